@@ -9,8 +9,8 @@ from typing import Any
 import router
 from bellroute.plugins import options_for
 from router import checks
-from router.graphs import Graph
-from router.models import ModelLike
+from router.hardware.models import ModelLike
+from router.topology.graphs import Graph
 
 Algorithm = str | Callable[..., Any]
 

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bellroute.names import printable
-from router.formats.documents import dump_json
+from router.io.documents import dump_json
 
 STYLES = {
     "pass": "green",

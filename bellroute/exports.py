@@ -5,8 +5,8 @@ import networkx as nx
 from bellroute.names import path_text
 from router import Plan, PlanError
 from router.formats.networks import network_text
-from router.formats.tables import write_table
-from router.graphs import Graph
+from router.io.tables import write_table
+from router.topology.graphs import Graph
 
 COLUMNS = (
     "route",

@@ -5,8 +5,8 @@ from typing import Any
 import networkx as nx
 
 from router import link_length
-from router.graphs import FLAGS, Graph
-from router.nodes import positions
+from router.topology.graphs import FLAGS, Graph
+from router.topology.nodes import positions
 
 
 def summarise(graph: Graph) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from bellroute.plots.figures import render
 from bellroute.plots.network import plot_plan
 from physics import Calibration
 from router import Plan
-from router.formats.files import FilePath, write_file
-from router.graphs import Graph
+from router.io.files import FilePath, write_file
+from router.topology.graphs import Graph
 
 
 def write_report(

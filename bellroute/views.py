@@ -86,7 +86,7 @@ def show_plan(plan: Plan) -> None:
 
 def show_verification(verification: "Verification", links: bool = False) -> None:
     """Print each route's promise beside its result, and name what fails."""
-    from physics.findings import judge_plan
+    from physics.calibration.findings import judge_plan
 
     routes = list(enumerate(verification.routes, 1))
     headers = ["route", "path", "threshold", "promised", "simulated", "margin"]

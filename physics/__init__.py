@@ -1,13 +1,13 @@
 """Running routes as circuits on Qiskit Aer: verification, calibration and export."""
 
-from physics.calibration import Calibration, calibrate, read_calibration
-from physics.estimation import LinkEstimate, measured_network
+from physics.aer.sampling import Sample
+from physics.aer.stages import SimulatedPair
+from physics.calibration.calibrate import Calibration, calibrate, read_calibration
+from physics.calibration.findings import Finding
 from physics.export import route_circuit, route_qasm
-from physics.findings import Finding
-from physics.measurements import estimate_link, read_measurements
-from physics.sampling import Sample
+from physics.lab.estimation import LinkEstimate, measured_network
+from physics.lab.measurements import estimate_link, read_measurements
 from physics.simulate import simulate_pumping, simulate_round, simulate_route
-from physics.stages import SimulatedPair
 from physics.verification import LinkCheck, RouteCheck, Verification, verify
 
 __all__ = [

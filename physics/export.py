@@ -4,7 +4,7 @@ from qiskit import QuantumCircuit, qasm3
 
 import circuits
 from router import OptionError, Plan, checks
-from router.auditing import check_plan
+from router.plans.auditing import check_plan
 
 
 def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
-from physics.stages import SimulatedPair, Stages
+from physics.aer.stages import SimulatedPair, Stages
 from router import load_model
-from router.models import ModelLike
-from router.purification import Pair, check_hops, pair_state
+from router.hardware.models import ModelLike
+from router.operations.purification import Pair, check_hops, pair_state
 
 
 def simulate_round(

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from qiskit_aer.noise import NoiseModel, QuantumError
 
+from physics.aer.sampling import Sample, sample_route
+from physics.aer.stages import Progress, Stages
 from physics.intervals import check_confidence
-from physics.sampling import Sample, sample_route
-from physics.stages import Progress, Stages
 from router import Model, Plan, checks, load_model
-from router.auditing import check_plan
+from router.hardware.models import ModelLike
 from router.limits import MAX_SHOTS
-from router.models import ModelLike
+from router.plans.auditing import check_plan
 
 # Exact figures that differ by less than this are equal.
 TOLERANCE = 1e-9

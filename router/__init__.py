@@ -1,7 +1,5 @@
 """Fidelity-guaranteed entanglement routing, in plain Python on networkx."""
 
-from router.auditing import audit
-from router.delivery import delivered
 from router.errors import (
     AuditError,
     BellrouteError,
@@ -18,11 +16,9 @@ from router.errors import (
 from router.formats.networks import read_network, write_network
 from router.formats.plans import plan_from_dict, read_plan, write_plan
 from router.formats.request_table import read_requests
-from router.link_values import Fibre, fill_links, link_length
-from router.models import MODELS, Model, load_model
-from router.nodes import find_node
-from router.plan import Allocation, Bottleneck, Link, Plan, Route
-from router.purification import (
+from router.hardware.models import MODELS, Model, load_model
+from router.operations.delivery import delivered
+from router.operations.purification import (
     CRITICAL_FIDELITY,
     CostRow,
     cost_table,
@@ -31,8 +27,12 @@ from router.purification import (
     route_fidelity,
     success_probability,
 )
-from router.request import Request
+from router.plans.auditing import audit
+from router.plans.plan import Allocation, Bottleneck, Link, Plan, Route
+from router.plans.request import Request
 from router.routing import ALGORITHMS, route
+from router.topology.link_values import Fibre, fill_links, link_length
+from router.topology.nodes import find_node
 
 __all__ = [
     "ALGORITHMS",

@@ -8,18 +8,18 @@ from typing import Any
 
 from router import checks
 from router.algorithms import baseline, greedy
+from router.algorithms.network import Network
 from router.algorithms.outcome import Outcome
 from router.algorithms.qleap import QLeap
 from router.algorithms.qpath import QPath
-from router.auditing import audit, network_link, rebuild_route
+from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, RequestError
-from router.graphs import Graph
-from router.models import ModelLike, load_model
-from router.network import Network
-from router.nodes import positions, unknown_node
-from router.plan import Allocation, Link, Plan, Route
-from router.request import Node, Request
-from router.shortfall import explain
+from router.hardware.models import ModelLike, load_model
+from router.plans.auditing import audit, network_link, rebuild_route
+from router.plans.plan import Allocation, Link, Plan, Route
+from router.plans.request import Node, Request
+from router.topology.graphs import Graph
+from router.topology.nodes import positions, unknown_node
 
 
 def _q_max(network: Network, requests: Sequence[Request], **options: Any) -> Outcome:

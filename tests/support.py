@@ -11,7 +11,7 @@ import networkx as nx
 from hypothesis import strategies as st
 
 import router
-from router.ladder import climb
+from router.operations.ladder import climb
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -11,8 +11,8 @@ from bellroute import console, views
 from bellroute.commands import options
 from bellroute.names import path_text
 from router import OptionError
-from router.formats.files import naming, read_bytes
 from router.formats.networks import network_suffix
+from router.io.files import naming, read_bytes
 
 if TYPE_CHECKING:
     from physics import Calibration

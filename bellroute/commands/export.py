@@ -9,7 +9,7 @@ from bellroute import console, exports
 from bellroute.commands import options
 from router import OptionError
 from router.errors import counted
-from router.formats.files import write_file
+from router.io.files import write_file
 
 
 @click.command("export")

@@ -8,7 +8,7 @@ from bellroute import console
 from bellroute.commands import options
 from bellroute.inspection import summarise
 from router.errors import counted
-from router.graphs import FLAGS
+from router.topology.graphs import FLAGS
 
 SHOWN = 8
 

@@ -9,10 +9,10 @@ import click
 import router
 from router import OptionError, RequestError
 from router.errors import warn
-from router.formats.files import check_writable
-from router.formats.numbers import parse_number
-from router.graphs import FLAGS, Graph
-from router.link_values import FROM_LENGTH
+from router.io.files import check_writable
+from router.io.numbers import parse_number
+from router.topology.graphs import FLAGS, Graph
+from router.topology.link_values import FROM_LENGTH
 
 F = TypeVar("F", bound=Callable[..., Any])
 Given = dict[str, Any]

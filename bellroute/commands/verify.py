@@ -7,8 +7,8 @@ import click
 import router
 from bellroute import console, views
 from bellroute.commands import options
-from router.formats.documents import dump_json
-from router.formats.files import write_file
+from router.io.documents import dump_json
+from router.io.files import write_file
 
 
 @click.command("verify")

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bellroute.plots.figures import GREY, colour, drawing
 from physics import Verification
-from physics.comparisons import ChainPoint, Ladder, RoundPoint
+from physics.calibration.comparisons import ChainPoint, Ladder, RoundPoint
 from physics.verification import TOLERANCE
 
 MOST_LINES = 200

@@ -17,10 +17,10 @@ from bellroute.exports import plan_network
 from bellroute.names import printable
 from bellroute.plots.figures import GREY, colour, drawing, save
 from router import Plan
-from router.formats.files import FilePath
-from router.graphs import Graph, check_graph
-from router.nodes import positions
-from router.request import Node
+from router.io.files import FilePath
+from router.plans.request import Node
+from router.topology.graphs import Graph, check_graph
+from router.topology.nodes import positions
 
 MOST_LAID_OUT = 1000  # past this many nodes without coordinates, only those near routes are drawn
 MOST_NAMED = 60

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from bellroute.names import printable
 from bellroute.plots.figures import MARKERS, colour, drawing, save
 from bellroute.sweeps.results import Results
-from router.formats.files import FilePath
+from router.io.files import FilePath
 
 LABELS = {
     "throughput": "throughput (pairs in a slot)",

@@ -7,7 +7,7 @@ import networkx as nx
 import router
 from bellroute.sweeps.study import Study
 from router import OptionError
-from router.graphs import Graph
+from router.topology.graphs import Graph
 
 # The paper's Waxman graphs: two nodes at distance d are linked with chance KAPPA exp(-d / L GAMMA).
 KAPPA, GAMMA = 0.06, 1.0

@@ -18,9 +18,9 @@ from bellroute.sweeps.store import Store
 from bellroute.sweeps.study import Study, load_study
 from bellroute.sweeps.trials import Row, Task, run_task
 from router import OptionError, checks
-from router.formats.files import FilePath, naming, write_file
-from router.formats.tables import write_table
-from router.graphs import Graph
+from router.io.files import FilePath, naming, write_file
+from router.io.tables import write_table
+from router.topology.graphs import Graph
 
 
 def sweep(

@@ -12,10 +12,10 @@ import filelock
 from bellroute.sweeps.results import Results
 from bellroute.sweeps.trials import Row
 from router import FileError, OptionError
-from router.formats.documents import dump_json, parse_json
-from router.formats.fields import check_version, expect, required
-from router.formats.files import FilePath, decode, naming, read_bytes, write_file
-from router.formats.tables import write_table
+from router.io.documents import dump_json, parse_json
+from router.io.fields import check_version, expect, required
+from router.io.files import FilePath, decode, naming, read_bytes, write_file
+from router.io.tables import write_table
 
 FORMAT = "bellroute-sweep"
 VERSION = 1

@@ -13,10 +13,10 @@ from pydantic import Field
 import router
 from router import OptionError, checks
 from router.errors import did_you_mean
-from router.formats.documents import read_toml
-from router.formats.files import FilePath, naming
+from router.io.documents import read_toml
+from router.io.files import FilePath, naming
 from router.limits import MAX_PAIRS
-from router.link_values import parse_fidelity
+from router.topology.link_values import parse_fidelity
 
 SETTINGS = ("min_fidelity", "capacity", "requests", "pairs", "nodes", "link_fidelity")
 UTILITY = ("alpha", "beta")

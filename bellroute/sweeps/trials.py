@@ -10,7 +10,7 @@ from bellroute.comparison import timed_route
 from bellroute.plugins import describe, find_algorithm, options_for
 from bellroute.sweeps.cases import draw_case, stream
 from bellroute.sweeps.study import Contender, Point, Study
-from router.graphs import Graph
+from router.topology.graphs import Graph
 
 Row = dict[str, Any]
 

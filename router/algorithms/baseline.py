@@ -8,9 +8,9 @@ import networkx as nx
 
 from router import checks
 from router.algorithms.greedy import book
+from router.algorithms.network import Booking, Channel, Choice, Network
 from router.algorithms.outcome import Outcome
-from router.network import Booking, Channel, Choice, Network
-from router.request import Node, Request
+from router.plans.request import Node, Request
 
 
 def allocate(network: Network, requests: Sequence[Request], *, paths: int = 10) -> Outcome:

@@ -7,9 +7,9 @@ import random
 from collections.abc import Callable, Sequence
 
 from router import checks
+from router.algorithms.network import Booking, Choice, Network
 from router.algorithms.outcome import Outcome
-from router.network import Booking, Choice, Network
-from router.request import Request
+from router.plans.request import Request
 
 # Given a request, a finder returns a function from the throughput still wanted to the next route.
 Finder = Callable[[Network, Request], Callable[[float], Choice | None]]

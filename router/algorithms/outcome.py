@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from router.network import Booking
-from router.plan import Bottleneck
+from router.algorithms.network import Booking
+from router.plans.plan import Bottleneck
 
 
 @dataclass

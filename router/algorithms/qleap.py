@@ -3,10 +3,10 @@
 import heapq
 import math
 
-from router.algorithms import reach
-from router.ladder import Rung
-from router.network import Channel, Choice, Network
-from router.request import Node, Request
+from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.search import reach
+from router.operations.ladder import Rung
+from router.plans.request import Node, Request
 
 # After this many dropped links it pays to ask whether any route exists at all.
 PATIENCE = 32

@@ -2,10 +2,10 @@
 
 import time
 
-from router.algorithms.search import EXACT, Limits, RouteSearch
-from router.ladder import Rung
-from router.network import Channel, Choice, Network
-from router.request import Request
+from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.search.labels import EXACT, Limits, RouteSearch
+from router.operations.ladder import Rung
+from router.plans.request import Request
 
 
 class QPath:

@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Readers and writers of networks, requests and plans."""

@@ -5,11 +5,11 @@ import re
 from typing import Any
 
 from router.errors import FileError
-from router.formats.documents import too_deep
-from router.formats.fields import required
 from router.formats.topology import assemble, check_link_count
-from router.graphs import Graph
+from router.io.documents import too_deep
+from router.io.fields import required
 from router.limits import MAX_NESTING
+from router.topology.graphs import Graph
 
 _TOKEN = re.compile(r'"[^"]*"|[\[\]]|#[^\n]*|[^\s\[\]"]+|"')
 _ENTITY = re.compile(r"&#?\w{1,10};")

@@ -6,11 +6,11 @@ from typing import Any
 import networkx as nx
 
 from router.errors import FileError
-from router.formats.documents import xml_elements
-from router.formats.fields import required
 from router.formats.topology import assemble, check_link_count
-from router.graphs import Graph
-from router.nodes import positions
+from router.io.documents import xml_elements
+from router.io.fields import required
+from router.topology.graphs import Graph
+from router.topology.nodes import positions
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from router.errors import warn
-from router.formats.columns import ENDS, PERCENT, Column
-from router.formats.tables import read_table, write_table
 from router.formats.topology import CLASSICAL_UNIT, link_values
-from router.graphs import Graph, Values, build_graph
+from router.io.columns import ENDS, PERCENT, Column
+from router.io.tables import read_table, write_table
+from router.topology.graphs import Graph, Values, build_graph
 
 COLUMNS = ENDS | {
     "fidelity": Column("fid f f0 linkfidelity rawfidelity", "fraction", units=PERCENT),

@@ -8,11 +8,11 @@ from typing import Any
 from router import checks
 from router.errors import FileError, did_you_mean
 from router.formats import gml, graphml, link_table, node_link, sequence, sndlib, squidasm
-from router.formats.documents import parse_json, parse_yaml
-from router.formats.fields import expect
-from router.formats.files import FilePath, decode, naming, read_bytes, write_file
-from router.formats.sheets import is_workbook
-from router.graphs import Graph, check_graph
+from router.io.documents import parse_json, parse_yaml
+from router.io.fields import expect
+from router.io.files import FilePath, decode, naming, read_bytes, write_file
+from router.io.sheets import is_workbook
+from router.topology.graphs import Graph, check_graph
 
 _WRITERS = {".json": node_link.write, ".graphml": graphml.write, ".csv": link_table.write}
 _BY_SUFFIX = {

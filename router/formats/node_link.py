@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from router.formats.documents import dump_json
-from router.formats.fields import as_node, check_version, records, required
 from router.formats.topology import assemble
-from router.graphs import Graph
-from router.nodes import positions
+from router.io.documents import dump_json
+from router.io.fields import as_node, check_version, records, required
+from router.topology.graphs import Graph
+from router.topology.nodes import positions
 
 FORMAT = "bellroute-network"
 VERSION = 1

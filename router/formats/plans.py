@@ -5,15 +5,15 @@ import math
 from typing import Any
 
 from router import checks
-from router.auditing import Links, check_capacity, check_plan, rebuild_route
 from router.errors import BellrouteError, LimitError, PlanError
-from router.formats.documents import dump_json, parse_json
-from router.formats.fields import as_node, check_version, expect, records, required
-from router.formats.files import FilePath, decode, naming, read_bytes, write_file
-from router.graphs import check_link
-from router.models import Model
-from router.plan import FORMAT, VERSION, Allocation, Bottleneck, Link, Plan
-from router.request import Node, Request
+from router.hardware.models import Model
+from router.io.documents import dump_json, parse_json
+from router.io.fields import as_node, check_version, expect, records, required
+from router.io.files import FilePath, decode, naming, read_bytes, write_file
+from router.plans.auditing import Links, check_capacity, check_plan, rebuild_route
+from router.plans.plan import FORMAT, VERSION, Allocation, Bottleneck, Link, Plan
+from router.plans.request import Node, Request
+from router.topology.graphs import check_link
 
 
 def write_plan(plan: Plan, path: FilePath) -> None:

@@ -3,12 +3,12 @@
 from typing import Any
 
 from router.errors import FileError, RequestError
-from router.formats.columns import ENDS, PERCENT, Column
-from router.formats.files import FilePath, naming, read_bytes
-from router.formats.tables import read_table
-from router.graphs import Graph
-from router.nodes import find_node
-from router.request import Request
+from router.io.columns import ENDS, PERCENT, Column
+from router.io.files import FilePath, naming, read_bytes
+from router.io.tables import read_table
+from router.plans.request import Request
+from router.topology.graphs import Graph
+from router.topology.nodes import find_node
 
 COLUMNS = ENDS | {
     "min_fidelity": Column(

@@ -5,11 +5,11 @@ from typing import Any
 
 from router import checks
 from router.errors import FileError, counted, warn
-from router.formats.fields import as_node, expect, records, required
-from router.formats.numbers import parse_number
 from router.formats.topology import assemble, kilometres
-from router.graphs import Graph
-from router.request import Node
+from router.io.fields import as_node, expect, records, required
+from router.io.numbers import parse_number
+from router.plans.request import Node
+from router.topology.graphs import Graph
 
 KEYS = ("qconnections", "qchannels")
 

@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from router.errors import FileError
-from router.formats.documents import xml_elements
-from router.formats.fields import required
 from router.formats.topology import assemble, check_link_count
-from router.graphs import Graph
+from router.io.documents import xml_elements
+from router.io.fields import required
+from router.topology.graphs import Graph
 
 _NAME = r"([^\s()]+)"
 _PAIR = rf"\(\s*{_NAME}\s+{_NAME}\s*\)"

@@ -4,10 +4,10 @@ from typing import Any
 
 from router import checks
 from router.errors import FileError
-from router.formats.fields import as_node, expect, records, required
-from router.formats.numbers import parse_number
 from router.formats.topology import assemble
-from router.graphs import Graph
+from router.io.fields import as_node, expect, records, required
+from router.io.numbers import parse_number
+from router.topology.graphs import Graph
 
 KEYS = ("stacks", "processing_nodes")
 # How a link names its ends: in a stack configuration, a network builder's, and NetQASM's.

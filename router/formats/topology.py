@@ -10,11 +10,11 @@ from typing import Any
 
 from router import checks
 from router.errors import FileError, LimitError, counted, warn
-from router.formats.columns import plain_name
-from router.formats.numbers import parse_number
-from router.graphs import Graph, Values, build_graph, check_link
+from router.io.columns import plain_name
+from router.io.numbers import parse_number
 from router.limits import MAX_LINKS
-from router.request import Node
+from router.plans.request import Node
+from router.topology.graphs import Graph, Values, build_graph, check_link
 
 Attributes = Mapping[str, Any]
 

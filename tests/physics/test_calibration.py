@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 import circuits
 import physics
 import router
-from router.states import correlations
+from router.hardware.states import correlations
 from tests import support
 
 COUNTS = support.ROOT / "examples" / "counts.csv"

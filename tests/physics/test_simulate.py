@@ -13,7 +13,7 @@ from qiskit_aer.noise import (
 
 import physics
 import router
-from physics.stages import Stages
+from physics.aer.stages import Stages
 from tests import published, support
 from tests.support import models, seeds
 

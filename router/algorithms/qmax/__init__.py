@@ -7,6 +7,7 @@ from functools import partial
 
 from router import checks
 from router.algorithms import greedy
+from router.algorithms.network import Booking, Network
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.draft import Draft, Routes
 from router.algorithms.qmax.goals import GOALS, Total
@@ -14,11 +15,10 @@ from router.algorithms.qmax.pricing import Pricer, cut_bound, share_of_time
 from router.algorithms.qmax.programme import Programme
 from router.algorithms.qmax.rounding import Rounder
 from router.algorithms.qpath import QPath
-from router.algorithms.search import Limits
+from router.algorithms.search.labels import Limits
 from router.errors import warn
-from router.network import Booking, Network
-from router.plan import Bottleneck
-from router.request import Request
+from router.plans.plan import Bottleneck
+from router.plans.request import Request
 
 # The seconds by which the greedy plan may overrun the time limit before it is cut short too.
 GRACE = 0.3

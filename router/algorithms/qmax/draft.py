@@ -6,10 +6,10 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable
 
-from router import delivery
+from router.algorithms.network import Channel
 from router.algorithms.qmax.goals import Total
 from router.algorithms.qmax.programme import Column
-from router.network import Channel
+from router.operations import delivery
 
 Attempts = tuple[int, ...]
 Routes = dict[Column, Attempts]

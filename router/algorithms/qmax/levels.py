@@ -16,10 +16,10 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from router.algorithms.network import Channel, Choice, Network
 from router.algorithms.qmax.programme import drain
-from router.ladder import Rung
-from router.network import Channel, Choice, Network
-from router.request import Node, Request
+from router.operations.ladder import Rung
+from router.plans.request import Node, Request
 
 LEVELS = 512
 Prices = NDArray[np.float64]

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import highspy
 
-from router.ladder import Rung
-from router.network import Channel, Choice, Network
+from router.algorithms.network import Channel, Choice, Network
+from router.operations.ladder import Rung
 
 # A route that needs more raw pairs than this for one delivered pair would only upset the solver.
 MOST_DRAIN = 1e9

@@ -171,7 +171,7 @@ def test_the_limits_on_size(write, tmp_path, monkeypatch):
         router.read_network(tmp_path / "huge.csv")
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", bytes(2**21))
-    monkeypatch.setattr("router.formats.sheets.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("router.io.sheets.MAX_FILE_BYTES", 2**20)
     with pytest.raises(router.LimitError, match="1 MiB"):
         router.read_network(tmp_path / "bomb.xlsx")
     with pytest.raises(router.LimitError, match="more than 2,000,000 lines"):

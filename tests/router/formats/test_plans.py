@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 
 import router
 from router import Request
-from router.formats.files import write_file
+from router.io.files import write_file
 from tests import support
 
 STORED = (support.FIXTURES / "plan-v1.json").read_bytes()

@@ -11,9 +11,9 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from router.ladder import Rung
-from router.network import Channel, Network
-from router.request import Node, Request
+from router.algorithms.network import Channel, Network
+from router.operations.ladder import Rung
+from router.plans.request import Node, Request
 
 # What a rung costs on a channel: never negative, and rising at least as fast as its raw pairs.
 Charge = Callable[[Channel, Rung], float]

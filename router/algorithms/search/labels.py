@@ -14,12 +14,12 @@ from dataclasses import dataclass
 from functools import partial
 from heapq import heappop, heappush
 
-from router.algorithms import reach
-from router.algorithms.estimate import Bracket, Charge
-from router.ladder import Rung
-from router.network import Channel, Choice, Network
-from router.request import Node, Request
-from router.states import Correlations
+from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.search import reach
+from router.algorithms.search.estimate import Bracket, Charge
+from router.hardware.states import Correlations
+from router.operations.ladder import Rung
+from router.plans.request import Node, Request
 
 
 @dataclass(frozen=True)

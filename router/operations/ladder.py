@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from router.hardware.models import Model
+from router.hardware.states import Correlations, State, correlations
 from router.limits import MAX_ROUNDS
-from router.models import Model
-from router.states import Correlations, State, correlations
 
 # A round that moves no correlation further than this has converged.
 SETTLED = 1e-13

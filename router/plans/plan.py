@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from router import delivery
-from router.ladder import Rung
-from router.models import Model
-from router.request import Node, Request
-from router.states import State
+from router.hardware.models import Model
+from router.hardware.states import State
+from router.operations import delivery
+from router.operations.ladder import Rung
+from router.plans.request import Node, Request
 
 FORMAT = "bellroute-plan"
 VERSION = 1

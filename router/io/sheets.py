@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from router.errors import BellrouteError, FileError, LimitError, warn
-from router.formats.columns import Columns, missing, named
-from router.formats.files import check_size
+from router.io.columns import Columns, missing, named
+from router.io.files import check_size
 from router.limits import MAX_FILE_BYTES, MAX_LINKS
 
 Line = tuple[int, Sequence[Any]]  # its number, and its trimmed cells

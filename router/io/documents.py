@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from router.errors import FileError, LimitError
-from router.formats.files import FilePath, check_size, decode, naming, read_bytes
+from router.io.files import FilePath, check_size, decode, naming, read_bytes
 from router.limits import MAX_NESTING, MAX_SETTINGS_BYTES, MAX_YAML_BYTES, MAX_YAML_VALUES
 
 if TYPE_CHECKING:

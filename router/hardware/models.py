@@ -11,8 +11,8 @@ from typing import Any
 
 from router import checks
 from router.errors import ModelError, did_you_mean, warn
-from router.formats.documents import read_toml
-from router.states import Correlations, State, twirl
+from router.hardware.states import Correlations, State, twirl
+from router.io.documents import read_toml
 
 # How each kind of pair shares 1 - F among Phi-, Psi+ and Psi-.
 PAIRS = {"bit-flip": (0, 1, 0), "phase-flip": (1, 0, 0), "werner": (1 / 3, 1 / 3, 1 / 3)}

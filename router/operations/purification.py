@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from router import checks
 from router.errors import OptionError
-from router.ladder import climb, rung_after
+from router.hardware.models import Model, ModelLike, load_model
+from router.hardware.states import Correlations, State, check_state, correlations
 from router.limits import MAX_ROUNDS
-from router.models import Model, ModelLike, load_model
-from router.states import Correlations, State, check_state, correlations
+from router.operations.ladder import climb, rung_after
 
 # A pair is given by its fidelity, which the model makes a state of, or by its four weights.
 Pair = float | Sequence[float]

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from physics.estimation import BASES, Correlator, LinkEstimate, estimate_state
+from physics.lab.estimation import BASES, Correlator, LinkEstimate, estimate_state
 from router import FileError, NetworkError, checks
 from router.errors import counted, warn
-from router.formats.columns import ENDS, Column
-from router.formats.fields import expect
-from router.formats.files import FilePath, naming, read_bytes
-from router.formats.tables import read_table
+from router.io.columns import ENDS, Column
+from router.io.fields import expect
+from router.io.files import FilePath, naming, read_bytes
+from router.io.tables import read_table
 
 OUTCOMES = ("00", "01", "10", "11")
 # Readout correction can take a correlator a little past 1, but not this far.

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from router import checks
 from router.errors import UnknownNodeError, did_you_mean
-from router.graphs import Graph
-from router.request import Node
+from router.plans.request import Node
+from router.topology.graphs import Graph
 
 
 def plain_text(name: object) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import router
-from physics.stages import Progress, Stages
-from router.states import State
+from physics.aer.stages import Progress, Stages
+from router.hardware.states import State
 
 GRID = tuple(n / 20 for n in range(10, 21))
 LADDER_FIDELITIES, LADDER_ROUNDS = (0.6, 0.7, 0.8, 0.9), 8

@@ -9,12 +9,12 @@ from typing import Any
 import networkx as nx
 
 from router.errors import counted, warn
-from router.graphs import Graph, check_graph, check_link, warn_of_loops
-from router.ladder import Rung, useful_rungs
+from router.hardware.models import Model
 from router.limits import MAX_PAIRS
-from router.models import Model
-from router.plan import Link
-from router.request import Node, Request
+from router.operations.ladder import Rung, useful_rungs
+from router.plans.plan import Link
+from router.plans.request import Node, Request
+from router.topology.graphs import Graph, check_graph, check_link, warn_of_loops
 
 Values = Mapping[str, Any]
 

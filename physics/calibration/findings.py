@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import router
-from physics.comparisons import ChainPoint, Ladder, Outcome, RoundPoint
-from physics.estimation import LinkEstimate
+from physics.calibration.comparisons import ChainPoint, Ladder, Outcome, RoundPoint
+from physics.lab.estimation import LinkEstimate
 from physics.verification import TOLERANCE, Verification
 from router.errors import counted
 

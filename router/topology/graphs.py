@@ -12,8 +12,8 @@ from router.errors import (
     counted,
     warn,
 )
-from router.request import Node
-from router.states import check_state
+from router.hardware.states import check_state
+from router.plans.request import Node
 
 Graph: TypeAlias = nx.Graph
 Values = dict[str, Any]

@@ -4,9 +4,9 @@ import heapq
 import itertools
 from collections import defaultdict
 
-from router.network import Channel, Network
-from router.request import Node, Request
-from router.states import Correlations
+from router.algorithms.network import Channel, Network
+from router.hardware.states import Correlations
+from router.plans.request import Node, Request
 
 # `best_fidelity` falls short of the truth by less than this.
 PRECISION = 1e-5

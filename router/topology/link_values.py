@@ -8,10 +8,10 @@ from statistics import NormalDist
 
 from router import checks
 from router.errors import OptionError, counted, warn
-from router.graphs import Graph, check_graph
 from router.limits import MAX_PAIRS
-from router.nodes import positions
-from router.request import Node
+from router.plans.request import Node
+from router.topology.graphs import Graph, check_graph
+from router.topology.nodes import positions
 
 EARTH_RADIUS_KM = 6371.0088
 FROM_LENGTH = {

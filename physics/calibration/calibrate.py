@@ -10,21 +10,21 @@ from typing import Any
 
 import pydantic
 
-from physics import comparisons
-from physics.comparisons import ChainPoint, Ladder, RoundPoint
-from physics.estimation import LinkEstimate, measured_network
-from physics.findings import Finding, judge_formulas, judge_links, judge_plan
-from physics.measurements import read_measurements
-from physics.stages import Progress, Stages
+from physics.aer.stages import Progress, Stages
+from physics.calibration import comparisons
+from physics.calibration.comparisons import ChainPoint, Ladder, RoundPoint
+from physics.calibration.findings import Finding, judge_formulas, judge_links, judge_plan
+from physics.lab.estimation import LinkEstimate, measured_network
+from physics.lab.measurements import read_measurements
 from physics.verification import Verification, verify
 from router import FileError, Model, Plan, checks, load_model
-from router.auditing import check_plan
-from router.formats.documents import parse_json
-from router.formats.fields import check_version
-from router.formats.files import FilePath, decode, naming, read_bytes
-from router.graphs import Graph, check_graph, check_link
+from router.hardware.models import ModelLike
+from router.io.documents import parse_json
+from router.io.fields import check_version
+from router.io.files import FilePath, decode, naming, read_bytes
 from router.limits import MAX_PAIRS
-from router.models import ModelLike
+from router.plans.auditing import check_plan
+from router.topology.graphs import Graph, check_graph, check_link
 
 FORMAT = "bellroute-calibration"
 VERSION = 1

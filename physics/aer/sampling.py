@@ -8,9 +8,9 @@ from qiskit import ClassicalRegister
 from qiskit_aer import AerSimulator
 
 import circuits
+from physics.aer.noise import twirl_channel
+from physics.aer.stages import Hop
 from physics.intervals import binomial_interval
-from physics.noise import twirl_channel
-from physics.stages import Hop
 
 # With fewer accepted shots than this, no verdict is given whatever the interval says.
 FEWEST_ACCEPTED = 30

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from router.errors import BellrouteError, FileError, warn
-from router.formats import sheets
-from router.formats.columns import Columns, Layout, lay_out
-from router.formats.files import decode, naming
-from router.formats.numbers import decimal_mark, parse_number
-from router.nodes import plain_text
+from router.io import sheets
+from router.io.columns import Columns, Layout, lay_out
+from router.io.files import decode, naming
+from router.io.numbers import decimal_mark, parse_number
+from router.topology.nodes import plain_text
 
 T = TypeVar("T")
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from router.algorithms import reach
+from router.algorithms.network import Network
 from router.algorithms.qpath import QPath
+from router.algorithms.search import reach
 from router.errors import counted
-from router.network import Network
-from router.plan import Route
-from router.request import Request
+from router.plans.plan import Route
+from router.plans.request import Request
 
 
 def explain(

@@ -9,8 +9,8 @@ import networkx as nx
 
 from physics.intervals import binomial_interval, check_confidence
 from router import NetworkError, find_node
-from router.graphs import Graph, check_graph
-from router.states import BELL_STATES, State, correlations, weights
+from router.hardware.states import BELL_STATES, State, correlations, weights
+from router.topology.graphs import Graph, check_graph
 
 BASES = ("XX", "YY", "ZZ")
 PAULIS = "IZXY"  # on one qubit, each turns the Bell state at its place into Phi+

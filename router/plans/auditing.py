@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from router import checks
+from router.algorithms.network import Network
 from router.errors import AuditError, PlanError
-from router.graphs import Graph
-from router.ladder import rung_after
+from router.hardware.models import Model
 from router.limits import MAX_ROUNDS
-from router.models import Model
-from router.network import Network
-from router.plan import Link, Plan, Route
-from router.request import Node, Request
+from router.operations.ladder import rung_after
+from router.plans.plan import Link, Plan, Route
+from router.plans.request import Node, Request
+from router.topology.graphs import Graph
 
 Links = Mapping[frozenset[Node], Link]
 

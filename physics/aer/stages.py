@@ -17,9 +17,9 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 
 import circuits
 from circuits.blocks import apply
-from physics.noise import build_noise, twirl_channel
+from physics.aer.noise import build_noise, twirl_channel
 from router import Model
-from router.states import State
+from router.hardware.states import State
 
 Matrix = NDArray[np.complex128]
 Hop = tuple[State, int]  # a link's raw pair, and its rounds

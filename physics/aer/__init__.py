@@ -1,0 +1,1 @@
+"""Running circuits on Aer: noise, exact stages and shots."""

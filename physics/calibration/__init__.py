@@ -1,0 +1,1 @@
+"""Formulas, links and plans beside Aer, and what that shows."""

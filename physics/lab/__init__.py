@@ -1,0 +1,1 @@
+"""From lab data to the states of links."""

@@ -1,0 +1,1 @@
+"""The exact search for a cheapest pumping route, and the bounds that prune it."""

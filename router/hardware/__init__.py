@@ -1,0 +1,1 @@
+"""Pairs, nodes and models: what the hardware does to a state."""

@@ -1,0 +1,1 @@
+"""Bytes, text, documents and tables. Nothing here knows of networks."""

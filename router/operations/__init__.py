@@ -1,0 +1,1 @@
+"""Trees of purification and swapping: their states and their counts."""

@@ -1,0 +1,1 @@
+"""Requests, plans, and auditing them."""

@@ -1,0 +1,1 @@
+"""Graphs, the names of their nodes, and the values of their links."""
