@@ -9,7 +9,7 @@ from typing import Any
 import router
 from bellroute.plugins import options_for
 from router import checks
-from router.hardware.models import ModelLike
+from router.hardware.loading import ModelLike
 from router.topology.graphs import Graph
 
 Algorithm = str | Callable[..., Any]

@@ -6,7 +6,7 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.stages import SimulatedPair, Stages
 from router import load_model
-from router.hardware.models import ModelLike
+from router.hardware.loading import ModelLike
 from router.operations.purification import Pair, check_hops, pair_state
 
 

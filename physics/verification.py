@@ -11,7 +11,7 @@ from physics.aer.sampling import Sample, sample_route
 from physics.aer.stages import Progress, Stages
 from physics.intervals import check_confidence
 from router import Model, Plan, checks, load_model
-from router.hardware.models import ModelLike
+from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
 from router.plans.auditing import check_plan
 

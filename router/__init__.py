@@ -16,7 +16,8 @@ from router.errors import (
 from router.formats.networks import read_network, write_network
 from router.formats.plans import plan_from_dict, read_plan, write_plan
 from router.formats.request_table import read_requests
-from router.hardware.models import MODELS, Model, load_model
+from router.hardware.loading import load_model
+from router.hardware.models import MODELS, Model
 from router.operations.delivery import delivered
 from router.operations.purification import (
     CRITICAL_FIDELITY,

@@ -14,11 +14,11 @@ from router.algorithms.qleap import QLeap
 from router.algorithms.qpath import QPath
 from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, RequestError
-from router.hardware.models import ModelLike, load_model
+from router.hardware.loading import ModelLike, load_model
 from router.plans.auditing import audit, network_link, rebuild_route
 from router.plans.plan import Allocation, Link, Plan, Route
-from router.plans.request import Node, Request
-from router.topology.graphs import Graph
+from router.plans.request import Request
+from router.topology.graphs import Graph, Node
 from router.topology.nodes import positions, unknown_node
 
 

@@ -18,8 +18,7 @@ from bellroute.names import printable
 from bellroute.plots.figures import GREY, colour, drawing, save
 from router import Plan
 from router.io.files import FilePath
-from router.plans.request import Node
-from router.topology.graphs import Graph, check_graph
+from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 
 MOST_LAID_OUT = 1000  # past this many nodes without coordinates, only those near routes are drawn

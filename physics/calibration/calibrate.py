@@ -18,7 +18,7 @@ from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
 from physics.verification import Verification, verify
 from router import FileError, Model, Plan, checks, load_model
-from router.hardware.models import ModelLike
+from router.hardware.loading import ModelLike
 from router.io.documents import parse_json
 from router.io.fields import check_version
 from router.io.files import FilePath, decode, naming, read_bytes

@@ -10,7 +10,8 @@ from router import checks
 from router.algorithms.greedy import book
 from router.algorithms.network import Booking, Channel, Choice, Network
 from router.algorithms.outcome import Outcome
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 
 def allocate(network: Network, requests: Sequence[Request], *, paths: int = 10) -> Outcome:

@@ -13,8 +13,8 @@ from router.hardware.models import Model
 from router.limits import MAX_PAIRS
 from router.operations.ladder import Rung, useful_rungs
 from router.plans.plan import Link
-from router.plans.request import Node, Request
-from router.topology.graphs import Graph, check_graph, check_link, warn_of_loops
+from router.plans.request import Request
+from router.topology.graphs import Graph, Node, check_graph, check_link, warn_of_loops
 
 Values = Mapping[str, Any]
 

@@ -6,7 +6,8 @@ import math
 from router.algorithms.network import Channel, Choice, Network
 from router.algorithms.search import reach
 from router.operations.ladder import Rung
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 # After this many dropped links it pays to ask whether any route exists at all.
 PATIENCE = 32

@@ -12,8 +12,8 @@ from router.io.fields import as_node, check_version, expect, records, required
 from router.io.files import FilePath, decode, naming, read_bytes, write_file
 from router.plans.auditing import Links, check_capacity, check_plan, rebuild_route
 from router.plans.plan import FORMAT, VERSION, Allocation, Bottleneck, Link, Plan
-from router.plans.request import Node, Request
-from router.topology.graphs import check_link
+from router.plans.request import Request
+from router.topology.graphs import Node, check_link
 
 
 def write_plan(plan: Plan, path: FilePath) -> None:

@@ -8,8 +8,7 @@ from router.errors import FileError, counted, warn
 from router.formats.topology import assemble, kilometres
 from router.io.fields import as_node, expect, records, required
 from router.io.numbers import parse_number
-from router.plans.request import Node
-from router.topology.graphs import Graph
+from router.topology.graphs import Graph, Node
 
 KEYS = ("qconnections", "qchannels")
 

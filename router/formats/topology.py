@@ -13,8 +13,7 @@ from router.errors import FileError, LimitError, counted, warn
 from router.io.columns import plain_name
 from router.io.numbers import parse_number
 from router.limits import MAX_LINKS
-from router.plans.request import Node
-from router.topology.graphs import Graph, Values, build_graph, check_link
+from router.topology.graphs import Graph, Node, Values, build_graph, check_link
 
 Attributes = Mapping[str, Any]
 

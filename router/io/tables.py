@@ -11,7 +11,7 @@ from router.io import sheets
 from router.io.columns import Columns, Layout, lay_out
 from router.io.files import decode, naming
 from router.io.numbers import decimal_mark, parse_number
-from router.topology.nodes import plain_text
+from router.io.text import plain_text
 
 T = TypeVar("T")
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from router import checks
 from router.errors import OptionError
-from router.hardware.models import Model, ModelLike, load_model
+from router.hardware.loading import ModelLike, load_model
+from router.hardware.models import Model
 from router.hardware.states import Correlations, State, check_state, correlations
 from router.limits import MAX_ROUNDS
 from router.operations.ladder import climb, rung_after

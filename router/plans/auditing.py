@@ -12,8 +12,8 @@ from router.hardware.models import Model
 from router.limits import MAX_ROUNDS
 from router.operations.ladder import rung_after
 from router.plans.plan import Link, Plan, Route
-from router.plans.request import Node, Request
-from router.topology.graphs import Graph
+from router.plans.request import Request
+from router.topology.graphs import Graph, Node
 
 Links = Mapping[frozenset[Node], Link]
 

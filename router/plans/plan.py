@@ -12,7 +12,8 @@ from router.hardware.models import Model
 from router.hardware.states import State
 from router.operations import delivery
 from router.operations.ladder import Rung
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
 VERSION = 1

@@ -1,12 +1,10 @@
 """A request for entangled pairs between two nodes."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 from router import checks
 from router.errors import RequestError
-
-Node = Hashable
+from router.topology.graphs import Node
 
 
 @dataclass(frozen=True)

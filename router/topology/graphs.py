@@ -1,6 +1,6 @@
 """Turning a list of links, a multigraph or a directed graph into a simple, checked graph."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -13,9 +13,9 @@ from router.errors import (
     warn,
 )
 from router.hardware.states import check_state
-from router.plans.request import Node
 
 Graph: TypeAlias = nx.Graph
+Node = Hashable
 Values = dict[str, Any]
 
 FLAGS = {"fidelity": "--link-fidelity", "capacity": "--capacity"}

@@ -9,8 +9,7 @@ from statistics import NormalDist
 from router import checks
 from router.errors import OptionError, counted, warn
 from router.limits import MAX_PAIRS
-from router.plans.request import Node
-from router.topology.graphs import Graph, check_graph
+from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 
 EARTH_RADIUS_KM = 6371.0088

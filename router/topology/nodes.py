@@ -1,18 +1,12 @@
 """Finding a graph's nodes by name, and where they lie."""
 
 import math
-import unicodedata
 from collections.abc import Iterable
 
 from router import checks
 from router.errors import UnknownNodeError, did_you_mean
-from router.plans.request import Node
-from router.topology.graphs import Graph
-
-
-def plain_text(name: object) -> str:
-    """Return a name without what the eye cannot see: decomposed accents and no-break spaces."""
-    return unicodedata.normalize("NFC", str(name)).replace("\xa0", " ").strip()
+from router.io.text import plain_text
+from router.topology.graphs import Graph, Node
 
 
 def find_node(graph: Graph, name: Node) -> Node:

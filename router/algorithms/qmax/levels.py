@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from router.algorithms.network import Channel, Choice, Network
 from router.algorithms.qmax.programme import drain
 from router.operations.ladder import Rung
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 LEVELS = 512
 Prices = NDArray[np.float64]

@@ -10,7 +10,8 @@ from router.algorithms.network import Channel, Choice, Network
 from router.algorithms.qmax.levels import LevelSearch
 from router.algorithms.qmax.programme import Column, Programme, Solution, drain
 from router.algorithms.search.labels import Limits, RouteSearch
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 # Where prices are zero a search has nothing to choose by. So every link gets a small price too,
 # and those add up to this share of the objective: first a large one, then a small one.

@@ -13,7 +13,8 @@ from functools import partial
 
 from router.algorithms.network import Channel, Network
 from router.operations.ladder import Rung
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 # What a rung costs on a channel: never negative, and rising at least as fast as its raw pairs.
 Charge = Callable[[Channel, Rung], float]

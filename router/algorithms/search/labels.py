@@ -19,7 +19,8 @@ from router.algorithms.search import reach
 from router.algorithms.search.estimate import Bracket, Charge
 from router.hardware.states import Correlations
 from router.operations.ladder import Rung
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from collections import defaultdict
 
 from router.algorithms.network import Channel, Network
 from router.hardware.states import Correlations
-from router.plans.request import Node, Request
+from router.plans.request import Request
+from router.topology.graphs import Node
 
 # `best_fidelity` falls short of the truth by less than this.
 PRECISION = 1e-5
