@@ -1,7 +1,8 @@
 """Qiskit building blocks for entanglement distribution. No simulator, no routing."""
 
 from circuits.blocks import Noise, bell_measurement, bell_pair, purification_round, swap
-from circuits.chains import Chain, chain
+from circuits.chains import chain
+from circuits.dynamic import Chain
 from circuits.twirls import twirl_choices
 
 __all__ = [

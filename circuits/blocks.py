@@ -54,20 +54,23 @@ def bell_pair(state: Sequence[float] | None = None) -> QuantumCircuit:
     return circuit
 
 
-def purification_round(dejmps: bool = False, noise: Noise = NO_NOISE) -> QuantumCircuit:
+def purification_round(
+    dejmps: bool = False, noise: Noise = NO_NOISE, far_noise: Noise | None = None
+) -> QuantumCircuit:
     """Return a round that keeps pair (0, 1) if qubits 2 and 3 then read the same.
 
     With `dejmps`, both pairs are first rotated, and that is not undone (Deutsch et al. 1996).
+    The far end has the same `noise` as the near one, unless it has `far_noise`.
     """
-    circuit = QuantumCircuit(4)
+    circuit, ends = QuantumCircuit(4), (noise, far_noise or noise)
     for qubit in range(4) if dejmps else ():
         circuit.rx(-pi / 2 if qubit % 2 else pi / 2, qubit)
-        apply(circuit, noise.gates.get("rx", ()), [qubit])
-    for end in (0, 1):
-        circuit.cx(end, end + 2)
-        apply(circuit, noise.gates.get("cx", ()), [end, end + 2])
-        apply(circuit, noise.readout, [end + 2])
-        apply(circuit, noise.after_round, [end])
+        apply(circuit, ends[qubit % 2].gates.get("rx", ()), [qubit])
+    for kept, own in enumerate(ends):
+        circuit.cx(kept, kept + 2)
+        apply(circuit, own.gates.get("cx", ()), [kept, kept + 2])
+        apply(circuit, own.readout, [kept + 2])
+        apply(circuit, own.after_round, [kept])
     return circuit
 
 

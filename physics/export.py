@@ -2,8 +2,9 @@
 
 from qiskit import QuantumCircuit, qasm3
 
-import circuits
-from router import OptionError, Plan, checks
+from circuits.dynamic import sizes, unroll
+from physics.aer.workshop import Workshop
+from router import Model, OptionError, Plan, checks
 from router.plans.auditing import check_plan
 
 
@@ -17,11 +18,13 @@ def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
     if checks.whole(index, "index") >= len(routes):
         raise OptionError(f"the plan has {len(routes)} routes, so there is none at index {index}")
     route = routes[index]
-    chain = circuits.chain(route.rounds, plan.model.protocol)
+    perfect = Workshop(Model(plan.model.pairs, plan.model.protocol), coin=True)
+    step = perfect.build(route.tree, lambda _: None)[-1].pair
+    chain = unroll(step)
     chain.circuit.metadata = {
         "nodes": [route.path[place] for place in chain.holders],
         "ends": list(chain.ends),
-        "checks": [[2 * n, 2 * n + 1] for n in range(sum(route.rounds))],
+        "checks": [[2 * n, 2 * n + 1] for n in range(sizes(step)[step].rounds)],
     }
     return chain.circuit
 
@@ -34,7 +37,7 @@ def route_qasm(plan: Plan, index: int = 0) -> str:
     notes = [
         "bellroute-qasm, version 1",
         f"Route: {' - '.join(ascii(str(node)) for node in route.path)}",
-        f"Rounds of {plan.model.protocol} on each hop: {', '.join(map(str, route.rounds))}",
+        f"Rounds of {plan.model.protocol} on each hop: {', '.join(map(str, route.rounds or ()))}",
         *(f"q[{qubit}] is held by {str(node)!a}" for qubit, node in enumerate(about["nodes"])),
         "A shot succeeds if all of these hold:" if equal else "Every shot succeeds.",
         *equal,

@@ -25,8 +25,7 @@ def simulate_round(
     """
     model = load_model(model)
     stages = Stages(model, noise)
-    kept, fresh = stages.raw([pair_state(x1, model), pair_state(x2, model)])
-    return stages.purify([(kept, fresh)])[0]
+    return stages.rounds([(pair_state(x1, model), pair_state(x2, model))])[0]
 
 
 def simulate_pumping(
@@ -53,4 +52,4 @@ def simulate_route(
     0.726667
     """
     model = load_model(model)
-    return Stages(model, noise).routes([check_hops(pairs, rounds, model)])[0]
+    return Stages(model, noise).pumped([check_hops(pairs, rounds, model)])[0]

@@ -8,12 +8,14 @@ import numpy as np
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.sampling import Sample, sample_route
-from physics.aer.stages import Progress, Stages
+from physics.aer.stages import Progress, SimulatedPair, Stages
 from physics.intervals import check_confidence
-from router import Model, Plan, checks, load_model
+from router import Model, Plan, Route, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
+from router.operations.schedule import Made
 from router.plans.auditing import check_plan
+from router.plans.route import raw_states
 
 # Exact figures that differ by less than this are equal.
 TOLERANCE = 1e-9
@@ -176,35 +178,38 @@ def verify(
         for number, given in enumerate(check_plan(plan).requests)
         for route in given.routes
     ]
-    hops = [
-        tuple(
-            (hardware.raw_state(link.fidelity, link.state), rounds)
-            for link, rounds in zip(plan.links_of(route), route.rounds, strict=True)
-        )
-        for _, route in planned
-    ]
-    stages, seeds = Stages(hardware, noise), np.random.SeedSequence(seed)
-    pairs, results = [], []
+    stages = Stages(hardware, noise)
+    raw_state = raw_states(plan.links_by_ends, hardware)
+    built = [stages.build(route.tree, raw_state) for _, route in planned]
+    seeds = np.random.SeedSequence(seed)
+    simulated, results = [], []
     for index, (number, route) in enumerate(planned):
         if progress:
             progress(index, len(planned))
         if index % ROUTES_AT_ONCE == 0:
-            pairs += stages.routes(hops[index : index + ROUTES_AT_ONCE])
-        links = tuple(
-            LinkCheck(*ends, rounds, success, pair.success, pair.fidelity)
-            for ends, rounds, success, pair in zip(
-                route.hops, route.rounds, route.successes, stages.hops(hops[index]), strict=True
-            )
-        )
-        sample = None
+            simulated += stages.trees(built[index : index + ROUTES_AT_ONCE])
+        check = _check_route(plan, number, route, simulated[index])
         if shots:
-            sample = sample_route(
-                hops[index], hardware.protocol, stages.noise, shots, confidence, seeds.spawn(1)[0]
-            )
-        threshold = plan.requests[number].request.min_fidelity
-        results.append(
-            RouteCheck(
-                number, route.path, threshold, route.fidelity, pairs[index].fidelity, links, sample
-            )
-        )
+            sample = sample_route(built[index][-1].pair, shots, confidence, seeds.spawn(1)[0])
+            check = dataclasses.replace(check, sample=sample)
+        results.append(check)
     return Verification(hardware, tuple(results), *((seed, confidence) if shots else ()))
+
+
+def _check_route(
+    plan: Plan, request: int, route: Route, made: list[Made[SimulatedPair]]
+) -> RouteCheck:
+    hops = zip((each for each in made if each.is_hop), route.successes, strict=True)
+    links = tuple(
+        LinkCheck(
+            hop.path[0],
+            hop.path[1],
+            hop.part.cost - 1,
+            success,
+            hop.pair.success,
+            hop.pair.fidelity,
+        )
+        for hop, success in hops
+    )
+    threshold = plan.requests[request].request.min_fidelity
+    return RouteCheck(request, route.path, threshold, route.fidelity, made[-1].pair.fidelity, links)

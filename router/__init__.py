@@ -18,7 +18,7 @@ from router.formats.plans import plan_from_dict, read_plan, write_plan
 from router.formats.request_table import read_requests
 from router.hardware.loading import load_model
 from router.hardware.models import MODELS, Model
-from router.operations.delivery import delivered
+from router.operations.counts import delivered
 from router.operations.purification import (
     CRITICAL_FIDELITY,
     CostRow,
@@ -29,8 +29,9 @@ from router.operations.purification import (
     success_probability,
 )
 from router.plans.auditing import audit
-from router.plans.plan import Allocation, Bottleneck, Link, Plan, Route
+from router.plans.plan import Allocation, Bottleneck, Plan
 from router.plans.request import Request
+from router.plans.route import Link, Route
 from router.routing import ALGORITHMS, route
 from router.topology.link_values import Fibre, fill_links, link_length
 from router.topology.nodes import find_node

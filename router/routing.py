@@ -16,8 +16,9 @@ from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, RequestError
 from router.hardware.loading import ModelLike, load_model
 from router.plans.auditing import audit, network_link, rebuild_route
-from router.plans.plan import Allocation, Link, Plan, Route
+from router.plans.plan import Allocation, Plan
 from router.plans.request import Request
+from router.plans.route import Link, Route
 from router.topology.graphs import Graph, Node
 from router.topology.nodes import positions, unknown_node
 

@@ -1,6 +1,8 @@
 """A model's noise, and a user's own, as Aer channels for the circuits to place."""
 
+import dataclasses
 import functools
+import math
 
 import numpy as np
 from qiskit.circuit import Instruction
@@ -12,11 +14,13 @@ from qiskit_aer.noise import (
     kraus_error,
     mixed_unitary_error,
     pauli_error,
+    thermal_relaxation_error,
 )
 
 import circuits
-from router import Model, ModelError
+from router import ModelError
 from router.errors import warn
+from router.hardware.nodes import NodeHardware
 
 # What a user's NoiseModel can attach errors to, and how many qubits each has.
 INSTRUCTIONS = {"cx": 2, "h": 1, "rx": 1, "x": 1, "z": 1, "measure": 1, "id": 1}
@@ -30,33 +34,51 @@ def twirl_channel() -> Instruction:
     return twirl.to_instruction()
 
 
-def build_noise(model: Model, own: NoiseModel | QuantumError | None = None) -> circuits.Noise:
-    """Return the channels of `model`, followed by those of the user's `own` noise.
+class NodeNoise:
+    """Makes the channels of any node's hardware, followed by those of the user's `own` noise.
 
     A `NoiseModel` is not handed to Aer as it is. There it would also strike the gates that only
     stand for a link's raw pair or a deferred correction, and its readout error would do nothing.
+    Like hardware gets the very same channels, which is how like stages are known.
     """
-    errors: dict[str, list[QuantumError]] = {name: [] for name in INSTRUCTIONS}
-    if model.gate_error:
-        errors["cx"].append(depolarizing_error(model.gate_error, 2))
-    if model.readout_error:
-        errors["measure"].append(_flip("X", model.readout_error))
-    for name, error in _own_errors(own):
-        errors[name].append(error)
-    for name in "xz":
-        errors[f"if_{name}"] = [_controlled(error) for error in errors[name]]
 
-    def wait(seconds: float) -> list[Instruction]:
-        chance = (1 - model.coherence(seconds)) / 2
-        return [
-            error.to_instruction()
-            for error in ([_flip("Z", chance)] if chance else []) + errors["id"]
-        ]
+    def __init__(self, own: NoiseModel | QuantumError | None = None) -> None:
+        errors: dict[str, list[QuantumError]] = {name: [] for name in INSTRUCTIONS}
+        for name, error in _own_errors(own):
+            errors[name].append(error)
+        for name in "xz":
+            errors[f"if_{name}"] = [_controlled(error) for error in errors[name]]
+        self._own = {name: _instructions(found) for name, found in errors.items()}
+        self.gates = functools.cache(self._gates)
+        self.round = functools.cache(self._round)
+        self.storage = functools.cache(self._storage)
 
-    channels = {name: [error.to_instruction() for error in found] for name, found in errors.items()}
-    return circuits.Noise(
-        channels, channels["measure"], wait(model.round_time), wait(model.hold_time)
-    )
+    def _gates(self, node: NodeHardware) -> circuits.Noise:
+        """Return the noise of a node's gates and readouts."""
+        gate = [depolarizing_error(node.gate_error, 2)] if node.gate_error else []
+        readout = [_flip("X", node.readout_error)] if node.readout_error else []
+        return circuits.Noise(
+            self._own | {"cx": _instructions(gate) + self._own["cx"]},
+            _instructions(readout) + self._own["measure"],
+        )
+
+    def _round(self, node: NodeHardware, seconds: float) -> circuits.Noise:
+        """Return the same, with the stay in memory that follows a round."""
+        return dataclasses.replace(self.gates(node), after_round=self.storage(node, seconds))
+
+    def _storage(self, node: NodeHardware, seconds: float) -> list[Instruction]:
+        """Return what acts on a qubit during a stay in a node's memory."""
+        return _instructions(_idling(node, seconds)) + self._own["id"]
+
+
+def _idling(node: NodeHardware, seconds: float) -> list[QuantumError]:
+    if not (node.t2 and seconds):
+        return []
+    return [thermal_relaxation_error(math.inf, node.t2, seconds)]
+
+
+def _instructions(errors: list[QuantumError]) -> list[Instruction]:
+    return [error.to_instruction() for error in errors]
 
 
 def _own_errors(own: NoiseModel | QuantumError | None) -> list[tuple[str, QuantumError]]:

@@ -1,15 +1,13 @@
 """Running a route shot by shot, with mid-circuit measurements and feed-forward."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from qiskit import ClassicalRegister
 from qiskit_aer import AerSimulator
 
-import circuits
-from physics.aer.noise import twirl_channel
-from physics.aer.stages import Hop
+from circuits.dynamic import sizes, unroll
+from circuits.steps import Step
 from physics.intervals import binomial_interval
 
 # With fewer accepted shots than this, no verdict is given whatever the interval says.
@@ -41,32 +39,18 @@ class Sample:
         return "pass" if self.low >= threshold else "fail"
 
 
-def sample_route(
-    hops: Sequence[Hop],
-    protocol: str,
-    noise: circuits.Noise,
-    shots: int,
-    confidence: float,
-    seed: np.random.SeedSequence,
-) -> Sample:
+def sample_route(step: Step, shots: int, confidence: float, seed: np.random.SeedSequence) -> Sample:
     """Measure the end-to-end pair in XX, YY or ZZ, chosen at random for each shot.
 
     Each wrong Bell state disagrees with Phi+ in two of the three. So an accepted shot disagrees
     with chance 2 (1 - F) / 3, and one exact binomial interval gives the fidelity's.
     """
-    chain = circuits.chain(
-        [rounds for _, rounds in hops],
-        protocol,
-        states=[state for state, _ in hops],
-        noise=noise,
-        twirl=twirl_channel() if protocol == "bbpssw" else None,
-        reuse_qubits=True,
-    )
+    chain = unroll(step, share_qubits=True)
     simulator, rng = (
         AerSimulator(method="statevector", fusion_enable=False),
         np.random.default_rng(seed),
     )
-    checks = 2 * sum(rounds for _, rounds in hops)
+    checks = 2 * sizes(step)[step].rounds
     accepted = wrong = 0
     for basis, count in zip("XYZ", rng.multinomial(shots, [1 / 3] * 3), strict=True):
         if not count:

@@ -5,7 +5,9 @@ next stage starts from it. So a route of any length is exact. Stages that do not
 run as one batch, and a stage that several routes share runs once.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,13 +18,15 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 import circuits
-from circuits.blocks import apply
-from physics.aer.noise import build_noise, twirl_channel
+from circuits.steps import Join, Raw, Round, Step, Twirl, Wait, in_order
+from physics.aer.workshop import Workshop
 from router import Model
 from router.hardware.states import State
+from router.operations.ladder import ANY_ENDS
+from router.operations.schedule import Made
+from router.operations.trees import pumping
 
 Matrix = NDArray[np.complex128]
-Hop = tuple[State, int]  # a link's raw pair, and its rounds
 Progress = Callable[[int, int], None]  # called with the steps done and the steps in all
 
 BATCH = 500
@@ -36,10 +40,12 @@ class SimulatedPair:
     Attributes:
         matrix: Its density matrix, given that all rounds succeeded. The near end is qubit 0.
         success: The chance that they did.
+        last_success: The chance that the last did, if no swap has followed it.
     """
 
     matrix: Matrix
     success: float = 1.0
+    last_success: float = 1.0
 
     @property
     def state(self) -> tuple[float, ...]:
@@ -53,115 +59,102 @@ class SimulatedPair:
         return float((m[0, 0] + m[0, 3] + m[3, 0] + m[3, 3]).real / 2)
 
 
-class Stages:
-    """Runs pairs, rounds and swaps under one model, and remembers the hops that it has run."""
+class Stages(Workshop):
+    """Runs the steps that it builds, and remembers what each has made."""
 
     def __init__(self, model: Model, noise: NoiseModel | QuantumError | None = None) -> None:
-        self.noise = build_noise(model, noise)
+        super().__init__(model, noise)
         self._simulator = AerSimulator(
             method="density_matrix", max_parallel_threads=1, fusion_enable=False
         )
-        self._ladders: dict[State, list[SimulatedPair]] = {}
-        self._held: dict[Hop, SimulatedPair] = {}
+        self._pairs: dict[Step, SimulatedPair] = {}
+        self._bodies: dict[object, list[CircuitInstruction]] = {}
+        self._blanks = {qubits: QuantumCircuit(qubits) for qubits in (2, 4)}
 
-        twirl = twirl_channel() if model.protocol == "bbpssw" else None
-        self._round = QuantumCircuit(4)
-        if twirl:
-            self._round.append(twirl, [0, 1])
-            self._round.append(twirl, [2, 3])
-        self._round.compose(
-            circuits.purification_round(model.protocol == "dejmps", self.noise), inplace=True
-        )
-        if twirl:
-            self._round.append(twirl, [0, 1])
-        self._round.save_density_matrix()
-        self._swap = circuits.swap(self.noise)
-        self._swap.save_density_matrix([0, 3])
-        self._hold = QuantumCircuit(2)
-        for qubit in (0, 1):
-            apply(self._hold, self.noise.hold, [qubit])
-        self._hold.save_density_matrix()
+    def pairs(self, steps: Sequence[Step]) -> list[SimulatedPair]:
+        """Return the pair that each step makes."""
+        depths: dict[Step, int] = {}
+        layers: dict[int, list[Step]] = defaultdict(list)
+        for step in in_order(steps, self._pairs):
+            depths[step] = 1 + max((depths.get(each, 0) for each in step.inputs), default=0)
+            layers[depths[step]].append(step)
+        for _, layer in sorted(layers.items()):
+            for start in range(0, len(layer), BATCH):
+                batch = layer[start : start + BATCH]
+                matrices = self.run([self._circuit(step) for step in batch])
+                self._pairs.update(zip(batch, map(self._pair, batch, matrices), strict=True))
+        return [self._pairs[step] for step in steps]
 
-    def raw(self, states: Sequence[State]) -> list[SimulatedPair]:
-        """Return each link's raw pair."""
-        new = [state for state in dict.fromkeys(states) if state not in self._ladders]
-        batch = [circuits.bell_pair(state) for state in new]
-        for circuit in batch:
-            circuit._append(self._hold.data[-1])  # the save
-        for state, matrix in zip(new, self.run(batch), strict=True):
-            self._ladders[state] = [SimulatedPair(matrix)]
-        return [self._ladders[state][0] for state in states]
+    def trees(self, built: Sequence[list[Made[Step]]]) -> list[list[Made[SimulatedPair]]]:
+        """Return what each part makes, for each tree that was built."""
+        self.pairs([made[-1].pair for made in built])
+        return [[each.holding(self._pairs[each.pair]) for each in made] for made in built]
 
-    def purify(self, inputs: Sequence[tuple[SimulatedPair, SimulatedPair]]) -> list[SimulatedPair]:
-        """Return the outcome of one round on each (kept, fresh)."""
-        results = []
-        for (kept, fresh), matrix in zip(inputs, self._feed(self._round, inputs), strict=True):
-            agreeing = matrix[:4, :4] + matrix[12:, 12:]  # qubits 2 and 3 read 00 or 11
-            chance = float(agreeing.trace().real)
-            results.append(
-                SimulatedPair(agreeing / (chance or 1), kept.success * fresh.success * chance)
-            )
-        return results
+    def rounds(self, inputs: Sequence[tuple[State, State]]) -> list[SimulatedPair]:
+        """Return the outcome of one round on each kept and fresh raw pair."""
+        raw, seconds = self.steps.raw, self.model.round_time
+        return self.pairs([self.purify(raw(a), raw(b), ANY_ENDS, seconds) for a, b in inputs])
 
-    def hops(self, hops: Sequence[Hop]) -> list[SimulatedPair]:
-        """Return each hop's pair as it enters the swaps."""
-        self.raw([state for state, _ in hops])
-        ladders = self._ladders
-        while short := list(
-            dict.fromkeys(state for state, rounds in hops if len(ladders[state]) <= rounds)
-        ):
-            for state, pair in zip(
-                short, self.purify([(ladders[s][-1], ladders[s][0]) for s in short]), strict=True
-            ):
-                ladders[state].append(pair)
-        if not self.noise.hold:
-            return [ladders[state][rounds] for state, rounds in hops]
-        new = {hop: ladders[hop[0]][hop[1]] for hop in hops if hop not in self._held}
-        for (hop, pair), matrix in zip(
-            new.items(), self._feed(self._hold, [(p,) for p in new.values()]), strict=True
-        ):
-            self._held[hop] = SimulatedPair(matrix, pair.success)
-        return [self._held[hop] for hop in hops]
-
-    def routes(self, routes: Sequence[tuple[Hop, ...]]) -> list[SimulatedPair]:
-        """Return each route's end-to-end pair, swapping from the source onwards."""
-        hops = list(dict.fromkeys(hop for route in routes for hop in route))
-        pairs: dict[tuple[Hop, ...], SimulatedPair] = dict(
-            zip(zip(hops), self.hops(hops), strict=True)
-        )
-        for length in range(2, max(map(len, routes), default=0) + 1):
-            starts = list(dict.fromkeys(route[:length] for route in routes if len(route) >= length))
-            inputs = [(pairs[start[:-1]], pairs[start[-1:]]) for start in starts]
-            for start, (left, right), matrix in zip(
-                starts, inputs, self._feed(self._swap, inputs), strict=True
-            ):
-                pairs[start] = SimulatedPair(matrix, left.success * right.success)
-        return [pairs[route] for route in routes]
+    def pumped(self, routes: Sequence[Sequence[tuple[State, int]]]) -> list[SimulatedPair]:
+        """Return the pair of each of the paper's routes, given its hops' raw pairs and rounds."""
+        return self.pairs([self._pumping(hops) for hops in routes])
 
     def run(self, batch: list[QuantumCircuit]) -> list[Matrix]:
         """Return the density matrix that each circuit saves."""
-        matrices = []
-        for start in range(0, len(batch), BATCH):
-            result = self._simulator.run(batch[start : start + BATCH], shots=1).result()
-            if not result.success:
-                raise RuntimeError(f"Aer failed: {result.status}")
-            matrices += [each.data.density_matrix.data for each in result.results]
-        return matrices
+        result = self._simulator.run(batch, shots=1).result()
+        if not result.success:
+            raise RuntimeError(f"Aer failed: {result.status}")
+        return [each.data.density_matrix.data for each in result.results]
 
-    def _feed(
-        self, stage: QuantumCircuit, inputs: Iterable[Sequence[SimulatedPair]]
-    ) -> list[Matrix]:
-        batch, qubits, steps = [], tuple(stage.qubits), list(stage.data)
-        for first, *second in inputs:
-            matrix = _side_by_side(first.matrix, second[0].matrix) if second else first.matrix
+    def _pumping(self, hops: Sequence[tuple[State, int]]) -> Step:
+        path = [object() for _ in range(len(hops) + 1)]  # nodes without hardware of their own
+        states = {node: state for node, (state, _) in zip(path, hops, strict=False)}
+        tree = pumping(path, [rounds for _, rounds in hops], [1] * len(hops))
+        return self.build(tree, lambda ends: states[ends[0]])[-1].pair
+
+    def _circuit(self, step: Step) -> QuantumCircuit:
+        if isinstance(step, Raw):
+            circuit = circuits.bell_pair(step.state)
+        else:
+            first, *second = (self._pairs[each].matrix for each in step.inputs)
+            matrix = _side_by_side(first, second[0]) if second else first
+            circuit = self._blanks[2 * len(step.inputs)].copy_empty_like()
             # Aer's SetDensityMatrix takes as long to check a matrix as a stage takes to run.
-            start = Instruction("set_density_matrix", stage.num_qubits, 0, [matrix])
-            circuit = stage.copy_empty_like()
-            circuit._append(CircuitInstruction(start, qubits))
-            for step in steps:
-                circuit._append(step)
-            batch.append(circuit)
-        return self.run(batch)
+            start = Instruction("set_density_matrix", circuit.num_qubits, 0, [matrix])
+            circuit._append(CircuitInstruction(start, circuit.qubits))
+        for instruction in self._body(step):
+            circuit._append(instruction)
+        return circuit
+
+    def _body(self, step: Step) -> list[CircuitInstruction]:
+        """Return a step's gates and the saving of its state. Like steps share them."""
+        if (key := _kind(step)) not in self._bodies:
+            body = self._blanks[2 * len(step.inputs) or 2].copy_empty_like()
+            if isinstance(step, Join):
+                body.compose(circuits.swap(step.noise), inplace=True)
+            elif isinstance(step, Twirl):
+                body.append(step.channel, [0, 1])
+            elif isinstance(step, Round | Wait):
+                body.compose(step.block, inplace=True)
+            body.save_density_matrix([0, 3] if isinstance(step, Join) else None)
+            self._bodies[key] = list(body.data)
+        return self._bodies[key]
+
+    def _pair(self, step: Step, matrix: Matrix) -> SimulatedPair:
+        inputs = [self._pairs[each] for each in step.inputs]
+        success = math.prod((pair.success for pair in inputs), start=1.0)
+        if not isinstance(step, Round):
+            return SimulatedPair(matrix, success, inputs[0].last_success if len(inputs) == 1 else 1)
+        agreeing = matrix[:4, :4] + matrix[12:, 12:]  # qubits 2 and 3 read 00 or 11
+        chance = float(agreeing.trace().real)
+        return SimulatedPair(agreeing / (chance or 1), success * chance, chance)
+
+
+def _kind(step: Step) -> object:
+    """Return what steps with the same gates have in common."""
+    if isinstance(step, Round | Wait):
+        return id(step.block)
+    return id(step.noise) if isinstance(step, Join) else type(step)
 
 
 def _side_by_side(first: Matrix, second: Matrix) -> Matrix:

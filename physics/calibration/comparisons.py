@@ -91,9 +91,8 @@ class ChainPoint:
 
 def compare_rounds(stages: Stages, model: router.Model) -> tuple[RoundPoint, ...]:
     """Return one round for each pair of fidelities on the grid."""
-    raw = dict(zip(GRID, stages.raw([model.raw_state(x) for x in GRID]), strict=True))
     points = list(itertools.product(GRID, repeat=2))
-    pairs = stages.purify([(raw[x1], raw[x2]) for x1, x2 in points])
+    pairs = stages.rounds([(model.raw_state(x1), model.raw_state(x2)) for x1, x2 in points])
     return tuple(
         RoundPoint(
             router.purified_fidelity(x1, x2, model),
@@ -125,7 +124,7 @@ def compare_ladders(
             best = next(row.rounds for row in rows if row.fidelity >= top - CLOSE_ENOUGH)
             batch.append((state, rows[: max(LADDER_ROUNDS, best) + 1], best, ends))
         pairs = iter(
-            stages.hops([(state, row.rounds) for state, rows, *_ in batch for row in rows])
+            stages.pumped([[(state, row.rounds)] for state, rows, *_ in batch for row in rows])
         )
         for state, rows, best, ends in batch:
             rungs = (
@@ -139,7 +138,7 @@ def compare_ladders(
 def compare_chains(stages: Stages, model: router.Model) -> tuple[ChainPoint, ...]:
     """Return swap chains of each length."""
     points = list(itertools.product(CHAIN_FIDELITIES, range(1, CHAIN_HOPS + 1)))
-    pairs = stages.routes([((model.raw_state(fidelity), 0),) * hops for fidelity, hops in points])
+    pairs = stages.pumped([((model.raw_state(fidelity), 0),) * hops for fidelity, hops in points])
     return tuple(
         ChainPoint(
             fidelity, hops, router.route_fidelity([fidelity] * hops, model=model), pair.fidelity

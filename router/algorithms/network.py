@@ -12,8 +12,8 @@ from router.errors import counted, warn
 from router.hardware.models import Model
 from router.limits import MAX_PAIRS
 from router.operations.ladder import Rung, useful_rungs
-from router.plans.plan import Link
 from router.plans.request import Request
+from router.plans.route import Link
 from router.topology.graphs import Graph, Node, check_graph, check_link, warn_of_loops
 
 Values = Mapping[str, Any]
@@ -39,7 +39,7 @@ class Channel:
                 return None
             if not index:
                 state = self._model.raw_state(self._values["fidelity"], self._values.get("state"))
-                self._climb = useful_rungs(state, self._model)
+                self._climb = useful_rungs(state, self._model, self.ends)
             if (rung := next(self._climb, None)) is None:
                 return None
             rungs.append(rung)
@@ -91,7 +91,7 @@ class Choice:
 
     def swap_success(self, model: Model) -> float:
         """Return the chance that all swaps succeed."""
-        return model.swap_success ** (len(self.rungs) - 1)
+        return model.swap_chance(self.path[1:-1])
 
     def success(self, model: Model) -> float:
         """Return the throughput of one attempt on every hop."""

@@ -7,8 +7,8 @@ from router.algorithms.network import Network
 from router.algorithms.qpath import QPath
 from router.algorithms.search import reach
 from router.errors import counted
-from router.plans.plan import Route
 from router.plans.request import Request
+from router.plans.route import Route
 
 
 def explain(

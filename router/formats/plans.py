@@ -10,9 +10,10 @@ from router.hardware.models import Model
 from router.io.documents import dump_json, parse_json
 from router.io.fields import as_node, check_version, expect, records, required
 from router.io.files import FilePath, decode, naming, read_bytes, write_file
-from router.plans.auditing import Links, check_capacity, check_plan, rebuild_route
-from router.plans.plan import FORMAT, VERSION, Allocation, Bottleneck, Link, Plan
+from router.plans.auditing import check_capacity, check_plan, rebuild_route
+from router.plans.plan import FORMAT, VERSION, Allocation, Bottleneck, Plan
 from router.plans.request import Request
+from router.plans.route import Link, Links
 from router.topology.graphs import Node, check_link
 
 

@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from router import checks
 from router.errors import ModelError
-from router.hardware.states import Correlations, State, twirl
+from router.hardware.nodes import NodeHardware
+from router.hardware.spans import Span
+from router.hardware.states import Correlations, State
 
 # How each kind of pair shares 1 - F among Phi-, Psi+ and Psi-.
 PAIRS = {"bit-flip": (0, 1, 0), "phase-flip": (1, 0, 0), "werner": (1 / 3, 1 / 3, 1 / 3)}
@@ -89,38 +91,40 @@ class Model:
         error = 1 - fidelity
         return state or (fidelity, error * phase, error * bit, error * both)
 
+    def node(self, name: Hashable = None) -> NodeHardware:
+        """Return the hardware at a node."""
+        return self._usual_node
+
+    def span(self, near: Hashable = None, far: Hashable = None) -> Span:
+        """Return the hardware at the two ends of a pair."""
+        return self._usual_span
+
+    @cached_property
+    def _usual_node(self) -> NodeHardware:
+        return NodeHardware(self.gate_error, self.readout_error, self.t2, self.swap_success)
+
+    @cached_property
+    def _usual_span(self) -> Span:
+        return Span(self.protocol, self._usual_node, self._usual_node)
+
+    def swap_chance(self, nodes: Iterable[Hashable]) -> float:
+        """Return the chance that a swap at each of these nodes succeeds."""
+        return math.prod([self.node(node).swap_success for node in nodes], start=1.0)
+
     def coherence(self, seconds: float) -> float:
         """Return the share of one qubit's coherence that is left after a wait."""
-        return math.exp(-seconds / self.t2) if self.t2 else 1.0
+        return math.exp(-seconds * self.node().dephasing_rate)
 
     def wait(self, pair: Correlations, seconds: float) -> Correlations:
         """Return a pair after both of its qubits have dephased."""
-        left = self.coherence(2 * seconds)
-        return pair[0] * left, pair[1] * left, pair[2]
+        return self.span().wait(pair, seconds)
 
     def purify(self, kept: Correlations, fresh: Correlations) -> tuple[Correlations, float]:
         """Return the kept pair after one successful round, and the chance of success."""
-        protocol = self.protocol
-        if protocol == "bbpssw":
-            kept, fresh = twirl(kept), twirl(fresh)
-        (x1, y1, z1), (x2, y2, z2) = kept, fresh
-        if protocol == "dejmps":
-            y1, z1, y2, z2 = z1, y1, z2, y2
-        clean = (1 - self.gate_error) ** 2
-        honest = (1 - 2 * self.readout_error) ** 2
-        success = (1 + clean * honest * z1 * z2) / 2
-        scale = clean / (2 * success) if success else 0.0
-        pair = (
-            scale * (x1 * x2 + honest * y1 * y2),
-            scale * (y1 * x2 + honest * x1 * y2),
-            scale * (z1 + honest * z2),
-        )
-        if self.round_time:
-            pair = self.wait(pair, self.round_time)
-        return twirl(pair) if protocol == "bbpssw" else pair, success
+        return self.span().purify(kept, fresh, self.round_time)
 
-    # A route's prediction is the product of one triple of factors for each hop and each swap.
-    # The searches know nothing else of the model.
+    # A pumping route's prediction is the product of one triple of factors for each hop and each
+    # swap. The ladder searches work on those.
 
     def factors(self, pair: Correlations) -> Correlations:
         """Return what a pair multiplies into a route's prediction."""
@@ -132,8 +136,7 @@ class Model:
     @cached_property
     def swap_factors(self) -> Correlations:
         """What each swap multiplies into a route's prediction."""
-        clean, honest = 1 - self.gate_error, 1 - 2 * self.readout_error
-        return clean * honest, clean * honest**2, clean * honest
+        return self.node().swap_factors
 
     def fidelity(self, x: float, y: float, z: float) -> float:
         """Return the fidelity that a product of factors predicts."""

@@ -45,3 +45,8 @@ def check_state(value: Any, name: str) -> State:
     if abs(total - 1) < 1e-12:
         return a, b, c, d
     return a / total, b / total, c / total, d / total
+
+
+def fidelity_of(pair: Correlations) -> float:
+    """Return the weight of Phi+ in a pair with these correlations."""
+    return (1 + pair[0] + pair[1] + pair[2]) / 4

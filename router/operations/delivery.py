@@ -1,4 +1,4 @@
-"""The mean number of end-to-end pairs that a route's attempts give."""
+"""Binomial tails, from which Q-MAX's local search works out delivered pairs."""
 
 import itertools
 import math
@@ -7,20 +7,6 @@ from collections.abc import Sequence
 
 # Pr[count >= k] is 1 up to k = the int; the list holds it for the k that follow; then it is 0.
 Tail = tuple[int, list[float]]
-
-
-def delivered(attempts: Sequence[int], successes: Sequence[float]) -> float:
-    """Return the mean of the least of independent Binomial(attempts, success) counts.
-
-    Only counts within nine deviations of a mean are summed, and only for hops that can be the
-    least, so a million attempts take milliseconds.
-
-    >>> delivered([2, 1], [0.5, 1.0])
-    0.75
-    """
-    hops = list(zip(attempts, successes, strict=True))
-    top = min(_window(n, p)[1] for n, p in hops)
-    return mean_least([tail(n, p) for n, p in hops if _window(n, p)[0] <= top])
 
 
 def tail(attempts: int, success: float) -> Tail:

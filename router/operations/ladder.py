@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from router.hardware.models import Model
 from router.hardware.states import Correlations, State, correlations
 from router.limits import MAX_ROUNDS
+from router.operations.trees import Ends
 
 # A round that moves no correlation further than this has converged.
 SETTLED = 1e-13
+# Stands for a link between nodes that have no hardware of their own.
+ANY_ENDS = None, None
 
 
 @dataclass(slots=True)
@@ -31,14 +34,14 @@ class Rung:
     loss: float | None = None
 
 
-def climb(state: State, model: Model) -> Iterator[Rung]:
+def climb(state: State, model: Model, ends: Ends = ANY_ENDS) -> Iterator[Rung]:
     """Yield the rungs for 0, 1, 2, ... rounds, without end."""
     pair = raw = correlations(state)
-    rounds, success = 0, 1.0
+    rounds, success, span = 0, 1.0, model.span(*ends)
     while True:
-        held = model.wait(pair, model.hold_time) if model.hold_time else pair
+        held = span.wait(pair, model.hold_time) if model.hold_time else pair
         yield Rung(rounds, success, (1 + held[0] + held[1] + held[2]) / 4, model.factors(held))
-        pair, chance = model.purify(pair, raw)
+        pair, chance = span.purify(pair, raw, model.round_time)
         rounds, success = rounds + 1, success * chance
 
 
@@ -47,13 +50,13 @@ def rung_after(state: State, rounds: int, model: Model) -> Rung:
     return next(itertools.islice(climb(state, model), rounds, None))
 
 
-def useful_rungs(state: State, model: Model) -> Iterator[Rung]:
+def useful_rungs(state: State, model: Model, ends: Ends) -> Iterator[Rung]:
     """Yield the rungs that can help a route, until more rounds change nothing.
 
     With noise a ladder may peak, fall or zigzag, so a rung is passed over when one of the last
     two that were kept is as good in every factor.
     """
-    rungs = climb(state, model)
+    rungs = climb(state, model, ends)
     first = next(rungs)
     yield first
     previous = kept = older = first.factors

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from router import checks
@@ -10,12 +9,11 @@ from router.algorithms.network import Network
 from router.errors import AuditError, PlanError
 from router.hardware.models import Model
 from router.limits import MAX_ROUNDS
-from router.operations.ladder import rung_after
-from router.plans.plan import Link, Plan, Route
+from router.operations.trees import pumping
+from router.plans.plan import Plan
 from router.plans.request import Request
+from router.plans.route import Link, Links, Route
 from router.topology.graphs import Graph, Node
-
-Links = Mapping[frozenset[Node], Link]
 
 
 def audit(plan: Plan, graph: Graph | None = None) -> None:
@@ -24,7 +22,7 @@ def audit(plan: Plan, graph: Graph | None = None) -> None:
     With `graph`, the plan's links must also be that network's. Everything is recomputed from the
     plan's model; `physics.verify` is what tests the model itself.
     """
-    links = {link.ends: link for link in plan.links}
+    links = plan.links_by_ends
     if graph is not None:
         network = Network(graph, plan.model)
         for link in plan.links:
@@ -98,13 +96,11 @@ def rebuild_route(
         what = f"each of the {key} of route {name}"
         return [checks.whole(value, what, low, error=AuditError, **limit) for value in values]
 
-    rungs = []
     rounds = per_hop(rounds, "rounds", 0, limit=MAX_ROUNDS)
-    for hop, count in zip(itertools.pairwise(path), rounds, strict=True):
-        if (link := links.get(frozenset(hop))) is None:
+    for hop in itertools.pairwise(path):
+        if frozenset(hop) not in links:
             raise AuditError(f"route {name} uses link {hop[0]} - {hop[1]}, which the plan lacks")
-        rungs.append(rung_after(model.raw_state(link.fidelity, link.state), count, model))
-    return Route.predict(path, rungs, per_hop(attempts, "attempts", 1), model)
+    return Route.from_tree(pumping(path, rounds, per_hop(attempts, "attempts", 1)), links, model)
 
 
 def check_plan(plan: Any) -> Plan:

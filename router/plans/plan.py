@@ -1,114 +1,19 @@
 """The results of routing."""
 
-import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from router.hardware.models import Model
-from router.hardware.states import State
-from router.operations import delivery
-from router.operations.ladder import Rung
 from router.plans.request import Request
+from router.plans.route import Link, Links, Route
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
 VERSION = 1
-
-
-@dataclass(frozen=True)
-class Link:
-    """A link as a plan saw it.
-
-    Attributes:
-        source: One end. Links have no direction.
-        destination: The other end.
-        fidelity: The fidelity of its raw pairs.
-        capacity: The raw pairs that it makes in a time slot.
-        state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
-    """
-
-    source: Node
-    destination: Node
-    fidelity: float
-    capacity: int
-    state: State | None = None
-
-    @property
-    def ends(self) -> frozenset[Node]:
-        """Both ends, in no order."""
-        return frozenset((self.source, self.destination))
-
-
-@dataclass(frozen=True)
-class Route:
-    """A path, with the purification and the attempts on each hop.
-
-    Attributes:
-        path: The nodes from source to destination.
-        rounds: Purification rounds on each hop.
-        attempts: How often each hop tries its rounds in a time slot.
-        successes: For each hop, the chance that an attempt succeeds.
-        fidelity: The promised end-to-end fidelity.
-        swap_success: The chance that all of the route's swaps succeed.
-    """
-
-    path: tuple[Node, ...]
-    rounds: tuple[int, ...]
-    attempts: tuple[int, ...]
-    successes: tuple[float, ...]
-    fidelity: float
-    swap_success: float = 1.0
-
-    @classmethod
-    def predict(
-        cls, path: Sequence[Node], rungs: Sequence[Rung], attempts: Sequence[int], model: Model
-    ) -> "Route":
-        """Return the route that takes these rungs, with the figures that the model predicts."""
-        return cls(
-            tuple(path),
-            tuple(rung.rounds for rung in rungs),
-            tuple(attempts),
-            tuple(rung.success for rung in rungs),
-            round(model.predict(rung.factors for rung in rungs), 14),
-            model.swap_success ** (len(rungs) - 1),
-        )
-
-    @property
-    def hops(self) -> list[tuple[Node, Node]]:
-        """The ends of each hop, in order."""
-        return list(itertools.pairwise(self.path))
-
-    @property
-    def cost(self) -> int:
-        """The raw pairs that one attempt on every hop takes."""
-        return len(self.rounds) + sum(self.rounds)
-
-    @property
-    def throughput(self) -> float:
-        """The paper's figure: the least mean number of pairs that a hop supplies."""
-        hops = zip(self.attempts, self.successes, strict=True)
-        return self.swap_success * min(attempts * success for attempts, success in hops)
-
-    @cached_property
-    def delivered(self) -> float:
-        """The true mean number of end-to-end pairs. It never exceeds `throughput`."""
-        mean = self.swap_success * delivery.delivered(self.attempts, self.successes)
-        return min(mean, self.throughput)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the route as it stands in a plan file."""
-        return {
-            "path": list(self.path),
-            "rounds": list(self.rounds),
-            "attempts": list(self.attempts),
-            "fidelity": self.fidelity,
-            "throughput": self.throughput,
-            "delivered": self.delivered,
-        }
 
 
 @dataclass(frozen=True)
@@ -214,8 +119,7 @@ class Plan:
         """The raw pairs that the routes take from each link, keyed by `Link.ends`."""
         load: Counter[frozenset[Node]] = Counter()
         for route in self.routes:
-            for hop, rounds, attempts in zip(route.hops, route.rounds, route.attempts, strict=True):
-                load[frozenset(hop)] += attempts * (rounds + 1)
+            load.update(route.tree.load)
         return load
 
     @property
@@ -224,12 +128,13 @@ class Plan:
         return (self.load.total() + self.wasted) / (self.network_capacity or 1)
 
     @cached_property
-    def _links_by_ends(self) -> dict[frozenset[Node], Link]:
+    def links_by_ends(self) -> Links:
+        """The links, keyed by `Link.ends`."""
         return {link.ends: link for link in self.links}
 
     def links_of(self, route: Route) -> list[Link]:
         """Return the link under each hop of a route."""
-        return [self._links_by_ends[frozenset(hop)] for hop in route.hops]
+        return [self.links_by_ends[frozenset(hop)] for hop in route.hops]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the plan file."""

@@ -5,6 +5,7 @@ import circuits
 import physics
 import router
 from router import Request
+from router.hardware.spans import Span
 from tests import support
 from tests.support import line
 
@@ -33,7 +34,7 @@ def test_a_circuit_with_a_correction_left_out_is_caught(monkeypatch, left_out):
 
 
 def test_a_wrong_formula_is_caught(monkeypatch):
-    monkeypatch.setattr(router.Model, "purify", lambda self, kept, fresh: ((0.99, 0.99, 0.99), 0.9))
+    monkeypatch.setattr(Span, "purify", lambda *_: ((0.99, 0.99, 0.99), 0.9))
     assert not physics.verify(plan_for(0.6)).ok
     assert not physics.calibrate().ok
 

@@ -20,7 +20,7 @@ def test_every_route_has_the_least_cost_on_what_is_left(seed, model, as_if_large
     [request] = support.random_requests(graph, seed, 1, most=20)
     with pytest.MonkeyPatch.context() as patch:
         if as_if_large:  # so that estimates are partial, then refined, and reach is tested
-            patch.setattr("router.algorithms.estimate.HEAD_START", 1)
+            patch.setattr("router.algorithms.search.estimate.HEAD_START", 1)
             patch.setattr("router.algorithms.search.labels.PATIENCE", -1)
         [given] = router.route(graph, [request], model=model).requests
     for taken, route in enumerate(given.routes):

@@ -1,0 +1,49 @@
+"""What waits and rounds do to a pair that two given nodes hold.
+
+The formulas are plain arithmetic, so they also take arrays of correlations, pair by pair.
+"""
+
+import math
+import operator
+
+from router.hardware.nodes import NodeHardware
+from router.hardware.states import Correlations, twirl
+
+
+class Span:
+    """The hardware at the two ends of a pair. Their order makes no difference."""
+
+    def __init__(self, protocol: str, near: NodeHardware, far: NodeHardware) -> None:
+        self._protocol = protocol
+        one, other = near.round_factors, far.round_factors
+        self._check = one.check * other.check
+        self._kept = tuple(map(operator.mul, one.kept, other.kept))
+        self._checked = tuple(map(operator.mul, one.checked, other.checked))
+        self._dephasing_rate = near.dephasing_rate + far.dephasing_rate
+
+    def wait(self, pair: Correlations, seconds: float) -> Correlations:
+        """Return a pair after each of its qubits has waited in its node's memory."""
+        left = math.e ** (-seconds * self._dephasing_rate)
+        return pair[0] * left, pair[1] * left, pair[2]
+
+    def purify(
+        self, kept: Correlations, fresh: Correlations, seconds: float
+    ) -> tuple[Correlations, float]:
+        """Return the kept pair after a successful round and a wait, and the chance of success."""
+        protocol = self._protocol
+        if protocol == "bbpssw":
+            kept, fresh = twirl(kept), twirl(fresh)
+        (x1, y1, z1), (x2, y2, z2) = kept, fresh
+        if protocol == "dejmps":
+            y1, z1, y2, z2 = z1, y1, z2, y2
+        (kept_x, kept_y, kept_z), (checked_x, checked_y, checked_z) = self._kept, self._checked
+        success = (1 + self._check * z1 * z2) / 2
+        scale = (success > 0) / (2 * success + (success <= 0))  # 0 if the round never succeeds
+        pair = (
+            scale * (kept_x * x1 * x2 + checked_x * y1 * y2),
+            scale * (kept_y * y1 * x2 + checked_y * x1 * y2),
+            scale * (kept_z * z1 + checked_z * z2),
+        )
+        if self._dephasing_rate:
+            pair = self.wait(pair, seconds)
+        return twirl(pair) if protocol == "bbpssw" else pair, success

@@ -1,0 +1,172 @@
+"""The tree that describes a route. Each part makes a pool of like pairs in a time slot.
+
+Trees may be hundreds of levels deep, so nothing here recurses.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+from router.topology.graphs import Node
+
+T = TypeVar("T")
+Ends = tuple[Node, Node]
+
+
+class Tree:
+    """A `Leaf`, a `Purify` or a `Swap`.
+
+    `str` gives its one-line form. There a number is a leaf's raw pairs, `P(...)` a round, and `|`
+    a swap, so the hops follow the path from left to right.
+
+    >>> a, b = Leaf(("A", "B"), 20), Leaf(("B", "C"), 8)
+    >>> str(Purify((Swap((Purify((a,)), b)),)))
+    'P(P(20) | 8)'
+    """
+
+    parts: tuple["Tree", ...]
+
+    def walk(self) -> list["Tree"]:
+        """Return every part, each after its own parts, from the source onwards."""
+        found, waiting = [], [self]
+        while waiting:
+            found.append(waiting.pop())
+            waiting += found[-1].parts
+        return found[::-1]
+
+    def fold(self, combine: Callable[[Any, list[T]], T]) -> T:
+        """Return `combine(self, values of its parts)`, calling it in the order of `walk`."""
+        values: list[T] = []
+        for part in self.walk():
+            first = len(values) - len(part.parts)
+            values[first:] = [combine(part, values[first:])]
+        return values[0]
+
+    def leaves(self) -> Iterator["Leaf"]:
+        """Yield the leaves."""
+        return (part for part in self.walk() if isinstance(part, Leaf))
+
+    @property
+    def cost(self) -> int:
+        """The raw pairs that one pair takes if no round or swap fails."""
+        return self.fold(_cost)
+
+    @property
+    def load(self) -> Counter[frozenset[Node]]:
+        """The raw pairs that it takes from each link in a time slot."""
+        load: Counter[frozenset[Node]] = Counter()
+        for leaf in self.leaves():
+            load[frozenset(leaf.ends)] += leaf.pairs
+        return load
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the tree as it stands in a plan file."""
+        return self.fold(_as_dict)
+
+    def __str__(self) -> str:
+        return self.fold(_as_text)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tree) and self._outline() == other._outline()
+
+    def __hash__(self) -> int:
+        return hash(self._outline())
+
+    def _outline(self) -> tuple[object, ...]:
+        return tuple(
+            (part.ends, part.pairs) if isinstance(part, Leaf) else (type(part), len(part.parts))
+            for part in self.walk()
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Leaf(Tree):
+    """Some of a link's raw pairs.
+
+    Attributes:
+        ends: The link's nodes, the one nearer the source first.
+        pairs: How many are taken in a time slot.
+    """
+
+    ends: Ends
+    pairs: int
+    parts: ClassVar[tuple[Tree, ...]] = ()  # type: ignore[misc]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Purify(Tree):
+    """Rounds of purification.
+
+    Attributes:
+        parts: One pool, which is paired off with itself, or the kept pool and the fresh one.
+    """
+
+    parts: tuple[Tree, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Swap(Tree):
+    """One pair from each pool, all swapped at once.
+
+    Attributes:
+        parts: Two or more pools, each starting where the one before it ends.
+    """
+
+    parts: tuple[Tree, ...]
+
+
+def pumping(path: Sequence[Node], rounds: Sequence[int], attempts: Sequence[int]) -> Tree:
+    """Return the tree of one of the paper's routes: each hop is pumped, and then all are swapped.
+
+    >>> str(pumping("ABC", [2, 0], [5, 3]))
+    'P(P(5, 5), 5) | 3'
+    """
+    hops = []
+    for ends, count, pairs in zip(itertools.pairwise(path), rounds, attempts, strict=True):
+        raw = Leaf(ends, pairs)
+        hop: Tree = raw
+        for _ in range(count):
+            hop = Purify((hop, raw))
+        hops.append(hop)
+    return hops[0] if len(hops) == 1 else Swap(tuple(hops))
+
+
+def as_pumping(tree: Tree) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+    """Return the rounds and the attempts of each hop, if `pumping` can make this tree."""
+    rounds, attempts = [], []
+    for hop in tree.parts if isinstance(tree, Swap) else (tree,):
+        fresh = []
+        while isinstance(hop, Purify) and len(hop.parts) == 2:
+            fresh.append(hop.parts[1])
+            hop = hop.parts[0]
+        if not isinstance(hop, Leaf):
+            return None
+        if not all(isinstance(part, Leaf) and part.pairs == hop.pairs for part in fresh):
+            return None
+        rounds.append(len(fresh))
+        attempts.append(hop.pairs)
+    return tuple(rounds), tuple(attempts)
+
+
+def _cost(part: Tree, costs: list[int]) -> int:
+    return costs[0] + costs[-1] if isinstance(part, Purify) else sum(costs) or 1
+
+
+def _as_dict(part: Tree, parts: list[dict[str, Any]]) -> dict[str, Any]:
+    if isinstance(part, Leaf):
+        return {"link": list(part.ends), "pairs": part.pairs}
+    return {"purify" if isinstance(part, Purify) else "swap": parts}
+
+
+def _as_text(part: Tree, texts: list[str]) -> str:
+    if isinstance(part, Leaf):
+        return str(part.pairs)
+    if isinstance(part, Purify):
+        return f"P({', '.join(texts)})"
+    inner = zip(part.parts, texts, strict=True)
+    return " | ".join(f"({text})" if isinstance(each, Swap) else text for each, text in inner)

@@ -1,0 +1,80 @@
+"""How many pairs each part of a tree makes. Parts share no raw pairs, so their counts are
+independent, and the distributions are exact."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from router.operations.counts import Counts, least
+from router.operations.schedule import Made
+from router.operations.trees import Leaf, Tree, pumping
+from router.topology.graphs import Node
+
+
+class _Purified(Protocol):
+    @property
+    def last_success(self) -> float: ...
+
+
+P = TypeVar("P", bound=_Purified)
+
+
+@dataclass(frozen=True)
+class Yield:
+    """A tree, with the chance that each part's round or swap succeeds, in the order of `walk`."""
+
+    tree: Tree
+    chances: tuple[float, ...]
+
+    @classmethod
+    def of(cls, made: Sequence[Made[P]]) -> "Yield":
+        """Return the yield of a tree that a machine has carried out."""
+        return cls(made[-1].part, tuple(p.pair.last_success * p.swap_success for p in made))
+
+    @classmethod
+    def of_pumping(
+        cls,
+        path: Sequence[Node],
+        rounds: Sequence[int],
+        attempts: Sequence[int],
+        successes: Iterable[float],
+        swap_success: float,
+    ) -> "Yield":
+        """Return the yield of one of the paper's routes, from each hop's chance of success.
+
+        No round of such a hop lacks a fresh pair, so its count is as if only the first could fail.
+        """
+        chances = []
+        for count, success in zip(rounds, successes, strict=True):
+            hop = [1.0] * (2 * count + 1)
+            hop[2 if count else 0] = success
+            chances += hop
+        swaps = [swap_success] if len(rounds) > 1 else []
+        return cls(pumping(path, rounds, attempts), (*chances, *swaps))
+
+    @property
+    def throughput(self) -> float:
+        """The pairs that come out if every pool holds just its mean."""
+        chances = iter(self.chances)
+
+        def mean(part: Tree, means: list[float]) -> float:
+            if isinstance(part, Leaf):
+                return part.pairs * next(chances)
+            return (means[0] / 2 if len(means) == 1 else min(means)) * next(chances)
+
+        return self.tree.fold(mean)
+
+    def counts(self) -> list[Counts]:
+        """Return the distribution of each part's pairs. The last is the whole tree's."""
+        found: list[Counts] = []
+
+        def count(part: Tree, pools: list[Counts]) -> Counts:
+            if isinstance(part, Leaf):
+                tries = Counts.exactly(part.pairs)
+            else:
+                tries = pools[0].halved() if len(pools) == 1 else least(pools)
+            found.append(tries.thinned(self.chances[len(found)]))
+            return found[-1]
+
+        self.tree.fold(count)
+        return found

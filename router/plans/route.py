@@ -1,0 +1,164 @@
+"""A route, and the links that it runs over."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from router.hardware.models import Model
+from router.hardware.states import State
+from router.operations.counts import Counts
+from router.operations.ladder import Rung
+from router.operations.prediction import predict
+from router.operations.trees import Ends, Tree, as_pumping
+from router.operations.yields import Yield
+from router.topology.graphs import Node
+
+# Predictions are rounded, so that two ways to one figure store the same one.
+DECIMALS = 14
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link as a plan saw it.
+
+    Attributes:
+        source: One end. Links have no direction.
+        destination: The other end.
+        fidelity: The fidelity of its raw pairs.
+        capacity: The raw pairs that it makes in a time slot.
+        state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
+    """
+
+    source: Node
+    destination: Node
+    fidelity: float
+    capacity: int
+    state: State | None = None
+
+    @property
+    def ends(self) -> frozenset[Node]:
+        """Both ends, in no order."""
+        return frozenset((self.source, self.destination))
+
+
+Links = Mapping[frozenset[Node], Link]
+
+
+def raw_states(links: Links, model: Model) -> Callable[[Ends], State]:
+    """Return the function that gives the raw pair of each of these links."""
+
+    def raw_state(ends: Ends) -> State:
+        link = links[frozenset(ends)]
+        return model.raw_state(link.fidelity, link.state)
+
+    return raw_state
+
+
+@dataclass(frozen=True)
+class Route:
+    """A path, and the `tree` of purification and swapping along it.
+
+    Attributes:
+        path: The nodes from source to destination.
+        rounds: The pumping rounds on each hop, or None unless the tree is one of the paper's.
+        attempts: How often each hop tries its rounds in a time slot, or None likewise.
+        successes: For each pool that is made on one link and then swapped, the chance that all
+            the rounds behind one of its pairs succeed. The paper's routes have one for each hop.
+        fidelity: The promised end-to-end fidelity.
+        swap_success: The chance that a swap at each node on the way succeeds.
+        tree_yield: The tree and its chances, where `rounds` and `attempts` do not give them.
+    """
+
+    path: tuple[Node, ...]
+    rounds: tuple[int, ...] | None
+    attempts: tuple[int, ...] | None
+    successes: tuple[float, ...]
+    fidelity: float
+    swap_success: float = 1.0
+    tree_yield: Yield | None = field(default=None, repr=False)
+
+    @classmethod
+    def predict(
+        cls, path: Sequence[Node], rungs: Sequence[Rung], attempts: Sequence[int], model: Model
+    ) -> "Route":
+        """Return the route that takes these rungs, with the figures that the model predicts."""
+        return cls(
+            tuple(path),
+            tuple(rung.rounds for rung in rungs),
+            tuple(attempts),
+            tuple(rung.success for rung in rungs),
+            round(model.predict(rung.factors for rung in rungs), DECIMALS),
+            model.swap_chance(path[1:-1]),
+        )
+
+    @classmethod
+    def from_tree(cls, tree: Tree, links: Links, model: Model) -> "Route":
+        """Return the route with this tree. The product rule applies only to the paper's trees."""
+        made = predict(tree, raw_states(links, model), model)
+        path, fidelity = made[-1].path, made[-1].pair.fidelity
+        hops = [each.pair for each in made if each.is_hop]
+        rounds, attempts = as_pumping(tree) or (None, None)
+        if rounds and model.product_rule:
+            fidelity = model.predict(model.factors(hop.correlations) for hop in hops)
+        return cls(
+            path,
+            rounds,
+            attempts,
+            tuple(hop.success for hop in hops),
+            round(fidelity, DECIMALS),
+            model.swap_chance(path[1:-1]),
+            None if rounds else Yield.of(made),
+        )
+
+    @cached_property
+    def _yield(self) -> Yield:
+        return self.tree_yield or Yield.of_pumping(
+            self.path, self.rounds or (), self.attempts or (), self.successes, self.swap_success
+        )
+
+    @property
+    def tree(self) -> Tree:
+        """What is done with the raw pairs."""
+        return self._yield.tree
+
+    @property
+    def hops(self) -> list[Ends]:
+        """The ends of each hop, in order."""
+        return list(itertools.pairwise(self.path))
+
+    @property
+    def cost(self) -> int:
+        """The raw pairs that one end-to-end pair takes if nothing fails."""
+        return self.tree.cost
+
+    @cached_property
+    def throughput(self) -> float:
+        """The paper's figure: the pairs that come out if every pool holds just its mean."""
+        if self.attempts is None:
+            return self._yield.throughput
+        # Routing asks this of every route, so the paper's are spared the making of a tree.
+        hops = zip(self.attempts, self.successes, strict=True)
+        return self.swap_success * min(attempts * success for attempts, success in hops)
+
+    @cached_property
+    def counts(self) -> Counts:
+        """The distribution of its end-to-end pairs in a time slot."""
+        return self._yield.counts()[-1]
+
+    @property
+    def delivered(self) -> float:
+        """The true mean number of end-to-end pairs. It never exceeds `throughput`."""
+        return min(self.counts.mean, self.throughput)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the route as it stands in a plan file."""
+        return {
+            "path": list(self.path),
+            "rounds": self.rounds and list(self.rounds),
+            "attempts": self.attempts and list(self.attempts),
+            "fidelity": self.fidelity,
+            "throughput": self.throughput,
+            "delivered": self.delivered,
+        }
