@@ -23,6 +23,7 @@ class Entry:
         plan: Its plan.
         seconds: How long it took.
         share_of_bound: Its delivered pairs over Q-MAX's bound, if Q-MAX ran and that is above 0.
+            The bound is on pumping, so Q-TREE and other plans with trees have none.
     """
 
     plan: router.Plan
@@ -54,8 +55,13 @@ def compare(
     ]
     bound = min((plan.bound for plan, _ in results if plan.bound), default=None)
     return [
-        Entry(plan, seconds, plan.delivered / bound if bound else None) for plan, seconds in results
+        Entry(plan, seconds, plan.delivered / bound if bound and _only_pumps(plan) else None)
+        for plan, seconds in results
     ]
+
+
+def _only_pumps(plan: router.Plan) -> bool:
+    return plan.algorithm != "q-tree" and all(route.rounds for route in plan.routes)
 
 
 def timed_route(

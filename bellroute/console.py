@@ -11,8 +11,8 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from bellroute.names import printable
 from router.io.documents import dump_json
+from router.io.text import printable
 
 STYLES = {
     "pass": "green",

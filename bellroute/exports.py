@@ -2,10 +2,10 @@
 
 import networkx as nx
 
-from bellroute.names import path_text
 from router import Plan, PlanError
 from router.formats.networks import network_text
 from router.io.tables import write_table
+from router.io.text import path_text
 from router.topology.graphs import Graph
 
 COLUMNS = (
@@ -25,7 +25,8 @@ COLUMNS = (
 
 
 def routes_csv(plan: Plan) -> str:
-    """Return a CSV table with a row for each route."""
+    """Return a CSV table with a row for each route. Version 2 adds trees, for plans with any."""
+    has_trees = any(route.rounds is None for route in plan.routes)
     routes = [
         (number, given.request, r)
         for number, given in enumerate(plan.requests, 1)
@@ -44,11 +45,11 @@ def routes_csv(plan: Plan) -> str:
             route.fidelity,
             route.throughput,
             route.delivered,
-            1,
+            *((2, str(route.tree)) if has_trees else (1,)),
         )
         for index, (number, request, route) in enumerate(routes, 1)
     )
-    return write_table(COLUMNS, rows)
+    return write_table((*COLUMNS, "tree") if has_trees else COLUMNS, rows)
 
 
 def load_graphml(plan: Plan, graph: Graph | None = None) -> str:

@@ -5,14 +5,17 @@ import base64
 import jinja2
 from matplotlib.figure import Figure
 
-from bellroute.names import path_text, printable
 from bellroute.plots import calibration as plots
 from bellroute.plots.figures import render
 from bellroute.plots.network import plot_plan
+from bellroute.plots.trees import plot_tree
 from physics import Calibration
 from router import Plan
 from router.io.files import FilePath, write_file
+from router.io.text import path_text, printable, rate_text
 from router.topology.graphs import Graph
+
+TREES_DRAWN = 12
 
 
 def write_report(
@@ -30,6 +33,12 @@ def write_report(
         else None,
         "network": plot_plan(plan, graph) if graph or (plan and plan.routes) else None,
     }
+    # Those that fail come first.
+    numbered = list(enumerate(verification.routes if verification else (), 1))
+    drawn = sorted((each for each in numbered if each[1].parts), key=lambda each: each[1].ok)
+    trees = [
+        (number, route, _data_url(plot_tree(route.parts))) for number, route in drawn[:TREES_DRAWN]
+    ]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bellroute"),
         autoescape=True,
@@ -38,8 +47,10 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters["path"] = lambda nodes: printable(path_text(nodes))
+    environment.filters["rate"] = rate_text
     page = environment.get_template("report.html").render(
         calibration=calibration,
+        trees=trees,
         statuses={finding.status for finding in calibration.findings},
         pictures={name: _data_url(figure) for name, figure in figures.items() if figure},
     )

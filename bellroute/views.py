@@ -1,11 +1,12 @@
 """Plans and verifications as tables for people."""
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from bellroute.console import figure, print_table, say
-from bellroute.names import path_text
-from router import Plan
+from router import Part, Plan, Route
 from router.errors import counted
+from router.io.text import path_text, rate_text
 
 if TYPE_CHECKING:
     from physics import Verification
@@ -13,51 +14,33 @@ if TYPE_CHECKING:
 BOTTLENECKS_SHOWN = 5
 
 
-def show_plan(plan: Plan) -> None:
+def show_plan(plan: Plan, trees: bool = False) -> None:
     """Print a plan's routes, what each request gets, and the totals."""
     if plan.routes:
-        numbered = [
-            (n, route) for n, given in enumerate(plan.requests, 1) for route in given.routes
-        ]
-        print_table(
-            (
-                "route",
-                "request",
-                "path",
-                "rounds",
-                "attempts",
-                "fidelity",
-                "throughput",
-                "delivered",
-            ),
-            (
-                (
-                    index,
-                    number,
-                    path_text(route.path),
-                    " ".join(map(str, route.rounds)),
-                    " ".join(map(str, route.attempts))
-                    if len(set(route.attempts)) > 1
-                    else f"{route.attempts[0]} each",
-                    f"{route.fidelity:.4f}",
-                    f"{route.throughput:.2f}",
-                    f"{route.delivered:.2f}",
-                )
-                for index, (number, route) in enumerate(numbered, 1)
-            ),
-            left=("path", "rounds", "attempts"),
-        )
+        _show_routes(plan)
         say()
+    if trees:
+        _show_parts(map(plan.parts_of, plan.routes))
     print_table(
-        ("request", "ends", "threshold", "pairs", "throughput", "delivered", "shortfall"),
+        (
+            "request",
+            "ends",
+            "threshold",
+            "pairs",
+            "throughput",
+            "delivered",
+            "chance met",
+            "shortfall",
+        ),
         (
             (
                 number,
                 path_text((given.request.source, given.request.destination)),
                 f"{given.request.min_fidelity:.10g}",
                 given.request.pairs,
-                f"{given.throughput:.2f}",
-                f"{given.delivered:.2f}",
+                rate_text(given.throughput),
+                rate_text(given.delivered),
+                f"{given.chance_met:.1%}",
                 given.shortfall or "none",
             )
             for number, given in enumerate(plan.requests, 1)
@@ -66,12 +49,12 @@ def show_plan(plan: Plan) -> None:
     )
     say()
     say(
-        f"{plan.algorithm} on model {plan.model.name}: throughput {plan.throughput:.2f}, "
-        f"delivered {plan.delivered:.2f}, mean fidelity {figure(plan.mean_fidelity, '.4f')}, "
-        f"utilisation {plan.utilisation:.1%}"
+        f"{plan.algorithm} on model {plan.model.name}: throughput {rate_text(plan.throughput)}, "
+        f"delivered {rate_text(plan.delivered)}, "
+        f"mean fidelity {figure(plan.mean_fidelity, '.4f')}, utilisation {plan.utilisation:.1%}"
     )
     if plan.bound is not None:
-        say(f"No plan can deliver more than {plan.bound:.2f}.")
+        say(bound_text(plan.bound))
     if plan.bottlenecks:
         say()
         print_table(
@@ -84,12 +67,60 @@ def show_plan(plan: Plan) -> None:
         )
 
 
-def show_verification(verification: "Verification", links: bool = False) -> None:
+def bound_text(bound: float) -> str:
+    """Return what Q-MAX's bound says."""
+    return f"No plan that only pumps can deliver more than {bound:.2f}. Trees may."
+
+
+def _show_routes(plan: Plan) -> None:
+    """Print the routes by rounds and attempts if those describe them all, or else by tree."""
+    has_trees = any(route.rounds is None for route in plan.routes)
+    how = ("tree",) if has_trees else ("rounds", "attempts")
+    numbered = [(n, route) for n, given in enumerate(plan.requests, 1) for route in given.routes]
+    print_table(
+        ("route", "request", "path", *how, "fidelity", "throughput", "delivered"),
+        (
+            (
+                index,
+                number,
+                path_text(route.path),
+                *((route.tree,) if has_trees else _pumping_cells(route)),
+                f"{route.fidelity:.4f}",
+                rate_text(route.throughput),
+                rate_text(route.delivered),
+            )
+            for index, (number, route) in enumerate(numbered, 1)
+        ),
+        left=("path", *how),
+    )
+    if has_trees:
+        say("In a tree, a number is a link's raw pairs, P(...) a round, and | a swap.")
+
+
+def _pumping_cells(route: Route) -> tuple[str, str]:
+    rounds, attempts = route.rounds or (), route.attempts or ()
+    tries = " ".join(map(str, attempts)) if len(set(attempts)) > 1 else f"{attempts[0]} each"
+    return " ".join(map(str, rounds)), tries
+
+
+def _show_parts(routes: Iterable[Sequence[Part]]) -> None:
+    """Print each route's tree with a line for each part, indented under the one that takes it."""
+    for number, parts in enumerate(routes, 1):
+        say(f"{'fidelity':>8}  {'pairs':>8}  route {number}")
+        for part in parts:
+            name = f"{'  ' * part.depth}{part.operation} {part.source} - {part.destination}"
+            say(f"{part.fidelity:8.4f}  {rate_text(part.pairs):>8}  {name}")
+        say()
+
+
+def show_verification(
+    verification: "Verification", links: bool = False, trees: bool = False
+) -> None:
     """Print each route's promise beside its result, and name what fails."""
     from physics.calibration.findings import judge_plan
 
     routes = list(enumerate(verification.routes, 1))
-    headers = ["route", "path", "threshold", "promised", "simulated", "margin"]
+    headers = ["route", "path", "delivered", "threshold", "promised", "simulated", "margin"]
     if verification.confidence:
         headers[-1:] = "accepted", "sampled", f"{verification.confidence * 100:g}% interval"
     rows = []
@@ -97,6 +128,7 @@ def show_verification(verification: "Verification", links: bool = False) -> None
         row = [
             number,
             path_text(route.path),
+            "-" if route.simulated_delivered is None else rate_text(route.simulated_delivered),
             f"{route.min_fidelity:.10g}",
             f"{route.promised:.4f}",
             f"{route.simulated:.4f}",
@@ -112,6 +144,8 @@ def show_verification(verification: "Verification", links: bool = False) -> None
     if rows:
         print_table([*headers, "verdict"], rows, left=("path", "verdict"))
         say()
+    if trees:
+        _show_parts(route.parts for _, route in routes)
     if links and rows:
         print_table(
             (

@@ -4,16 +4,16 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from qiskit_aer.noise import NoiseModel, QuantumError
 
-from physics.aer.sampling import Sample, sample_route
+from physics.aer.sampling import Sample, sample_routes
 from physics.aer.stages import Progress, SimulatedPair, Stages
 from physics.intervals import check_confidence
 from router import Model, Plan, Route, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
 from router.operations.schedule import Made
+from router.operations.yields import Part, parts_of
 from router.plans.auditing import check_plan
 from router.plans.route import raw_states
 
@@ -24,12 +24,12 @@ ROUTES_AT_ONCE = 200
 
 @dataclass(frozen=True)
 class LinkCheck:
-    """One hop of a verified route.
+    """One pool of a verified route that is made on one link. The paper's routes have one a hop.
 
     Attributes:
         source: The end nearer the route's source.
         destination: The other end.
-        rounds: Its purification rounds.
+        rounds: The purification rounds behind each of its pairs.
         predicted_success: The chance that they all succeed, by the plan's model.
         simulated_success: The same, from Aer.
         simulated_fidelity: The fidelity of its pair as it enters the swaps, from Aer.
@@ -55,6 +55,9 @@ class RouteCheck:
         simulated: The exact fidelity from Aer's density matrices.
         links: Its hops.
         sample: The estimate from shots, if any were run.
+        delivered: The mean number of pairs that the plan states.
+        simulated_delivered: The same counts, with the chance of every round taken from Aer.
+        parts: The parts of its tree with their figures from Aer, each before those within it.
     """
 
     request: int
@@ -64,6 +67,9 @@ class RouteCheck:
     simulated: float
     links: tuple[LinkCheck, ...]
     sample: Sample | None = None
+    delivered: float | None = None
+    simulated_delivered: float | None = None
+    parts: tuple[Part, ...] = ()
 
     @property
     def margin(self) -> float:
@@ -93,6 +99,7 @@ class RouteCheck:
             "path": list(self.path),
             "links": [dict(vars(link)) for link in self.links],
             "sample": self.sample and dataclasses.asdict(self.sample),
+            "parts": [dict(vars(part)) for part in self.parts],
             "margin": self.margin,
             "verdict": self.verdict,
             "ok": self.ok,
@@ -155,7 +162,7 @@ def verify(
 
     Args:
         plan: The plan.
-        model: The hardware to run the same paths and rounds on. By default, the plan's own.
+        model: The hardware to run the same trees on. By default, the plan's own.
         noise: More noise, on top of the model's: an Aer `NoiseModel` with all-qubit errors on
             "cx", "h", "rx", "x", "z", "measure" or "id" (a memory, after each round and before the
             swaps), or a `QuantumError`, which goes on "id" if it has one qubit and else on "cx".
@@ -181,18 +188,24 @@ def verify(
     stages = Stages(hardware, noise)
     raw_state = raw_states(plan.links_by_ends, hardware)
     built = [stages.build(route.tree, raw_state) for _, route in planned]
-    seeds = np.random.SeedSequence(seed)
-    simulated, results = [], []
-    for index, (number, route) in enumerate(planned):
+    simulated: list[list[Made[SimulatedPair]]] = []
+    for start in range(0, len(built), ROUTES_AT_ONCE):
         if progress:
-            progress(index, len(planned))
-        if index % ROUTES_AT_ONCE == 0:
-            simulated += stages.trees(built[index : index + ROUTES_AT_ONCE])
-        check = _check_route(plan, number, route, simulated[index])
-        if shots:
-            sample = sample_route(built[index][-1].pair, shots, confidence, seeds.spawn(1)[0])
-            check = dataclasses.replace(check, sample=sample)
-        results.append(check)
+            progress(start, len(built))
+        simulated += stages.trees(built[start : start + ROUTES_AT_ONCE])
+    results = [
+        _check_route(plan, *each, made) for each, made in zip(planned, simulated, strict=True)
+    ]
+    if shots:
+        routes = [
+            (steps[-1].pair, made[-1].pair.success)
+            for steps, made in zip(built, simulated, strict=True)
+        ]
+        samples = sample_routes(routes, shots, confidence, seed, progress)
+        results = [
+            dataclasses.replace(check, sample=sample)
+            for check, sample in zip(results, samples, strict=True)
+        ]
     return Verification(hardware, tuple(results), *((seed, confidence) if shots else ()))
 
 
@@ -212,4 +225,15 @@ def _check_route(
         for hop, success in hops
     )
     threshold = plan.requests[request].request.min_fidelity
-    return RouteCheck(request, route.path, threshold, route.fidelity, made[-1].pair.fidelity, links)
+    parts = parts_of(made)
+    return RouteCheck(
+        request,
+        route.path,
+        threshold,
+        route.fidelity,
+        parts[0].fidelity,
+        links,
+        delivered=route.delivered,
+        simulated_delivered=parts[0].pairs,
+        parts=parts,
+    )

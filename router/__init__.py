@@ -18,7 +18,7 @@ from router.formats.plans import plan_from_dict, read_plan, write_plan
 from router.formats.request_table import read_requests
 from router.hardware.loading import load_model
 from router.hardware.models import MODELS, Model
-from router.operations.counts import delivered
+from router.operations.counts import Counts, delivered
 from router.operations.purification import (
     CRITICAL_FIDELITY,
     CostRow,
@@ -28,6 +28,8 @@ from router.operations.purification import (
     route_fidelity,
     success_probability,
 )
+from router.operations.trees import Leaf, Purify, Swap, Tree
+from router.operations.yields import Part
 from router.plans.auditing import audit
 from router.plans.plan import Allocation, Bottleneck, Plan
 from router.plans.request import Request
@@ -46,19 +48,25 @@ __all__ = [
     "BellrouteWarning",
     "Bottleneck",
     "CostRow",
+    "Counts",
     "Fibre",
     "FileError",
+    "Leaf",
     "LimitError",
     "Link",
     "Model",
     "ModelError",
     "NetworkError",
     "OptionError",
+    "Part",
     "Plan",
     "PlanError",
+    "Purify",
     "Request",
     "RequestError",
     "Route",
+    "Swap",
+    "Tree",
     "UnknownNodeError",
     "audit",
     "cost_table",

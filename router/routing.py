@@ -15,11 +15,12 @@ from router.algorithms.qpath import QPath
 from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, RequestError
 from router.hardware.loading import ModelLike, load_model
-from router.plans.auditing import audit, network_link, rebuild_route
+from router.operations.parsing import check_tree
+from router.plans.auditing import audit, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
 from router.plans.request import Request
-from router.plans.route import Link, Route
-from router.topology.graphs import Graph, Node
+from router.plans.route import Route
+from router.topology.graphs import Graph
 from router.topology.nodes import positions, unknown_node
 
 
@@ -57,7 +58,8 @@ def route(
         requests: What is wanted.
         algorithm: "q-path", "q-leap", "baseline", "q-max", or a function of your own. That is
             called as `algorithm(graph, requests, model, **options)`, and returns a `Plan` or, for
-            each request, a list of `(path, rounds, attempts)`. What it returns is audited.
+            each request, a list of routes: trees, their dicts or `(path, rounds, attempts)`.
+            What it returns is audited.
         model: A built-in name, the path of a TOML file, or a `Model`.
         seed: Seeds the random order of Algorithm 3, and Q-MAX's search.
         **options: For "q-path" and "q-leap": the utility's weights `alpha` (degree of freedom)
@@ -160,9 +162,7 @@ def _run_own(
         if tuple(given.request for given in result.requests) != requests:
             raise AuditError(f"{name} returned a plan for other requests")
         audit(result)
-        result = [
-            [(r.path, r.rounds, r.attempts) for r in given.routes] for given in result.requests
-        ]
+        result = [list(map(decision_of, given.routes)) for given in result.requests]
     answers = checks.sequence(result, f"what {name} returns", AuditError)
     if len(answers) != len(requests):
         raise AuditError(
@@ -172,12 +172,10 @@ def _run_own(
     routes: list[list[Route]] = [[] for _ in requests]
     for request, answer, found in zip(requests, answers, routes, strict=True):
         for decision in checks.sequence(answer, f"{name}'s routes for a request", AuditError):
-            if len(parts := checks.sequence(decision, "a route", AuditError)) != 3:
-                raise AuditError(f"a route is (path, rounds, attempts), not {decision!r}")
-            path: tuple[Node, ...] = checks.sequence(parts[0], "a route's path", AuditError)
-            used: list[Link] = [network_link(network, *hop) for hop in itertools.pairwise(path)]
+            tree, path = check_tree(decided_tree(decision))
+            used = [network_link(network, *hop) for hop in itertools.pairwise(path)]
             links = {link.ends: link for link in used}
-            found.append(rebuild_route(request, path, parts[1], parts[2], links, network.model))
+            found.append(rebuild_route(request, tree, links, network.model))
     plan = _assemble(name, network, requests, routes, Outcome([]))
     audit(plan)
     return plan

@@ -94,10 +94,13 @@ def least_cost(graph, request, model, used=None):
 
 
 def load_of(routes):
-    used = Counter()
-    for route in routes:
-        for hop, rounds, attempts in zip(route.hops, route.rounds, route.attempts, strict=True):
-            used[frozenset(hop)] += attempts * (rounds + 1)
+    """Return the raw pairs that the routes take, counted from their trees' dicts."""
+    used, parts = Counter(), [route.tree.to_dict() for route in routes]
+    while parts:
+        part = parts.pop()
+        if "link" in part:
+            used[frozenset(part["link"])] += part["pairs"]
+        parts += part.get("swap", []) + part.get("purify", [])
     return used
 
 

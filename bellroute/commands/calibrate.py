@@ -9,10 +9,10 @@ import click
 import router
 from bellroute import console, views
 from bellroute.commands import options
-from bellroute.names import path_text
 from router import OptionError
 from router.formats.networks import network_suffix
 from router.io.files import naming, read_bytes
+from router.io.text import path_text
 
 if TYPE_CHECKING:
     from physics import Calibration

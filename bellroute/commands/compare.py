@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import router
-from bellroute import console
+from bellroute import console, views
 from bellroute.commands import options
 from bellroute.comparison import compare
 from bellroute.plugins import find_algorithm, guarded
@@ -66,4 +66,4 @@ def command(network: str, as_json: bool, **given: Any) -> None:
         left=("algorithm",),
     )
     if bound is not None:
-        console.say(f"No plan can deliver more than {bound:.2f}.")
+        console.say(views.bound_text(bound))

@@ -28,6 +28,9 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
 
 
 json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+trees = click.option(
+    "--trees", is_flag=True, help="Also show each tree, with every part's fidelity and pairs."
+)
 seed = click.option("--seed", type=int, default=0, help="Seeds all that is random.  [default: 0]")
 encoding = click.option(
     "--encoding", metavar="NAME", help="The encoding of text files, such as cp1250."

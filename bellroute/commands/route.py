@@ -24,6 +24,7 @@ from bellroute.plugins import find_algorithm, guarded
 @options.network
 @options.tuning
 @click.option("--verify", is_flag=True, help="Run every route on Aer.")
+@options.trees
 @click.option("--plot", metavar="FILE", help="Draw the network and its routes: .png, .svg or .pdf.")
 @click.option("-o", "--output", metavar="FILE", help="Save the plan as JSON.")
 @options.json
@@ -69,7 +70,7 @@ def command(
             plan.to_dict() | ({"verification": verification.to_dict()} if verification else {})
         )
     else:
-        views.show_plan(plan)
+        views.show_plan(plan, given["trees"])
         if verification:
             console.say()
             views.show_verification(verification)

@@ -19,9 +19,12 @@ from router.io.files import write_file
 @click.option(
     "--links", is_flag=True, help="Also show each link's predicted and simulated success."
 )
+@options.trees
 @click.option("-o", "--output", metavar="FILE", help="Save the result as JSON.")
 @options.json
-def command(plan_file: str, links: bool, output: str | None, as_json: bool, **given: Any) -> int:
+def command(
+    plan_file: str, links: bool, trees: bool, output: str | None, as_json: bool, **given: Any
+) -> int:
     """Run a plan's routes as circuits on Aer.
 
     Exits 1 unless every route meets its threshold.
@@ -44,5 +47,5 @@ def command(plan_file: str, links: bool, output: str | None, as_json: bool, **gi
     if as_json:
         console.print_json(verification.to_dict())
     else:
-        views.show_verification(verification, links)
+        views.show_verification(verification, links, trees)
     return 0 if verification.ok else 1

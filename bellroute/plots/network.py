@@ -14,10 +14,10 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox, offset_copy
 
 from bellroute.exports import plan_network
-from bellroute.names import printable
 from bellroute.plots.figures import GREY, colour, drawing, save
 from router import Plan
 from router.io.files import FilePath
+from router.io.text import printable
 from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 

@@ -6,10 +6,10 @@ from collections import defaultdict
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-from bellroute.names import printable
 from bellroute.plots.figures import MARKERS, colour, drawing, save
 from bellroute.sweeps.results import Results
 from router.io.files import FilePath
+from router.io.text import printable
 
 LABELS = {
     "throughput": "throughput (pairs in a slot)",

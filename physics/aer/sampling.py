@@ -1,5 +1,6 @@
 """Running a route shot by shot, with mid-circuit measurements and feed-forward."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,17 @@ from qiskit_aer import AerSimulator
 
 from circuits.dynamic import sizes, unroll
 from circuits.steps import Step
+from physics.aer.stages import Progress
 from physics.intervals import binomial_interval
+from router.errors import warn
+from router.limits import MAX_CIRCUIT_PAIRS
 
 # With fewer accepted shots than this, no verdict is given whatever the interval says.
 FEWEST_ACCEPTED = 30
+# A route that can expect fewer accepted shots than this is not run.
+HOPELESS = 0.1
+# Each shot takes a state vector of its own, and past this many qubits a gate takes milliseconds.
+MOST_QUBITS = 20
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,45 @@ class Sample:
         return "pass" if self.low >= threshold else "fail"
 
 
-def sample_route(step: Step, shots: int, confidence: float, seed: np.random.SeedSequence) -> Sample:
+def sample_routes(
+    routes: Sequence[tuple[Step, float]],
+    shots: int,
+    confidence: float,
+    seed: int,
+    progress: Progress | None = None,
+) -> list[Sample]:
+    """Sample each route, given as its last step and the chance that a shot is accepted.
+
+    Before any shot, it warns of the routes that will get no verdict. The hopeless are not run.
+    """
+    skipped = set()
+    for number, (step, chance) in enumerate(routes, 1):
+        size, expected = sizes(step)[step], shots * chance
+        if size.raw_pairs > MAX_CIRCUIT_PAIRS or size.qubits > MOST_QUBITS:
+            skipped.add(number)
+            warn(
+                f"route {number} gets no shots: its circuit would take {size.raw_pairs:,} raw "
+                f"pairs on {size.qubits} qubits; without shots it is verified exactly"
+            )
+        elif expected < min(FEWEST_ACCEPTED, shots / 2):
+            skipped |= {number} if expected < HOPELESS else set()
+            warn(
+                f"route {number} {'gets no shots: it ' * (number in skipped)}would accept about "
+                f"{expected:.2g} of {shots:,}, and a verdict takes {FEWEST_ACCEPTED}; "
+                "without shots it is verified exactly"
+            )
+    samples = []
+    for index, each in enumerate(np.random.SeedSequence(seed).spawn(len(routes))):
+        if progress:
+            progress(index, len(routes))
+        if index + 1 in skipped:
+            samples.append(Sample(0, 0, None, 0.0, 1.0))
+        else:
+            samples.append(_sample(routes[index][0], shots, confidence, each))
+    return samples
+
+
+def _sample(step: Step, shots: int, confidence: float, seed: np.random.SeedSequence) -> Sample:
     """Measure the end-to-end pair in XX, YY or ZZ, chosen at random for each shot.
 
     Each wrong Bell state disagrees with Phi+ in two of the three. So an accepted shot disagrees

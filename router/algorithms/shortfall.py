@@ -35,7 +35,10 @@ def explain(
         if best is None:
             return "capacity used up: every path has a link of capacity 0"
         shown = math.floor(best * 1e4 + 1e-11) / 1e4  # rounded down, so that it can be asked for
-        return f"threshold out of reach: the best fidelity in reach is {shown:.4f}"
+        return (
+            f"threshold out of reach by pumping: the best fidelity in reach is {shown:.4f}; "
+            "try q-tree"
+        )
     if discarded:
         return f"capacity used up: {counted(discarded, 'connection')} ended below the threshold"
     if routes:

@@ -5,16 +5,21 @@ import math
 from typing import Any
 
 from router import checks
-from router.errors import BellrouteError, LimitError, PlanError
+from router.errors import BellrouteError, LimitError, PlanError, warn
 from router.hardware.models import Model
 from router.io.documents import dump_json, parse_json
 from router.io.fields import as_node, check_version, expect, records, required
 from router.io.files import FilePath, decode, naming, read_bytes, write_file
+from router.io.text import path_text
+from router.limits import MAX_NESTING, MAX_TREE_DEPTH
 from router.plans.auditing import check_capacity, check_plan, rebuild_route
 from router.plans.plan import FORMAT, VERSION, Allocation, Bottleneck, Plan
 from router.plans.request import Request
-from router.plans.route import Link, Links
+from router.plans.route import Link, Links, Route
 from router.topology.graphs import Node, check_link
+
+# Each level of a tree is a table and a list.
+NESTING = MAX_NESTING + 2 * MAX_TREE_DEPTH
 
 
 def write_plan(plan: Plan, path: FilePath) -> None:
@@ -24,7 +29,7 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     """
     text = dump_json(check_plan(plan).to_dict())
     try:
-        plan_from_dict(parse_json(text))
+        plan_from_dict(parse_json(text, NESTING))
     except PlanError as error:
         raise PlanError(
             f"{path}: not written, because it could not be read back ({error})"
@@ -37,7 +42,7 @@ def read_plan(path: FilePath) -> Plan:
     with naming(path):
         data = read_bytes(path)
         try:
-            return plan_from_dict(parse_json(decode(data)))
+            return plan_from_dict(parse_json(decode(data), NESTING))
         except (PlanError, LimitError):
             raise
         except BellrouteError as error:
@@ -75,11 +80,15 @@ def _plan(document: dict[str, Any]) -> Plan:
             raise PlanError(f"link {link.source} - {link.destination} is listed twice")
     bound = document.get("bound")
     capacity = document.get("network_capacity", sum(link.capacity for link in links.values()))
+    is_first_version = document["version"] == 1
     plan = Plan(
         expect(document["algorithm"], str, "'algorithm'"),
         model,
         tuple(links.values()),
-        tuple(_allocation(record, links, model) for record in records(document, "requests")),
+        tuple(
+            _allocation(record, links, model, is_first_version)
+            for record in records(document, "requests")
+        ),
         checks.whole(capacity, "network_capacity", limit=2**63),
         checks.whole(document.get("wasted", 0), "wasted", limit=2**63),
         None if bound is None else checks.number(bound, "bound"),
@@ -107,24 +116,43 @@ def _position(record: dict[str, Any]) -> tuple[Node, tuple[float, float]]:
     return as_node(record.get("node")), (pos[0], pos[1])
 
 
-def _allocation(record: dict[str, Any], links: Links, model: Model) -> Allocation:
+def _allocation(
+    record: dict[str, Any], links: Links, model: Model, is_first_version: bool
+) -> Allocation:
     threshold, pairs, _ = (
         required(record, key, "a request") for key in ("min_fidelity", "pairs", "routes")
     )
     request = Request(*_ends(record, "a request"), threshold, pairs, record.get("weight", 1))
-    routes = []
-    for route in records(record, "routes"):
-        path, rounds, attempts, promise = (
-            required(route, key, "a route") for key in ("path", "rounds", "attempts", "fidelity")
-        )
-        nodes = [as_node(node) for node in expect(path, list, "a route's path")]
-        rebuilt = rebuild_route(request, nodes, rounds, attempts, links, model)
-        routes.append(
-            dataclasses.replace(
-                rebuilt, fidelity=checks.number(promise, "a route's fidelity", 0, 1)
-            )
-        )
+    routes = [
+        _route(route, request, links, model, is_first_version)
+        for route in records(record, "routes")
+    ]
     reason = record.get("shortfall")
     return Allocation(
         request, tuple(routes), None if reason is None else expect(reason, str, "'shortfall'")
     )
+
+
+def _route(
+    record: dict[str, Any], request: Request, links: Links, model: Model, is_first_version: bool
+) -> Route:
+    """Return a route from its tree, from its rounds and attempts, or from both if they agree."""
+    listed = expect(required(record, "path", "a route"), list, "a route's path")
+    path = tuple(map(as_node, listed))
+    promise = checks.number(required(record, "fidelity", "a route"), "a route's fidelity", 0, 1)
+    decisions: list[Any] = (
+        [] if record.get("tree") is None else [expect(record["tree"], dict, "a tree")]
+    )
+    if not decisions or record.get("rounds") is not None or record.get("attempts") is not None:
+        rounds, attempts = (required(record, key, "a route") for key in ("rounds", "attempts"))
+        decisions.append((path, rounds, attempts))
+    *others, route = (rebuild_route(request, each, links, model) for each in decisions)
+    name = f"route {path_text(path)}"
+    if route.path != path:
+        raise PlanError(f"{name} has a tree along {path_text(route.path)}")
+    if others and others[0].tree != route.tree:
+        # Programs that know only of rounds and attempts edit those, and leave the tree as it was.
+        if not (is_first_version and others[0].rounds):
+            raise PlanError(f"the tree of {name} differs from its rounds and attempts")
+        warn(f"ignored the tree of {name}: in version 1 its rounds and attempts count, and differ")
+    return dataclasses.replace(route, fidelity=promise)

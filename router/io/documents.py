@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def too_deep() -> LimitError:
+def too_deep(nesting: int = MAX_NESTING) -> LimitError:
     """Return the error for a document past the limit on nesting."""
-    return LimitError(f"nested more than {MAX_NESTING} levels deep, which is the limit")
+    return LimitError(f"nested more than {nesting} levels deep, which is the limit")
 
 
 def dump_json(document: Any) -> str:
@@ -34,7 +34,7 @@ def dump_json(document: Any) -> str:
     return json.dumps(document, indent=1, default=plain) + "\n"
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, nesting: int = MAX_NESTING) -> Any:
     """Return the content of JSON text."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -45,9 +45,9 @@ def parse_json(text: str) -> Any:
         return record
 
     try:
-        return _shallow(json.loads(text, object_pairs_hook=unique))
+        return _shallow(json.loads(text, object_pairs_hook=unique), nesting)
     except RecursionError:
-        raise too_deep() from None
+        raise too_deep(nesting) from None
     except json.JSONDecodeError as error:
         raise FileError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
     except LimitError:
@@ -69,9 +69,9 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         return _shallow(document)
 
 
-def _shallow(document: T) -> T:
+def _shallow(document: T, nesting: int = MAX_NESTING) -> T:
     level: list[Any] = [[document]]
-    for _ in range(MAX_NESTING + 1):
+    for _ in range(nesting + 1):
         level = [
             child
             for parent in level
@@ -79,7 +79,7 @@ def _shallow(document: T) -> T:
             if isinstance(child, (dict, list))
         ]
     if level:
-        raise too_deep()
+        raise too_deep(nesting)
     return document
 
 

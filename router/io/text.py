@@ -1,8 +1,28 @@
 """Text as the eye sees it."""
 
 import unicodedata
+from collections.abc import Iterable
 
 
 def plain_text(name: object) -> str:
     """Return a name without what the eye cannot see: decomposed accents and no-break spaces."""
     return unicodedata.normalize("NFC", str(name)).replace("\xa0", " ").strip()
+
+
+def path_text(path: Iterable[object]) -> str:
+    """Return a path as people read it."""
+    return " - ".join(map(str, path))
+
+
+def printable(value: object) -> str:
+    """Return one line of text in which control characters are spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+
+
+def rate_text(pairs: float) -> str:
+    """Return a mean number of pairs. Only none at all reads as 0.00.
+
+    >>> rate_text(3.14159), rate_text(0.000012), rate_text(0)
+    ('3.14', '1.2e-05', '0.00')
+    """
+    return f"{pairs:.1e}" if 0 < pairs < 0.01 else f"{pairs:.2f}"

@@ -1,17 +1,22 @@
-"""How many pairs each part of a tree makes. Parts share no raw pairs, so their counts are
-independent, and the distributions are exact."""
+"""How many pairs each part of a tree makes.
+
+Parts share no raw pairs, so their counts are independent, and the distributions are exact.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from router.operations.counts import Counts, least
 from router.operations.schedule import Made
-from router.operations.trees import Leaf, Tree, pumping
+from router.operations.trees import Leaf, Purify, Tree, pumping
 from router.topology.graphs import Node
 
 
 class _Purified(Protocol):
+    @property
+    def fidelity(self) -> float: ...
+
     @property
     def last_success(self) -> float: ...
 
@@ -78,3 +83,41 @@ class Yield:
 
         self.tree.fold(count)
         return found
+
+
+@dataclass(frozen=True)
+class Part:
+    """One part of a route's tree, with its figures.
+
+    Attributes:
+        operation: "link", "purify" or "swap".
+        depth: How many parts it lies within.
+        source: Its end nearer the route's source.
+        destination: Its other end.
+        fidelity: The fidelity of the pairs that it hands on.
+        pairs: Their mean number in a time slot.
+    """
+
+    operation: str
+    depth: int
+    source: Any
+    destination: Any
+    fidelity: float
+    pairs: float
+
+
+def parts_of(made: Sequence[Made[P]]) -> tuple[Part, ...]:
+    """Return the parts of a tree that a machine has carried out, each before those within it."""
+    figures = zip(made, Yield.of(made).counts(), strict=True)
+
+    def nest(_: Tree, inner: list[Any]) -> Any:
+        return *next(figures), inner
+
+    parts, waiting = [], [(made[-1].part.fold(nest), 0)]
+    while waiting:
+        (each, counts, inner), depth = waiting.pop()
+        operation = {Leaf: "link", Purify: "purify"}.get(type(each.part), "swap")
+        ends = each.path[0], each.path[-1]
+        parts.append(Part(operation, depth, *ends, each.pair.fidelity, counts.mean))
+        waiting += [(part, depth + 1) for part in reversed(inner)]
+    return tuple(parts)

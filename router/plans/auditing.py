@@ -2,14 +2,17 @@
 
 import itertools
 import math
+import reprlib
 from typing import Any
 
 from router import checks
 from router.algorithms.network import Network
 from router.errors import AuditError, PlanError
 from router.hardware.models import Model
+from router.io.text import path_text
 from router.limits import MAX_ROUNDS
-from router.operations.trees import pumping
+from router.operations.parsing import check_tree
+from router.operations.trees import Tree, pumping
 from router.plans.plan import Plan
 from router.plans.request import Request
 from router.plans.route import Link, Links, Route
@@ -41,19 +44,17 @@ def audit(plan: Plan, graph: Graph | None = None) -> None:
             )
     for given in plan.requests:
         for route in given.routes:
-            true = rebuild_route(
-                given.request, route.path, route.rounds, route.attempts, links, plan.model
-            )
+            true = rebuild_route(given.request, decision_of(route), links, plan.model)
             if true.fidelity < given.request.floor - 1e-13:
                 raise AuditError(
-                    f"route {_name(route.path)} has fidelity {true.fidelity:.6f}, "
+                    f"route {path_text(route.path)} has fidelity {true.fidelity:.6f}, "
                     f"below its threshold of {given.request.min_fidelity:g}"
                 )
             for figure in ("fidelity", "throughput", "delivered"):
                 stated, right = getattr(route, figure), getattr(true, figure)
                 if not math.isclose(stated, right, rel_tol=1e-9, abs_tol=1e-9):
                     raise AuditError(
-                        f"route {_name(route.path)} states {figure} {stated}, not {right}"
+                        f"route {path_text(route.path)} states {figure} {stated}, not {right}"
                     )
     check_capacity(plan)
 
@@ -76,18 +77,18 @@ def network_link(network: Network, node: Node, other: Node) -> Link:
     return network[node][other].link()
 
 
-def rebuild_route(
-    request: Request, path: Any, rounds: Any, attempts: Any, links: Links, model: Model
-) -> Route:
-    """Check a route's decisions, and return it with the figures that the model predicts."""
-    path = checks.sequence(path, "a route's path", AuditError)
-    name = _name(path)
-    if len(path) < 2 or (path[0], path[-1]) != (request.source, request.destination):
+def decided_tree(decision: Any) -> Any:
+    """Return the tree of `(path, rounds, attempts)`. What is meant as a tree is left as it is."""
+    if isinstance(decision, dict | Tree):
+        return decision
+    if len(parts := checks.sequence(decision, "a route", AuditError)) != 3:
         raise AuditError(
-            f"route {name} does not run from {request.source} to {request.destination}"
+            f"a route is a tree or (path, rounds, attempts), not {reprlib.repr(decision)}"
         )
-    if len(set(path)) < len(path):
-        raise AuditError(f"route {name} visits a node twice")
+    path = checks.sequence(parts[0], "a route's path", AuditError)
+    name = path_text(path)
+    if len(path) < 2:
+        raise AuditError(f"route {name} does not run over any link")
 
     def per_hop(values: Any, key: str, low: int, **limit: int) -> list[int]:
         values = checks.sequence(values, f"the {key} of route {name}", AuditError)
@@ -96,11 +97,33 @@ def rebuild_route(
         what = f"each of the {key} of route {name}"
         return [checks.whole(value, what, low, error=AuditError, **limit) for value in values]
 
-    rounds = per_hop(rounds, "rounds", 0, limit=MAX_ROUNDS)
+    rounds = per_hop(parts[1], "rounds", 0, limit=MAX_ROUNDS)
+    return pumping(path, rounds, per_hop(parts[2], "attempts", 1))
+
+
+def rebuild_route(request: Request, decision: Any, links: Links, model: Model) -> Route:
+    """Check a tree or `(path, rounds, attempts)`, and return its route as the model predicts it."""
+    tree, path = check_tree(decided_tree(decision))
+    name = path_text(path)
+    if (path[0], path[-1]) != (request.source, request.destination):
+        raise AuditError(
+            f"route {name} does not run from {request.source} to {request.destination}"
+        )
+    if len(set(path)) < len(path):
+        raise AuditError(f"route {name} visits a node twice")
     for hop in itertools.pairwise(path):
         if frozenset(hop) not in links:
             raise AuditError(f"route {name} uses link {hop[0]} - {hop[1]}, which the plan lacks")
-    return Route.from_tree(pumping(path, rounds, per_hop(attempts, "attempts", 1)), links, model)
+    return Route.from_tree(tree, links, model)
+
+
+def decision_of(route: Route) -> Any:
+    """Return what `rebuild_route` makes a route anew from."""
+    if route.tree_yield is None:
+        return route.path, route.rounds, route.attempts
+    if (path := check_tree(route.tree)[1]) != route.path:
+        raise AuditError(f"route {path_text(route.path)} has a tree along {path_text(path)}")
+    return route.tree
 
 
 def check_plan(plan: Any) -> Plan:
@@ -108,7 +131,3 @@ def check_plan(plan: Any) -> Plan:
     if not isinstance(plan, Plan):
         raise PlanError(f"expected a Plan, not {type(plan).__name__}; router.read_plan loads one")
     return plan
-
-
-def _name(path: tuple[Node, ...]) -> str:
-    return " - ".join(map(str, path))

@@ -8,12 +8,16 @@ from functools import cached_property
 from typing import Any
 
 from router.hardware.models import Model
+from router.operations.counts import Counts, total
+from router.operations.prediction import predict
+from router.operations.yields import Part, parts_of
 from router.plans.request import Request
-from router.plans.route import Link, Links, Route
+from router.plans.route import Link, Links, Route, raw_states
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
-VERSION = 1
+# A plan that version 1 can hold is written as that, so that every release opens it.
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -40,11 +44,22 @@ class Allocation:
         """The sum over the routes."""
         return math.fsum(route.delivered for route in self.routes)
 
+    @cached_property
+    def counts(self) -> Counts:
+        """The distribution of the pairs that it gets in a time slot."""
+        return total([route.counts for route in self.routes])
+
+    @property
+    def chance_met(self) -> float:
+        """The chance that a time slot gives it all the pairs that it asks for."""
+        return self.counts.at_least(self.request.pairs)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the request and its routes as they stand in a plan file."""
         return vars(self.request) | {
             "throughput": self.throughput,
             "delivered": self.delivered,
+            "chance_met": self.chance_met,
             "shortfall": self.shortfall,
             "routes": [route.to_dict() for route in self.routes],
         }
@@ -57,7 +72,7 @@ class Bottleneck:
     Attributes:
         source: One end.
         destination: The other end.
-        price: What one more raw pair would add to the objective of Q-MAX's linear programme.
+        price: What one more raw pair would add to the objective of the planner's linear programme.
     """
 
     source: Node
@@ -76,8 +91,8 @@ class Plan:
         requests: What each request was given, in the caller's order.
         network_capacity: The raw pairs that all usable links make in a time slot.
         wasted: Raw pairs spent on connections that end below the threshold (baseline only).
-        bound: An upper limit on `delivered` for any plan (Q-MAX only).
-        bottlenecks: The links with a price, dearest first (Q-MAX only).
+        bound: An upper limit on `delivered` for any plan of pumping routes (Q-MAX only).
+        bottlenecks: The links with a price, dearest first (Q-MAX and Q-TREE only).
         positions: Where the nodes on the routes lie, for those that have coordinates.
         geographic: Whether positions are longitude and latitude.
     """
@@ -136,11 +151,15 @@ class Plan:
         """Return the link under each hop of a route."""
         return [self.links_by_ends[frozenset(hop)] for hop in route.hops]
 
+    def parts_of(self, route: Route) -> tuple[Part, ...]:
+        """Return the parts of a route's tree with their figures, each before those within it."""
+        return parts_of(predict(route.tree, raw_states(self.links_by_ends, self.model), self.model))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the plan file."""
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if any(route.rounds is None for route in self.routes) else 1,
             "algorithm": self.algorithm,
             "model": self.model.to_dict(),
             "throughput": self.throughput,

@@ -161,4 +161,5 @@ class Route:
             "fidelity": self.fidelity,
             "throughput": self.throughput,
             "delivered": self.delivered,
+            "tree": self.tree.to_dict(),
         }

@@ -20,7 +20,11 @@ def test_no_link_is_overbooked_and_no_threshold_broken(seed, model, algorithm):
     graph = support.random_network(seed, 9, 16, most=12)
     requests, before = support.random_requests(graph, seed, 4), copy.deepcopy(graph)
     plan = router.route(
-        graph, requests, algorithm, model, **({"time_limit": 0.2} if algorithm == "q-max" else {})
+        graph,
+        requests,
+        algorithm,
+        model,
+        **({"time_limit": 0.2} if algorithm in ("q-max", "q-tree") else {}),
     )
     assert nx.utils.graphs_equal(graph, before)
     assert [each.request for each in plan.requests] == requests
@@ -101,7 +105,9 @@ def test_a_shortfall_says_why(algorithm):
     ]
     reasons = [each.shortfall for each in router.route(graph, requests, algorithm).requests]
     assert reasons[0].startswith("not connected")
-    assert reasons[1] == "threshold out of reach: the best fidelity in reach is 0.9411"
+    assert reasons[1].startswith("threshold out of reach")
+    if algorithm != "q-tree":
+        assert reasons[1].endswith("by pumping: the best fidelity in reach is 0.9411; try q-tree")
     assert all(reason.startswith("capacity used up") for reason in reasons[2:])
 
 

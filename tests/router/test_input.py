@@ -23,9 +23,7 @@ def test_importing_the_router_loads_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "networkx" in loaded
-    assert not {"qiskit", "qiskit_aer", "highspy", "matplotlib", "scipy", "physics"} & set(
-        loaded
-    )
+    assert not {"qiskit", "qiskit_aer", "highspy", "matplotlib", "scipy", "physics"} & set(loaded)
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_the_best_fidelity_in_reach_is_reported_and_can_be_asked_for(seed, model
     best = max((fidelity for *_, fidelity in support.every_route(graph, request, model)), default=1)
     reason = router.route(graph, [request], model=model).requests[0].shortfall
     if best < 1 - 1e-9:
-        shown = float(re.fullmatch(r"threshold out of reach: .* (0\.\d+)", reason)[1])
+        shown = float(re.fullmatch(r"threshold out of reach by pumping: .* (0\.\d+);.*", reason)[1])
         assert -1e-9 <= best - shown < 1.1e-4
         assert shown < 0.5 or router.route(graph, [Request(0, 1, shown)], model=model).routes
     else:
@@ -93,7 +93,7 @@ def test_no_round_is_spent_past_the_peak_of_a_ladder():
     model = router.Model("werner", "parity")  # 0.8, 0.838, 0.8, ...
     assert router.route(line(0.8), [Request(0, 1, 0.83)], model=model).routes[0].rounds == (1,)
     [given] = router.route(line(0.8, capacity=10**6), [Request(0, 1, 0.84)], model=model).requests
-    assert given.shortfall == "threshold out of reach: the best fidelity in reach is 0.8381"
+    assert "by pumping: the best fidelity in reach is 0.8381;" in given.shortfall
 
 
 def test_purification_never_promises_a_perfect_pair():

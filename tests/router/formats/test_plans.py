@@ -42,7 +42,7 @@ def test_a_plan_survives_windows(write):
     ("spoil", "cause"),
     [
         (lambda plan: plan.pop("format"), "not a plan"),
-        (lambda plan: plan.update(version=2), "version is 2"),
+        (lambda plan: plan.update(version=99), "version is 99"),
         (lambda plan: plan.pop("model"), "no 'model'"),
         (lambda plan: plan["links"].pop(), "which the plan lacks"),
         (lambda plan: plan["links"][0].update(capacity=0), "overbooked"),

@@ -1,0 +1,99 @@
+"""Checking a tree that comes from outside: from a plan file, or from a user's algorithm."""
+
+import itertools
+import reprlib
+from typing import Any
+
+from router import checks
+from router.errors import AuditError, BellrouteError, LimitError
+from router.io.fields import as_node
+from router.io.text import path_text
+from router.limits import MAX_TREE_DEPTH, MAX_TREE_PARTS
+from router.operations.trees import Leaf, Purify, Swap, Tree
+from router.topology.graphs import Node
+
+Path = tuple[Node, ...]
+
+
+def check_tree(given: Any) -> tuple[Tree, Path]:
+    """Return the tree that a dict or a `Tree` stands for, and its path, if its parts fit."""
+    made: list[tuple[Tree, Path]] = []
+    for kind, content in _outline(given):
+        if kind == "link":
+            made.append((content, content.ends))
+            continue
+        parts, paths = zip(*made[-content:], strict=True)
+        if kind == "purify":
+            made[-content:] = [(Purify(parts), _shared(paths))]
+        else:
+            made[-content:] = [(Swap(parts), _joined(paths))]
+    return made[0]
+
+
+def _outline(given: Any) -> list[tuple[str, Any]]:
+    """Return each part's kind with its leaf or its number of parts, in the order of `Tree.walk`."""
+    found: list[tuple[str, Any]] = []
+    waiting = [(given, 1)]
+    while waiting:
+        part, depth = waiting.pop()
+        if depth > MAX_TREE_DEPTH:
+            raise LimitError(f"a tree is nested past {MAX_TREE_DEPTH} levels, which is the limit")
+        if len(found) == MAX_TREE_PARTS:
+            raise LimitError(f"a tree has more than {MAX_TREE_PARTS:,} parts, which is the limit")
+        part = _as_dict(part)
+        if part.keys() == {"link", "pairs"}:
+            found.append(("link", _leaf(part["link"], part["pairs"])))
+            continue
+        [(kind, parts)] = part.items()
+        parts = checks.sequence(parts, f"a tree's {kind!r}", AuditError)
+        if kind == "purify" and len(parts) not in (1, 2):
+            raise AuditError(f"a tree's 'purify' takes one or two pools, not {len(parts)}")
+        if kind == "swap" and len(parts) < 2:
+            raise AuditError(f"a tree's 'swap' takes two or more pools, not {len(parts)}")
+        found.append((kind, len(parts)))
+        waiting += [(each, depth + 1) for each in parts]
+    return found[::-1]
+
+
+def _as_dict(part: Any) -> dict[str, Any]:
+    if isinstance(part, Leaf):
+        return {"link": part.ends, "pairs": part.pairs}
+    if isinstance(part, Purify | Swap):
+        return {"purify" if isinstance(part, Purify) else "swap": part.parts}
+    if not isinstance(part, dict) or part.keys() not in ({"link", "pairs"}, {"purify"}, {"swap"}):
+        shown = (
+            f"the keys {reprlib.repr(list(part))}" if isinstance(part, dict) else reprlib.repr(part)
+        )
+        raise AuditError(
+            f"a part of a tree has the keys 'link' and 'pairs', or 'purify', or 'swap', not {shown}"
+        )
+    return part
+
+
+def _leaf(link: Any, pairs: Any) -> Leaf:
+    try:
+        near, far = map(as_node, checks.sequence(link, "link"))
+        hash((near, far))
+    except (BellrouteError, TypeError, ValueError):
+        raise AuditError(f"a tree's 'link' must be two nodes, not {reprlib.repr(link)}") from None
+    name = f"the pairs that a tree takes of link {near} - {far}"
+    return Leaf((near, far), checks.whole(pairs, name, 1, error=AuditError))
+
+
+def _shared(paths: tuple[Path, ...]) -> Path:
+    if paths[0] != paths[-1]:
+        raise AuditError(
+            f"the pools of a round must span the same path, "
+            f"not {path_text(paths[0])} and {path_text(paths[-1])}"
+        )
+    return paths[0]
+
+
+def _joined(paths: tuple[Path, ...]) -> Path:
+    for left, right in itertools.pairwise(paths):
+        if left[-1] != right[0]:
+            raise AuditError(
+                f"the pools of a swap do not meet: one ends at {left[-1]}, "
+                f"and the next starts at {right[0]}"
+            )
+    return (paths[0][0], *(node for path in paths for node in path[1:]))
