@@ -8,11 +8,11 @@ from functools import partial
 from router import checks
 from router.algorithms import greedy
 from router.algorithms.network import Booking, Network
+from router.algorithms.optimising.goals import GOALS, Total
+from router.algorithms.optimising.programme import Programme
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.draft import Draft, Routes
-from router.algorithms.qmax.goals import GOALS, Total
 from router.algorithms.qmax.pricing import Pricer, cut_bound, share_of_time
-from router.algorithms.qmax.programme import Programme
 from router.algorithms.qmax.rounding import Rounder
 from router.algorithms.qpath import QPath
 from router.algorithms.search.labels import Limits

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from router.algorithms.network import Channel
-from router.algorithms.qmax.goals import Total
-from router.algorithms.qmax.programme import Column
+from router.algorithms.optimising.goals import Total
+from router.algorithms.optimising.programme import Column
 from router.operations import delivery
 
 Attempts = tuple[int, ...]

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.optimising.programme import Column, Programme, Solution, drain
 from router.algorithms.qmax.levels import LevelSearch
-from router.algorithms.qmax.programme import Column, Programme, Solution, drain
 from router.algorithms.search.labels import Limits, RouteSearch
 from router.plans.request import Request
 from router.topology.graphs import Node

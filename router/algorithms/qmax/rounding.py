@@ -5,10 +5,10 @@ import random
 import time
 from statistics import NormalDist
 
+from router.algorithms.optimising.goals import Total
+from router.algorithms.optimising.programme import Column, Programme, Solution
 from router.algorithms.qmax.draft import Attempts, Draft, Routes
-from router.algorithms.qmax.goals import Total
 from router.algorithms.qmax.pricing import ROUGH, Pricer, share_of_time
-from router.algorithms.qmax.programme import Column, Programme, Solution
 
 MOST_REMOVED = 6  # routes taken out in one step, besides the first
 PATIENCE = 15  # steps without gain, for each route, after which the search ends

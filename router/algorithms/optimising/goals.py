@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from router.algorithms.optimising.programme import Programme, Solution
 from router.algorithms.qmax.pricing import Pricer
-from router.algorithms.qmax.programme import Programme, Solution
 
 
 class Total:

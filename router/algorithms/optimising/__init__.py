@@ -1,0 +1,1 @@
+"""What Q-MAX and Q-TREE share: their goals, and the linear programme over routes."""
