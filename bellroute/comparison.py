@@ -10,6 +10,7 @@ import router
 from bellroute.plugins import options_for
 from router import checks
 from router.hardware.loading import ModelLike
+from router.routing import SOLVER_MODULES
 from router.topology.graphs import Graph
 
 Algorithm = str | Callable[..., Any]
@@ -72,8 +73,8 @@ def timed_route(
     **options: Any,
 ) -> tuple[router.Plan, float]:
     """Return a plan and the seconds that it took, without those of loading the solver."""
-    if algorithm == "q-max":
-        importlib.import_module("router.algorithms.qmax")
+    if isinstance(algorithm, str) and algorithm in SOLVER_MODULES:
+        importlib.import_module(SOLVER_MODULES[algorithm])
     start = time.perf_counter()
     plan = router.route(graph, requests, algorithm, model, **options)
     return plan, time.perf_counter() - start

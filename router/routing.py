@@ -1,6 +1,7 @@
 """`route`: from a graph and requests to a plan."""
 
 import dataclasses
+import importlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -24,18 +25,24 @@ from router.topology.graphs import Graph
 from router.topology.nodes import positions, unknown_node
 
 
-def _q_max(network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
-    from router.algorithms import qmax  # loads the solver
+def _on_demand(name: str, network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
+    """Run a planner whose module loads the solver."""
+    outcome: Outcome = importlib.import_module(SOLVER_MODULES[name]).allocate(
+        network, requests, **options
+    )
+    return outcome
 
-    return qmax.allocate(network, requests, **options)
 
+#: The algorithms that load the solver, with their modules.
+SOLVER_MODULES = {"q-max": "router.algorithms.qmax", "q-tree": "router.algorithms.qtree"}
 
 # Each algorithm, and the options that it takes.
 _BUILT_IN: dict[str, tuple[Callable[..., Outcome], tuple[str, ...]]] = {
     "q-path": (partial(greedy.allocate, QPath), ("alpha", "beta", "order", "seed")),
     "q-leap": (partial(greedy.allocate, QLeap), ("alpha", "beta", "order", "seed")),
     "baseline": (baseline.allocate, ("paths",)),
-    "q-max": (_q_max, ("time_limit", "objective", "seed")),
+    "q-max": (partial(_on_demand, "q-max"), ("time_limit", "objective", "seed")),
+    "q-tree": (partial(_on_demand, "q-tree"), ("time_limit", "objective", "seed")),
 }
 
 #: The built-in algorithms, with the names of their options.
@@ -56,15 +63,15 @@ def route(
     Args:
         graph: Links need a `fidelity` (or a `state`) and a `capacity`. It is never changed.
         requests: What is wanted.
-        algorithm: "q-path", "q-leap", "baseline", "q-max", or a function of your own. That is
-            called as `algorithm(graph, requests, model, **options)`, and returns a `Plan` or, for
-            each request, a list of routes: trees, their dicts or `(path, rounds, attempts)`.
+        algorithm: "q-path", "q-leap", "baseline", "q-max", "q-tree", or a function of your own.
+            That is called as `algorithm(graph, requests, model, **options)`. It returns a `Plan`,
+            or for each request a list of routes: trees, their dicts or `(path, rounds, attempts)`.
             What it returns is audited.
         model: A built-in name, the path of a TOML file, or a `Model`.
-        seed: Seeds the random order of Algorithm 3, and Q-MAX's search.
+        seed: Seeds the random order of Algorithm 3, and the searches of Q-MAX and Q-TREE.
         **options: For "q-path" and "q-leap": the utility's weights `alpha` (degree of freedom)
             and `beta` (consumption), and `order`, "utility" or "random". For "baseline": `paths`.
-            For "q-max": `time_limit` in seconds, and `objective`, "total" or "fair".
+            For "q-max" and "q-tree": `time_limit` in seconds, and `objective`, "total" or "fair".
 
     Raises:
         BellrouteError: On bad input. A request that cannot be met is a result, not an error.
@@ -80,7 +87,8 @@ def route(
     >>> route(graph, [Request("A", "C", 0.9, 3)]).routes[0].rounds
     (1, 1)
     """
-    network = Network(graph, load_model(model))
+    model = load_model(model)
+    network = Network(graph, model.exact() if algorithm == "q-tree" else model)
     requests = _check_requests(network.graph, requests)
     seed = checks.seed(seed)
     if callable(algorithm):
@@ -92,11 +100,7 @@ def route(
             raise OptionError(f"{algorithm} has no option {key!r} (it takes {', '.join(known)})")
     outcome = allocate(network, requests, **options, **({"seed": seed} if "seed" in known else {}))
     network.reset()
-    routes = [
-        [Route.predict(b.choice.path, b.choice.rungs, b.attempts, network.model) for b in bookings]
-        for bookings in outcome.bookings
-    ]
-    return _assemble(algorithm, network, requests, routes, outcome)
+    return _assemble(algorithm, network, requests, outcome)
 
 
 def _check_requests(graph: Graph, given: Iterable[Request]) -> tuple[Request, ...]:
@@ -114,17 +118,15 @@ def _assemble(
     name: str,
     network: Network,
     requests: Sequence[Request],
-    routes: Sequence[Sequence[Route]],
     outcome: Outcome,
 ) -> Plan:
     allocations, wasted = [], 0
-    for number, (request, found) in enumerate(zip(requests, routes, strict=True)):
+    for number, (request, found) in enumerate(zip(requests, outcome.routes, strict=True)):
         discarded = outcome.discarded.get(number, [])
         wasted += sum(
             b.attempts[0] * (rung.rounds + 1) for b in discarded for rung in b.choice.rungs
         )
-        connections = sum(booking.attempts[0] for booking in discarded)
-        reason = explain(network, request, found, name, connections, outcome.out_of_time)
+        reason = explain(network, request, number, outcome, name)
         # A prediction within rounding error of the threshold is the threshold.
         lifted = (
             dataclasses.replace(r, fidelity=request.min_fidelity)
@@ -133,7 +135,7 @@ def _assemble(
             for r in found
         )
         allocations.append(Allocation(request, tuple(lifted), reason))
-    paths = [route.path for found in routes for route in found]
+    paths = [route.path for found in outcome.routes for route in found]
     channels = dict.fromkeys(channel for path in paths for channel in network.channels(path))
     return Plan(
         name,
@@ -176,6 +178,6 @@ def _run_own(
             used = [network_link(network, *hop) for hop in itertools.pairwise(path)]
             links = {link.ends: link for link in used}
             found.append(rebuild_route(request, tree, links, network.model))
-    plan = _assemble(name, network, requests, routes, Outcome([]))
+    plan = _assemble(name, network, requests, Outcome(routes))
     audit(plan)
     return plan

@@ -146,3 +146,22 @@ def damage(content, rng):
                 content[:start] + rng.choice([rng.choice(ODD_VALUES)] * 3 + [content[a:b]]) + tail
             )
     return content
+
+
+def random_tree(path, rng, rounds=2, most=12):
+    """Return the dict of a tree along a path, with at most so many rounds within one another."""
+    if rounds and rng.random() < 0.5:
+        pools = rng.choice([1, 2])
+        return {"purify": [random_tree(path, rng, rounds - 1, most) for _ in range(pools)]}
+    if len(path) == 2:
+        return {"link": list(path), "pairs": rng.randint(max(1, most // 3), most)}
+    inner = [place for place in range(1, len(path) - 1) if rng.random() < 0.6] or [1]
+    stretches = itertools.pairwise([0, *inner, len(path) - 1])
+    return {"swap": [random_tree(path[a : b + 1], rng, rounds, most) for a, b in stretches]}
+
+
+def plan_of(tree, graph, model="dejmps", threshold=0.5, pairs=3):
+    """Return the plan whose one route, from the graph's first node to its last, is this tree."""
+    nodes = list(graph)
+    request = router.Request(nodes[0], nodes[-1], threshold, pairs)
+    return router.route(graph, [request], lambda *_: [[tree]], model)

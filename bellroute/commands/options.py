@@ -91,13 +91,15 @@ requests = _together(
         "--weight",
         type=float,
         multiple=True,
-        help="q-max: one weight for each --request, in order.",
+        help="q-max, q-tree: one weight for each --request, in order.",
     ),
 )
 tuning = _together(
-    click.option("--time-limit", type=float, metavar="SECONDS", help="q-max.  [default: 3]"),
     click.option(
-        "--objective", type=click.Choice(["total", "fair"]), help="q-max.  [default: total]"
+        "--time-limit", type=float, metavar="SECONDS", help="q-max, q-tree.  [default: 3]"
+    ),
+    click.option(
+        "--objective", type=click.Choice(["total", "fair"]), help="q-max, q-tree.  [default: total]"
     ),
     click.option(
         "--alpha",

@@ -18,7 +18,7 @@ from bellroute.plugins import find_algorithm, guarded
     default="q-path",
     show_default=True,
     metavar="A",
-    help="q-path, q-leap, baseline, q-max, or your own as module:function.",
+    help="q-path, q-leap, baseline, q-max, q-tree, or your own as module:function.",
 )
 @options.model
 @options.network
@@ -38,7 +38,7 @@ def command(
     \b
     Examples:
       bellroute route links.csv --request A C --min-fidelity 0.9 --pairs 3 --verify
-      bellroute route links.csv --requests requests.csv --algorithm q-max -o plan.json
+      bellroute route links.csv --requests requests.csv --algorithm q-tree -o plan.json
     """
     options.check_outputs([output, plot], [network, given["requests"], given["model"]])
     if plot:

@@ -48,15 +48,16 @@ def allocate(network: Network, requests: Sequence[Request], *, paths: int = 10) 
                 widths[index] += booking.attempts[0]
                 supplied[number] += throughput
 
-    outcome = Outcome([[] for _ in requests])
+    kept: list[list[Booking]] = [[] for _ in requests]
+    discarded: dict[int, list[Booking]] = {}
     for (number, choice), width in zip(claims, widths, strict=True):
         if width:
             booking = Booking(choice, (width,) * len(choice.rungs))
             if network.model.predict(r.factors for r in choice.rungs) >= requests[number].floor:
-                outcome.bookings[number].append(booking)
+                kept[number].append(booking)
             else:
-                outcome.discarded.setdefault(number, []).append(booking)
-    return outcome
+                discarded.setdefault(number, []).append(booking)
+    return Outcome.of(kept, network.model, discarded=discarded)
 
 
 def _shortest(network: Network, request: Request, count: int) -> list[Choice]:

@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from router import checks
 from router.algorithms.network import Booking, Choice, Network
@@ -18,6 +19,13 @@ ORDERS = ("utility", "random")
 
 
 def allocate(
+    finder: Finder, network: Network, requests: Sequence[Request], **options: Any
+) -> Outcome:
+    """Return the routes of `book_all`."""
+    return Outcome.of(book_all(finder, network, requests, **options), network.model)
+
+
+def book_all(
     finder: Finder,
     network: Network,
     requests: Sequence[Request],
@@ -26,12 +34,12 @@ def allocate(
     beta: float = 0.5,
     order: str = "utility",
     seed: int = 0,
-) -> Outcome:
+) -> list[list[Booking]]:
     """Route each request alone, grant the routes by rising utility, and re-route the blocked."""
     checks.one_of(order, "order", ORDERS)
     utility = _utility(network, checks.number(alpha, "alpha"), checks.number(beta, "beta"))
     if len(requests) == 1:
-        return Outcome([_serve(finder, network, requests[0], 0.0)])
+        return [_serve(finder, network, requests[0], 0.0)]
 
     rng, arrival = random.Random(seed), itertools.count()
     queue: list[tuple[float, int, int, Choice]] = []
@@ -69,7 +77,7 @@ def allocate(
             granted += 1
         if not fits or not queued[number]:
             reroute(number)
-    return Outcome(bookings)
+    return bookings
 
 
 def book(

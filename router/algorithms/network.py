@@ -1,5 +1,6 @@
 """The algorithms' view of a graph: checked links, their ladders and their spare capacity."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +11,7 @@ import networkx as nx
 
 from router.errors import counted, warn
 from router.hardware.models import Model
+from router.hardware.states import State
 from router.limits import MAX_PAIRS
 from router.operations.ladder import Rung, useful_rungs
 from router.plans.request import Request
@@ -38,8 +40,7 @@ class Channel:
             if index >= self.spare:
                 return None
             if not index:
-                state = self._model.raw_state(self._values["fidelity"], self._values.get("state"))
-                self._climb = useful_rungs(state, self._model, self.ends)
+                self._climb = useful_rungs(self.raw_state(), self._model, self.ends)
             if (rung := next(self._climb, None)) is None:
                 return None
             rungs.append(rung)
@@ -62,6 +63,10 @@ class Channel:
         while (rung := self.rung(index)) and rung.fidelity < fidelity:
             index += 1
         return rung
+
+    def raw_state(self) -> State:
+        """Return the weights of its raw pairs."""
+        return self._model.raw_state(self._values["fidelity"], self._values.get("state"))
 
     def link(self) -> Link:
         """Return the record that a plan keeps."""
@@ -179,6 +184,10 @@ class Network(dict[Node, dict[Node, Channel]]):
         checked = ((other, self._converted.get((node, other), links[other])) for other in links)
         return {other: values for other, values in checked if values is not None}
 
+    def link_values(self, node: Node, other: Node) -> Values | None:
+        """Return the checked values of a link of the graph, or None if it is not usable."""
+        return self._converted.get((node, other), self._adjacency[node][other])
+
     def channel(self, node: Node, other: Node) -> Channel:
         """Return the channel of a usable link."""
         if (channel := self._channels.get((node, other))) is None:
@@ -201,11 +210,14 @@ class Network(dict[Node, dict[Node, Channel]]):
         except nx.NetworkXNoPath:
             return None
 
-    def is_connected(self, request: Request) -> bool:
-        """Tell whether usable links of any capacity join a request's ends."""
-        usable = nx.subgraph_view(
-            self.graph, filter_edge=lambda u, v: self._converted.get((u, v), True) is not None
-        )
+    def is_connected(self, request: Request, least_capacity: int) -> bool:
+        """Tell whether usable links of at least this capacity join a request's ends."""
+
+        def counts(node: Node, other: Node) -> bool:
+            values = self.link_values(node, other)
+            return values is not None and values["capacity"] >= least_capacity
+
+        usable = nx.subgraph_view(self.graph, filter_edge=counts)
         return bool(nx.has_path(usable, request.source, request.destination))
 
     def usable_copy(self) -> Graph:
@@ -217,6 +229,16 @@ class Network(dict[Node, dict[Node, Channel]]):
             elif graph.has_edge(node, other):
                 graph.remove_edge(node, other)
         return graph
+
+    @contextlib.contextmanager
+    def unbooked(self) -> Iterator[None]:
+        """Give the whole capacity back for the length of a block."""
+        spare = {channel: channel.spare for channel in self._channels.values()}
+        self.reset()
+        yield
+        self.reset()
+        for channel, pairs in spare.items():
+            channel.spare = pairs
 
     def reset(self) -> None:
         """Give every channel its whole capacity back."""

@@ -85,6 +85,13 @@ class Model:
         """Return the keys that `from_dict` takes."""
         return dataclasses.asdict(self)
 
+    def exact(self) -> "Model":
+        """Return the same hardware with exact swaps in place of the product rule."""
+        if not self.product_rule:
+            return self
+        name = "bit-flip" if self.name == "paper" else self.name
+        return dataclasses.replace(self, product_rule=False, name=name)
+
     def raw_state(self, fidelity: float, state: State | None = None) -> State:
         """Return the weights of a link's raw pair. The link's own `state` wins."""
         phase, bit, both = PAIRS[self.pairs]

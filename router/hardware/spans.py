@@ -3,8 +3,12 @@
 The formulas are plain arithmetic, so they also take arrays of correlations, pair by pair.
 """
 
+import copy
 import math
 import operator
+from collections.abc import Sequence
+
+import numpy as np
 
 from router.hardware.nodes import NodeHardware
 from router.hardware.states import Correlations, twirl
@@ -20,6 +24,17 @@ class Span:
         self._kept = tuple(map(operator.mul, one.kept, other.kept))
         self._checked = tuple(map(operator.mul, one.checked, other.checked))
         self._dephasing_rate = near.dephasing_rate + far.dephasing_rate
+        self._decays = self._dephasing_rate > 0
+
+    @classmethod
+    def stack(cls, spans: Sequence["Span"]) -> "Span":
+        """Return one span that takes arrays of pairs, with an entry for each of these."""
+        stacked = copy.copy(spans[0])
+        if any(span is not spans[0] for span in spans):
+            for name in vars(stacked).keys() - {"_protocol", "_decays"}:
+                setattr(stacked, name, np.array([getattr(span, name) for span in spans]).T)
+            stacked._decays = any(span._decays for span in spans)
+        return stacked
 
     def wait(self, pair: Correlations, seconds: float) -> Correlations:
         """Return a pair after each of its qubits has waited in its node's memory."""
@@ -44,6 +59,6 @@ class Span:
             scale * (kept_y * y1 * x2 + checked_y * x1 * y2),
             scale * (kept_z * z1 + checked_z * z2),
         )
-        if self._dephasing_rate:
+        if self._decays:
             pair = self.wait(pair, seconds)
         return twirl(pair) if protocol == "bbpssw" else pair, success

@@ -16,7 +16,7 @@ class Request:
         destination: The other end.
         min_fidelity: The threshold, from 0.5 to 1, that every pair must meet.
         pairs: How many pairs are wanted.
-        weight: What Q-MAX counts each of them as. The other algorithms ignore it.
+        weight: What Q-MAX and Q-TREE count each of them as. The other algorithms ignore it.
     """
 
     source: Node

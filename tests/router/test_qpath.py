@@ -80,7 +80,7 @@ def test_a_longer_path_wins_when_it_needs_no_rounds():
 @pytest.mark.parametrize(("fidelity", "rounds"), [(0.75, 1), (0.9, 0)])
 def test_a_threshold_that_is_met_exactly_is_met(algorithm, fidelity, rounds):
     [route] = router.route(line(fidelity), [Request(0, 1, 0.9)], algorithm).routes
-    assert route.rounds == (rounds,)
+    assert route.cost == rounds + 1
     assert route.fidelity >= 0.9
 
 

@@ -1,10 +1,36 @@
-"""What Q-MAX maximises: the weighted total, or the worst-served request."""
+"""What Q-MAX and Q-TREE maximise: the weighted total, or the worst-served request."""
 
 import math
 from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
 
-from router.algorithms.optimising.programme import Programme, Solution
-from router.algorithms.qmax.pricing import Pricer
+import numpy as np
+from numpy.typing import NDArray
+
+from router.algorithms.optimising.programme import C, Programme, Solution
+from router.plans.plan import Bottleneck
+from router.plans.request import Request
+
+# The programme is taken as solved when its bound is within this factor of its pairs.
+CLOSE = 1.01
+# The fair goal's stand-in for "the least" is a power. At this one, a request a tenth below the
+# fair level counts twice as much as one at it; a steeper one leaves the local search no slope.
+STEEPNESS = 8
+# Added to each level, so that a request without pairs has a finite utility.
+CUSHION = 0.1
+# What a pair above the fair level still counts as, so that spare capacity is spent.
+SURPLUS = 0.01
+# A weight is taken as at least this share of the greatest, which the solver can still tell from 0.
+LEAST_WEIGHT = 1e-6
+
+Pairs = TypeVar("Pairs", float, NDArray[np.float64])
+
+
+class Pricer(Protocol[C]):
+    """Finds the routes that a programme lacks."""
+
+    def converge(self, deadline: float, close: float = 0) -> Solution[C] | None:
+        """Add routes until none would add more than a factor `close`, and return the optimum."""
 
 
 class Total:
@@ -18,14 +44,29 @@ class Total:
     def __init__(self, weights: Sequence[float], demands: Sequence[float]) -> None:
         self.weights, self.targets, self._demands = weights, demands, demands
 
-    def relax(self, programme: Programme, pricer: Pricer, deadline: float) -> Solution | None:
+    def relax(
+        self, programme: Programme[C], pricer: Pricer[C], deadline: float
+    ) -> Solution[C] | None:
         """Solve the programme for this goal on the unbooked network."""
         programme.aim_at_supply(self.weights, self.targets)
-        return pricer.converge(deadline, close=1.01 if min(self.weights) == 1 else 0)
+        return pricer.converge(deadline, close=CLOSE if min(self.weights) == 1 else 0)
 
     def utility(self, request: int, pairs: float) -> float:
         """Return what a request's delivered pairs add to the sum that the local search raises."""
         return self.weights[request] * min(pairs, self._demands[request])
+
+    def gain(self, request: int, pairs: float, change: Pairs) -> Pairs:
+        """Return what the utility gains by a change in a request's pairs, or by each of several."""
+        lacking = self._demands[request] - pairs
+        if lacking < 0:
+            change, lacking = change - lacking, 0.0
+        capped: Pairs = np.minimum(change, lacking)
+        return capped if self.weights[request] == 1 else capped * self.weights[request]
+
+    @property
+    def most(self) -> float:
+        """The first figure of `score` when every demand is met."""
+        return self.score(self._demands)[0]
 
     def is_met(self, request: int, pairs: float) -> bool:
         """Tell whether these pairs meet a request's demand."""
@@ -43,7 +84,9 @@ class Fair(Total):
         super().__init__(weights, demands)
         self._shares, self._level = weights, 1.0
 
-    def relax(self, programme: Programme, pricer: Pricer, deadline: float) -> Solution | None:
+    def relax(
+        self, programme: Programme[C], pricer: Pricer[C], deadline: float
+    ) -> Solution[C] | None:
         """Raise one level for all, fixing each request once it is met or can rise no more."""
         shares, demands = self._shares, self._demands
         rising = {number for number, demand in enumerate(demands) if demand}
@@ -65,11 +108,18 @@ class Fair(Total):
             self.weights = [least / floor if floor else 0.0 for floor in floors]
         return first
 
-    def utility(self, request: int, pairs: float) -> float:
+    def utility(self, request: int, pairs: Any) -> Any:
         """Return a steeply concave stand-in for the least, so that small moves can be judged."""
+        if not self._demands[request]:
+            return 0.0 * (pairs > 0)
         share = self._shares[request] * self._level
-        level = min(pairs, self._demands[request]) / share
-        return share * (level / 100 - (level + 0.1) ** -8 / 8)
+        level = np.minimum(np.maximum(pairs, 0), self._demands[request]) / share
+        return share * (SURPLUS * level - (level + CUSHION) ** -STEEPNESS / STEEPNESS)
+
+    def gain(self, request: int, pairs: float, change: Pairs) -> Pairs:
+        """Return what the utility gains by a change in a request's pairs, or by each of several."""
+        gain: Pairs = self.utility(request, pairs + change) - self.utility(request, pairs)
+        return gain
 
     def score(self, supplied: Sequence[float]) -> tuple[float, ...]:
         """Return the least level, and then the sum of utilities."""
@@ -82,3 +132,19 @@ class Fair(Total):
 
 
 GOALS = {"total": Total, "fair": Fair}
+
+
+def weights_of(requests: Sequence[Request]) -> list[float]:
+    """Return the requests' weights as shares of the greatest."""
+    scale = max(request.weight for request in requests)
+    return [max(request.weight / scale, LEAST_WEIGHT) for request in requests]
+
+
+def bottlenecks(
+    solution: Solution[C] | None, goal: Total, requests: Sequence[Request]
+) -> tuple[Bottleneck, ...]:
+    """Return the links that have a price, dearest first, in the units of the requests' weights."""
+    scale = max(request.weight for request in requests)
+    unit = 1 / scale if isinstance(goal, Fair) else scale
+    prices = sorted(solution.prices.items() if solution else (), key=lambda entry: -entry[1])
+    return tuple(Bottleneck(*link.ends, price * unit) for link, price in prices if price > 1e-9)

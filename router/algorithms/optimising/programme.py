@@ -4,19 +4,14 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import highspy
 
-from router.algorithms.network import Channel, Choice, Network
-from router.operations.ladder import Rung
+from router.algorithms.network import Channel
 
 # A route that needs more raw pairs than this for one delivered pair would only upset the solver.
 MOST_DRAIN = 1e9
-
-
-def drain(rung: Rung) -> float:
-    """Return the raw pairs that a hop takes for each pair that it supplies."""
-    return (rung.rounds + 1) / rung.success
 
 
 @dataclass(eq=False)
@@ -25,25 +20,20 @@ class Column:
 
     Attributes:
         request: The request's number.
-        choice: The path and rounds.
-        swap_success: The chance that its swaps succeed.
-        index: Its column in the programme, or -1 if it is too poor to have one.
-        yields: Delivered pairs by attempts, for those that this call has worked out.
+        drains: The raw pairs that it takes from each link for one delivered pair.
+        index: Its column in the programme, or -1 if it has none.
     """
 
     request: int
-    choice: Choice
-    swap_success: float
-    index: int = -1
-    yields: dict[tuple[int, ...], float] = field(default_factory=dict)
+    drains: dict[Channel, float]
+    index: int = field(default=-1, init=False)
 
-    def drains(self) -> list[float]:
-        """Return the raw pairs that each hop takes for one delivered pair."""
-        return [drain(rung) / max(self.swap_success, 1e-100) for rung in self.choice.rungs]
+
+C = TypeVar("C", bound=Column)
 
 
 @dataclass
-class Solution:
+class Solution(Generic[C]):
     """An optimum of the programme.
 
     Attributes:
@@ -55,7 +45,7 @@ class Solution:
         limiting: The requests that hold the fair level down.
     """
 
-    flows: dict[Column, float]
+    flows: dict[C, float]
     supplied: list[float]
     prices: dict[Channel, float]
     values: list[float]
@@ -63,21 +53,20 @@ class Solution:
     limiting: list[int]
 
 
-class Programme:
+class Programme(Generic[C]):
     """Maximises the requests' weighted supply, or a level that all of them reach.
 
     Row r says that request r's routes cover its supply, which is column r. Row R + r says that its
     supply reaches its weight times the level, which is column R. Channels and routes follow.
     """
 
-    def __init__(self, network: Network, weights: Sequence[float]) -> None:
-        self._network, self._count = network, len(weights)
+    def __init__(self, weights: Sequence[float]) -> None:
+        self._count = len(weights)
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
         self._rows: dict[Channel, int] = {}
-        self._known: dict[object, Column] = {}
-        self._columns: list[Column] = []
+        self._columns: list[C] = []
         self._banned: list[Column] = []
         count = self._count
         for _ in range(2 * count):
@@ -86,22 +75,14 @@ class Programme:
             highs.addCol(0, 0, 0, 2, [number, count + number], [1, -1])
         highs.addCol(0, 0, 0, count, list(range(count, 2 * count)), list(weights))
 
-    def __contains__(self, route: tuple[int, Choice]) -> bool:
-        return (route[0], route[1].key) in self._known
-
-    def column(self, request: int, choice: Choice) -> Column:
-        """Return a route's column, adding it if it is new."""
-        key = request, choice.key
-        if key not in self._known:
-            column = self._known[key] = Column(
-                request, choice, choice.swap_success(self._network.model)
-            )
-            if max(drains := column.drains()) < MOST_DRAIN:
-                rows = [request, *map(self._row, choice.channels)]
-                column.index = self._count + 1 + len(self._columns)
-                self._columns.append(column)
-                self._highs.addCol(0, 0, math.inf, len(rows), rows, [-1, *drains])
-        return self._known[key]
+    def add(self, column: C) -> C:
+        """Give a route a column, unless it is too poor, and return it."""
+        if max(column.drains.values()) < MOST_DRAIN:
+            rows = [column.request, *map(self._row, column.drains)]
+            column.index = self._count + 1 + len(self._columns)
+            self._columns.append(column)
+            self._highs.addCol(0, 0, math.inf, len(rows), rows, [-1, *column.drains.values()])
+        return column
 
     def aim_at_supply(self, weights: Sequence[float], caps: Sequence[float]) -> None:
         """Maximise the weighted supply, up to a cap for each request."""
@@ -124,7 +105,7 @@ class Programme:
         while self._banned:
             self._highs.changeColBounds(self._banned.pop().index, 0, math.inf)
 
-    def solve(self, deadline: float) -> Solution | None:
+    def solve(self, deadline: float) -> Solution[C] | None:
         """Return the optimum on the spare capacity, or None if there is no time or no optimum."""
         highs, count = self._highs, self._count
         if (left := deadline - time.perf_counter()) <= 0:

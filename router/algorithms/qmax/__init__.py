@@ -8,20 +8,17 @@ from functools import partial
 from router import checks
 from router.algorithms import greedy
 from router.algorithms.network import Booking, Network
-from router.algorithms.optimising.goals import GOALS, Total
-from router.algorithms.optimising.programme import Programme
+from router.algorithms.optimising.deadlines import GRACE, PLANNING, share_of_time
+from router.algorithms.optimising.goals import GOALS, Total, bottlenecks, weights_of
 from router.algorithms.outcome import Outcome
+from router.algorithms.qmax.columns import PumpingProgramme
 from router.algorithms.qmax.draft import Draft, Routes
-from router.algorithms.qmax.pricing import Pricer, cut_bound, share_of_time
+from router.algorithms.qmax.pricing import Pricer, cut_bound
 from router.algorithms.qmax.rounding import Rounder
 from router.algorithms.qpath import QPath
 from router.algorithms.search.labels import Limits
 from router.errors import warn
-from router.plans.plan import Bottleneck
 from router.plans.request import Request
-
-# The seconds by which the greedy plan may overrun the time limit before it is cut short too.
-GRACE = 0.3
 
 
 def allocate(
@@ -36,19 +33,20 @@ def allocate(
     time_limit = checks.positive(time_limit, "time_limit")
     make_goal = GOALS[checks.one_of(objective, "objective", GOALS)]
     started = network.created
-    deadline = started + 0.97 * time_limit
+    deadline = started + PLANNING * time_limit
     limits = Limits(deadline=started + time_limit + GRACE)
-    first = greedy.allocate(partial(QPath, limits=limits), network, requests).bookings
+    first = greedy.book_all(partial(QPath, limits=limits), network, requests)
     network.reset()
     if time.perf_counter() > limits.deadline:
         warn(f"{time_limit:g} s is too short for q-max's greedy start, so the plan is part of that")
-        return Outcome(first, bound=cut_bound(network, requests), out_of_time=True)
+        return Outcome.of(
+            first, network.model, bound=cut_bound(network, requests), out_of_time=True
+        )
     if not any(first):
-        return Outcome(first, bound=0.0)
+        return Outcome.of(first, network.model, bound=0.0)
 
-    scale = max(request.weight for request in requests)
-    weights = [max(request.weight / scale, 1e-6) for request in requests]
-    programme = Programme(network, weights)
+    weights = weights_of(requests)
+    programme = PumpingProgramme(network.model, weights)
     start: Routes = {}
     demands = []
     for number, (request, bookings) in enumerate(zip(requests, first, strict=True)):
@@ -70,17 +68,14 @@ def allocate(
     if not is_plain:
         solution = goal.relax(programme, pricer, share_of_time(0.5, deadline))
     pricer.retire_near_misses()
-    enough = min(goal.score(demands)[0], pricer.bound * (1 - 1e-6) if is_plain else math.inf)
+    enough = min(goal.most, pricer.bound * (1 - 1e-6) if is_plain else math.inf)
     routes = Rounder(programme, pricer, goal, Draft(goal, len(requests)), seed).search(
         start, enough, deadline
     )
 
-    outcome = Outcome([[] for _ in requests], bound=pricer.bound)
+    booked: list[list[Booking]] = [[] for _ in requests]
     for column, attempts in routes.items():
-        outcome.bookings[column.request].append(Booking(column.choice, attempts))
-    prices = sorted(solution.prices.items() if solution else (), key=lambda entry: -entry[1])
-    unit = scale if make_goal is Total else 1 / scale
-    outcome.bottlenecks = tuple(
-        Bottleneck(*ch.ends, price * unit) for ch, price in prices if price > 1e-9
+        booked[column.request].append(Booking(column.choice, attempts))
+    return Outcome.of(
+        booked, network.model, bound=pricer.bound, bottlenecks=bottlenecks(solution, goal, requests)
     )
-    return outcome

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 from router.algorithms.network import Channel
 from router.algorithms.optimising.goals import Total
-from router.algorithms.optimising.programme import Column
+from router.algorithms.qmax.columns import Pumped
 from router.operations import delivery
 
 Attempts = tuple[int, ...]
-Routes = dict[Column, Attempts]
+Routes = dict[Pumped, Attempts]
 
 # An attempt that adds less than this to the goal is not worth its raw pairs.
 WORTHWHILE = 1e-4
@@ -30,10 +30,10 @@ class Draft:
         self._goal = goal
         self.routes: Routes = {}
         self.supplied = [0.0] * requests
-        self._users: dict[Channel, dict[Column, int]] = defaultdict(dict)
+        self._users: dict[Channel, dict[Pumped, int]] = defaultdict(dict)
         self._tail = functools.lru_cache(2048)(delivery.tail)
 
-    def delivered(self, column: Column, attempts: Attempts) -> float:
+    def delivered(self, column: Pumped, attempts: Attempts) -> float:
         """Return what a route delivers with these attempts. No attempts stand for no route."""
         if not attempts:
             return 0.0
@@ -44,7 +44,7 @@ class Draft:
             column.yields[attempts] = pairs
         return pairs
 
-    def put(self, column: Column, attempts: Attempts) -> None:
+    def put(self, column: Pumped, attempts: Attempts) -> None:
         """Set a route's attempts, adding or removing it as needed."""
         old = self.routes.get(column, ())
         self.supplied[column.request] += self.delivered(column, attempts) - self.delivered(
@@ -69,7 +69,7 @@ class Draft:
             if self.routes.get(column) != routes.get(column):
                 self.put(column, routes.get(column, ()))
 
-    def neighbours(self, column: Column) -> list[Column]:
+    def neighbours(self, column: Pumped) -> list[Pumped]:
         """Return the other routes that share a link with this one, once for each link."""
         return [
             other
@@ -78,7 +78,7 @@ class Draft:
             if other is not column
         ]
 
-    def gain(self, column: Column, attempts: Attempts) -> float:
+    def gain(self, column: Pumped, attempts: Attempts) -> float:
         """Return what the goal would gain if a route had these attempts."""
         number, utility = column.request, self._goal.utility
         change = self.delivered(column, attempts) - self.delivered(
@@ -87,7 +87,7 @@ class Draft:
         now = max(self.supplied[number], 0.0)
         return utility(number, max(now + change, 0.0)) - utility(number, now)
 
-    def polish(self, columns: Iterable[Column], deadline: float) -> None:
+    def polish(self, columns: Iterable[Pumped], deadline: float) -> None:
         """Spend spare capacity, and move raw pairs between routes, for as long as that gains."""
         waiting = dict.fromkeys(columns)
         while waiting and time.perf_counter() < deadline:
@@ -99,7 +99,7 @@ class Draft:
                         waiting.update(dict.fromkeys(changed))
                         break
 
-    def trim(self, columns: Iterable[Column], deadline: float) -> None:
+    def trim(self, columns: Iterable[Pumped], deadline: float) -> None:
         """Give back the attempts that add next to nothing."""
         for column in list(columns):
             for hop in range(len(column.choice.rungs)):
@@ -112,7 +112,7 @@ class Draft:
                     else:
                         step //= 2
 
-    def _is_idle(self, column: Column, fewer: Attempts) -> bool:
+    def _is_idle(self, column: Pumped, fewer: Attempts) -> bool:
         """Tell whether a route can do with fewer attempts. A demand that is met stays met."""
         loss = -self.gain(column, fewer)
         return loss <= 0 or (
@@ -121,7 +121,7 @@ class Draft:
             and not self._goal.is_met(column.request, self.supplied[column.request])
         )
 
-    def _raises(self, column: Column) -> list[Attempts]:
+    def _raises(self, column: Pumped) -> list[Attempts]:
         """Return the steps up from a route's attempts that gain, the best for its raw pairs first.
 
         Hops without rounds never fail, so one of them alone gains nothing: they rise together.
@@ -140,7 +140,7 @@ class Draft:
                 steps.append((gain / (step * (rungs[group[0]].rounds + 1)), tuple(more)))
         return [attempts for _, attempts in sorted(steps, reverse=True)]
 
-    def _lowered(self, column: Column, hop: int, step: int) -> Attempts:
+    def _lowered(self, column: Pumped, hop: int, step: int) -> Attempts:
         """Return a route's attempts with fewer on one hop. Hops that never fail fall together."""
         now, rungs = self.routes[column], column.choice.rungs
         if (left := now[hop] - step) < 1:
@@ -151,7 +151,7 @@ class Draft:
             min(n, left) if rung.success >= 1 else n for n, rung in zip(now, rungs, strict=True)
         )
 
-    def _try(self, column: Column, attempts: Attempts) -> list[Column]:
+    def _try(self, column: Pumped, attempts: Attempts) -> list[Pumped]:
         """Raise a route's attempts, at the expense of the routes that lose least, if that gains.
 
         Returns the routes that changed.

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from router.algorithms.network import Channel, Choice, Network
-from router.algorithms.optimising.programme import drain
+from router.algorithms.qmax.columns import drain
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node

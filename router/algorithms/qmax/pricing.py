@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from router.algorithms.network import Channel, Choice, Network
-from router.algorithms.optimising.programme import Column, Programme, Solution, drain
+from router.algorithms.optimising.deadlines import share_of_time
+from router.algorithms.optimising.programme import Solution
+from router.algorithms.qmax.columns import Pumped, PumpingProgramme, drain
 from router.algorithms.qmax.levels import LevelSearch
 from router.algorithms.search.labels import Limits, RouteSearch
 from router.plans.request import Request
@@ -35,16 +37,16 @@ class Pricer:
         network: Network,
         requests: Sequence[Request],
         demands: Sequence[float],
-        programme: Programme,
+        programme: PumpingProgramme,
     ) -> None:
         self._network, self._requests, self._programme = network, requests, programme
         self._demands = demands
         self._levels: LevelSearch | None = None
         # Routes that just miss their threshold. They settle the prices, and so tighten the bound.
-        self._near_misses: list[Column] = []
+        self._near_misses: list[Pumped] = []
         self.bound = cut_bound(network, list(itertools.compress(requests, demands)))
 
-    def converge(self, deadline: float, close: float = 0) -> Solution | None:
+    def converge(self, deadline: float, close: float = 0) -> Solution[Pumped] | None:
         """Add routes until none would help or time is up. The network must be unbooked.
 
         The programme's prices swing from pass to pass, so routes are first sought halfway between
@@ -80,7 +82,7 @@ class Pricer:
             self._programme.ban(column, for_good=True)
 
     def add_routes(
-        self, solution: Solution, numbers: Sequence[int], floor: float, deadline: float
+        self, solution: Solution[Pumped], numbers: Sequence[int], floor: float, deadline: float
     ) -> tuple[bool, float]:
         """Add each request's cheapest route if it is worth its price.
 
@@ -134,12 +136,6 @@ def _halfway(one: dict[Channel, float], other: dict[Channel, float]) -> dict[Cha
     return {
         channel: (one.get(channel, 0.0) + other.get(channel, 0.0)) / 2 for channel in one | other
     }
-
-
-def share_of_time(share: float, deadline: float) -> float:
-    """Return the moment at which this share of the time until `deadline` has passed."""
-    now = time.perf_counter()
-    return now + share * (deadline - now)
 
 
 def cut_bound(network: Network, requests: Sequence[Request]) -> float:

@@ -5,10 +5,12 @@ import random
 import time
 from statistics import NormalDist
 
+from router.algorithms.optimising.deadlines import share_of_time
 from router.algorithms.optimising.goals import Total
-from router.algorithms.optimising.programme import Column, Programme, Solution
+from router.algorithms.optimising.programme import Solution
+from router.algorithms.qmax.columns import Pumped, PumpingProgramme
 from router.algorithms.qmax.draft import Attempts, Draft, Routes
-from router.algorithms.qmax.pricing import ROUGH, Pricer, share_of_time
+from router.algorithms.qmax.pricing import ROUGH, Pricer
 
 MOST_REMOVED = 6  # routes taken out in one step, besides the first
 PATIENCE = 15  # steps without gain, for each route, after which the search ends
@@ -21,7 +23,7 @@ class Rounder:
     """Books the programme's routes, widest first, solving it again on what each leaves."""
 
     def __init__(
-        self, programme: Programme, pricer: Pricer, goal: Total, draft: Draft, seed: int
+        self, programme: PumpingProgramme, pricer: Pricer, goal: Total, draft: Draft, seed: int
     ) -> None:
         self._programme, self._pricer, self._goal, self._draft = programme, pricer, goal, draft
         self._rng = random.Random(seed)
@@ -64,7 +66,7 @@ class Rounder:
             removed = self._pick()
         return best[1]
 
-    def _pick(self) -> list[Column]:
+    def _pick(self) -> list[Pumped]:
         """Return a few routes, each sharing a link with an earlier one where there is such."""
         draft, rng = self._draft, self._rng
         routes = list(draft.routes)
@@ -109,7 +111,7 @@ class Rounder:
                     programme.ban(column)
         programme.lift_bans()
 
-    def _attempts(self, column: Column, flow: float, solution: Solution) -> Attempts:
+    def _attempts(self, column: Pumped, flow: float, solution: Solution[Pumped]) -> Attempts:
         """Return a route's attempts with `flow` added, and a margin on the hops that are cheap.
 
         At the optimum, a hop is the one that runs short about as often as its share of the price.
@@ -117,10 +119,10 @@ class Rounder:
         now = self._draft.routes.get(column) or (0,) * len(column.choice.rungs)
         value, mean = max(solution.values[column.request], 1e-12), flow / column.swap_success
         attempts = []
-        for (channel, rung), drain, old in zip(
-            column.choice.hops(), column.drains(), now, strict=True
+        for (channel, rung), taken, old in zip(
+            column.choice.hops(), column.drains.values(), now, strict=True
         ):
-            share = min(max(solution.prices.get(channel, 0.0) * drain / value, 0.05), 0.5)
+            share = min(max(solution.prices.get(channel, 0.0) * taken / value, 0.05), 0.5)
             margin = -NormalDist().inv_cdf(share) * math.sqrt(mean * (1 - rung.success))
             more = max(round((mean + margin) / rung.success), 1)
             attempts.append(old + min(more, channel.spare // (rung.rounds + 1)))

@@ -108,7 +108,7 @@ class RouteSearch:
         fronts = self._fronts = defaultdict[Node, list[_Label]](list)
         heap = self._heap = list[_Entry]()
         source, destination = self._request.source, self._request.destination
-        if self._bracket.choose() or not self._is_hopeless():
+        if self._bracket.choose() or not self._is_hopeless(limits.deadline):
             self._expand(
                 _Label(source, 0, (1, 1, 1), self._budget, math.inf, 1, 1, (-math.inf, 0, 0), None)
             )
@@ -131,9 +131,8 @@ class RouteSearch:
                 settled += 1
                 if settled > limits.labels or time.perf_counter() > limits.deadline:
                     return None
-                if (
-                    settled == (3 * patience if self._ceilings else patience)
-                    and self._is_hopeless()
+                if settled == (3 * patience if self._ceilings else patience) and self._is_hopeless(
+                    limits.deadline
                 ):
                     break
                 if settled == patience and not limits.grain:
@@ -141,12 +140,15 @@ class RouteSearch:
         self.bound = math.inf if self._exact else self.bound
         return None
 
-    def _is_hopeless(self) -> bool:
+    def _is_hopeless(self, deadline: float) -> bool:
         """Try to prove that no route exists: first by a quick limit, next time by a search."""
-        if self._ceilings is None:
-            self._ceilings = reach.ceilings(self._network, self._request, self._floor)
-            return self._request.source not in self._ceilings
-        best = reach.best_fidelity(self._network, self._request)
+        try:
+            if self._ceilings is None:
+                self._ceilings = reach.ceilings(self._network, self._request, self._floor, deadline)
+                return self._request.source not in self._ceilings
+            best = reach.best_fidelity(self._network, self._request, deadline)
+        except TimeoutError:
+            return False
         return best is None or best + reach.PRECISION < self._floor
 
     def _is_dominated(self, new: _Label) -> bool:

@@ -2,6 +2,8 @@
 
 import heapq
 import itertools
+import math
+import time
 from collections import defaultdict
 
 from router.algorithms.network import Channel, Network
@@ -13,7 +15,14 @@ from router.topology.graphs import Node
 PRECISION = 1e-5
 
 
-def ceilings(network: Network, request: Request, floor: float) -> dict[Node, float]:
+def _keep_to(deadline: float) -> None:
+    if time.perf_counter() > deadline:
+        raise TimeoutError
+
+
+def ceilings(
+    network: Network, request: Request, floor: float, deadline: float = math.inf
+) -> dict[Node, float]:
     """Return an upper limit on the fidelity from each node to the destination.
 
     The limit counts the swap that joins the rest of a route on, except at the source. Nodes whose
@@ -29,6 +38,7 @@ def ceilings(network: Network, request: Request, floor: float) -> dict[Node, flo
         negative, _, node = heapq.heappop(heap)
         if node in limits:
             continue
+        _keep_to(deadline)
         limits[node] = rest = -negative
         if node == request.source:
             continue
@@ -56,20 +66,25 @@ def leaning(threshold: float) -> float:
     return max(0.0, threshold - 0.5) / max(1 - threshold, 1e-3)
 
 
-def best_fidelity(network: Network, request: Request) -> float | None:
+def best_fidelity(network: Network, request: Request, deadline: float = math.inf) -> float | None:
     """Return the best fidelity of any route on the spare capacity, or None if there is no route."""
-    limits = ceilings(network, request, 0.0)
+    limits = ceilings(network, request, 0.0, deadline)
     if request.source not in limits:
         return None
     best = 0.0
     for grain in (1e-2, 1e-4, 1e-7):
         if limits[request.source] - best > 1e-9:
-            best = _improve(network, request, limits, best, grain)
+            best = _improve(network, request, limits, best, grain, deadline)
     return best
 
 
 def _improve(
-    network: Network, request: Request, limits: dict[Node, float], known: float, grain: float
+    network: Network,
+    request: Request,
+    limits: dict[Node, float],
+    known: float,
+    grain: float,
+    deadline: float,
 ) -> float:
     """Search best first for a route above `known`, taking factors within `grain` as equal."""
     model, lean, order = network.model, leaning(known), itertools.count()
@@ -87,6 +102,7 @@ def _improve(
     heap = [(-1.0, 0, request.source, (1.0, 1.0, 1.0))]
     while heap:
         _, _, node, (x, y, z) = heapq.heappop(heap)
+        _keep_to(deadline)
         if node == request.destination:
             return model.fidelity(x, y, z)
         if not admit(fronts[node], (x, y, z)):

@@ -1,0 +1,106 @@
+"""From prices on the links to a design for a request: first its path, and then its tree."""
+
+import math
+import random
+from collections.abc import Sequence
+
+import numpy as np
+
+from router.algorithms.qtree.designs import Design
+from router.algorithms.qtree.fronts import FrontSearch, Prices
+from router.algorithms.qtree.lines import Line
+from router.algorithms.qtree.menus import Menus
+from router.algorithms.qtree.paths import Paths
+from router.algorithms.qtree.tails import Array
+from router.hardware.models import Model
+from router.hardware.states import fidelity_of
+from router.plans.request import Request
+
+# Where a request's multiplier starts, and its range: in values of a pair, for the whole of the
+# error that its threshold allows.
+FIRST_MULTIPLIER, MULTIPLIERS = 0.5, (1e-3, 30.0)
+# The spread of the random factor on it, which makes the paths differ.
+JITTER = 0.3
+# How often rounds over several hops are tried. Without noise in swaps or waits they seldom pay.
+NESTED_WITH_NOISE, NESTED_WITHOUT = 0.6, 0.05
+# The most such rounds within one another: at first, and for a request that has no design yet.
+USUAL_DEPTH, MOST_DEPTH = 2, 12
+
+
+def loss_of(fidelity: Array | float) -> Array:
+    """Return a measure of error that adds up along a path, exactly so for one kind of error."""
+    return -np.log(np.maximum(2 * fidelity - 1, 1e-3))
+
+
+class Designer:
+    """Designs routes for the requests. Prices are in values of a delivered pair.
+
+    A path is chosen by the sum over its links of price, plus error times a Lagrange multiplier.
+    Each request's multiplier follows the one at which the path just meets its threshold.
+
+    Attributes:
+        menus: The links' options.
+        floors: The fidelity that each request's designs have at least.
+        routable: The requests for which a design has been found that fits the network.
+    """
+
+    def __init__(
+        self, menus: Menus, requests: Sequence[Request], model: Model, rng: random.Random
+    ) -> None:
+        self.menus, self._requests, self._rng = menus, requests, rng
+        # Half of the rounding error that a threshold forgives is left for the exact prediction.
+        self.floors = [(request.floor + request.min_fidelity) / 2 for request in requests]
+        self.routable: set[int] = set()
+        self._paths = Paths(menus.channels, model)
+        ends = [[model.node(end) for end in channel.ends] for channel in menus.channels]
+        swaps = np.array([[fidelity_of(node.swap_factors) for node in two] for two in ends])
+        self._swap_loss = loss_of(swaps).mean(axis=1)
+        self._swap_failure = -np.log([[node.swap_success for node in two] for two in ends]).mean(1)
+        self._loss = loss_of(fidelity_of(menus.pair))
+        is_noisy = self._swap_loss.any() or any(node.dephasing_rate for two in ends for node in two)
+        self._nested = NESTED_WITH_NOISE if is_noisy else NESTED_WITHOUT
+        self._multipliers = [FIRST_MULTIPLIER] * len(requests)
+        self._depths = [USUAL_DEPTH] * len(requests)
+        self._most_depth = min(MOST_DEPTH, max(1, int(math.log2(menus.capacities.max()))))
+
+    def design(
+        self, number: int, prices: Prices, deadline: float, line: Line | None = None
+    ) -> Design | None:
+        """Return a cheap design for a request, on this path or on one of its own choice."""
+        if not (line := line or self._line(number, prices(0))):
+            return None
+        search = FrontSearch(line, self.menus, prices, self.floors[number])
+        is_new, may_nest = number not in self.routable, len(line.links) > 1
+        nests = may_nest and not is_new and self._rng.random() < self._nested
+        found = None if nests else search.flat(deadline)
+        if nests or (may_nest and not found and (is_new or self._rng.random() < self._nested)):
+            depth = self._depths[number] - (not is_new) * self._rng.randrange(2)
+            found = search.nested(depth, self._rng, deadline)
+            if is_new and not found:
+                self._depths[number] = max(min(depth + 2, self._most_depth), USUAL_DEPTH)
+        if not found or found.fidelity < self.floors[number]:
+            return None
+        fewest = found.by_link(found.fewest)
+        if all(pairs <= self.menus.capacities[link] for link, pairs in fewest.items()):
+            self.routable.add(number)
+        return found
+
+    def _line(self, number: int, prices: Array) -> Line | None:
+        """Return a path. If its error is far from what is allowed, the multiplier moves again."""
+        request, rows = self._requests[number], np.arange(len(prices))
+        allowed = max(float(loss_of(request.floor)), 1e-6)
+        for _ in range(2):
+            multiplier = self._multipliers[number] * self._rng.lognormvariate(0, JITTER) / allowed
+            weights = prices + multiplier * self._loss
+            options = weights.argmin(axis=1)
+            lengths = weights[rows, options] + multiplier * self._swap_loss + self._swap_failure
+            if not (line := self._paths.shortest(request, lengths.tolist())):
+                break
+            links = list(line.links)
+            loss = self._loss[links, options[links]].sum() + self._swap_loss[links[1:]].sum()
+            change = min(max(loss / allowed, 1 / 2), 2)
+            low, high = MULTIPLIERS
+            self._multipliers[number] = min(max(self._multipliers[number] * change, low), high)
+            if abs(math.log(change)) < JITTER:
+                break
+        return line

@@ -1,0 +1,86 @@
+"""From the programme's fractions to routes in whole pairs."""
+
+import random
+
+import numpy as np
+
+from router.algorithms.optimising.programme import Programme, Solution
+from router.algorithms.qtree.designs import Design
+from router.algorithms.qtree.draft import Draft
+from router.algorithms.qtree.pricing import Designed, TreePricer
+from router.algorithms.qtree.sized import Sized
+
+# The spread of the random factors on weights, which make each refill differ.
+JITTER = 0.1
+# New designs are sought for this many requests before a refill.
+SEARCHES = 4
+# The programme is solved again after booking this share of its routes, and at least one.
+AT_ONCE = 1 / 16
+# The deviations of margin that a pool on a free link gets. The dearest pools get none.
+MOST_MARGIN = 1.5
+# Flows below this share of what their request has are left to the polishing.
+LEAST_FLOW = 0.005
+
+
+def fill(
+    draft: Draft,
+    programme: Programme[Designed],
+    pricer: TreePricer,
+    rng: random.Random,
+    deadline: float,
+) -> None:
+    """Book the programme's routes, widest first, solving it again on what each leaves."""
+    goal, jitter = draft.goal, JITTER if draft.routes else 0
+    weights = [weight * rng.lognormvariate(0, jitter) for weight in goal.weights]
+    wanted = [max(0.0, a - b) for a, b in zip(goal.targets, draft.supplied, strict=True)]
+    programme.aim_at_supply(weights, wanted)
+    if solution := programme.solve(deadline):
+        short = [number for number, pairs in enumerate(wanted) if pairs > 0]
+        chosen = rng.sample(short, min(len(short), SEARCHES))
+        pricer.add_designs(solution, pricer.link_prices(solution), chosen, deadline)
+    while solution := programme.solve(deadline):
+        flows = [
+            (flow * rng.lognormvariate(0, 3 * jitter), column)
+            for column, flow in solution.flows.items()
+            if flow > min(LEAST_FLOW * draft.supplied[column.request], wanted[column.request] / 2)
+        ]
+        if not flows:
+            break
+        flows.sort(key=lambda entry: -entry[0])
+        for _, column in flows[: 1 + int(AT_ONCE * len(flows))]:
+            if wanted[column.request] > 0 and (route := _sized(column, solution, wanted)):
+                draft.replace(None, route)
+                wanted[column.request] = max(0.0, wanted[column.request] - route.delivered)
+            programme.ban(column)
+        for _, column in flows:
+            if not _has_room(column.design):
+                programme.ban(column)
+        programme.aim_at_supply(weights, wanted)
+    programme.lift_bans()
+
+
+def _has_room(design: Design) -> bool:
+    fewest = design.by_link(design.fewest)
+    return all(design.menus.channels[link].spare >= pairs for link, pairs in fewest.items())
+
+
+def _sized(column: Designed, solution: Solution[Designed], wanted: list[float]) -> Sized | None:
+    """Return a route for a column's flow, with a margin on the pools that are cheap.
+
+    At the optimum, a pool is the one that runs short about as often as its share of the price.
+    """
+    design, flow, number = column.design, solution.flows[column], column.request
+    channels = [design.menus.channels[link] for link in design.frame.links]
+    outlays = np.array([solution.prices.get(link, 0) * column.drains[link] for link in channels])
+    margins = MOST_MARGIN * np.maximum(1 - 2 * outlays / max(solution.values[number], 1e-12), 0)
+    room = design.menus.room()
+    if not (pairs := design.fitted(design.raw_pairs(flow, margins), room)):
+        return None
+    route = Sized(number, design, pairs)
+    # A route that was meant to meet the demand is widened until it does, or has no more room.
+    for _ in range(3 if flow >= wanted[number] * (1 - 1e-6) else 0):
+        if not 0 < route.delivered < wanted[number]:
+            break
+        more = np.ceil(np.array(route.pairs) * wanted[number] / route.delivered * (1 + 1e-4))
+        route = Sized(number, design, design.fitted(more, room) or route.pairs)
+    return route if route.delivered > 0 else None

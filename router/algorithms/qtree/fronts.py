@@ -1,0 +1,187 @@
+"""The cheapest design along one path, by dynamic programming over its stretches.
+
+Each stretch keeps a front: the ways of making its pair in which a higher price buys a higher
+fidelity. Fronts of neighbouring stretches are swapped pair by pair, and may then be purified.
+"""
+
+import math
+import random
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from router.algorithms.optimising.deadlines import is_past
+from router.algorithms.qtree.designs import Design, Frame, Joint
+from router.algorithms.qtree.lines import Line, Pair
+from router.algorithms.qtree.menus import LEAST_SUCCESS, Menus
+from router.algorithms.qtree.tails import Array
+from router.hardware.states import fidelity_of
+
+# A front is thinned to this many entries. Its work grows with the square.
+MOST_ENTRIES = 32
+MOST_PURIFIED = 14
+# A round over several hops takes about this many pairs for each that it gives: 2 over its success.
+ROUND_TAKES = 2.6
+# Two pools lose to each other's bad luck. So of two ways at one price, one pool is the better.
+TWO_POOLS = 1.1
+# Below this fidelity, rounds gain too little to pay.
+LEAST_FIDELITY = 0.55
+
+Prices = Callable[[int], Array]
+
+
+class _Way(NamedTuple):
+    """How one entry of a front is made: by an option on one hop, or by a joint on other ways."""
+
+    start: int
+    end: int
+    option: int = 0
+    inputs: tuple["_Way", ...] = ()
+    is_swap: bool = False
+
+
+class _Front(NamedTuple):
+    price: Array
+    pair: Any
+    way: Callable[[int], _Way]
+
+
+class FrontSearch:
+    """One search along a line.
+
+    Args:
+        line: The path.
+        menus: The links' options.
+        prices: Gives the price of one pair of each link and option, for pools that lie within so
+            many rounds over several hops. Those must be wider. It is infinite where none fits.
+        floor: The fidelity to reach.
+    """
+
+    def __init__(self, line: Line, menus: Menus, prices: Prices, floor: float) -> None:
+        self._line, self._menus, self._prices, self._floor = line, menus, prices, floor
+
+    def flat(self, deadline: float) -> Design | None:
+        """Return the cheapest design that purifies only before it swaps."""
+        front = self._hop(0, 0, self._floor)
+        for hop in range(1, len(self._line.links)):
+            if not len(front.price) or is_past(deadline):
+                return None
+            front = self._swap(front, self._hop(hop, 0, self._floor), hop, self._floor)
+        return self._cheapest(front)
+
+    def nested(self, deepest: int, rng: random.Random, deadline: float) -> Design | None:
+        """Return the cheapest design that may also purify the stretches of one random halving.
+
+        No link pool lies within more than `deepest` such rounds.
+        """
+        least, depths = min(LEAST_FIDELITY, self._floor), range(deepest + 1)
+
+        def fronts(start: int, end: int) -> list[_Front]:
+            """Return a stretch's front at each depth."""
+            if end - start == 1:
+                return [self._hop(start, depth, least) for depth in depths]
+            middle = min(start + 1 + int(rng.betavariate(2, 2) * (end - start - 1)), end - 1)
+            halves = zip(fronts(start, middle), fronts(middle, end), strict=True)
+            if is_past(deadline):
+                raise TimeoutError
+            found = [self._swap(left, right, middle, least) for left, right in halves]
+            for depth in reversed(range(deepest)):
+                found[depth] = self._with_rounds(found[depth], found[depth + 1], start, end)
+            return found
+
+        try:
+            return self._cheapest(fronts(0, len(self._line.links))[0])
+        except TimeoutError:
+            return None
+
+    def _hop(self, hop: int, depth: int, least: float) -> _Front:
+        link = self._line.links[hop]
+        pair = tuple(field[link] for field in self._menus.pair)
+        prices = self._prices(depth)[link]
+        kept = np.flatnonzero((prices < math.inf) & (fidelity_of(pair) >= least))
+        return _Front(prices[kept], _take(pair, kept), lambda n: _Way(hop, hop + 1, int(kept[n])))
+
+    def _swap(self, left: _Front, right: _Front, place: int, least: float) -> _Front:
+        pair, success = self._line.swap(_take(left.pair, np.s_[:, None]), right.pair, place)
+
+        def way(number: int) -> _Way:
+            row, column = divmod(number, len(right.price))
+            halves = left.way(row), right.way(column)
+            inputs = (part for half in halves for part in (half.inputs if half.is_swap else [half]))
+            return _Way(halves[0].start, halves[1].end, 0, tuple(inputs), True)
+
+        price = (left.price[:, None] + right.price).ravel() / success
+        return _thinned(_Front(price, [field.ravel() for field in pair], way), least)
+
+    def _with_rounds(self, front: _Front, inner: _Front, start: int, end: int) -> _Front:
+        """Return a front with what one round makes of the entries of `inner`."""
+        few = _evenly(len(inner.price), MOST_PURIFIED)
+        kept, fresh = (few[side] for side in _COUPLES[len(few)])
+        pair, success = self._line.purify(
+            _take(inner.pair, kept), _take(inner.pair, fresh), start, end
+        )
+        price = (inner.price[kept] + inner.price[fresh]) / np.maximum(success, LEAST_SUCCESS)
+        price[kept != fresh] *= TWO_POOLS
+
+        def way(number: int) -> _Way:
+            if (couple := number - len(front.price)) < 0:
+                return front.way(number)
+            inputs = dict.fromkeys((kept[couple], fresh[couple]))
+            return _Way(start, end, 0, tuple(map(inner.way, inputs)))
+
+        pairs = [np.concatenate(fields) for fields in zip(front.pair, pair, strict=True)]
+        return _thinned(_Front(np.concatenate([front.price, price]), pairs, way), 0)
+
+    def _cheapest(self, front: _Front) -> Design | None:
+        prices = np.where(fidelity_of(front.pair) >= self._floor, front.price, math.inf)
+        if prices.min(initial=math.inf) == math.inf:
+            return None
+        pools: list[_Way] = []
+        joints: list[tuple[_Way, list[int]]] = []
+
+        def number(way: _Way) -> int:
+            """Count link pools up from 0 and joints down from -1."""
+            if not way.inputs:
+                pools.append(way)
+                return len(pools) - 1
+            joints.append((way, list(map(number, way.inputs))))
+            return -len(joints)
+
+        number(front.way(int(prices.argmin())))
+        frame = Frame(
+            self._line,
+            tuple(pool.start for pool in pools),
+            tuple(
+                Joint(
+                    way.is_swap,
+                    tuple(n if n >= 0 else len(pools) - 1 - n for n in inputs),
+                    (*(each.start for each in way.inputs), way.end),
+                )
+                for way, inputs in joints
+            ),
+        )
+        return Design(frame, [pool.option for pool in pools], self._menus)
+
+
+# For each number of entries, every couple of them, the better one first.
+_COUPLES = [np.tril_indices(count) for count in range(MOST_PURIFIED + 1)]
+
+
+def _take(pair: Pair, index: Any) -> Any:
+    return [field[index] for field in pair]
+
+
+def _evenly(count: int, most: int) -> Any:
+    return np.arange(count) if count <= most else np.arange(most) * (count - 1) // (most - 1)
+
+
+def _thinned(front: _Front, least: float) -> _Front:
+    """Return the entries of at least this fidelity that no cheaper one matches, cheapest first."""
+    order = front.price.argsort()
+    fidelity = fidelity_of(front.pair)[order]  # type: ignore[index]
+    is_best = fidelity >= least
+    is_best[1:] &= fidelity[1:] > np.maximum.accumulate(fidelity)[:-1]
+    kept = order[is_best]
+    kept = kept[_evenly(len(kept), MOST_ENTRIES)]
+    return _Front(front.price[kept], _take(front.pair, kept), lambda n: front.way(int(kept[n])))

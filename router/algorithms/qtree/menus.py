@@ -1,0 +1,135 @@
+"""What each link can make of its raw pairs: the shapes that are of use, with their figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from router.algorithms.network import Channel
+from router.algorithms.qtree.shapes import Shape
+from router.algorithms.qtree.supply import Supply, after_round
+from router.algorithms.qtree.tails import Array, Tails, narrow_size
+from router.hardware.models import Model
+from router.hardware.spans import Span
+from router.hardware.states import correlations, fidelity_of
+from router.operations.prediction import PredictedPair, predict
+from router.operations.schedule import Made
+from router.operations.trees import Ends, Leaf, Purify, Tree
+
+# A large shape is dropped if a cheaper one has no more than this many times its error.
+ALIKE = 1.03
+SMALL = 4
+# A pair with this share of the error that the strictest request allows is as good as perfect.
+FLAWLESS = 1e-3
+# A chance of success is never taken as less than this, so that drains stay finite.
+LEAST_SUCCESS = 1e-9
+
+
+class Menus:
+    """Arrays with a row for each link, and a column for each option: a shape that is of use there.
+
+    Attributes:
+        channels: The links.
+        capacities: Theirs.
+        size: The most raw pairs that a narrow pool takes.
+        cost: The raw pairs behind one pair. It is infinite where a row has no more options.
+        pair: The state of the pairs as they enter a swap.
+        supply: How their number depends on the raw pairs.
+    """
+
+    def __init__(
+        self, channels: Sequence[Channel], shapes: Sequence[Shape], model: Model, strictest: float
+    ) -> None:
+        self.channels, self._shapes = channels, shapes
+        self._model, self._by_ends = model, {frozenset(each.ends): each for each in channels}
+        self.capacities = capacities = np.array([channel.capacity for channel in channels])
+        self.size = narrow_size(len(channels), int(capacities.max()))
+        pairs, supplies, self._successes = self._purify(model)
+        self._drains = supplies[0]
+        cost = np.array([shape.cost for shape in shapes], float)
+        error = np.maximum(1 - fidelity_of(pairs), FLAWLESS * (1 - strictest))
+        useful = _undominated(cost, supplies[0], error) & (cost <= capacities[:, None])
+
+        self._counts = useful.sum(axis=1).tolist()
+        self._options = np.argsort(~useful, axis=1, kind="stable")[:, : max(self._counts)]
+        chosen = np.arange(len(channels))[:, None], self._options
+        self.cost: Array = np.where(useful[chosen], cost[self._options], np.inf)
+        self.pair: Any = tuple(field[chosen] for field in pairs)
+        self.supply = Supply(*(field[chosen] for field in supplies))
+        self._tails: dict[int, Tails] = {}
+        self._tables: dict[int, Array] = {}
+
+    def room(self) -> Array:
+        """Return the raw pairs that each link has to spare."""
+        return np.array([channel.spare for channel in self.channels], float)
+
+    def table(self, link: int, option: int) -> Array:
+        """Return the tails of an option, with a row for each number of raw pairs."""
+        return self._tails_of(link).table(self._options[link, option])
+
+    def tables(self, link: int) -> Array:
+        """Return the `table` of each option of a link, in single precision: for proposals only."""
+        if link not in self._tables:
+            self._tables[link] = np.array(
+                [self.table(link, n) for n in range(self._counts[link])], np.float32
+            )
+        return self._tables[link]
+
+    def tree(self, link: int, option: int, ends: Ends, pairs: int) -> Tree:
+        """Return an option as a tree, with these raw pairs shared out among its leaves."""
+        return self._tree(link, self._options[link, option], ends, pairs)
+
+    def predict(self, tree: Tree) -> list[Made[PredictedPair]]:
+        """Return what each part of a tree on these links makes."""
+        return predict(tree, lambda ends: self._by_ends[frozenset(ends)].raw_state(), self._model)
+
+    def _tree(self, link: int, shape: int, ends: Ends, pairs: int) -> Tree:
+        inputs, shares = self._shapes[shape].inputs, [pairs]
+        if len(inputs) == 2:
+            if pairs <= self.size:
+                kept = self._tails_of(link).kept_pairs(shape, pairs)
+            else:
+                drains = self._drains[link, list(inputs)]
+                kept = round(pairs * drains[0] / drains.sum())
+            kept = min(
+                max(kept, self._shapes[inputs[0]].cost), pairs - self._shapes[inputs[1]].cost
+            )
+            shares = [kept, pairs - kept]
+        if not inputs:
+            return Leaf(ends, pairs)
+        parts = zip(inputs, shares, strict=True)
+        return Purify(tuple(self._tree(link, each, ends, share) for each, share in parts))
+
+    def _tails_of(self, link: int) -> Tails:
+        if link not in self._tails:
+            self._tails[link] = Tails(self._shapes, self._successes[link], self.size)
+        return self._tails[link]
+
+    def _purify(self, model: Model) -> tuple[Any, Array, Array]:
+        """Return the held pair, the supply and the last success of every link and shape."""
+        span = Span.stack([model.span(*channel.ends) for channel in self.channels])
+        raw: Any = np.array([correlations(channel.raw_state()) for channel in self.channels]).T
+        ones = np.ones(len(self.channels))
+        pairs, successes = [raw], [ones]
+        supplies = [Supply(*(field * ones for field in Supply()))]
+        for shape in self._shapes[1:]:
+            kept, fresh = pairs[shape.inputs[0]], pairs[shape.inputs[-1]]
+            pair, success = span.purify(kept, fresh, model.round_time)
+            pairs.append(pair)
+            successes.append(np.maximum(success, LEAST_SUCCESS))
+            supplies.append(after_round([supplies[n] for n in shape.inputs], successes[-1]))
+        held = [span.wait(pair, model.hold_time) for pair in pairs]
+        return (
+            np.transpose(held, (1, 2, 0)),
+            np.transpose(supplies, (1, 2, 0)),
+            np.transpose(successes),
+        )
+
+
+def _undominated(cost: Array, drain: Array, error: Array) -> Any:
+    """Tell for each link and shape that no other is as good with fewer raw pairs."""
+    rank = drain.argsort(axis=1, kind="stable").argsort(axis=1)
+    allowed = error * np.where(cost > SMALL, ALIKE, 1)
+    beaten = (cost <= cost[:, None]) & (rank[:, None] < rank[..., None])
+    beaten &= error[:, None] <= allowed[..., None]
+    return ~beaten.any(axis=2)

@@ -1,0 +1,137 @@
+"""Column generation for trees."""
+
+import functools
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from router.algorithms.optimising.deadlines import is_past
+from router.algorithms.optimising.programme import Column, Programme, Solution
+from router.algorithms.qtree.designer import Designer
+from router.algorithms.qtree.designs import Design
+from router.algorithms.qtree.fronts import ROUND_TAKES, Prices
+from router.algorithms.qtree.tails import Array
+
+# The passes over the requests: at most, and in a row without a design that is worth its price.
+MOST_PASSES, MOST_IDLE = 25, 3
+# A design is worth its price if that leaves this share of a pair's value.
+PROFIT = 0.005
+# The deviations above a route's width at which a pool's mean is reckoned, before it is sized.
+MARGIN = 0.5
+# Where prices are zero there is nothing to choose by. So the whole of each link also costs about
+# this share of what a route delivers.
+FLOOR = 0.02
+# A route is first taken to deliver this share of a link's capacity.
+FIRST_WIDTH = 0.2
+
+
+@dataclass(eq=False)
+class Designed(Column):
+    """A design, with its drains as they are at about the width that it might have."""
+
+    design: Design
+
+
+class TreePricer:
+    """Finds the designs that the programme lacks.
+
+    The programme alone would like deep, thin trees that whole pairs cannot fill. So each design is
+    charged what it takes at a likely width, with its margins.
+
+    Attributes:
+        demands: The pairs that each request can be credited with.
+        widths: About what one route of each request delivers.
+        tried: The requests that have had a turn.
+    """
+
+    def __init__(
+        self,
+        designer: Designer,
+        programme: Programme[Designed],
+        demands: Sequence[float],
+        rng: random.Random,
+    ) -> None:
+        self._designer, self._menus, self._programme = designer, designer.menus, programme
+        self.demands, self._rng = demands, rng
+        usual = FIRST_WIDTH * float(np.median(self._menus.capacities))
+        self.widths = [min(demand, usual) for demand in demands]
+        self.tried: set[int] = set()
+        self._known: set[object] = set()
+
+    def converge(self, deadline: float, close: float = 0) -> Solution[Designed] | None:
+        """Add designs until none would help or time is up. The network must be unbooked.
+
+        The programme's prices swing from pass to pass, so their running mean is used.
+        """
+        solution, idle = self._programme.solve(math.inf), 0
+        numbers = [number for number, demand in enumerate(self.demands) if demand]
+        prices = np.zeros(len(self._menus.channels))
+        for _ in range(MOST_PASSES):
+            if not solution or idle == MOST_IDLE or is_past(deadline):
+                break
+            prices = (prices + self.link_prices(solution)) / 2
+            idle = 0 if self.add_designs(solution, prices, numbers, deadline) else idle + 1
+            solution = self._programme.solve(math.inf) or solution
+            self._follow_widths(solution)
+        return solution
+
+    def link_prices(self, solution: Solution[Designed] | None) -> Array:
+        """Return the programme's price of each link."""
+        prices = solution.prices if solution else {}
+        return np.array([prices.get(channel, 0.0) for channel in self._menus.channels])
+
+    def add_designs(
+        self, solution: Solution[Designed], prices: Array, numbers: Sequence[int], deadline: float
+    ) -> bool:
+        """Add a design for each of these requests, and tell whether any is worth its price."""
+        room, pays = self._menus.room(), False
+        for number in numbers:
+            value = solution.values[number]
+            if is_past(deadline):
+                break
+            if value < 1e-9 and number in self._designer.routable:
+                continue
+            width = self.widths[number] * self._rng.lognormvariate(0, 0.3)
+            floor = FLOOR * self._rng.lognormvariate(0, 1) * max(width, 1) / np.maximum(room, 1)
+            options = self._option_prices(prices / max(value, 1e-9) + floor, room, width)
+            design = self._designer.design(number, options, deadline)
+            if design or not is_past(deadline):
+                self.tried.add(number)
+            if design and (number, design.key) not in self._known:
+                self._known.add((number, design.key))
+                drains = self._column(number, design, width, room).drains
+                outlay = sum(solution.prices.get(link, 0) * pairs for link, pairs in drains.items())
+                pays = pays or outlay < (1 - PROFIT) * value
+        return pays
+
+    def _option_prices(self, link_prices: Array, room: Array, width: float) -> Prices:
+        supply, fits = self._menus.supply, self._menus.cost
+
+        @functools.cache
+        def at(depth: int) -> Array:
+            pairs = np.clip(room[:, None] / supply.drain, 1e-9, width * ROUND_TAKES**depth)
+            prices = link_prices[:, None] * supply.raw_pairs(pairs, MARGIN) / pairs
+            return np.where(fits * 2**depth <= room[:, None], prices, math.inf)
+
+        return at
+
+    def _column(self, number: int, design: Design, width: float, room: Array) -> Designed:
+        """Add a design, at this width or at about the most that it has room for."""
+        load = design.by_link(design.raw_pairs(width, MARGIN).tolist())
+        if (fits := min(room[link] / pairs for link, pairs in load.items())) < 1:
+            width = max(width * fits, 1e-12)
+            load = design.by_link(design.raw_pairs(width, MARGIN).tolist())
+        drains = {self._menus.channels[link]: pairs / width for link, pairs in load.items()}
+        return self._programme.add(Designed(number, drains, design))
+
+    def _follow_widths(self, solution: Solution[Designed]) -> None:
+        """Move each request's width towards that of its widest route."""
+        widest = [0.0] * len(self.widths)
+        for column, flow in solution.flows.items():
+            widest[column.request] = max(widest[column.request], flow)
+        for number, flow in enumerate(widest):
+            if flow:
+                self.widths[number] = math.sqrt(self.widths[number] * flow)

@@ -1,0 +1,191 @@
+"""The search for better plans: disturb the draft, polish what changed, and keep it or go back."""
+
+import random
+from collections.abc import Callable
+
+from router.algorithms.optimising.deadlines import is_past, share_of_time
+from router.algorithms.optimising.programme import Programme
+from router.algorithms.qtree.designer import Designer
+from router.algorithms.qtree.draft import Draft
+from router.algorithms.qtree.filling import fill
+from router.algorithms.qtree.intrusion import Intruder
+from router.algorithms.qtree.polish import attempt, improve
+from router.algorithms.qtree.pricing import Designed, TreePricer
+from router.algorithms.qtree.sized import Sized
+from router.algorithms.qtree.tails import Array
+
+# How often each move is made, if all routes are narrow. Only a refill can change a wide one.
+REFILL, INTRUDE, REROUTE, RESIZE = 0.1, 0.7, 3, 1
+REFILL_IF_WIDE = 10
+# A route that is taken out is designed anew on its own path, or else dropped, this often.
+SAME_PATH, DROPPED = 0.2, 0.15
+# The most routes that a refill takes out, besides the first.
+MOST_REMOVED = 4
+# Steps without gain after which the search ends: for each route, and besides.
+PATIENCE, LEAST_PATIENCE = 60, 60
+# The share of an average route's worth that a step may typically lose and still stand.
+TEMPERATURE = 0.01
+# The share of it that polishing may yet win back, which shrinks with each route that is polished.
+HOPE, HOPE_KEPT, MOST_POLISHED = 0.2, 0.6, 10
+# A polish that gains less than this share of it does not put the neighbours in line again.
+RIPPLE = 0.002
+# A route that adds less than this share of its request's pairs is not worth reading.
+NEGLIGIBLE = 1e-3
+
+
+class Search:
+    """Keeps the best plan that it has seen.
+
+    Attributes:
+        best: Its routes.
+        score: The goal's score for it.
+    """
+
+    def __init__(
+        self,
+        draft: Draft,
+        designer: Designer,
+        programme: Programme[Designed],
+        pricer: TreePricer,
+        prices: Array,
+        rng: random.Random,
+    ) -> None:
+        self._draft, self._goal, self._floors, self._rng = draft, draft.goal, designer.floors, rng
+        self._programme, self._pricer = programme, pricer
+        self._intruder = Intruder(designer, draft, prices, rng)
+        self.best: list[Sized] = []
+        self.score = self._goal.score(draft.supplied)
+
+    def start(self, deadline: float, last_moment: float) -> None:
+        """Make a first plan from the programme, by the last moment, and polish it."""
+        fill(self._draft, self._programme, self._pricer, self._rng, last_moment)
+        self._polish(list(self._draft.routes), deadline)
+        self._remember()
+
+    def run(self, deadline: float) -> None:
+        """Search until that has long brought nothing, every demand is met, or time is up."""
+        draft, idle, until = self._draft, 0, share_of_time(0.97, deadline)
+        draft.forget()
+        while (
+            idle < PATIENCE * len(self.best) + LEAST_PATIENCE
+            and self.score[0] < self._goal.most
+            and not is_past(until)
+        ):
+            before, worth = self._goal.score(draft.supplied)[-1], self._route_worth()
+            least = before - TEMPERATURE * worth * self._rng.expovariate(1)
+            first = self._move()(until)
+            self._polish([*filter(None, [first]), *draft.changed(0)], until, least)
+            idle = 0 if self._remember() > 1e-3 * worth else idle + 1
+            if self._goal.score(draft.supplied)[-1] < least:
+                draft.undo(0)
+            draft.forget()
+        self._tidy(deadline)
+
+    def _move(self) -> Callable[[float], Sized | None]:
+        if not self._draft.routes:
+            return self._rng.choice([self._refill, self._intrude])
+        is_narrow = all(route.is_narrow for route in self._draft.routes)
+        moves = self._refill, self._intrude, self._reroute, self._resize
+        weights = REFILL if is_narrow else REFILL_IF_WIDE, INTRUDE, REROUTE, RESIZE
+        return self._rng.choices(moves, weights)[0]
+
+    # Each move returns the route that is to be polished first, if there is one.
+
+    def _refill(self, deadline: float) -> None:
+        """Take out a few routes that share links, and let the programme fill their place."""
+        draft, rng, routes = self._draft, self._rng, list(self._draft.routes)
+        picked = [rng.choice(routes)] if routes else []
+        for _ in range(rng.randint(0, MOST_REMOVED) if routes else 0):
+            picked.append(rng.choice(draft.neighbours(rng.choice(picked)) or routes))
+        for route in dict.fromkeys(picked):
+            draft.replace(route, None)
+        fill(draft, self._programme, self._pricer, rng, deadline)
+        draft.spend(dict.fromkeys(link for route in picked for link in route.design.frame.links))
+
+    def _intrude(self, deadline: float) -> Sized | None:
+        """Give a request that is short one more route, at the expense of those in its way."""
+        supplied = enumerate(self._draft.supplied)
+        if not (short := [n for n, pairs in supplied if not self._goal.is_met(n, pairs)]):
+            return None
+        number = self._rng.choice(short)
+        width = self._pricer.widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
+        return self._intruder.insert(number, width, deadline)
+
+    def _reroute(self, deadline: float) -> Sized | None:
+        """Put another route, a little wider as a rule, in the place of one, or none."""
+        draft, old = self._draft, self._rng.choice(list(self._draft.routes))
+        if not old.is_narrow:
+            return None
+        draft.replace(old, None)
+        line, luck, new = old.design.frame.line, self._rng.random(), None
+        if luck > DROPPED:
+            width = old.delivered * self._rng.lognormvariate(0.1, 0.2)
+            kept = line if luck < DROPPED + SAME_PATH else None
+            new = self._intruder.insert(old.request, width, deadline, kept)
+        draft.spend(line.links)
+        return new
+
+    def _resize(self, _: float) -> None:
+        """Try a route a little wider, narrower, or as it is."""
+        route = self._rng.choice(list(self._draft.routes))
+        if route.is_narrow:
+            improve(self._draft, route, self._floors[route.request], self._rng.randint(-1, 1))
+
+    def _polish(self, routes: list[Sized], deadline: float, least: float | None = None) -> None:
+        """Improve these routes and those that change with them.
+
+        With `least`, it is brief, and gives up once the goal is unlikely to get back to that.
+        """
+        draft, waiting, worth, done = self._draft, dict.fromkeys(routes), self._route_worth(), 0
+        while waiting and not is_past(deadline):
+            if least is not None:
+                hope = HOPE * HOPE_KEPT**done * worth
+                if done == MOST_POLISHED or self._goal.score(draft.supplied)[-1] + hope < least:
+                    return
+            route = next(iter(waiting))
+            del waiting[route]
+            if route in draft.routes and route.is_narrow:
+                mark, done = draft.mark(), done + 1
+                if improve(draft, route, self._floors[route.request]) > RIPPLE * worth:
+                    waiting.update(dict.fromkeys(draft.changed(mark)))
+
+    def _route_worth(self) -> float:
+        return abs(self._goal.score(self._draft.supplied)[-1]) / max(len(self._draft.routes), 1)
+
+    def _remember(self) -> float:
+        """Keep the draft if it is the best so far, and return by how much."""
+        old, new = self.score, self._goal.score(self._draft.supplied)
+        if new <= old:
+            return 0.0
+        self.best, self.score = list(self._draft.routes), new
+        return abs(new[-1] - old[-1])
+
+    def _tidy(self, deadline: float) -> None:
+        """Rid the best plan of routes and raw pairs that add next to nothing."""
+        draft, best = self._draft, set(self.best)
+        for route in [route for route in draft.routes if route not in best]:
+            draft.replace(route, None)
+        for route in [route for route in self.best if route not in draft.routes]:
+            draft.replace(None, route)
+        for route in sorted(self.best, key=lambda route: route.delivered):
+            if route in draft.routes and not is_past(deadline):
+                self._drop_if_needless(route)
+        waiting = list(draft.routes)
+        while waiting and not is_past(deadline):
+            route, mark = waiting.pop(), draft.mark()
+            is_met = self._goal.is_met(route.request, draft.supplied[route.request])
+            if is_met and route in draft.routes and route.is_narrow:
+                pools = zip(route.pairs, route.design.fewest, strict=True)
+                if not attempt(draft, route, route.design, [max(n - 1, m) for n, m in pools]):
+                    improve(draft, route, self._floors[route.request])
+                waiting += draft.changed(mark)
+        self.best, self.score = list(draft.routes), self._goal.score(draft.supplied)
+
+    def _drop_if_needless(self, route: Sized) -> None:
+        draft, number, mark = self._draft, route.request, self._draft.mark()
+        is_negligible = route.delivered < NEGLIGIBLE * draft.supplied[number]
+        is_negligible &= not self._goal.is_met(number, draft.supplied[number])
+        gain = draft.replace(route, None) + draft.spend(route.design.frame.line.links)
+        is_last = all(other.request != number for other in draft.routes)
+        if is_last or (gain < -1e-12 and not is_negligible):
+            draft.undo(mark)

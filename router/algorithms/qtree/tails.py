@@ -1,0 +1,80 @@
+"""A link's exact counts, for every shape and every number of raw pairs up to a narrow size.
+
+A count is held as its tail: the chance of at least 1, 2, 3, ... pairs. The least of independent
+counts then has the product of their tails, and failures are one matrix.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from router.algorithms.qtree.shapes import Shape
+from router.operations.counts import binomial_table
+
+Array = NDArray[np.float64]
+
+# Routes that take at most this many raw pairs for each pool are improved pair by pair. Wider ones
+# lie so near their means that the programme's own sizes serve.
+NARROW = 100
+# A link's tables grow with the square of that, so on many links it is less: the square times the
+# links stays below this, which is some 300 MB.
+MOST_ENTRIES = 10**6
+
+
+def narrow_size(links: int, capacity: int) -> int:
+    """Return the most raw pairs of a narrow pool."""
+    return max(2, min(capacity, NARROW, max(math.isqrt(MOST_ENTRIES // links), NARROW // 3)))
+
+
+def failures(size: int, success: float) -> Array:
+    """Return the matrix that takes the tail of the tries to the tail of the successes.
+
+    At [j, k] is the chance that try j + 1 brings success k + 1.
+    """
+    return success * binomial_table(size, success)
+
+
+class Tails:
+    """One link's tails, worked out as they are asked for.
+
+    Args:
+        shapes: The catalogue.
+        successes: The chance that the last round of each shape succeeds on this link.
+        size: The most raw pairs.
+    """
+
+    def __init__(self, shapes: Sequence[Shape], successes: Array, size: int) -> None:
+        self._shapes, self._successes, self._size = shapes, successes, size
+        self._tables: dict[int, Array] = {0: np.tri(size + 1, size, -1)}
+        self._kept_pairs: dict[int, NDArray[np.intp]] = {}
+
+    def table(self, shape: int) -> Array:
+        """Return the tail of a shape in row n, for n raw pairs shared out at their best."""
+        if shape not in self._tables:
+            kept, *fresh = map(self.table, self._shapes[shape].inputs)
+            most = self._size // 2  # no round gives more pairs than this
+            if fresh:
+                kept, given = kept[:, :most], _splits(self._size)
+                means = np.pad(kept @ fresh[0][:, :most].T, ((0, 0), (0, 1)), constant_values=-1)
+                best = self._kept_pairs[shape] = means[given[0], given[1]].argmax(axis=1)
+                tries = kept[best] * fresh[0][np.arange(self._size + 1) - best, :most]
+            else:
+                tries = kept[:, 1::2]
+            table = self._tables[shape] = np.zeros((self._size + 1, self._size))
+            table[:, :most] = tries @ failures(most, self._successes[shape])
+        return self._tables[shape]
+
+    def kept_pairs(self, shape: int, pairs: int) -> int:
+        """Return how many of its raw pairs a shape of two pools gives the kept one."""
+        self.table(shape)
+        return int(self._kept_pairs[shape][pairs])
+
+
+@functools.cache
+def _splits(size: int) -> NDArray[np.intp]:
+    """Return (a, n - a) at [:, n, a], with -1 for the second where a is more than n."""
+    totals, kept = np.indices((size + 1, size + 1))
+    return np.array([kept, np.maximum(totals - kept, -1)])
