@@ -6,7 +6,8 @@ BACKBONE := sndlib/janos-us-ca --link-fidelity normal:0.8,0.1 --capacity 50
 .PHONY: demo test lint wheel floors
 
 demo: .venv/installed
-	$(BIN)/bellroute route $(BACKBONE) --requests examples/requests.csv --verify
+	$(BIN)/bellroute route $(BACKBONE) --requests examples/requests.csv \
+		--model examples/models/realistic.toml --algorithm q-tree --verify
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4

@@ -13,6 +13,7 @@ FIDELITY = "normal:0.8,0.1"
 NOISY = router.Model(
     "werner", "dejmps", 0.004, 0.003, t2=0.5, round_time=0.002, hold_time=0.004, name="noisy"
 )
+REALISTIC = router.Model("werner", "dejmps", 0.005, 0.005, name="realistic")
 
 
 @cache

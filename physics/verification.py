@@ -58,6 +58,8 @@ class RouteCheck:
         delivered: The mean number of pairs that the plan states.
         simulated_delivered: The same counts, with the chance of every round taken from Aer.
         parts: The parts of its tree with their figures from Aer, each before those within it.
+        on_own_model: Whether it ran on just the hardware that it was planned for. Then it must
+            also give all that the plan states.
     """
 
     request: int
@@ -70,6 +72,17 @@ class RouteCheck:
     delivered: float | None = None
     simulated_delivered: float | None = None
     parts: tuple[Part, ...] = ()
+    on_own_model: bool = False
+
+    @property
+    def overstated(self) -> str | None:
+        """What the plan states more of than its own model gives: "fidelity", "pairs" or None."""
+        if not self.on_own_model:
+            return None
+        if self.promised > self.simulated + TOLERANCE:
+            return "fidelity"
+        stated, simulated = self.delivered or 0.0, self.simulated_delivered or 0.0
+        return "pairs" if stated > simulated + TOLERANCE * max(1.0, simulated) else None
 
     @property
     def margin(self) -> float:
@@ -78,7 +91,12 @@ class RouteCheck:
 
     @property
     def verdict(self) -> str:
-        """Either "pass" or "fail" by the margin; with shots, `Sample.verdict` decides."""
+        """Either "pass" or "fail" by the margin; with shots, `Sample.verdict` decides.
+
+        A route that is `overstated` fails either way.
+        """
+        if self.overstated:
+            return "fail"
         if self.sample:
             return self.sample.verdict(self.min_fidelity)
         return "pass" if self.margin >= -TOLERANCE else "fail"
@@ -100,6 +118,7 @@ class RouteCheck:
             "links": [dict(vars(link)) for link in self.links],
             "sample": self.sample and dataclasses.asdict(self.sample),
             "parts": [dict(vars(part)) for part in self.parts],
+            "overstated": self.overstated,
             "margin": self.margin,
             "verdict": self.verdict,
             "ok": self.ok,
@@ -193,8 +212,10 @@ def verify(
         if progress:
             progress(start, len(built))
         simulated += stages.trees(built[start : start + ROUTES_AT_ONCE])
+    is_own = noise is None and hardware.exact() == plan.model.exact()
     results = [
-        _check_route(plan, *each, made) for each, made in zip(planned, simulated, strict=True)
+        _check_route(plan, *each, made, is_own)
+        for each, made in zip(planned, simulated, strict=True)
     ]
     if shots:
         routes = [
@@ -210,7 +231,7 @@ def verify(
 
 
 def _check_route(
-    plan: Plan, request: int, route: Route, made: list[Made[SimulatedPair]]
+    plan: Plan, request: int, route: Route, made: list[Made[SimulatedPair]], is_own: bool
 ) -> RouteCheck:
     hops = zip((each for each in made if each.is_hop), route.successes, strict=True)
     links = tuple(
@@ -236,4 +257,5 @@ def _check_route(
         delivered=route.delivered,
         simulated_delivered=parts[0].pairs,
         parts=parts,
+        on_own_model=is_own,
     )

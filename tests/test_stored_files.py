@@ -27,9 +27,15 @@ def stored(name):
     return json.loads((FIXTURES / name).read_text())
 
 
-def test_a_plan_and_its_verification():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_plan(version):
+    plan = router.read_plan(FIXTURES / f"plan-v{version}.json")
+    assert_holds(plan.to_dict(), stored(f"plan-v{version}.json"))
+    assert physics.verify(plan).ok
+
+
+def test_a_verification():
     plan = router.read_plan(FIXTURES / "plan-v1.json")
-    assert_holds(plan.to_dict(), stored("plan-v1.json"))
     assert_holds(physics.verify(plan).to_dict(), stored("verification-v1.json"))
 
 
@@ -65,15 +71,16 @@ def test_a_sweep_opens_and_resumes(tmp_path):
     assert resumed[-1]["delivered"] == pytest.approx(last["delivered"])
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
-    ("name", "words"), [("routes-v1.csv", ["csv"]), ("route-v1.qasm", ["qasm3", "--route", "1"])]
+    ("name", "words"), [("routes-v{}.csv", ["csv"]), ("route-v{}.qasm", ["qasm3", "--route", "1"])]
 )
-def test_exports_keep_their_heading(cli, name, words):
+def test_exports_keep_their_heading(cli, name, words, version):
     def heading(text):
         return [line for line in text.splitlines() if line.startswith(("//", "route,"))]
 
     assert (
-        heading(cli("export", FIXTURES / "plan-v1.json", "--to", *words)[1])
-        == heading((FIXTURES / name).read_text())
+        heading(cli("export", FIXTURES / f"plan-v{version}.json", "--to", *words)[1])
+        == heading((FIXTURES / name.format(version)).read_text())
         != []
     )

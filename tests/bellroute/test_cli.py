@@ -227,3 +227,17 @@ def test_ctrl_c_gives_no_traceback(cli, monkeypatch):
     monkeypatch.setattr(router, "route", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     assert cli(*ROUTE, "-o", "plan.json") == (130, "", "interrupted\n")
     assert not os.listdir()
+
+
+def test_trees_through_every_command(cli, write):
+    links = write("links.csv", "source,destination,fidelity,capacity\nA,B,0.8,16\nB,C,0.99,16\n")
+    ask = links, "--request", "A", "C", "--min-fidelity", 0.92, "--pairs", 9, "--model", "dejmps"
+    code, out, _ = cli(
+        "route", *ask, "--algorithm", "q-tree", "--trees", "--verify", "-o", "p.json"
+    )
+    assert code == 0 and "P(P(16)) |" in out and "      link A - B" in out
+    assert "purify A - B" in cli("verify", "p.json", "--trees")[1]
+    assert "P(P(16)) |" in cli("export", "p.json", "--to", "csv")[1]
+    results = json.loads(cli("compare", *ask, "--min-fidelity", 0.85, "--json")[1])["results"]
+    shares = {each["algorithm"]: each["share_of_bound"] for each in results}
+    assert shares["q-max"] and shares["q-tree"] is None

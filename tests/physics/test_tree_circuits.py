@@ -9,6 +9,7 @@ from qiskit import qasm3
 import physics
 import router
 from physics.aer.stages import Stages
+from router.hardware.spans import Span
 from tests import support
 from tests.physics.test_export import measure
 from tests.support import line, plan_of, random_tree
@@ -87,3 +88,10 @@ def test_shots_that_could_decide_nothing_are_announced(rounds, shots, cause):
 def test_an_enormous_circuit_is_not_exported():
     with pytest.raises(router.LimitError, match="131,072 raw pairs"):
         physics.route_qasm(plan_of(recurrence(17), line(0.8, capacity=2**17)))
+
+
+def test_a_wrong_yield_is_caught(monkeypatch):
+    purify = Span.purify
+    monkeypatch.setattr(Span, "purify", lambda *given: (purify(*given)[0], 0.99))
+    [check] = physics.verify(plan_of(recurrence(1), line(0.8))).routes
+    assert (check.verdict, check.overstated) == ("fail", "pairs")

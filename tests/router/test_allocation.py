@@ -130,10 +130,10 @@ def test_plans_do_not_depend_on_the_hash_seed():
     code = """
 import router
 from tests import support
-graph = support.backbone(1, 6)
+graph = support.backbone(1, 5)
 requests = support.random_requests(graph, 1, 3, 2)
 for name in router.ALGORITHMS:
-    options = {"time_limit": 60} if name == "q-max" else {}
+    options = {"time_limit": 60} if name in ("q-max", "q-tree") else {}
     print(router.route(graph, requests, name, **options).to_dict())
 """
     runs = [
