@@ -31,7 +31,9 @@ def write_report(
         "promises": plots.plot_promises(verification)
         if verification and verification.routes
         else None,
-        "network": plot_plan(plan, graph) if graph or (plan and plan.routes) else None,
+        "network": plot_plan(plan, graph, verification=verification)
+        if graph or (plan and plan.routes)
+        else None,
     }
     # Those that fail come first.
     numbered = list(enumerate(verification.routes if verification else (), 1))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from bellroute.console import figure, print_table, say
 from router import Part, Plan, Route
-from router.errors import counted
+from router.errors import counted, listed
 from router.io.text import path_text, rate_text
 
 if TYPE_CHECKING:
@@ -53,6 +53,12 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
         f"delivered {rate_text(plan.delivered)}, "
         f"mean fidelity {figure(plan.mean_fidelity, '.4f')}, utilisation {plan.utilisation:.1%}"
     )
+    if plan.slot_time:
+        rates = listed(rate_text(given.delivered / plan.slot_time) for given in plan.requests)
+        say(
+            f"In slots of {plan.slot_time:g} s that is {rate_text(plan.delivered_per_second or 0)} "
+            f"pairs a second (by request: {rates})."
+        )
     if plan.bound is not None:
         say(bound_text(plan.bound))
     if plan.bottlenecks:
@@ -114,7 +120,7 @@ def _show_parts(routes: Iterable[Sequence[Part]]) -> None:
 
 
 def show_verification(
-    verification: "Verification", links: bool = False, trees: bool = False
+    verification: "Verification", links: bool = False, trees: bool = False, verdict: bool = True
 ) -> None:
     """Print each route's promise beside its result, and name what fails."""
     from physics.calibration.findings import judge_plan
@@ -177,11 +183,12 @@ def show_verification(
         )
         say()
     for number, route in routes:
-        if route.verdict == "fail":
+        if route.verdict == "fail" and not route.meets_threshold:
             link = route.weakest_link
             say(
                 f"Route {number} breaks its promise. Link {link.source} - {link.destination} "
                 f"costs it most: {link.simulated_fidelity:.4f} "
                 f"after {counted(link.rounds, 'round')}."
             )
-    say(judge_plan(verification).text)
+    for finding in judge_plan(verification) if verdict else ():
+        say(finding.text)

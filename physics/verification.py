@@ -13,7 +13,7 @@ from router import Model, Plan, Route, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
 from router.operations.schedule import Made
-from router.operations.yields import Part, parts_of
+from router.operations.yields import Part, Yield, parts_of
 from router.plans.auditing import check_plan
 from router.plans.route import raw_states
 
@@ -90,16 +90,19 @@ class RouteCheck:
         return self.simulated - self.min_fidelity
 
     @property
+    def meets_threshold(self) -> bool:
+        """Whether the simulated fidelity does."""
+        return self.margin >= -TOLERANCE
+
+    @property
     def verdict(self) -> str:
         """Either "pass" or "fail" by the margin; with shots, `Sample.verdict` decides.
 
-        A route that is `overstated` fails either way.
+        Lucky shots never save a route that is `overstated`, or below its threshold exactly.
         """
-        if self.overstated:
-            return "fail"
-        if self.sample:
-            return self.sample.verdict(self.min_fidelity)
-        return "pass" if self.margin >= -TOLERANCE else "fail"
+        verdict = self.sample.verdict(self.min_fidelity) if self.sample else "pass"
+        is_lucky = verdict == "pass" and not self.meets_threshold
+        return "fail" if self.overstated or is_lucky else verdict
 
     @property
     def ok(self) -> bool:
@@ -135,12 +138,21 @@ class Verification:
         routes: Its routes, request by request.
         seed: The seed of the shots, if any were run.
         confidence: The level of each route's interval, if shots were run.
+        unmet: The places, from 0, of the requests whose throughput is below their demand. That is
+            the throughput on this hardware, of the routes that meet the threshold on it. None in a
+            calibration that was saved without it.
     """
 
     model: Model
     routes: tuple[RouteCheck, ...]
     seed: int | None = None
     confidence: float | None = None
+    unmet: tuple[int, ...] | None = None
+
+    @property
+    def met(self) -> bool:
+        """Whether every request is known to be met. `ok` says only that no promise is broken."""
+        return self.unmet == ()
 
     @property
     def verdict(self) -> str:
@@ -160,6 +172,8 @@ class Verification:
             "version": 1,
             "ok": self.ok,
             "verdict": self.verdict,
+            "met": self.met,
+            "unmet": None if self.unmet is None else list(self.unmet),
             "model": self.model.to_dict(),
             "seed": self.seed,
             "confidence": self.confidence,
@@ -227,7 +241,17 @@ def verify(
             dataclasses.replace(check, sample=sample)
             for check, sample in zip(results, samples, strict=True)
         ]
-    return Verification(hardware, tuple(results), *((seed, confidence) if shots else ()))
+    supplied = [0.0] * len(plan.requests)
+    for check, made in zip(results, simulated, strict=True):
+        supplied[check.request] += Yield.of(made).throughput * check.meets_threshold
+    unmet = tuple(
+        number
+        for number, given in enumerate(plan.requests)
+        if not given.request.is_met_by(supplied[number] * (1 + TOLERANCE))
+    )
+    if not shots:
+        return Verification(hardware, tuple(results), unmet=unmet)
+    return Verification(hardware, tuple(results), seed, confidence, unmet)
 
 
 def _check_route(

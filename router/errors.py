@@ -65,3 +65,13 @@ def did_you_mean(word: object, known: Iterable[object], likeness: float = 0.6) -
 def counted(count: int, noun: str) -> str:
     """Return "1 link" or "2 links"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Return the first few items, and how many more there are.
+
+    >>> listed(range(1, 6), most=3)
+    '1, 2, 3 and 2 more'
+    """
+    names = list(map(str, items))
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")

@@ -14,7 +14,7 @@ from router.algorithms.outcome import Outcome
 from router.algorithms.qleap import QLeap
 from router.algorithms.qpath import QPath
 from router.algorithms.shortfall import explain
-from router.errors import AuditError, OptionError, RequestError
+from router.errors import AuditError, OptionError, RequestError, counted, warn
 from router.hardware.loading import ModelLike, load_model
 from router.operations.parsing import check_tree
 from router.plans.auditing import audit, decided_tree, decision_of, network_link, rebuild_route
@@ -23,6 +23,9 @@ from router.plans.request import Request
 from router.plans.route import Route
 from router.topology.graphs import Graph
 from router.topology.nodes import positions, unknown_node
+
+# A route that gives a pair in fewer of the slots than this gets a warning.
+RARE = 0.005
 
 
 def _on_demand(name: str, network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
@@ -135,6 +138,7 @@ def _assemble(
             for r in found
         )
         allocations.append(Allocation(request, tuple(lifted), reason))
+    _warn_of_rare_routes([route for found in outcome.routes for route in found])
     paths = [route.path for found in outcome.routes for route in found]
     channels = dict.fromkeys(channel for path in paths for channel in network.channels(path))
     return Plan(
@@ -148,7 +152,18 @@ def _assemble(
         outcome.bottlenecks,
         positions(network.graph, dict.fromkeys(itertools.chain(*paths))),
         bool(network.graph.graph.get("geographic")),
+        network.graph.graph.get("slot_time"),
     )
+
+
+def _warn_of_rare_routes(routes: Sequence[Route]) -> None:
+    chances = [route.chance_of_any for route in routes]
+    if rare := sum(chance < RARE for chance in chances):
+        least = min(chances)
+        warn(
+            f"{counted(rare, 'route')} will hardly ever deliver: route {chances.index(least) + 1} "
+            f"gives a pair in a share of {least:.1e} of the slots"
+        )
 
 
 def _run_own(

@@ -33,6 +33,7 @@ LINKS_SHOWN = 100
     help="Which states measured links get.  [default: cautious]",
 )
 @options.shots
+@options.require_met
 @options.network
 @click.option(
     "-o", "--output", metavar="FILE", help="Save the measured network: .json, .graphml or .csv."
@@ -101,7 +102,8 @@ def command(
         console.print_json(calibration.to_dict())
     else:
         _show(calibration)
-    return 0 if calibration.ok else 1
+    is_met = not calibration.verification or calibration.verification.met
+    return 0 if calibration.ok and (is_met or not given["require_met"]) else 1
 
 
 def _sort_inputs(files: tuple[str, ...], plan: str | None) -> dict[str, str]:
@@ -174,4 +176,4 @@ def _show(calibration: "Calibration") -> None:
         console.say(f"... and {len(ladders) - LINKS_SHOWN:,} more links, which --json lists.")
     if calibration.verification:
         console.say()
-        views.show_verification(calibration.verification)
+        views.show_verification(calibration.verification, verdict=False)

@@ -31,6 +31,9 @@ json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead 
 trees = click.option(
     "--trees", is_flag=True, help="Also show each tree, with every part's fidelity and pairs."
 )
+require_met = click.option(
+    "--require-met", is_flag=True, help="Also exit 1 if a request's demand is not met."
+)
 seed = click.option("--seed", type=int, default=0, help="Seeds all that is random.  [default: 0]")
 encoding = click.option(
     "--encoding", metavar="NAME", help="The encoding of text files, such as cp1250."

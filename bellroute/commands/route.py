@@ -8,6 +8,7 @@ import router
 from bellroute import console, views
 from bellroute.commands import options
 from bellroute.plugins import find_algorithm, guarded
+from router.plans.plan import unmet_text
 
 
 @click.command("route")
@@ -25,6 +26,7 @@ from bellroute.plugins import find_algorithm, guarded
 @options.tuning
 @click.option("--verify", is_flag=True, help="Run every route on Aer.")
 @options.trees
+@options.require_met
 @click.option("--plot", metavar="FILE", help="Draw the network and its routes: .png, .svg or .pdf.")
 @click.option("-o", "--output", metavar="FILE", help="Save the plan as JSON.")
 @options.json
@@ -55,16 +57,16 @@ def command(
         plan = router.route(graph, requests, algorithm, model, **options.algorithm_options(given))
     if output:
         router.write_plan(plan, output)
-    if plot:
-        from bellroute.plots.network import plot_plan
-
-        plot_plan(plan, graph, plot)
     verification = None
     if verify:
         import physics
 
         with console.progress("Verifying") as progress:
             verification = physics.verify(plan, progress=progress)
+    if plot:
+        from bellroute.plots.network import plot_plan
+
+        plot_plan(plan, graph, plot, verification=verification)
     if as_json:
         console.print_json(
             plan.to_dict() | ({"verification": verification.to_dict()} if verification else {})
@@ -74,4 +76,7 @@ def command(
         if verification:
             console.say()
             views.show_verification(verification)
-    return 1 if verification and not verification.ok else 0
+        elif given["require_met"] and plan.unmet:
+            console.say(unmet_text(plan.unmet))
+    is_met = verification.met if verification else not plan.unmet
+    return int(bool(verification and not verification.ok) or (given["require_met"] and not is_met))

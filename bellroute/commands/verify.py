@@ -20,14 +20,21 @@ from router.io.files import write_file
     "--links", is_flag=True, help="Also show each link's predicted and simulated success."
 )
 @options.trees
+@options.require_met
 @click.option("-o", "--output", metavar="FILE", help="Save the result as JSON.")
 @options.json
 def command(
-    plan_file: str, links: bool, trees: bool, output: str | None, as_json: bool, **given: Any
+    plan_file: str,
+    links: bool,
+    trees: bool,
+    require_met: bool,
+    output: str | None,
+    as_json: bool,
+    **given: Any,
 ) -> int:
     """Run a plan's routes as circuits on Aer.
 
-    Exits 1 unless every route meets its threshold.
+    Exits 1 unless every route keeps its promise.
 
     \b
     Examples:
@@ -48,4 +55,4 @@ def command(
         console.print_json(verification.to_dict())
     else:
         views.show_verification(verification, links, trees)
-    return 0 if verification.ok else 1
+    return 0 if verification.ok and (verification.met or not require_met) else 1

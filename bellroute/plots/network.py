@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -15,23 +15,43 @@ from matplotlib.transforms import Bbox, offset_copy
 
 from bellroute.exports import plan_network
 from bellroute.plots.figures import GREY, colour, drawing, save
-from router import Plan
+from router import Plan, PlanError, Route
+from router.errors import counted
 from router.io.files import FilePath
-from router.io.text import printable
+from router.io.text import printable, rate_text
 from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
+
+if TYPE_CHECKING:
+    from physics import Verification
 
 MOST_LAID_OUT = 1000  # past this many nodes without coordinates, only those near routes are drawn
 MOST_NAMED = 60
 MOST_IN_LEGEND = 12
+_CROSS: dict[str, Any] = {"marker": "X", "ms": 8, "mfc": "#b53d00", "mec": "white", "ls": ""}
+
+
+class _Carried(NamedTuple):
+    """A route as it is drawn."""
+
+    request: int
+    route: Route
+    pairs: float
+    fails: bool = False
+    counts: bool = True  # whether its pairs meet the threshold
 
 
 def plot_plan(
-    plan: Plan | None, graph: Graph | None = None, path: FilePath | None = None
+    plan: Plan | None,
+    graph: Graph | None = None,
+    path: FilePath | None = None,
+    *,
+    verification: "Verification | None" = None,
 ) -> Figure:
     """Draw a plan's routes, in a colour for each request, and save the picture if `path` is given.
 
-    With `graph`, the unused links are drawn too. Nodes with coordinates lie at them.
+    With `graph`, the unused links are drawn too. Nodes with coordinates lie at them. With the
+    plan's `verification`, routes that fail are marked, and only the others' pairs are counted.
     """
     graph = None if graph is None else check_graph(graph)
     network = plan_network(plan, graph) if plan else graph or nx.Graph()
@@ -74,7 +94,9 @@ def plot_plan(
             axes.set_axis_off()
         axes.margins(0.06)
         if plan:
-            _draw_routes(figure, axes, plan, places)
+            carried = _carried(plan, verification)
+            _draw_routes(figure, axes, plan, carried, places)
+            _explain(figure, axes, plan, carried, verification)
         shades = dict.fromkeys(routed, "#111111")
         if len(network) <= MOST_NAMED:
             shades |= {node: GREY if plan else "#111111" for node in network if node not in routed}
@@ -116,52 +138,97 @@ def _name_nodes(
             label.remove()
 
 
-def _draw_routes(figure: Figure, axes: Axes, plan: Plan, places: dict[Node, Any]) -> None:
+def _carried(plan: Plan, verification: "Verification | None") -> list[_Carried]:
+    routes = [
+        _Carried(number, route, route.delivered)
+        for number, given in enumerate(plan.requests)
+        for route in given.routes
+    ]
+    if verification is None:
+        return routes
+    if [check.path for check in verification.routes] != [route.path for route in plan.routes]:
+        raise PlanError("the verification is of another plan")
+    return [
+        each._replace(
+            pairs=each.pairs if check.simulated_delivered is None else check.simulated_delivered,
+            fails=check.verdict == "fail",
+            counts=check.meets_threshold,
+        )
+        for each, check in zip(routes, verification.routes, strict=True)
+    ]
+
+
+def _draw_routes(
+    figure: Figure, axes: Axes, plan: Plan, routes: list[_Carried], places: dict[Node, Any]
+) -> None:
     """Draw a line for each request on each link, side by side, as thick as the pairs it carries."""
-    carried: dict[frozenset[Node], dict[int, float]] = defaultdict(lambda: defaultdict(float))
-    for number, given in enumerate(plan.requests):
-        for route in given.routes:
-            for hop in route.hops:
-                carried[frozenset(hop)][number] += route.delivered
+    carried: dict[frozenset[Node], dict[tuple[int, bool], float]] = defaultdict(dict)
+    for each in routes:
+        for hop in each.route.hops:
+            lines, key = carried[frozenset(hop)], (each.request, each.fails)
+            lines[key] = lines.get(key, 0.0) + each.pairs
     most = max((pairs for link in carried.values() for pairs in link.values()), default=0) or 1
     for link in plan.links:
         start, end = np.array(places[link.source]), np.array(places[link.destination])
         dx, dy = (end - start) * (1, float(axes.get_aspect()))
-        widths = {number: 1 + 3.5 * pairs / most for number, pairs in carried[link.ends].items()}
+        widths = {key: 1 + 3.5 * pairs / most for key, pairs in carried[link.ends].items()}
         squeeze = min(1, 14 / (sum(widths.values()) or 1))
         edge = -sum(widths.values()) / 2
-        for number, width in widths.items():
+        for (number, fails), width in widths.items():
             shift = (edge + width / 2) * squeeze / (math.hypot(dx, dy) or 1)
-            beside = offset_copy(axes.transData, figure, -dy * shift, dx * shift, "points")
             axes.add_artist(
                 Line2D(
                     *zip(start, end, strict=True),
                     color=colour(number),
                     linewidth=width * squeeze,
-                    transform=beside,
+                    linestyle=":" if fails else "-",
+                    transform=offset_copy(
+                        axes.transData, figure, -dy * shift, dx * shift, "points"
+                    ),
                 )
             )
             edge += width
-    shown = plan.requests[:MOST_IN_LEGEND]
-    labels = [
-        f"{number}. {printable(given.request.source)[:25]} - "
-        f"{printable(given.request.destination)[:25]}: "
-        f"{given.delivered:.1f} of {given.request.pairs}"
-        for number, given in enumerate(shown, 1)
+        if any(fails for _, fails in widths):
+            axes.plot(*(start + end) / 2, zorder=3, **_CROSS)
+
+
+def _explain(
+    figure: Figure,
+    axes: Axes,
+    plan: Plan,
+    routes: list[_Carried],
+    verification: "Verification | None",
+) -> None:
+    """Add the title and the legend."""
+    good = [0.0] * len(plan.requests)
+    for each in routes:
+        good[each.request] += each.pairs * each.counts
+    handles = [
+        Line2D(
+            [],
+            [],
+            color=colour(number),
+            linewidth=3,
+            label=f"{number + 1}. {printable(given.request.source)[:25]} - "
+            f"{printable(given.request.destination)[:25]}: "
+            f"{rate_text(good[number])} of {given.request.pairs}",
+        )
+        for number, given in enumerate(plan.requests[:MOST_IN_LEGEND])
     ]
-    if shown:
-        lines = [Line2D([], [], color=colour(number), linewidth=3) for number in range(len(shown))]
-        figure.legend(
-            lines,
-            labels,
-            loc="outside lower center",
-            ncols=min(len(shown), 2 if len(shown) == 4 else 3),
+    total = sum(min(pairs, g.request.pairs) for pairs, g in zip(good, plan.requests, strict=True))
+    title = f"{plan.algorithm} on model {plan.model.name}: {rate_text(total)} pairs delivered"
+    if verification:
+        failed = sum(each.fails for each in routes)
+        title = (
+            f"{plan.algorithm}, verified on model {verification.model.name}: {failed} of "
+            f"{counted(len(routes), 'route')} fail, "
+            f"and {rate_text(total)} pairs meet their threshold"
         )
-    axes.set_title(
-        printable(
-            f"{plan.algorithm} on model {plan.model.name}: {plan.delivered:.1f} pairs delivered"
-        )
-    )
+        handles += [Line2D([], [], label="a route that fails", **_CROSS)] * bool(failed)
+    if handles:
+        columns = min(len(handles), 2 if len(handles) == 4 else 3)
+        figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+    axes.set_title(printable(title))
 
 
 def _layout(network: Graph, known: dict[Node, tuple[float, float]]) -> dict[Node, Any]:

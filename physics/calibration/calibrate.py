@@ -133,7 +133,7 @@ def calibrate(
             plan, hardware, shots=shots, seed=seed, confidence=confidence, progress=progress
         )
     findings = [
-        *([judge_plan(verification)] if verification else []),
+        *(judge_plan(verification) if verification else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains),
         *judge_links(link_ladders, estimates),
     ]

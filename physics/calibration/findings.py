@@ -1,5 +1,6 @@
 """What a calibration shows, in plain words."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from physics.calibration.comparisons import ChainPoint, Ladder, Outcome, RoundPo
 from physics.lab.estimation import LinkEstimate
 from physics.verification import TOLERANCE, Verification
 from router.errors import counted
+from router.plans.plan import unmet_text
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,35 @@ class Finding:
     text: str
 
 
-def judge_plan(verification: Verification) -> Finding:
-    """Say whether a plan's routes meet their thresholds, and by how much."""
+def judge_plan(verification: Verification) -> list[Finding]:
+    """Say whether a plan's routes keep their promises, and which requests are unmet."""
+    findings = [_judge_thresholds(verification)]
+    numbered = enumerate(verification.routes, 1)
+    if overstated := [(number, route) for number, route in numbered if route.overstated]:
+        number, route = overstated[0]
+        stated, simulated = route.promised, route.simulated
+        if route.overstated == "pairs":
+            stated, simulated = route.delivered or 0, route.simulated_delivered or 0
+        text = (
+            f"The plan states more than its own model gives for {counted(len(overstated), 'route')}"
+            f". Route {number} states {route.overstated} {stated:.6g}, and gives {simulated:.6g}."
+        )
+        findings = [Finding("breaks", text), *(f for f in findings if f.status != "holds")]
+    if verification.unmet:
+        findings.append(Finding("note", unmet_text(verification.unmet)))
+    elif verification.met:
+        findings.append(Finding("note", "Every request's throughput meets its demand."))
+    return findings
+
+
+def _judge_thresholds(verification: Verification) -> Finding:
     routes, hardware = verification.routes, f"on model {verification.model.name}"
     if not routes:
         return Finding("note", "The plan has no routes to verify.")
-    failed = [route for route in routes if route.verdict == "fail"]
+    verdicts = [dataclasses.replace(route, on_own_model=False).verdict for route in routes]
+    failed = [route for route, verdict in zip(routes, verdicts, strict=True) if verdict == "fail"]
+    unsure = verdicts.count("inconclusive")
     worst = min(failed or routes, key=lambda route: route.margin)
-    unsure = sum(route.verdict == "inconclusive" for route in routes)
     of_all = f"of {counted(len(routes), 'route')}"
     if failed:
         more = f" Another {unsure} are inconclusive." if unsure else ""

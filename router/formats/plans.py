@@ -78,7 +78,7 @@ def _plan(document: dict[str, Any]) -> Plan:
         link = Link(*ends, **check_link(*ends, record, complete=True))
         if links.setdefault(link.ends, link) is not link:
             raise PlanError(f"link {link.source} - {link.destination} is listed twice")
-    bound = document.get("bound")
+    bound, slot_time = document.get("bound"), document.get("slot_time")
     capacity = document.get("network_capacity", sum(link.capacity for link in links.values()))
     is_first_version = document["version"] == 1
     plan = Plan(
@@ -98,9 +98,21 @@ def _plan(document: dict[str, Any]) -> Plan:
         ),
         dict(map(_position, records(document, "positions"))),
         expect(document.get("geographic", False), bool, "'geographic'"),
+        None if slot_time is None else checks.positive(slot_time, "slot_time"),
     )
     check_capacity(plan)
+    stored = [route for each in records(document, "requests") for route in records(each, "routes")]
+    _warn_of_other_figures(plan, stored)
     return plan
+
+
+def _warn_of_other_figures(plan: Plan, stored: list[dict[str, Any]]) -> None:
+    for number, (route, record) in enumerate(zip(plan.routes, stored, strict=True), 1):
+        for key in ("throughput", "delivered"):
+            stated, right = record.get(key), getattr(route, key)
+            if isinstance(stated, float) and abs(stated - right) > 1e-6 * max(right, 1):
+                warn(f"route {number} states {key} {stated:g}, but its tree gives {right:g}")
+                return
 
 
 def _ends(record: dict[str, Any], name: str) -> tuple[Node, Node]:

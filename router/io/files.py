@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from router.errors import BellrouteError, FileError, LimitError, warn
 from router.limits import MAX_FILE_BYTES
 
 FilePath = str | os.PathLike[str]
+
+MOST_SYMBOLIC_LINKS = 40  # as many as Linux follows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -114,6 +117,11 @@ def write_file(path: FilePath, content: str | bytes) -> None:
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     check_writable(path)
     try:
+        if (descriptor := _descriptor(path)) is not None:
+            sys.stdout.flush()
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+            return
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe
             Path(path).write_bytes(data)
             return
@@ -129,5 +137,20 @@ def write_file(path: FilePath, content: str | bytes) -> None:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise FileError(f"{path}: cannot be written ({error.strerror})") from None
+
+
+def _descriptor(path: FilePath) -> int | None:
+    """Return the open file that a path such as /dev/stdout stands for. It must not be replaced."""
+    place = Path(path).absolute()
+    for _ in range(MOST_SYMBOLIC_LINKS):
+        place = place.parent.resolve() / place.name
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/(\d+)", str(place)):
+            return int(found[1])
+        if not place.is_symlink():
+            break
+        place = place.parent / place.readlink()
+    return None

@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from router.errors import listed
 from router.hardware.models import Model
 from router.operations.counts import Counts, total
 from router.operations.prediction import predict
@@ -95,6 +96,7 @@ class Plan:
         bottlenecks: The links with a price, dearest first (Q-MAX and Q-TREE only).
         positions: Where the nodes on the routes lie, for those that have coordinates.
         geographic: Whether positions are longitude and latitude.
+        slot_time: The seconds that a time slot lasts, if the network says.
     """
 
     algorithm: str
@@ -107,6 +109,7 @@ class Plan:
     bottlenecks: tuple[Bottleneck, ...] = ()
     positions: Mapping[Node, tuple[float, float]] = field(default_factory=dict)
     geographic: bool = False
+    slot_time: float | None = None
 
     @property
     def routes(self) -> list[Route]:
@@ -122,6 +125,17 @@ class Plan:
     def delivered(self) -> float:
         """Delivered pairs summed over the requests, each capped at its demand."""
         return math.fsum(min(given.delivered, given.request.pairs) for given in self.requests)
+
+    @property
+    def delivered_per_second(self) -> float | None:
+        """The same for each second, if `slot_time` is known."""
+        return self.slot_time and self.delivered / self.slot_time
+
+    @property
+    def unmet(self) -> list[int]:
+        """The places, from 0, of the requests whose throughput is below their demand."""
+        requests = enumerate(self.requests)
+        return [place for place, each in requests if not each.request.is_met_by(each.throughput)]
 
     @property
     def mean_fidelity(self) -> float | None:
@@ -164,6 +178,8 @@ class Plan:
             "model": self.model.to_dict(),
             "throughput": self.throughput,
             "delivered": self.delivered,
+            "slot_time": self.slot_time,
+            "delivered_per_second": self.delivered_per_second,
             "bound": self.bound,
             "mean_fidelity": self.mean_fidelity,
             "utilisation": self.utilisation,
@@ -177,3 +193,9 @@ class Plan:
             "geographic": self.geographic,
             "positions": [{"node": node, "pos": list(pos)} for node, pos in self.positions.items()],
         }
+
+
+def unmet_text(places: Sequence[int]) -> str:
+    """Return the sentence that names these requests, counted from 1, as unmet."""
+    numbers = listed((place + 1 for place in places), 30)
+    return f"The demand is not met for request{'s' * (len(places) > 1)} {numbers}."

@@ -1,6 +1,7 @@
 """A route, and the links that it runs over."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +18,8 @@ from router.topology.graphs import Node
 
 # Predictions are rounded, so that two ways to one figure store the same one.
 DECIMALS = 14
+# With this throughput, the chance of no pair at all is below rounding error.
+SURE = 1000
 
 
 @dataclass(frozen=True)
@@ -146,6 +149,14 @@ class Route:
     def counts(self) -> Counts:
         """The distribution of its end-to-end pairs in a time slot."""
         return self._yield.counts()[-1]
+
+    @property
+    def chance_of_any(self) -> float:
+        """The chance that a time slot gives it at least one pair."""
+        if self.attempts is not None and self.swap_success == 1:  # quick, as for `throughput`
+            hops = zip(self.attempts, self.successes, strict=True)
+            return math.prod([-math.expm1(n * math.log1p(-p)) for n, p in hops if p < 1], start=1.0)
+        return 1.0 if self.throughput > SURE else self.counts.at_least(1)
 
     @property
     def delivered(self) -> float:

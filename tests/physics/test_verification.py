@@ -14,7 +14,7 @@ def plan_for(*fidelities, threshold=0.9, model="paper"):
     return router.route(line(*fidelities), [Request(0, len(fidelities), threshold)], model=model)
 
 
-@pytest.mark.filterwarnings("ignore:ignored the tree")
+@pytest.mark.filterwarnings("ignore::router.BellrouteWarning")
 def test_a_plan_with_a_round_taken_out_is_caught():
     document = plan_for(0.9, 0.85).to_dict()
     assert physics.verify(router.plan_from_dict(document)).ok

@@ -161,7 +161,7 @@ def test_a_file_whose_tree_and_rounds_differ():
     document = router.route(line(0.9, 0.9), [Request(0, 2, 0.9)]).to_dict()
     edited = copy.deepcopy(document)
     edited["requests"][0]["routes"][0]["rounds"] = [0, 0]
-    with pytest.warns(router.BellrouteWarning, match="ignored the tree"):
+    with pytest.warns(router.BellrouteWarning, match="ignored the tree|its tree gives"):
         assert router.plan_from_dict(edited).routes[0].rounds == (0, 0)
     document["requests"][0]["routes"][0]["tree"] = NESTED
     for each in (document, edited | {"version": 2}):
