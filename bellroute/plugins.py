@@ -17,8 +17,7 @@ def find_algorithm(name: str, folder: Path = Path()) -> str | Callable[..., Any]
     if ":" not in name:
         return checks.one_of(name, "algorithm", router.ALGORITHMS)
     module, _, function = name.partition(":")
-    if (place := str(folder.resolve())) not in sys.path:
-        sys.path.append(place)
+    look_in(folder)
     try:
         found: Callable[..., Any] = getattr(importlib.import_module(module), function)
     except Exception as error:  # importing runs the user's code, which may raise anything
@@ -26,6 +25,12 @@ def find_algorithm(name: str, folder: Path = Path()) -> str | Callable[..., Any]
     if not callable(found):
         raise OptionError(f"the algorithm {name!r} is not a function")
     return found
+
+
+def look_in(folder: Path) -> None:
+    """Let modules be imported from a folder too."""
+    if (place := str(folder.resolve())) not in sys.path:
+        sys.path.append(place)
 
 
 def options_for(algorithm: object, options: Mapping[str, Any]) -> dict[str, Any]:

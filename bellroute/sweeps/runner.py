@@ -10,7 +10,8 @@ from typing import Any
 
 import router
 from bellroute.plots.sweep import plot_sweep
-from bellroute.plugins import find_algorithm
+from bellroute.plugins import find_algorithm, look_in
+from bellroute.sweeps import code
 from bellroute.sweeps import workers as pools
 from bellroute.sweeps.cases import draw_case, read_topology
 from bellroute.sweeps.results import Results
@@ -102,18 +103,25 @@ def sweep(
 
 def _templates(study: Study, topology: Graph | None) -> list[Task]:
     """Return the first trial of each point, having tried all that could fail in every trial."""
-    templates = []
+    templates, sources = [], code.Sources()
+    for entry in study.algorithms:
+        if ":" in entry.algorithm:
+            look_in(study.folder)
+            sources |= code.sources_of(entry.algorithm.partition(":")[0])
+    code.load(sources, release := code.release())
     for index, point in enumerate(study.points()):
         hardware, settings = study.hardware(point), study.at(point)
         graph, _ = draw_case(settings, topology, 0)
-        for key, missing in (("fidelity", "link_fidelity"), ("capacity", "capacity")):
+        for key, missing in (("fidelity", "link_fidelity"), ("capacity", "capacity or slot_time")):
             if any(value is None for *_, value in graph.edges(data=key)):
                 raise OptionError(f"some links have no {key}: give the study the key {missing}")
         contenders = tuple(
             (entry, study.load_model(entry.model) if entry.model else hardware)
             for entry in study.algorithms
         )
-        templates.append(Task(settings, topology, index, point, hardware, 0, contenders))
+        templates.append(
+            Task(settings, topology, index, point, hardware, 0, contenders, sources, release)
+        )
     for entry in study.algorithms:
         if isinstance(algorithm := find_algorithm(entry.algorithm, study.folder), str):
             with naming(entry.label):
@@ -136,6 +144,8 @@ def _digests(study: Study, topology: Graph | None, templates: list[Task]) -> dic
                 contents[f"the code of {entry.algorithm}"] = Path(
                     inspect.getfile(function)
                 ).read_bytes()
+    if len(templates[0].sources) > 1:
+        contents["the algorithms' modules"] = sorted(templates[0].sources.items())
     return {
         key: hashlib.sha256(repr(content).encode()).hexdigest() for key, content in contents.items()
     }

@@ -1,5 +1,6 @@
 """One trial at one point: the unit of work that a worker gets."""
 
+import dataclasses
 import math
 import warnings
 from dataclasses import dataclass
@@ -7,7 +8,8 @@ from typing import Any
 
 import router
 from bellroute.comparison import timed_route
-from bellroute.plugins import describe, find_algorithm, options_for
+from bellroute.plugins import describe, find_algorithm, look_in, options_for
+from bellroute.sweeps import code
 from bellroute.sweeps.cases import draw_case, stream
 from bellroute.sweeps.study import Contender, Point, Study
 from router.topology.graphs import Graph
@@ -27,6 +29,8 @@ class Task:
         hardware: The model that plans are verified on.
         trial: The trial's number, from 0.
         contenders: The algorithms still to run, each with the model that it plans with.
+        sources: The fingerprints of the user's modules.
+        release: The version of Bellroute that the sweep was started with.
     """
 
     study: Study
@@ -36,6 +40,8 @@ class Task:
     hardware: router.Model
     trial: int
     contenders: tuple[tuple[Contender, router.Model], ...]
+    sources: code.Sources
+    release: str
 
     def row(self, contender: Contender, **figures: Any) -> Row:
         """Return a row of results."""
@@ -47,6 +53,10 @@ class Task:
             **figures,
         }
 
+    def singly(self) -> list["Task"]:
+        """Return a task for each algorithm."""
+        return [dataclasses.replace(self, contenders=(one,)) for one in self.contenders]
+
     def failure(self, error: BaseException) -> list[Row]:
         """Return the rows that say that the whole task failed."""
         return [self.row(contender, error=describe(error)) for contender, _ in self.contenders]
@@ -55,6 +65,9 @@ class Task:
 def run_task(task: Task) -> list[Row]:
     """Return a row for each algorithm. One that fails gets a row with its error."""
     rows = []
+    if task.sources:
+        look_in(task.study.folder)
+    code.load(task.sources, task.release)
     with warnings.catch_warnings(action="ignore", category=router.BellrouteWarning):
         case = draw_case(task.study, task.topology, task.trial)
         for contender, model in task.contenders:

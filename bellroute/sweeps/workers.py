@@ -1,7 +1,6 @@
 """Running tasks here, on this machine's cores, or on Dask."""
 
 import concurrent.futures as futures
-import dataclasses
 import itertools
 import multiprocessing
 import os
@@ -9,6 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
+from typing import Any
 
 from bellroute.plugins import describe
 from bellroute.sweeps.trials import Row, Task, run_task
@@ -29,13 +29,7 @@ def on_processes(tasks: Iterator[Task], workers: int) -> Generator[list[Row]]:
     while (first := next(tasks, None)) is not None:
         lost: list[Task] = []
         yield from _pooled(itertools.chain([first], tasks), workers, lost)
-        suspects = iter(
-            [
-                dataclasses.replace(task, contenders=(one,))
-                for task in lost
-                for one in task.contenders
-            ]
-        )
+        suspects = (suspect for task in lost for suspect in task.singly())
         while (suspect := next(suspects, None)) is not None:
             guilty: list[Task] = []
             yield from _pooled(itertools.chain([suspect], suspects), 1, guilty, window=1)
@@ -44,7 +38,11 @@ def on_processes(tasks: Iterator[Task], workers: int) -> Generator[list[Row]]:
 
 
 def on_dask(tasks: Iterator[Task], address: str) -> Generator[list[Row]]:
-    """Yield each task's rows as it finishes. Dask gives a dead worker's tasks to the others."""
+    """Yield each task's rows as it finishes.
+
+    Dask gives a dead worker's tasks to the others, but in the end blames all that were queued
+    there. So those are run again at the end, one algorithm at a time, with nothing else under way.
+    """
     try:
         import distributed
     except ImportError:
@@ -59,18 +57,26 @@ def on_dask(tasks: Iterator[Task], address: str) -> Generator[list[Row]]:
         ) from None
     with client:
         executor = client.get_executor(pure=False)
-        for task, done in _windowed(
-            executor, tasks, lambda: 8 + 4 * sum(client.nthreads().values())
-        ):
-            try:
-                rows = done.result()
-            except distributed.KilledWorker as error:
-                rows = task.failure(error)
-            except Exception as error:  # the cluster's fault, not the trial's: resuming retries it
-                raise OptionError(
-                    f"the Dask cluster failed, but finished rows are saved: {describe(error)}"
-                ) from None
-            yield rows
+
+        def run(queue: Iterator[Task], window: Callable[[], int]) -> Iterator[tuple[Task, Any]]:
+            for task, done in _windowed(executor, queue, window):
+                try:
+                    yield task, done.result()
+                except distributed.KilledWorker:
+                    yield task, None
+                except Exception as error:  # not the trial's fault: resuming retries it
+                    raise OptionError(
+                        f"the Dask cluster failed, but finished rows are saved: {describe(error)}"
+                    ) from None
+
+        suspects: list[Task] = []
+        for task, rows in run(tasks, lambda: 8 + 4 * sum(client.nthreads().values())):
+            if rows is None:
+                suspects += task.singly()
+            else:
+                yield rows
+        for task, rows in run(iter(suspects), lambda: 1):
+            yield rows or task.failure(BrokenProcessPool("the worker process died"))
 
 
 def _pooled(

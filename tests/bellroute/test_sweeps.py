@@ -11,6 +11,7 @@ import pytest
 
 import bellroute
 import router
+from bellroute.sweeps import code as sweep_code
 from bellroute.sweeps.cases import draw_case, read_topology
 from tests import support
 
@@ -157,48 +158,65 @@ def test_a_killed_run_leaves_no_workers_and_resumes(tmp_path, slow_rows, how):
 
 
 def test_dask_finishes_when_a_worker_is_killed(tmp_path, slow_rows):
-    def launch(kind, *words):
-        command = [
-            sys.executable,
-            "-m",
-            f"distributed.cli.dask_{kind}",
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        command += [
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            tmp_path / "scheduler.json",
-            *words,
-        ]
-        process = stack.enter_context(
-            subprocess.Popen(command, cwd=support.ROOT, stderr=subprocess.DEVNULL)
-        )
-        stack.callback(process.kill)
-        return process
-
-    def address():
-        with contextlib.suppress(OSError, ValueError):
-            return json.loads((tmp_path / "scheduler.json").read_text())["address"]
-
-    from distributed import Client
-
     folder = tmp_path / "results"
-    with contextlib.ExitStack() as stack:
-        launch("scheduler", "--port", "0")
-        wait_for(address)
-        workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        with Client(address()) as client:
-            client.wait_for_workers(2, timeout=120)
-        sweep = stack.enter_context(start(folder, "--scheduler", address()))
-        stack.callback(sweep.kill)
+    with cluster(2) as local, start(folder, "--scheduler", local.scheduler_address) as sweep:
         wait_for(lambda: lines_in(folder) > 4)
-        workers[0].kill()
+        os.kill(local.workers[0].pid, signal.SIGKILL)
         assert lines_in(folder) < 61
         assert sweep.wait(120) == 0
     assert untimed(bellroute.read_sweep(folder)) == slow_rows
+
+
+def cluster(workers, allowed_failures=3):
+    """Return a Dask cluster on the loopback address, whose workers are restarted if they die."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"allowed_failures": allowed_failures, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
+def own_study(tmp_path, write, module, code, helper):
+    write(f"{module}.py", f"import os, router, {module}_helper as helper\n{code}")
+    write(f"{module}_helper.py", helper)
+    return STUDY | {"algorithms": [f"{module}:plan"], "folder": tmp_path, "vary": {}}
+
+
+def test_only_the_trial_that_kills_its_dask_worker_fails(tmp_path, write):
+    code = """
+def plan(graph, requests, model):
+    return os._exit(1) if str(requests) == helper.FATAL else router.route(graph, requests)
+"""
+    first = bellroute.load_study(STUDY)
+    fatal = draw_case(first, read_topology(first), 0)[1]
+    study = own_study(tmp_path, write, "deadly", code, f"FATAL = {str(fatal)!r}")
+    with cluster(1, allowed_failures=0) as local:
+        results = bellroute.sweep(
+            study, tmp_path / "out", scheduler=local.scheduler_address, allow_import=True
+        )
+    assert [bool(row["error"]) for row in results.rows] == [True, False, False, False]
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_process_that_has_run_old_code_runs_the_new(tmp_path, write, on_dask):
+    code = "def plan(graph, requests, model):\n    raise ValueError(helper.EDITION)"
+    with cluster(1) if on_dask else contextlib.nullcontext() as local:
+        for edition in "12":
+            study = own_study(tmp_path, write, f"edited_{on_dask}", code, f"EDITION = {edition}")
+            where = {"scheduler": local.scheduler_address} if local else {"workers": 1}
+            rows = bellroute.sweep(study, tmp_path / edition, allow_import=True, **where).rows
+            assert {row["error"] for row in rows} == {f"ValueError: {edition}"}
+    with pytest.raises(router.OptionError, match="modules changed"):
+        run(tmp_path / "1", study)
+
+
+def test_a_worker_with_other_code_is_refused():
+    with pytest.raises(router.OptionError, match=f"{OWN} is missing or differs"):
+        sweep_code.load({OWN: "another fingerprint"}, sweep_code.release())
 
 
 def test_a_changed_study_or_network_is_refused_and_nothing_is_lost(tmp_path, write):
