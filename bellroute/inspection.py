@@ -5,14 +5,14 @@ from typing import Any
 import networkx as nx
 
 from router import link_length
-from router.topology.graphs import FLAGS, Graph
+from router.topology.graphs import FLAGS, Graph, flag_for
 from router.topology.nodes import positions
 
 
 def summarise(graph: Graph) -> dict[str, Any]:
     """Return a network's size, connected parts, ranges of values, and what routing still needs."""
     links = list(graph.edges(data=True))
-    values = {key: [link[key] for *_, link in links if key in link] for key in FLAGS}
+    values = {key: [link[key] for *_, link in links if key in link] for key in (*FLAGS, "rate")}
     values["length"] = [km for u, v, _ in links if (km := link_length(graph, u, v)) is not None]
     return {
         "nodes": len(graph),
@@ -35,5 +35,9 @@ def summarise(graph: Graph) -> dict[str, Any]:
         "missing": {
             key: len(links) - len(values[key]) for key in FLAGS if len(values[key]) < len(links)
         },
+        "needs": sorted(
+            {flag_for(key, link) for *_, link in links for key in FLAGS if key not in link}
+        ),
+        "unused": graph.graph.get("unused", "").splitlines(),
         "names": list(graph),
     }

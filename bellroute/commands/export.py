@@ -1,6 +1,7 @@
 """`bellroute export`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -26,6 +27,7 @@ from router.io.files import write_file
     "--network", metavar="NETWORK", help="graphml: the whole network, not just the links in use."
 )
 @options.encoding
+@options.columns
 @click.option(
     "-o",
     "--output",
@@ -37,8 +39,8 @@ def command(
     to: str,
     route: int | None,
     network: str | None,
-    encoding: str | None,
     output: str | None,
+    **given: Any,
 ) -> None:
     """Write a plan as circuits, as a table, or as a loaded network.
 
@@ -54,9 +56,7 @@ def command(
     if to == "csv":
         text = exports.routes_csv(plan)
     elif to == "graphml":
-        text = exports.load_graphml(
-            plan, router.read_network(network, encoding=encoding) if network else None
-        )
+        text = exports.load_graphml(plan, options.read_network(network, given) if network else None)
     else:
         import physics
 

@@ -7,10 +7,11 @@ import click
 from bellroute import console
 from bellroute.commands import options
 from bellroute.inspection import summarise
-from router.errors import counted
+from router.errors import counted, listed
 from router.topology.graphs import FLAGS
 
 SHOWN = 8
+MOST_UNUSED = 60
 
 
 @click.command("inspect")
@@ -28,13 +29,13 @@ def command(network: str, links: bool, as_json: bool, **given: Any) -> None:
     """
     graph = options.load_network(network, given)
     summary = summarise(graph)
-    listed = (
+    rows = (
         [{"source": u, "destination": v} | values for u, v, values in graph.edges(data=True)]
         if links
         else []
     )
     if as_json:
-        console.print_json(summary | ({"link_list": listed} if links else {}))
+        console.print_json(summary | ({"link_list": rows} if links else {}))
         return
 
     def some(items: list[Any]) -> str:
@@ -47,7 +48,9 @@ def command(network: str, links: bool, as_json: bool, **given: Any) -> None:
     placed = summary["nodes_with_coordinates"]
     say(f"coordinates: {counted(placed, 'node')} ({kind})" if placed else "coordinates: none")
     for key, span in summary["ranges"].items():
-        unit = " km" if key == "length" else ""
+        unit = {"length": " km", "rate": " Hz"}.get(key, "")
+        if key == "rate" and not span["links"]:
+            continue
         say(
             f"{key}: {span['min']:g} to {span['max']:g}{unit} on {counted(span['links'], 'link')}"
             if span["links"]
@@ -57,18 +60,20 @@ def command(network: str, links: bool, as_json: bool, **given: Any) -> None:
         say(f"own state: {counted(summary['links_with_state'], 'link')}")
     if summary["unusable_links"]:
         say(f"unusable (capacity 0, or fidelity 0.5 or less): {summary['unusable_links']:,}")
+    if summary["unused"]:
+        say(f"stated but not used: {listed(summary['unused'], MOST_UNUSED)}")
+    has_lengths = summary["ranges"]["length"]["links"] and not given["from_length"]
     for key, count in summary["missing"].items():
-        other = (
-            " or --from-length"
-            if summary["ranges"]["length"]["links"] and not given["from_length"]
-            else ""
-        )
-        say(f"missing for routing: the {key} of {counted(count, 'link')}; give {FLAGS[key]}{other}")
+        advice = FLAGS[key] + " or --from-length" * bool(has_lengths)
+        if key == "capacity" and "--slot-time" in summary["needs"]:
+            advice = "--slot-time, which turns a rate into a capacity"
+        say(f"missing for routing: the {key} of {counted(count, 'link')}; give {advice}")
     if not summary["missing"]:
         say("missing for routing: nothing")
     if links:
         say()
         forms = {"fidelity": ".6g", "capacity": "d", "length": ".6g"}
+        forms |= {"rate": ".6g"} if summary["ranges"]["rate"]["links"] else {}
         console.print_table(
             ("source", "destination", *forms),
             (
@@ -77,7 +82,7 @@ def command(network: str, links: bool, as_json: bool, **given: Any) -> None:
                     link["destination"],
                     *(console.figure(link.get(k), f) for k, f in forms.items()),
                 ]
-                for link in listed
+                for link in rows
             ),
             left=("source", "destination"),
         )

@@ -1,6 +1,7 @@
 """The options that several commands share, and turning them into a network and requests."""
 
 import os
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import click
 import router
 from router import OptionError, RequestError
 from router.errors import warn
+from router.io.columns import ColumnNames
 from router.io.files import check_writable
 from router.io.numbers import parse_number
 from router.topology.graphs import FLAGS, Graph
@@ -27,6 +29,14 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     return decorate
 
 
+def _column_names(text: str | None) -> ColumnNames:
+    """Return what `--columns` says. A comma starts another entry only before a name and a `=`."""
+    entries = [part.partition("=") for part in re.split(r",(?=\s*\w+=)", text)] if text else []
+    if not all(name.strip() for *_, name in entries):
+        raise OptionError(f"--columns takes OURS=THEIRS, as in source=pre,capacity=3, not {text!r}")
+    return ColumnNames({key.strip(): name for key, _, name in entries}, shared=True)
+
+
 json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 trees = click.option(
     "--trees", is_flag=True, help="Also show each tree, with every part's fidelity and pairs."
@@ -37,6 +47,12 @@ require_met = click.option(
 seed = click.option("--seed", type=int, default=0, help="Seeds all that is random.  [default: 0]")
 encoding = click.option(
     "--encoding", metavar="NAME", help="The encoding of text files, such as cp1250."
+)
+columns = click.option(
+    "--columns",
+    metavar="OURS=THEIRS,...",
+    callback=lambda _, __, text: _column_names(text),
+    help="What a table's columns hold, as in source=pre,capacity=width.",
 )
 model = click.option(
     "--model",
@@ -68,8 +84,15 @@ network = _together(
         metavar="KEY=X,...",
         help="The fibre model: fidelity, decay_km, pairs, attenuation.",
     ),
+    click.option(
+        "--slot-time",
+        type=float,
+        metavar="SECONDS",
+        help="The length of a time slot. It turns rates in Hz into capacities.",
+    ),
     seed,
     encoding,
+    columns,
 )
 requests = _together(
     click.option(
@@ -125,7 +148,15 @@ tuning = _together(
 
 def load_network(name: str, given: Given) -> Graph:
     """Read a network and fill in what the `network` options give."""
-    return fill(router.read_network(name, encoding=given["encoding"]), given)
+    return fill(read_network(name, given), given)
+
+
+def read_network(name: str, given: Given) -> Graph:
+    """Read a network as it stands. If no other table is read, it must have all `--columns`."""
+    graph = router.read_network(name, encoding=given["encoding"], columns=given["columns"])
+    if not (given.get("requests") or given.get("measurements")):
+        given["columns"].check_found(at_last=True)
+    return graph
 
 
 def fill(graph: Graph, given: Given) -> Graph:
@@ -134,11 +165,18 @@ def fill(graph: Graph, given: Given) -> Graph:
     if fidelity is not None and ":" not in fidelity:
         fidelity = parse_number(fidelity, "--link-fidelity", fraction=True)
     capacity = parse_number(given["capacity"], "--capacity", mark=None)
-    if fidelity is None and capacity is None and not (given["from_length"] or given["fibre"]):
+    others = given["from_length"], given["fibre"], given["slot_time"]
+    if all(value is None for value in (fidelity, capacity, *others)):
         return graph
     fibre = router.Fibre.parse(given["fibre"]) if given["fibre"] else None
     filled = router.fill_links(
-        graph, fidelity, capacity, seed=given["seed"], from_length=given["from_length"], fibre=fibre
+        graph,
+        fidelity,
+        capacity,
+        seed=given["seed"],
+        from_length=given["from_length"],
+        fibre=fibre,
+        slot_time=given["slot_time"],
     )
     for key, value in (("fidelity", fidelity), ("capacity", capacity)):
         if value is not None and all(key in link for *_, link in graph.edges(data=True)):
@@ -175,7 +213,9 @@ def load_requests(graph: Graph, given: Given) -> list[router.Request]:
             min_fidelity=threshold,
             pairs=pairs,
             encoding=given["encoding"],
+            columns=given["columns"],
         )
+        given["columns"].check_found(at_last=True)
     return found
 
 

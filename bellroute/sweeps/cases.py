@@ -18,7 +18,7 @@ def read_topology(study: Study) -> Graph | None:
     if study.network == "waxman":
         return None
     beside = study.folder / study.network
-    return router.read_network(beside if beside.exists() else study.network)
+    return router.read_network(beside if beside.exists() else study.network, columns=study.columns)
 
 
 def draw_case(
@@ -35,7 +35,7 @@ def draw_case(
         )
     else:
         graph = topology.copy()
-    replaced = ("fidelity", "state") * (study.link_fidelity is not None) + ("capacity",) * (
+    replaced = ("fidelity", "state") * (study.link_fidelity is not None) + ("capacity", "rate") * (
         study.capacity is not None
     )
     for *_, values in graph.edges(data=True):
@@ -46,6 +46,7 @@ def draw_case(
         study.link_fidelity,
         study.capacity,
         seed=stream(study, trial, "links").getrandbits(63),
+        slot_time=study.slot_time,
     )
 
     nodes, rng = list(graph), stream(study, trial, "ends")

@@ -18,7 +18,7 @@ from router.io.files import FilePath, naming
 from router.limits import MAX_PAIRS
 from router.topology.link_values import parse_fidelity
 
-SETTINGS = ("min_fidelity", "capacity", "requests", "pairs", "nodes", "link_fidelity")
+SETTINGS = ("min_fidelity", "capacity", "requests", "pairs", "nodes", "link_fidelity", "slot_time")
 UTILITY = ("alpha", "beta")
 NOISE = ("gate_error", "readout_error", "t2", "round_time", "hold_time", "swap_success")
 MOST_ROWS = 10**7
@@ -66,6 +66,8 @@ class Study(pydantic.BaseModel):
     nodes: int = Field(100, ge=2, le=5000)
     link_fidelity: float | str | None = None
     capacity: int | None = Field(None, ge=0, le=MAX_PAIRS)
+    slot_time: float | None = Field(None, gt=0)
+    columns: dict[str, str | int] = {}
     model: str | dict[str, Any] = "paper"
     algorithms: list[Annotated[Contender, pydantic.BeforeValidator(_as_table)]] = Field(
         min_length=1

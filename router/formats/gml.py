@@ -5,19 +5,20 @@ import re
 from typing import Any
 
 from router.errors import FileError
-from router.formats.topology import assemble, check_link_count
+from router.formats.topology import Listing, check_link_count
 from router.io.documents import too_deep
 from router.io.fields import required
 from router.limits import MAX_NESTING
-from router.topology.graphs import Graph
 
 _TOKEN = re.compile(r'"[^"]*"|[\[\]]|#[^\n]*|[^\s\[\]"]+|"')
 _ENTITY = re.compile(r"&#?\w{1,10};")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
+_ID_KEYS = "id", "source", "target"
 
 Block = list[tuple[str, Any]]
 
 
-def read(text: str) -> Graph:
+def read(text: str) -> Listing:
     """Return the network of GML text."""
     check_link_count(text.count("edge ["))
     graphs = [value for key, value in _parse(text) if key == "graph" and isinstance(value, list)]
@@ -34,7 +35,8 @@ def read(text: str) -> Graph:
                 (_id(record, "source", "an edge"), _id(record, "target", "an edge"), record)
             )
     geographic = ("geographic", "1") in graphs[0]
-    return assemble(nodes, links, geographic, classical_format=True)
+    directed = ("directed", "1") in graphs[0]
+    return Listing(nodes, links, geographic, classical=True, directed=directed)
 
 
 def _parse(text: str) -> Block:
@@ -53,6 +55,8 @@ def _parse(text: str) -> Block:
             raise FileError(f"line {line}: not valid GML (unexpected {token[:20]!r})")
         else:
             value: Any = [] if token == "[" else token.strip('"')
+            if key.lower() in _ID_KEYS and _INTEGER.fullmatch(token):
+                value = str(int(token))  # +2 and 02 are the number 2, unlike "02" in quotes
             if "&" in value:
                 value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value)
             stack[-1].append((key.lower(), value))
@@ -76,7 +80,9 @@ def _record(block: Any, name: str) -> dict[str, Any]:
             record |= {
                 axis: part for axis, part in value if axis in ("x", "y") and isinstance(part, str)
             }
-        elif isinstance(value, str) and value != "_networkx_list_start":
+        elif isinstance(value, list):
+            record[f"the block {key}"] = True  # only so that it is named as unused
+        elif value != "_networkx_list_start":
             if key not in record:
                 record[key] = value
             elif isinstance(record[key], list):

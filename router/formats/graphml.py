@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 
 from router.errors import FileError
-from router.formats.topology import assemble, check_link_count
+from router.formats.topology import Listing, check_link_count
 from router.io.documents import xml_elements
 from router.io.fields import required
 from router.topology.graphs import Graph
@@ -15,12 +15,12 @@ from router.topology.nodes import positions
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def read(text: str) -> Graph:
+def read(text: str) -> Listing:
     """Return the network of GraphML text."""
     check_link_count(text.count("<edge "))
     names: dict[str, str] = {}
     defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}, "graph": {}}
-    nodes, links, geographic = [], [], False
+    nodes, links, geographic, directed = [], [], False, False
     for element in xml_elements(text, ("key", "node", "edge", "hyperedge", "graph")):
         if element.tag == "hyperedge":
             raise FileError("GraphML hyperedges are not links")
@@ -45,9 +45,11 @@ def read(text: str) -> Graph:
                 required(element.attrib, end, "an edge") for end in ("source", "target")
             )
             links.append((source, target, record))
+            directed = directed or element.get("directed") == "true"
         else:
             geographic = str(record.get("geographic")).lower() == "true"
-    return assemble(nodes, links, geographic, classical_format=True)
+            directed = directed or element.get("edgedefault") != "undirected"
+    return Listing(nodes, links, geographic, classical=True, directed=directed)
 
 
 def write(graph: Graph) -> str:

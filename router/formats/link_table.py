@@ -1,11 +1,19 @@
-"""Link tables: source, destination, and any of fidelity, capacity, length and state."""
+"""Link tables: source, destination, and any of fidelity, capacity, rate, length and state.
 
+A table without such a header may be an adjacency matrix, or a plain list of links.
+"""
+
+import contextlib
+import re
 from typing import Any
 
-from router.errors import warn
-from router.formats.topology import CLASSICAL_UNIT, link_values
-from router.io.columns import ENDS, PERCENT, Column
-from router.io.tables import read_table, write_table
+from router.errors import FileError, warn
+from router.formats import edge_lists, matrices
+from router.formats.topology import CLASSICAL_UNIT, assemble, link_values, note_unused
+from router.io.columns import ENDS, PERCENT, Column, ColumnNames, Heading, NoHeaderError
+from router.io.sheets import HEADER_LINES, Line, split, trimmed
+from router.io.tables import Content, Table, is_comment, read_sheet, read_table, write_table
+from router.limits import MAX_COLUMNS
 from router.topology.graphs import Graph, Values, build_graph
 
 COLUMNS = ENDS | {
@@ -17,19 +25,34 @@ COLUMNS = ENDS | {
             r"(raw |bell |epr )?pairs( ?(/|per) ?(time ?)?slot)?|per slot|#|-": 1,
         },
     ),
+    "rate": Column(
+        "entanglementrate pairrate generationrate linkrate eprrate pairspersecond",
+        units={
+            CLASSICAL_UNIT: None,
+            r"hz|cps|s\^?-1|(1|(raw |bell |epr )?pairs|ebits?)? ?(/|per) ?s(ec(ond)?)?": 1,
+            "khz": 1e3,
+            "(?-i:MHz)": 1e6,
+            "(?-i:mHz)": 1e-3,
+            r"(1|pairs)? ?(/|per) ?min(ute)?": 1 / 60,
+        },
+    ),
+    "attenuation": Column(units={"db ?(/|per) ?km": 1, "db ?(/|per) ?m": 1000}),
     "length": Column("distance dist km", units={"km": 1, "m": 0.001, "mi(les)?": 1.609344}),
     "state": Column(kind="text"),
 }
 
 
-def read(content: bytes | str) -> Graph:
+def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
     """Return the network of a workbook, or of delimited text."""
-
-    def convert(row: dict[str, Any]) -> tuple[str, str, Values]:
-        ends = row["source"], row["destination"]
-        return *ends, link_values(*ends, row)
-
-    graph = build_graph((), read_table(content, COLUMNS, convert))
+    if isinstance(content, str) and edge_lists.has_dicts(content):
+        return assemble(edge_lists.read_dicts(content), columns)
+    if _length(content) <= MAX_COLUMNS + HEADER_LINES:
+        with contextlib.suppress(_UnsplitError):
+            if matrix := matrices.read(_lines(content)[0], columns):
+                return assemble(matrix, columns)
+    table = _table(content, columns, suffix)
+    graph = build_graph((), table.rows)
+    note_unused(graph, table.unused)
     spellings: dict[str, str] = {}
     for node in graph:
         if (other := spellings.setdefault(" ".join(node.casefold().split()), node)) != node:
@@ -38,6 +61,68 @@ def read(content: bytes | str) -> Graph:
             )
             break
     return graph
+
+
+def _convert(row: dict[str, Any]) -> tuple[str, str, Values]:
+    ends = row["source"], row["destination"]
+    return *ends, link_values(*ends, row)
+
+
+def _table(content: Content, columns: ColumnNames, suffix: str) -> Table[tuple[str, str, Values]]:
+    """Read the table by its header, or else as a list of links."""
+    refusal = FileError("found no links: each line needs two names")
+    by_place = any(columns.get(end, "").isdigit() for end in ENDS)
+    is_list = by_place or _ends_recur(content)
+    if not is_list:
+        try:
+            return read_table(content, Heading(COLUMNS, columns), _convert)
+        except NoHeaderError as error:
+            refusal = FileError(f"{error}; if there is no header, --columns source=1,destination=2")
+    with contextlib.suppress(_UnsplitError):
+        is_sure = is_list or suffix in edge_lists.SUFFIXES
+        if sheet := edge_lists.as_sheet(*_lines(content), columns, is_sure):
+            columns.check_found()
+            return read_sheet(sheet, Heading(COLUMNS), _convert)
+    raise refusal
+
+
+def _ends_recur(content: Content) -> bool:
+    """Tell whether what would pass for a header, such as `u v`, only links two of the nodes."""
+    if not isinstance(content, str):
+        return False
+    top = [re.split(r"[\s,;|]+", line.strip())[:2] for line in content[:5000].split("\n")]
+    headers = [ends for ends in top[:HEADER_LINES] if Heading(ENDS).named(ends) == ENDS.keys()]
+    return bool(headers) and any(set(ends) & set(headers[0]) and ends != headers[0] for ends in top)
+
+
+class _UnsplitError(Exception):
+    """Text does not split into cells without a header to go by."""
+
+
+def _length(content: Content) -> int:
+    if isinstance(content, str):
+        return content.count("\n")
+    return max(map(len, content.pages.values()), default=0)
+
+
+def _lines(content: Content) -> tuple[list[Line], str | None]:
+    """Return the lines that are not comments, and their separator, which the last one shows."""
+    if not isinstance(content, str):
+        return next((lines for lines in content.pages.values() if lines), []), None
+    rows = (line.strip() for line in reversed(content[-100_000:].split("\n")))
+    last = next((line for line in rows if line and line[0] not in "#%"), "")
+    has_decimal_commas = " " in last and not re.search(r"\D,|,\D|,\d+,", last)
+    separator = next((mark for mark in ";\t|," if mark in last), " ")
+    separator = " " if separator == "," and has_decimal_commas else separator
+    text = content.replace("\t", " ") if separator == " " else content
+    try:
+        lines = list(trimmed(split(text, separator, (0, ("", "")))))
+    except FileError:
+        raise _UnsplitError from None
+    kept = [line for line in lines if not is_comment(line[1]) and line[1][0][:1] != "%"]
+    # Separators that pad every line, or a count that stands alone, make no cells.
+    width = max((n for _, cells in kept for n, cell in enumerate(cells, 1) if cell), default=0)
+    return [(n, cells[: width if any(cells[1:]) else 1]) for n, cells in kept], separator
 
 
 def write(graph: Graph) -> str:

@@ -2,16 +2,19 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from router import checks
 from router.errors import FileError, did_you_mean
-from router.formats import gml, graphml, link_table, node_link, sequence, sndlib, squidasm
+from router.formats import geojson, gml, graphml, link_table, node_link, sequence, sndlib, squidasm
+from router.formats.topology import Listing, assemble
+from router.io.columns import ColumnNames
 from router.io.documents import parse_json, parse_yaml
 from router.io.fields import expect
 from router.io.files import FilePath, decode, naming, read_bytes, write_file
-from router.io.sheets import is_workbook
+from router.io.tables import content_of
 from router.topology.graphs import Graph, check_graph
 
 _WRITERS = {".json": node_link.write, ".graphml": graphml.write, ".csv": link_table.write}
@@ -19,6 +22,7 @@ _BY_SUFFIX = {
     ".gml": "gml",
     ".graphml": "graphml",
     ".json": "json",
+    ".geojson": "json",
     ".yaml": "yaml",
     ".yml": "yaml",
 }
@@ -34,25 +38,41 @@ _SIGNS = {
 }
 
 
-def read_network(path: FilePath, *, encoding: str | None = None) -> Graph:
+def read_network(
+    path: FilePath, *, encoding: str | None = None, columns: Mapping[str, Any] | None = None
+) -> Graph:
     """Return the network in a file, or the one with a topohub name.
 
     The format is told from the content, or failing that from the extension: a link table (CSV,
-    TSV, xlsx), node-link JSON, GML, GraphML, SNDlib, SeQUeNCe or SquidASM. Links get the
-    `fidelity`, `capacity`, `state` and `length` (km) that the file gives, and nodes their `pos`.
-    Each kind of tidying is reported once, as a `BellrouteWarning`.
+    TSV, xlsx), a list of links, an adjacency matrix, node-link JSON, GeoJSON, GML, GraphML,
+    SNDlib, SeQUeNCe, SquidASM or NetQASM. Each kind of tidying gives one `BellrouteWarning`.
+
+    Args:
+        path: The file, or a name such as "sndlib/janos-us-ca".
+        encoding: The text encoding, where it is not marked or evident.
+        columns: The file's name for any of ours, such as `{"source": "pre"}`. Without a header,
+            a column's place from 1; for the entries of a matrix, "value".
+
+    Returns:
+        A graph whose links have the `fidelity`, `capacity`, `state`, `rate` (Hz), `length` (km)
+        and `attenuation` (dB/km) that the file gives, and whose nodes have their `pos`. If the
+        file states more, `graph.graph["unused"]` names it, a line each.
+
+    Raises:
+        BellrouteError: If the file cannot be read or understood.
 
     >>> graph = read_network("sndlib/janos-us-ca")
     >>> len(graph), graph.number_of_edges()
     (39, 61)
     """
+    names = ColumnNames.of(columns, link_table.COLUMNS)
     with naming(path):
         if isinstance(path, str | os.PathLike) and not os.path.exists(path):
-            graph = _topohub(os.fspath(path))
-        elif is_workbook(data := read_bytes(path)):
-            graph = link_table.read(data)
+            graph = assemble(_topohub(os.fspath(path)), names)
         else:
-            graph = _parse(decode(data, encoding), Path(path).suffix.lower())
+            content, suffix = content_of(read_bytes(path), encoding), Path(path).suffix.lower()
+            listing = _parse(content, suffix, names) if isinstance(content, str) else None
+            graph = assemble(listing, names) if listing else link_table.read(content, names, suffix)
         if not graph:
             raise FileError("found no nodes or links")
         return graph
@@ -77,7 +97,8 @@ def network_text(graph: Graph, suffix: str) -> str:
     return _WRITERS[suffix](marked)
 
 
-def _parse(text: str, suffix: str) -> Graph:
+def _parse(text: str, suffix: str, columns: ColumnNames) -> Listing | None:
+    """Return what a file lists, unless it is a table."""
     head = text[:200_000]
     signs = (name for name, sign in _SIGNS.items() if re.search(sign, head, re.MULTILINE))
     match next(signs, _BY_SUFFIX.get(suffix)):
@@ -92,26 +113,30 @@ def _parse(text: str, suffix: str) -> Graph:
         case "gml":
             return gml.read(text)
         case "json":
-            return _from_document(parse_json(text))
+            return _from_document(parse_json(text), columns)
         case "yaml":
-            return _from_document(parse_yaml(text))
-    return link_table.read(text)
+            return _from_document(parse_yaml(text), columns)
+    return None
 
 
-def _from_document(content: Any) -> Graph:
+def _from_document(content: Any, columns: ColumnNames) -> Listing:
     document = expect(content, dict, "a network")
     if document.get("format") == "bellroute-plan":
         raise FileError("this is a plan, not a network")
+    if geojson.is_geojson(document):
+        return geojson.read(document, columns)
     if any(key in document for key in sequence.KEYS):
         return sequence.read(document)
     if squidasm.is_squidasm(document):
         return squidasm.read(document)
     if "links" in document or "edges" in document:
         return node_link.read(document)
-    raise FileError("found no 'links', 'edges', 'qconnections', 'qchannels' or 'stacks'")
+    raise FileError(
+        "found no 'links', 'edges', 'features', 'qconnections', 'qchannels' or 'stacks'"
+    )
 
 
-def _topohub(name: str) -> Graph:
+def _topohub(name: str) -> Listing:
     import topohub
 
     folder = Path(topohub.__file__).with_name("data")

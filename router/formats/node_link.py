@@ -1,8 +1,10 @@
 """Node-link JSON, as networkx, D3 and topohub write it."""
 
+import math
 from typing import Any
 
-from router.formats.topology import assemble
+from router.errors import warn
+from router.formats.topology import Listing
 from router.io.documents import dump_json
 from router.io.fields import as_node, check_version, records, required
 from router.topology.graphs import Graph
@@ -10,9 +12,10 @@ from router.topology.nodes import positions
 
 FORMAT = "bellroute-network"
 VERSION = 1
+_KEYS = "directed", "multigraph", "graph", "nodes", "links", "edges"
 
 
-def read(document: dict[str, Any]) -> Graph:
+def read(document: dict[str, Any]) -> Listing:
     """Return the network of a node-link document, whose links are under "links" or "edges"."""
     about = document["graph"] if isinstance(document.get("graph"), dict) else {}
     if about.get("format") == FORMAT:
@@ -42,7 +45,42 @@ def read(document: dict[str, Any]) -> Graph:
             for place, node in enumerate(records(document, "nodes"))
         ]
     # topohub marks its files with "stats", and gives longitude and latitude where it has them.
-    return assemble(nodes, links, geographic=about.get("geographic", "stats" in about) is True)
+    is_topohub = "stats" in about and "geographic" not in about
+    geographic = about.get("geographic") is True
+    unused = [f"the key {key!r}" for key in document if key not in _KEYS]
+    if is_topohub and not (geographic := _is_on_earth(about, nodes)):
+        unused += _drop_false_lengths(nodes, links)
+    directed = document.get("directed") is not False or document.get("multigraph") is False
+    return Listing(nodes, links, geographic, directed=directed, unused=unused)
+
+
+def _is_on_earth(about: dict[str, Any], nodes: list[tuple[Any, dict[str, Any]]]) -> bool:
+    """Tell whether topohub's coordinates are degrees. Those of india35 only could be."""
+    places = [place for _, node in nodes if (place := _place(node))]
+    in_range = all(abs(x) <= 180 and abs(y) <= 90 for x, y in places)
+    return in_range and about.get("name") != "india35"
+
+
+def _drop_false_lengths(
+    nodes: list[tuple[Any, dict[str, Any]]], links: list[tuple[Any, Any, dict[str, Any]]]
+) -> list[str]:
+    """Drop the lengths that topohub worked out by taking plane coordinates for degrees."""
+    places = {name: place for name, node in nodes if (place := _place(node))}
+    ends = [(places[u], places[v], link) for u, v, link in links if u in places and v in places]
+    lengths = [(a, b, link["dist"]) for a, b, link in ends if type(link.get("dist")) is float]
+    if all(math.isclose(math.dist(a, b), km, rel_tol=0.01, abs_tol=0.1) for a, b, km in lengths):
+        return []
+    for *_, link in links:
+        link.pop("dist", None)
+    warn("ignored topohub's lengths: the coordinates lie in a plane, so they are not km")
+    return ["link 'dist' (not km)"]
+
+
+def _place(node: dict[str, Any]) -> tuple[float, float] | None:
+    match node.get("pos"):
+        case [int(x) | float(x), int(y) | float(y)]:
+            return x, y
+    return None
 
 
 def write(graph: Graph) -> str:

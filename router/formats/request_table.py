@@ -1,11 +1,12 @@
 """Request tables: source, destination, min_fidelity, pairs and weight."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from router.errors import FileError, RequestError
-from router.io.columns import ENDS, PERCENT, Column
+from router.io.columns import ENDS, PERCENT, Column, ColumnNames, Heading
 from router.io.files import FilePath, naming, read_bytes
-from router.io.tables import read_table
+from router.io.tables import content_of, read_table
 from router.plans.request import Request
 from router.topology.graphs import Graph
 from router.topology.nodes import find_node
@@ -28,6 +29,7 @@ def read_requests(
     min_fidelity: float | None = None,
     pairs: int | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, Any] | None = None,
 ) -> list[Request]:
     """Return the requests of a CSV, TSV or xlsx table.
 
@@ -37,6 +39,7 @@ def read_requests(
         min_fidelity: For rows that have none.
         pairs: For rows that have none.
         encoding: The text encoding, where it is not marked or evident.
+        columns: The file's name for any of ours, such as `{"source": "pre"}`.
     """
 
     def convert(row: dict[str, Any]) -> Request:
@@ -51,6 +54,8 @@ def read_requests(
         return Request(**row)
 
     with naming(path):
-        if not (requests := read_table(read_bytes(path), COLUMNS, convert, encoding)):
+        content = content_of(read_bytes(path), encoding)
+        heading = Heading(COLUMNS, ColumnNames.of(columns, COLUMNS))
+        if not (requests := read_table(content, heading, convert).rows):
             raise FileError("the table has no requests")
         return requests

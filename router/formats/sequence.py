@@ -1,65 +1,118 @@
 """SeQUeNCe topologies. A BSM node is the middle of a link, not a router."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from router import checks
 from router.errors import FileError, counted, warn
-from router.formats.topology import assemble, kilometres
-from router.io.fields import as_node, expect, records, required
+from router.formats.topology import Listing, kilometres
+from router.hardware.models import MODELS
+from router.io.fields import as_node, expect, flattened, records, required
 from router.io.numbers import parse_number
-from router.topology.graphs import Graph, Node
+from router.topology.graphs import Node
 
 KEYS = ("qconnections", "qchannels")
+# The fidelity of a memory that states none.
+USUAL_FIDELITY = 0.85
+# How a connection names its ends, and how a channel does. Older channels follow the first.
+_ENDS = ("node1", "node2", "source", "destination")
 
 
-def read(document: dict[str, Any]) -> Graph:
+class _Span(NamedTuple):
+    """A connection or a channel.
+
+    Attributes:
+        settings: Its other keys, and those of its template or its BSM node's.
+    """
+
+    near: Node
+    far: Node
+    km: float | None
+    attenuation: float | None  # in dB/km
+    settings: dict[str, Any]
+
+
+def read(document: dict[str, Any]) -> Listing:
     """Return the routers and quantum links. A link has the lower memory fidelity of its ends."""
-    routers, stations, fidelities = [], set(), {}
+    routers, stations, fidelities = [], {}, {}
     for node in records(document, "nodes"):
-        name = as_node(required(node, "name", "a node"))
+        name, settings = as_node(required(node, "name", "a node")), _settings(node, document)
         if "BSM" in str(node.get("type")):
-            stations.add(name)
+            stations[name] = settings
             continue
-        routers.append((name, node))
-        if (given := _fidelity(node, document)) is not None:
+        role = "orch" if "Orchestrator" in str(node.get("type")) else "client"
+        settings.pop("fidelity", None)
+        given = _memory(node, document).get("fidelity", document.get(f"memo_fidelity_{role}"))
+        if given is not None:
             what = f"the fidelity of node {name!r}"
             fidelities[name] = checks.number(parse_number(given, what), what, 0, 1, FileError)
+        routers.append((name, settings))
 
-    spans = [_span(link, "node1", "node2") for link in records(document, "qconnections")]
-    arms: dict[Node, dict[Node, float | None]] = defaultdict(dict)
-    for channel in records(document, "qchannels"):
-        near, far, km = _span(channel, "source", "destination")
-        if near in stations:
-            near, far = far, near
+    spans = [_span(link, document) for link in records(document, "qconnections")]
+    arms: dict[Node, dict[Node, _Span]] = defaultdict(dict)
+    for span in (_span(channel, document) for channel in records(document, "qchannels")):
+        near, far = (span.far, span.near) if span.near in stations else (span.near, span.far)
         if far in stations:
-            arms[far][near] = km
+            arms[far][near] = span
         else:
-            spans.append((near, far, km))
-    for station, ends in arms.items():
-        if len(ends) != 2:
-            raise FileError(f"the BSM node {station!r} joins {counted(len(ends), 'router')}, not 2")
-        (near, one), (far, two) = ends.items()
-        spans.append((near, far, None if one is None or two is None else one + two))
+            spans.append(span)
+    spans += [_through(station, ends, stations[station]) for station, ends in arms.items()]
     if arms:
         warn(f"took the two channels through each of {counted(len(arms), 'BSM node')} as one link")
 
     links = []
-    for near, far, km in spans:
-        known = [fidelities[end] for end in (near, far) if end in fidelities]
-        links.append((near, far, {"length": km, "fidelity": min(known, default=None)}))
-    return assemble(routers, links)
+    for near, far, km, attenuation, settings in spans:
+        values = settings | {"length": km, "attenuation": attenuation}
+        if fidelities:
+            values["fidelity"] = min(fidelities.get(end, USUAL_FIDELITY) for end in (near, far))
+            # That protocol shares a pair's error evenly among the three kinds.
+            if settings.get("encoding_type") == "single_heralded":
+                del values["encoding_type"]
+                values["state"] = MODELS["werner"].raw_state(values["fidelity"])
+        links.append((near, far, values))
+    used = {*KEYS, "nodes", "templates", "memo_fidelity_orch", "memo_fidelity_client"}
+    return Listing(routers, links, unused=[f"the key {k!r}" for k in document if k not in used])
 
 
-def _fidelity(node: dict[str, Any], document: dict[str, Any]) -> Any:
-    """Return a node's memory fidelity: from its template, or from a QLAN file's own keys."""
-    found: Any = document
-    for key in ("templates", str(node.get("template")), "MemoryArray"):
-        found = expect(found.get(key) or {}, dict, repr(key))
-    role = "orch" if "Orchestrator" in str(node.get("type")) else "client"
-    return found.get("fidelity", document.get(f"memo_fidelity_{role}"))
+def _template(record: dict[str, Any], document: dict[str, Any]) -> dict[str, Any]:
+    templates = expect(document.get("templates") or {}, dict, "'templates'")
+    if (name := record.get("template")) is not None and str(name) not in templates:
+        warn(f"there is no template {name!r}, so SeQUeNCe's defaults apply")
+    return expect(templates.get(str(name)) or {}, dict, f"the template {name!r}")
 
 
-def _span(record: dict[str, Any], near: str, far: str) -> tuple[Node, Node, float | None]:
-    node, other = (as_node(required(record, key, "a quantum link")) for key in (near, far))
-    return node, other, None if record.get("distance") is None else kilometres(record["distance"])
+def _memory(node: dict[str, Any], document: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings of a node's memories. Older templates have them under "Memory"."""
+    templates = document.get("templates") or {}
+    template = templates.get(str(node.get("template"))) or {}
+    return expect(template.get("MemoryArray") or template.get("Memory") or {}, dict, "a memory")
+
+
+def _settings(record: dict[str, Any], document: dict[str, Any]) -> dict[str, Any]:
+    """Return what a record and its template state, but for what only names things."""
+    found = flattened(_template(record, document)) | flattened(record)
+    return {k: v for k, v in found.items() if k not in ("name", "type", "template", *_ENDS)}
+
+
+def _span(record: dict[str, Any], document: dict[str, Any]) -> _Span:
+    keys = _ENDS[:2] if "node1" in record else _ENDS[2:]
+    near, far = (as_node(required(record, key, "a quantum link")) for key in keys)
+    settings = _settings(record, document)
+    metres, loss = settings.pop("distance", None), settings.pop("attenuation", None)
+    if loss is not None:  # in dB/m
+        loss = checks.number(parse_number(loss, "attenuation"), "attenuation", error=FileError)
+        loss = round(1000 * loss, 12)
+    return _Span(near, far, None if metres is None else kilometres(metres), loss, settings)
+
+
+def _through(station: Node, ends: dict[Node, _Span], settings: dict[str, Any]) -> _Span:
+    """Return the link that two channels to a BSM node make."""
+    if len(ends) != 2:
+        raise FileError(f"the BSM node {station!r} joins {counted(len(ends), 'router')}, not 2")
+    (near, one), (far, two) = ends.items()
+    km = attenuation = None
+    if one.km is not None and two.km is not None:
+        km = one.km + two.km
+        if km and one.attenuation is not None and two.attenuation is not None:
+            attenuation = (one.km * one.attenuation + two.km * two.attenuation) / km
+    return _Span(near, far, km, attenuation, settings | one.settings | two.settings)

@@ -4,10 +4,9 @@ import re
 from typing import Any
 
 from router.errors import FileError
-from router.formats.topology import assemble, check_link_count
+from router.formats.topology import Listing, check_link_count
 from router.io.documents import xml_elements
 from router.io.fields import required
-from router.topology.graphs import Graph
 
 _NAME = r"([^\s()]+)"
 _PAIR = rf"\(\s*{_NAME}\s+{_NAME}\s*\)"
@@ -15,9 +14,10 @@ _ENTRY = {
     "NODES": re.compile(rf"{_NAME}\s*(?:{_PAIR})?$"),
     "LINKS": re.compile(rf"{_NAME}\s*{_PAIR}"),
 }
+UNUSED = ["SNDlib's classical capacities, costs and demands"]
 
 
-def read_native(text: str) -> Graph:
+def read_native(text: str) -> Listing:
     """Return the network of SNDlib's native text."""
     sections: dict[str, list[Any]] = {}
     section = None
@@ -36,10 +36,12 @@ def read_native(text: str) -> Graph:
     if section or len(sections) < 2:
         raise FileError("an SNDlib network needs whole NODES and LINKS sections")
     nodes = ((name, {"x": x, "y": y}) for name, x, y in sections["NODES"])
-    return assemble(nodes, [(a, b, {}) for _, a, b in sections["LINKS"]], geographic=True)
+    return Listing(
+        nodes, [(a, b, {}) for _, a, b in sections["LINKS"]], geographic=True, unused=UNUSED
+    )
 
 
-def read_xml(text: str) -> Graph:
+def read_xml(text: str) -> Listing:
     """Return the network of SNDlib's XML."""
     check_link_count(text.count("<link "))
     nodes, links, geographic = [], [], True
@@ -52,4 +54,4 @@ def read_xml(text: str) -> Graph:
         elif element.tag == "link":
             source, target = (element.findtext(end, "").strip() for end in ("source", "target"))
             links.append((source, target, dict[str, Any]()))
-    return assemble(nodes, links, geographic)
+    return Listing(nodes, links, geographic, unused=UNUSED)

@@ -1,17 +1,28 @@
-"""SquidASM network configurations. Their `clinks` are classical, and are not read."""
+"""SquidASM and NetQASM network configurations. Their `clinks` are classical, and are not read."""
 
+import math
 from typing import Any
 
 from router import checks
 from router.errors import FileError
-from router.formats.topology import assemble
-from router.io.fields import as_node, expect, records, required
+from router.formats.topology import Listing
+from router.hardware.models import Model
+from router.io.fields import as_node, expect, flattened, records, required
+from router.io.files import naming
 from router.io.numbers import parse_number
-from router.topology.graphs import Graph
 
 KEYS = ("stacks", "processing_nodes")
 # How a link names its ends: in a stack configuration, a network builder's, and NetQASM's.
 ENDS = (("stack1", "stack2"), ("node1", "node2"), ("node_name1", "node_name2"))
+# The kind of link that each of NetQASM's noise types is, and the pairs that each kind makes.
+NOISE_TYPES = {
+    "NoNoise": "perfect",
+    "Depolarise": "depolarise",
+    "DiscreteDepolarise": "depolarise",
+    "Bitflip": "bitflip",
+}
+PAIRS = {"depolarise": "werner", "bitflip": "bit-flip"}
+NANOSECONDS = 1e9  # in a second
 
 
 def is_squidasm(document: dict[str, Any]) -> bool:
@@ -21,21 +32,44 @@ def is_squidasm(document: dict[str, Any]) -> bool:
     )
 
 
-def read(document: dict[str, Any]) -> Graph:
+def read(document: dict[str, Any]) -> Listing:
     """Return the stacks and the quantum links between them."""
-    names = [
-        as_node(required(stack, "name", "a stack")) for stack in records(document, *KEYS, "nodes")
-    ]
+    nodes = []
+    for stack in records(document, *KEYS, "nodes"):
+        name = as_node(required(stack, "name", "a stack"))
+        nodes.append((name, {k: v for k, v in flattened(stack).items() if k != "name"}))
     links = []
     for link in records(document, "links", "qlinks"):
         ends = next((keys for keys in ENDS if keys[0] in link), ENDS[0])
         node, other = (as_node(required(link, end, "a link")) for end in ends)
         settings = link | expect(link.get("cfg") or {}, dict, "a link's 'cfg'")
-        values = {key: settings.get(key) for key in ("fidelity", "length")}
-        if link.get("typ") == "perfect":
-            values["fidelity"] = 1.0
-        arms = [parse_number(settings.get(f"length_{side}"), "a length") for side in "AB"]
-        if values["length"] is None and None not in arms:
-            values["length"] = sum(checks.number(arm, "a length", error=FileError) for arm in arms)
+        with naming(f"link {node} - {other}"):
+            values = _values({str(k): v for k, v in settings.items() if k not in (*ends, "cfg")})
         links.append((node, other, values))
-    return assemble(((name, {}) for name in names), links)
+    return Listing(nodes, links, unused=["the classical links"] * bool(document.get("clinks")))
+
+
+def _values(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return a link's settings, with those that we understand turned into our own."""
+
+    def take(key: str, high: float = math.inf) -> float | None:
+        if (value := settings.pop(key, None)) is None:
+            return None
+        return checks.number(parse_number(value, key, fraction=high == 1), key, 0, high, FileError)
+
+    fidelity, kind = take("fidelity", 1), str(settings.get("typ")).lower()
+    if (noise := settings.pop("noise_type", None)) is not None:
+        kind = NOISE_TYPES[checks.one_of(noise, "noise_type", NOISE_TYPES, FileError)]
+        if kind == "depolarise" and fidelity is not None:
+            fidelity += (1 - fidelity) / 4  # NetQASM's figure is the share that is not mixed
+    if kind in ("perfect", *PAIRS):
+        settings.pop("typ", None)
+    settings["fidelity"] = 1.0 if kind == "perfect" else fidelity
+    if kind in PAIRS and fidelity is not None:
+        settings["state"] = Model(PAIRS[kind], "parity").raw_state(fidelity)
+    if settings.get("length") is None and {"length_A", "length_B"} <= settings.keys():
+        settings["length"] = (take("length_A") or 0) + (take("length_B") or 0)
+    settings["attenuation"] = take("p_loss_length")
+    if kind == "depolarise" and "prob_success" in settings and (cycle := take("t_cycle")):
+        settings["rate_hz"] = (take("prob_success", 1) or 0) / cycle * NANOSECONDS
+    return settings

@@ -6,12 +6,14 @@ import re
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from router import checks
-from router.errors import FileError, LimitError, counted, warn
-from router.io.columns import plain_name
+from router.errors import FileError, LimitError, counted, listed, warn
+from router.io.columns import ColumnNames, plain_name
 from router.io.numbers import parse_number
+from router.io.text import printable
 from router.limits import MAX_LINKS
 from router.topology.graphs import Graph, Node, Values, build_graph, check_link
 
@@ -19,85 +21,126 @@ Attributes = Mapping[str, Any]
 
 CLASSICAL_UNIT = r"(?i:[kmgt]?(bps|b(it)?s?/s(ec)?)|[kmgt](b|bits?|be)?)"
 
+
+def _by_alias(**aliases: str) -> dict[str, str]:
+    return {alias: key for key, names in aliases.items() for alias in names.split()}
+
+
 # Our name for each attribute that a file may use.
-_KEYS = {
-    alias: key
-    for key, aliases in {
-        "label": ("label",),
-        "name": ("name",),
-        "longitude": ("longitude", "lon", "lng", "long"),
-        "latitude": ("latitude", "lat"),
-        "pos": ("pos",),
-        "x": ("x",),
-        "y": ("y",),
-        "fidelity": ("fidelity",),
-        "capacity": ("capacity",),
-        "pairs_per_slot": ("pairsperslot",),
-        "unit": ("unit", "units", "capacityunit", "capacityunits"),
-        "state": ("state",),
-        "length": ("length", "lengthkm", "distance", "distancekm", "dist"),
-        "metres": ("lengthm", "distancem"),
-    }.items()
-    for alias in aliases
-}
+_NODE_KEYS = _by_alias(
+    label="label",
+    name="name",
+    longitude="longitude lon lng long",
+    latitude="latitude lat",
+    pos="pos",
+    position="position",
+    x="x",
+    y="y",
+    id="id",
+)
+_LINK_KEYS = _by_alias(
+    fidelity="fidelity",
+    capacity="capacity",
+    pairs_per_slot="pairsperslot",
+    rate="rate",
+    rate_hz="ratehz",
+    unit="unit units capacityunit capacityunits",
+    state="state",
+    length="length lengthkm distance distancekm dist",
+    metres="lengthm distancem",
+    attenuation="attenuation attenuationdbkm",
+    ends="source target destination",
+)
+# The names under which a capacity or a rate counts entangled pairs, whatever the format.
+_UNMISTAKABLE = {"capacity": "pairs_per_slot", "rate": "rate_hz"}
+# What is unused gets a warning if its name suggests that it bears on the pairs.
+_TELLING = re.compile(
+    r"fidel|visib|loss|atten|dark|effici|success|prob|nois|error|coher|memo|qubit|pairs|entang"
+    r"|depolar|degrad|cutoff|t[12]\b|_cycle|frequency|alpha|^link '(typ|weight|width)'",
+    re.IGNORECASE,
+)
 
 
-def assemble(
-    nodes: Iterable[tuple[Node, Attributes]],
-    links: Sequence[tuple[Node, Node, Attributes]],
-    geographic: bool = False,
-    classical_format: bool = False,
-) -> Graph:
-    """Return the network of nodes and links that are given by id.
+@dataclass
+class Listing:
+    """A network as a file lists it.
 
-    Args:
+    Attributes:
         nodes: Each node's id and attributes.
         links: The ids of each link's ends, and its attributes.
         geographic: Whether a `pos` is longitude and latitude, provided that all of them can be.
-        classical_format: Take `capacity` as pairs only if some link has a fidelity.
+        classical: Take `capacity` and `rate` as pairs only if some link has a fidelity.
+        directed: Whether one link may be listed once in each direction.
+        unused: What else the file states.
     """
-    check_link_count(len(links))
+
+    nodes: Iterable[tuple[Node, Attributes]]
+    links: Sequence[tuple[Node, Node, Attributes]]
+    geographic: bool = False
+    classical: bool = False
+    directed: bool = True
+    unused: list[str] = field(default_factory=list)
+
+
+def assemble(listing: Listing, columns: ColumnNames) -> Graph:
+    """Return the network that a file lists. `columns` names link attributes, as for a table."""
+    check_link_count(len(listing.links))
     by_id: dict[Node, Values] = {}
-    for node, attributes in nodes:
+    seen: dict[str, dict[str, None]] = {"node": {}, "link": {}}
+    for node, attributes in listing.nodes:
         if node in by_id:
             raise FileError(f"two nodes have the id {node!r}")
-        by_id[node] = _pick(attributes)
+        by_id[node] = _pick(attributes, _NODE_KEYS, seen["node"])
     names = _names(by_id)
-    places, geographic = _places(by_id, geographic)
+    places, geographic = _places(by_id, listing.geographic)
 
-    picked = [(node, other, _pick(attributes)) for node, other, attributes in links]
-    is_quantum = not classical_format or any("fidelity" in v or "state" in v for *_, v in picked)
-    classical, checked = 0, []
+    renamed = {plain_name(name): key for key, name in columns.items() if key in _LINK_KEYS.values()}
+    stated = {plain_name(name) for *_, link in listing.links for name in link} if renamed else ()
+    renamed = {name: key for name, key in renamed.items() if name in stated}
+    columns.found.update(renamed.values())
+    columns.check_found()
+    keys = {name: key for name, key in _LINK_KEYS.items() if key not in renamed.values()} | renamed
+    picked = [(node, other, _pick(link, keys, seen["link"])) for node, other, link in listing.links]
+    is_quantum = not listing.classical or any("fidelity" in v or "state" in v for *_, v in picked)
+    classical, checked = Counter[str](), []
     for node, other, values in picked:
         for end in (node, other):
             if end not in names:
                 raise FileError(f"a link ends at {reprlib.repr(end)}, which is not among the nodes")
-        if "pairs_per_slot" in values:
-            values["capacity"] = values["pairs_per_slot"]
-        elif "capacity" in values and (not is_quantum or _has_classical_unit(values)):
-            classical += 1
-            del values["capacity"]
+        for key, plain in _UNMISTAKABLE.items():
+            may_count = is_quantum or key in renamed.values()
+            if plain in values:
+                values[key] = values[plain]
+            elif key in values and (not may_count or _has_classical_unit(values, key)):
+                classical[key] += 1
+                del values[key]
         if "metres" in values:
             values["length"] = kilometres(values["metres"])
         checked.append((names[node], names[other], link_values(names[node], names[other], values)))
-    if classical:
+    for key, count in classical.items():
         warn(
-            f"ignored the capacity of {counted(classical, 'link')} as classical; "
-            "if it counts entangled pairs, name it pairs_per_slot"
+            f"ignored the {key} of {counted(count, 'link')} as classical; "
+            f"if it counts entangled pairs, name it {_UNMISTAKABLE[key]}"
         )
-    graph = build_graph(
-        (
-            (
-                name,
-                ({"id": node} if name != node else {})
-                | ({"pos": places[node]} if node in places else {}),
-            )
-            for node, name in names.items()
-        ),
-        checked,
+    nodes = (
+        (name, ({"id": n} if name != n else {}) | ({"pos": places[n]} if n in places else {}))
+        for n, name in names.items()
     )
+    graph = build_graph(nodes, checked, listing.directed)
     graph.graph["geographic"] = geographic
+    unused = [f"{scope} {name!r}" for scope, found in seen.items() for name in found]
+    if telling := [name for name in unused + listing.unused if _TELLING.search(name)]:
+        warn(f"the answer leaves out what the file states as {listed(telling, 12)}")
+    note_unused(
+        graph, [*unused, *(f"link {key!r} (classical)" for key in classical), *listing.unused]
+    )
     return graph
+
+
+def note_unused(graph: Graph, unused: Iterable[str]) -> None:
+    """Record what a file states and the network leaves out: a line each, under "unused"."""
+    if text := "\n".join(map(printable, dict.fromkeys(unused))):
+        graph.graph["unused"] = text
 
 
 def check_link_count(count: int) -> None:
@@ -108,7 +151,7 @@ def check_link_count(count: int) -> None:
 
 def link_values(node: Node, other: Node, given: Values) -> Values:
     """Return a link's checked values, which a file may give as text."""
-    for key in ("fidelity", "capacity", "length"):
+    for key in ("fidelity", "capacity", "length", "rate", "attenuation"):
         if isinstance(given.get(key), str):
             name = f"the {key} of link {node} - {other}"
             given[key] = parse_number(given[key], name, fraction=key == "fidelity")
@@ -128,23 +171,25 @@ def kilometres(metres: Any) -> float:
     return checks.number(parse_number(metres, "a distance"), "a distance", error=FileError) / 1000
 
 
-@functools.lru_cache(maxsize=1024)
-def _key(name: str) -> str | None:
-    return _KEYS.get(plain_name(name))
+_plain_name = functools.lru_cache(maxsize=1024)(plain_name)
 
 
-def _pick(attributes: Attributes) -> Values:
-    return {
-        key: value
-        for name, value in attributes.items()
-        if (key := _key(name)) and value is not None and value != ""
-    }
+def _pick(attributes: Attributes, keys: dict[str, str], others: dict[str, None]) -> Values:
+    """Return the attributes that we use, by our names, and add the rest to `others`."""
+    picked: Values = {}
+    for name, value in attributes.items():
+        if value is not None and value != "":
+            if (key := keys.get(_plain_name(name))) is None:
+                others[name] = None
+            elif picked.setdefault(key, value) != value and key != "ends":
+                others[name] = None  # a second name for the same thing, with another value
+    return picked
 
 
-def _has_classical_unit(values: Values) -> bool:
-    if "unit" not in values and not isinstance(values["capacity"], str):
+def _has_classical_unit(values: Values, key: str) -> bool:
+    if "unit" not in values and not isinstance(values[key], str):
         return False
-    texts = (str(values.get(key, ""))[:100] for key in ("capacity", "unit"))
+    texts = (str(values.get(each, ""))[:100] for each in (key, "unit"))
     return any(re.fullmatch(rf"[\d.,\s]*{CLASSICAL_UNIT}", text.strip()) for text in texts)
 
 
@@ -186,8 +231,10 @@ def _places(
     for node, values in by_id.items():
         keys = ("longitude", "latitude") if on_earth else ("x", "y")
         pos = [values[key] for key in keys if key in values] or (
-            None if on_earth else values.get("pos")
+            None if on_earth else values.get("pos", values.get("position"))
         )
+        if isinstance(pos, str):  # "[5.0, 52.0]", "5 52", "POINT (5 52)" or Graphviz's "5,52!"
+            pos = re.split(r"[\s,;]+", pos.upper().removeprefix("POINT").strip("[]()! "))
         if pos is not None:
             try:
                 x, y = (
@@ -204,4 +251,8 @@ def _places(
             f"(first id {unusable[0]})"
         )
     in_range = all(abs(x) <= 360 and abs(y) <= 90 for x, y in places.values())
+    is_position = not on_earth and all(by_id[n].keys().isdisjoint(("pos", "x")) for n in places)
+    if places and in_range and is_position and not geographic:
+        warn("took each node's position as its longitude and then its latitude")
+        geographic = True
     return places, bool(places) and in_range and (on_earth or geographic)

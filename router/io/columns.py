@@ -1,15 +1,19 @@
 """Matching a table's header to the columns that its kind may have."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from router.errors import FileError, LimitError, did_you_mean, warn
+from router import checks
+from router.errors import FileError, LimitError, OptionError, did_you_mean, listed, warn
 from router.limits import MAX_COLUMNS
 
 _UNIT = re.compile(
-    r"(.*?)\s*(?:[(\[]([^)\]]*)[)\]]|[ _/](?:in )?(km|m|mi|miles|percent|pct|[kmgt]b\S*)|(%))"
+    r"(.*?)\s*(?:[(\[]([^)\]]*)[)\]]|[ _/](?:in )?"
+    r"(km|m|mi|miles|percent|pct|[kmgt]b\S*|[kmg]?hz)|(%))",
+    re.IGNORECASE,
 )
 
 
@@ -44,67 +48,159 @@ ENDS = {
 }
 
 
+class NoHeaderError(FileError):
+    """No line of a table names the columns that it must have."""
+
+
+class ColumnNames(dict[str, str]):
+    """The user's word on which column holds what: our name, and the file's or a place from 1.
+
+    Args:
+        given: The names.
+        shared: They are for several tables, so a table need not have them all.
+
+    Attributes:
+        found: The keys that some table has had.
+    """
+
+    def __init__(self, given: Mapping[str, Any] | None = None, shared: bool = False) -> None:
+        if not isinstance(given or {}, Mapping):
+            raise OptionError(f"columns must map our names to the file's, not {given!r}")
+        super().__init__({str(key): str(name).strip() for key, name in (given or {}).items()})
+        self.shared, self.found = shared, set[str]()
+        if len(set(self.values())) < len(self):
+            raise OptionError("--columns gives one column two meanings")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any] | None, known: Collection[str]) -> "ColumnNames":
+        """Return the names for one kind of table."""
+        names = given if isinstance(given, ColumnNames) else cls(given)
+        for key in () if names.shared else names:
+            checks.one_of(key, "name in columns", known)
+        return names
+
+    def key_of(self, cell: Any, place: int | None = None) -> str | None:
+        """Return our name for the column with this header cell, or at this place."""
+        text = str(cell).removesuffix(".0").casefold()
+        for wanted in (text, _split_unit(text)[0], str(place)):
+            for key, name in self.items():
+                if name.casefold() == wanted:
+                    return key
+        return None
+
+    def check_found(self, at_last: bool = False) -> None:
+        """Refuse names that no table has had. Shared ones are only checked `at_last`."""
+        for key in sorted(self.keys() - self.found) if at_last or not self.shared else ():
+            raise OptionError(
+                f"--columns {key}={self[key]}: found no column {self[key]!r}, "
+                f"or no table here has a {key!r}"
+            )
+
+
 def plain_name(text: str) -> str:
     """Return a name in lower case, with only its letters and digits."""
     return "".join(filter(str.isalnum, text.casefold()))
 
 
-def named(cells: Sequence[Any], columns: Columns) -> set[str]:
-    """Return the columns that these cells name."""
-    return {match[0] for cell in cells[:MAX_COLUMNS] if (match := _match(cell, columns))}
+@dataclass(frozen=True)
+class Heading:
+    """Matches header cells to a kind of table's columns, the user's `names` first."""
+
+    columns: Columns
+    names: ColumnNames = field(default_factory=ColumnNames)
+
+    def named(self, cells: Sequence[Any]) -> set[str]:
+        """Return the columns that these cells name, without regard to their places."""
+        return {key for key, _ in filter(None, self._matches(cells[:MAX_COLUMNS], False))}
+
+    def missing(self, cells: Sequence[Any]) -> list[str]:
+        """Return the required columns that these cells do not name."""
+        found = self.named(cells)
+        return [key for key, column in self.columns.items() if column.required and key not in found]
+
+    def lay_out(self, header: Sequence[Any]) -> tuple[Layout, list[str]]:
+        """Return where a header has each column, and the other cells, of which it warns."""
+        if len(header) > MAX_COLUMNS:
+            raise LimitError(f"more than {MAX_COLUMNS:,} columns, which is the limit")
+        layout: Layout = {}
+        others, classical = [], []
+        for index, (cell, match) in enumerate(
+            zip(header, self._matches(header, True), strict=True)
+        ):
+            if not match:
+                others += [str(cell)] * (cell != "")
+                continue
+            key, unit = match
+            if (scale := self._scale(cell, unit, key)) is None:
+                classical.append(str(cell))
+                warn(f"ignored the column {cell!r}: a classical {key} does not count pairs")
+            elif key in layout:
+                raise FileError(
+                    f"the columns {header[layout[key][0]]!r} and {cell!r} could both be the {key}; "
+                    "rename one, or say which with --columns"
+                )
+            else:
+                layout[key] = index, scale
+                if self.names.key_of(cell, index + 1) == key:
+                    self.names.found.add(key)
+        self.names.check_found()
+        if others:
+            self._warn_of(others, [key for key in self.columns if key not in layout])
+        return layout, others + classical
+
+    def _warn_of(self, others: list[str], absent: list[str]) -> None:
+        hints = {}
+        for cell in others:
+            within = [key for key in absent if len(key) > 5 and key in cell.casefold()]
+            hints[cell] = did_you_mean(within[0] if within else cell, absent, 0.8)
+        others = sorted(others, key=lambda cell: not hints[cell])
+        warn(
+            f"ignored the column{'s' * (len(others) > 1)} {listed(map(repr, others))}"
+            f"{hints[others[0]]} (--columns says what one holds)"
+        )
+
+    def _matches(self, cells: Sequence[Any], by_place: bool) -> list[tuple[str, str] | None]:
+        """Return the column that each cell names, and the unit that it states."""
+        given = [
+            self.names.key_of(cell, place if by_place else None) if self.names else None
+            for place, cell in enumerate(cells, 1)
+        ]
+        matches: list[tuple[str, str] | None] = []
+        for cell, key in zip(cells, given, strict=True):
+            name, unit = _split_unit(str(cell)[:100])
+            if key is not None and key in self.columns:
+                matches.append((key, unit))
+                continue
+            readings = (plain_name(name), unit), (plain_name(str(cell)[:100]), "")
+            known = ((self._by_name.get(name), unit) for name, unit in readings)
+            matches.append(next(((k, unit) for k, unit in known if k and k not in given), None))
+        return matches
+
+    @cached_property
+    def _by_name(self) -> dict[str, str]:
+        return {
+            name: key
+            for key, column in self.columns.items()
+            for name in (plain_name(key), *column.synonyms.split())
+        }
+
+    def _scale(self, cell: Any, unit: str, key: str) -> float | None:
+        if not (unit and (units := self.columns[key].units)):
+            return 1
+        for pattern, factor in units.items():
+            if re.fullmatch(pattern, unit, re.IGNORECASE):
+                return factor
+        fitting = (
+            other
+            for other, column in self.columns.items()
+            if any(re.fullmatch(pattern, unit, re.IGNORECASE) for pattern in column.units)
+        )
+        hint = next(
+            (f"; if it is a {other}, give --columns '{other}={cell}'" for other in fitting), ""
+        )
+        raise FileError(f"unknown unit in the column {cell!r}{hint}")
 
 
-def missing(cells: Sequence[Any], columns: Columns) -> list[str]:
-    """Return the required columns that these cells do not name."""
-    found = named(cells, columns)
-    return [key for key, column in columns.items() if column.required and key not in found]
-
-
-def lay_out(header: Sequence[Any], columns: Columns) -> Layout:
-    """Return where a header has each column, and warn of those that are nearly named."""
-    if len(header) > MAX_COLUMNS:
-        raise LimitError(f"more than {MAX_COLUMNS:,} columns, which is the limit")
-    layout: Layout = {}
-    others = []
-    for index, cell in enumerate(header):
-        if not (match := _match(cell, columns)):
-            others.append(cell)
-            continue
-        key, unit = match
-        if (scale := _scale(cell, unit, columns[key])) is None:
-            warn(f"ignored the column {cell!r}: a classical capacity is not a number of pairs")
-        elif key in layout:
-            first = header[layout[key][0]]
-            raise FileError(
-                f"the columns {first!r} and {cell!r} could both be the {key}; rename one"
-            )
-        else:
-            layout[key] = index, scale
-    absent = [key for key in columns if key not in layout]
-    for cell in others:
-        within = [key for key in absent if len(key) > 5 and key in str(cell).casefold()]
-        if hint := did_you_mean(within[0] if within else cell, absent, 0.8):
-            warn(f"ignored the column {cell!r}{hint}")
-    return layout
-
-
-def _match(cell: Any, columns: Columns) -> tuple[str, str] | None:
-    """Return the column that a header cell names, and the unit that it states."""
-    text = str(cell).casefold()[:100]
-    readings = [(plain_name(text), "")]
-    if found := _UNIT.fullmatch(text):
-        readings.insert(0, (plain_name(found[1]), (found[2] or found[3] or found[4] or "").strip()))
-    for name, unit in readings:
-        for key, column in columns.items():
-            if name == plain_name(key) or name in column.synonyms.split():
-                return key, unit
-    return None
-
-
-def _scale(cell: Any, unit: str, column: Column) -> float | None:
-    if not (unit and column.units):
-        return 1
-    for pattern, factor in column.units.items():
-        if re.fullmatch(pattern, unit):
-            return factor
-    raise FileError(f"unknown unit in the column {cell!r}")
+def _split_unit(text: str) -> tuple[str, str]:
+    found = _UNIT.fullmatch(text)
+    return (found[1], (found[2] or found[3] or found[4] or "").strip()) if found else (text, "")

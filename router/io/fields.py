@@ -50,3 +50,19 @@ def as_node(value: Any) -> Any:
     if value is None or isinstance(value, dict) or value != value:
         raise FileError(f"{reprlib.repr(value)} cannot name a node")
     return value
+
+
+def flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the values in a table and in the tables within it, by their innermost keys."""
+    found: dict[str, Any] = {}
+    for key, value in record.items():
+        inner = [
+            each
+            for each in (value if isinstance(value, list) else [value])
+            if isinstance(each, dict)
+        ]
+        for table in inner:
+            found |= flattened(table)
+        if not inner:
+            found[str(key)] = value
+    return found

@@ -27,12 +27,12 @@ _MARKS = (
 
 
 @contextlib.contextmanager
-def naming(place: object) -> Iterator[None]:
+def naming(place: object, joint: str = ": ") -> Iterator[None]:
     """Put the name of a file, or of a place in one, before any error of ours raised inside."""
     try:
         yield
     except BellrouteError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{place}{joint}{error}") from None
 
 
 def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:

@@ -1,98 +1,96 @@
-"""Finding a table's header and cells, in delimited text or in an xlsx workbook."""
+"""Finding a table's header and cells, in delimited text or among a workbook's lines."""
 
 import csv
 import io
 import itertools
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from router.errors import BellrouteError, FileError, LimitError, warn
-from router.io.columns import Columns, missing, named
-from router.io.files import check_size
-from router.limits import MAX_FILE_BYTES, MAX_LINKS
+from router.errors import FileError, LimitError, listed, warn
+from router.io.columns import Heading, NoHeaderError
+from router.limits import MAX_LINKS
 
 Line = tuple[int, Sequence[Any]]  # its number, and its trimmed cells
 
 HEADER_LINES = 50  # how far down the header may stand
+SEPARATORS = ",;\t| "
 
 
 @dataclass
 class Sheet:
-    """A table's header, its lines that are not empty, and the separator if it is text."""
+    """A table's header, its lines that are not empty, and the separator if it is text.
+
+    Attributes:
+        unused: What else the file holds.
+    """
 
     header: Line
     lines: list[Line]
     separator: str | None = None
+    unused: tuple[str, ...] = ()
 
 
-def is_workbook(data: bytes) -> bool:
-    """Tell whether content is a zip archive, as xlsx files are."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError("an old or encrypted Excel file; save it as xlsx or CSV")
-    return data.startswith(b"PK\x03\x04")
-
-
-def from_text(text: str, columns: Columns) -> Sheet:
+def from_text(text: str, heading: Heading) -> Sheet:
     """Find the separator and the line at which a header has the required columns."""
-    _check_lines(text.count("\n"))
+    check_lines(count := text.count("\n") + (not text.endswith("\n")), HEADER_LINES)
     candidates = []
-    top = text.split("\n", HEADER_LINES)[:HEADER_LINES]
-    for separator, (number, line) in itertools.product(",;\t| ", enumerate(top, 1)):
+    top = list(itertools.islice(io.StringIO(text), HEADER_LINES))
+    for separator, (number, line) in itertools.product(SEPARATORS, enumerate(top, 1)):
         if len(line) < csv.field_size_limit():
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            candidates += [Sheet(header, [], separator) for header in _trimmed([(number, cells)])]
-    # A title such as "Links from A to B" can pass for a header, but only if split at spaces.
-    fitting = _fitting(candidates, columns)
-    sheet = max(fitting, key=lambda s: (s.separator != " ", len(named(s.header[1], columns))))
-    sheet.lines = list(_trimmed(_split(text, sheet)))
-    return sheet
-
-
-def from_workbook(data: bytes, columns: Columns) -> Sheet:
-    """Find the sheet and the line at which a header names most of the columns."""
-    import openpyxl
-
-    candidates, titles = [], {}
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
-            check_size(sum(entry.file_size for entry in archive.infolist()), MAX_FILE_BYTES)
-            book = openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+            cells = next(
+                csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)
             )
-            for page in book.worksheets:
-                page.reset_dimensions()  # the size that a file states may be wrong
-                lines = _trimmed(enumerate(page.iter_rows(values_only=True), 1))
-                for line in itertools.islice(lines, HEADER_LINES):
-                    candidates.append(Sheet(line, [] if missing(line[1], columns) else list(lines)))
-                    titles[id(candidates[-1])] = page.title
-    except BellrouteError:
-        raise
-    except Exception as error:  # openpyxl has no error class of its own for damaged files
-        cause = str(error).partition("\n")[0][:100]
-        raise FileError(f"not a readable xlsx workbook ({cause})") from None
-    fitting = _fitting(candidates, columns)
-    sheet = max(fitting, key=lambda s: len(named(s.header[1], columns)))
-    if len(fitting) > 1:
-        warn(f"{len(fitting)} sheets could be the table; read {titles[id(sheet)]!r}")
+            candidates += [Sheet(header, [], separator) for header in trimmed([(number, cells)])]
+    # A title such as "Links from A to B" can pass for a header, but only if split at spaces.
+    fitting = _fitting(candidates, heading)
+    sheet = max(fitting, key=lambda s: (s.separator != " ", len(heading.named(s.header[1]))))
+    check_lines(count, sheet.header[0])
+    sheet.lines = list(trimmed(split(text, sheet.separator or ",", sheet.header)))
+    if any(line.strip(SEPARATORS + "\n") for line in top[: sheet.header[0] - 1]):
+        sheet.unused = ("the lines above the header",)
     return sheet
 
 
-def _fitting(candidates: list[Sheet], columns: Columns) -> list[Sheet]:
+def from_pages(pages: dict[str, list[Line]], heading: Heading) -> Sheet:
+    """Find the page of a workbook and the line at which a header names most of the columns."""
+    candidates, titles = [], {}
+    for title, lines in pages.items():
+        for index, line in enumerate(lines[:HEADER_LINES]):
+            fits = not heading.missing(line[1])
+            candidates.append(Sheet(line, lines[index + 1 :] if fits else []))
+            titles[id(candidates[-1])] = title
+            if fits:
+                break
+    fitting = _fitting(candidates, heading)
+    sheet = max(fitting, key=lambda s: len(heading.named(s.header[1])))
+    title = titles[id(sheet)]
+    if len(fitting) > 1:
+        warn(f"{len(fitting)} sheets could be the table; read {title!r}")
+    sheet.unused = tuple(f"the sheet {other!r}" for other in pages if other != title)
+    return sheet
+
+
+def _fitting(candidates: list[Sheet], heading: Heading) -> list[Sheet]:
     if not candidates:
         raise FileError("the file is empty")
-    lacks = [missing(sheet.header[1], columns) for sheet in candidates]
+    lacks = [heading.missing(sheet.header[1]) for sheet in candidates]
     if nearest := min(lacks, key=len):
-        number = candidates[lacks.index(nearest)].header[0]
-        raise FileError(f"line {number}: found no header with a column for {' and '.join(nearest)}")
+        closest = [
+            sheet for sheet, lacked in zip(candidates, lacks, strict=True) if lacked == nearest
+        ]
+        number, cells = max(closest, key=lambda s: (s.separator != " ", len(s.header[1]))).header
+        raise NoHeaderError(
+            f"line {number}: found no header with a column for {' and '.join(nearest)} among "
+            f"{listed(repr(str(cell)[:30]) for cell in cells)}; rename the columns, or give "
+            f"--columns {','.join(f'{key}=NAME' for key in nearest)}"
+        )
     return [sheet for sheet, lacked in zip(candidates, lacks, strict=True) if not lacked]
 
 
-def _split(text: str, sheet: Sheet) -> Iterator[Line]:
+def split(text: str, separator: str, header: Line) -> Iterator[Line]:
     """Yield the lines below the header. A quoted cell may span lines, but not swallow rows."""
-    (skipped, header), separator = sheet.header, sheet.separator or ","
+    skipped, names = header
     rest = itertools.islice(io.StringIO(text), skipped, None)
     reader = csv.reader(
         (line.rstrip(" \n") + "\n" for line in rest), delimiter=separator, skipinitialspace=True
@@ -102,7 +100,7 @@ def _split(text: str, sheet: Sheet) -> Iterator[Line]:
         for cells in reader:
             end = skipped + reader.line_num
             if end > start:
-                unclosed = any("\n" in c and c.count(separator) >= len(header) - 1 for c in cells)
+                unclosed = any("\n" in c and c.count(separator) >= len(names) - 1 for c in cells)
             else:
                 unclosed = bool(cells) and cells[-1].endswith("\n")
             if unclosed:
@@ -113,14 +111,16 @@ def _split(text: str, sheet: Sheet) -> Iterator[Line]:
         raise FileError(f"line {start}: not a valid table ({error})") from None
 
 
-def _check_lines(count: int) -> None:
-    if count > MAX_LINKS + HEADER_LINES:
+def check_lines(count: int, above: int) -> None:
+    """Refuse a table with too many lines below the first few."""
+    if count - above > MAX_LINKS:
         raise LimitError(f"more than {MAX_LINKS:,} lines, which is the limit")
 
 
-def _trimmed(lines: Iterable[Line]) -> Iterator[Line]:
+def trimmed(lines: Iterable[Line]) -> Iterator[Line]:
+    """Yield the lines that are not empty, without the padding of their cells."""
     for number, cells in lines:
-        _check_lines(number)
+        check_lines(number, HEADER_LINES)
         filled = ("" if cell is None else cell for cell in cells)
         row = [c.strip().strip("\u200b\ufeff") if isinstance(c, str) else c for c in filled]
         if row.count("") < len(row):

@@ -28,13 +28,13 @@ def check_graph(graph: Graph) -> Graph:
     if not (graph.is_directed() or graph.is_multigraph()):
         return graph
     links = ((u, v, check_link(u, v, values)) for u, v, values in graph.edges(data=True))
-    simple = build_graph(graph.nodes(data=True), links)
+    simple = build_graph(graph.nodes(data=True), links, graph.is_directed())
     simple.graph.update(graph.graph)
     return simple
 
 
 def check_link(node: Node, other: Node, given: Mapping[str, Any], complete: bool = False) -> Values:
-    """Return a link's fidelity, capacity, state and length, as far as it has them.
+    """Return those of a link's values that we use, as far as it has them.
 
     With `complete`, it must have a fidelity (or a state) and a capacity.
     """
@@ -44,8 +44,9 @@ def check_link(node: Node, other: Node, given: Mapping[str, Any], complete: bool
             values["fidelity"] = checks.number(fidelity, "fidelity", 0, 1, NetworkError)
         if (capacity := given.get("capacity")) is not None:
             values["capacity"] = checks.whole(capacity, "capacity", error=NetworkError)
-        if not complete and (length := given.get("length")) is not None:
-            values["length"] = checks.number(length, "length", error=NetworkError)
+        for key in () if complete else ("length", "rate", "attenuation"):
+            if (value := given.get(key)) is not None:
+                values[key] = checks.number(value, key, error=NetworkError)
         if (state := given.get("state")) is not None:
             values["state"] = state = check_state(state, "its state")
             if abs(values.get("fidelity", state[0]) - state[0]) > 1e-3:
@@ -56,15 +57,25 @@ def check_link(node: Node, other: Node, given: Mapping[str, Any], complete: bool
     if complete and (missing := [key for key in FLAGS if key not in values]):
         raise NetworkError(
             f"link {node} - {other} has no {' or '.join(missing)}: give "
-            f"{' and '.join(FLAGS[key] for key in missing)} (router.fill_links in Python)"
+            f"{' and '.join(flag_for(key, given) for key in missing)} (router.fill_links in Python)"
         )
     return values
 
 
+def flag_for(key: str, link: Mapping[str, Any]) -> str:
+    """Return the flag that gives a link the fidelity or the capacity that it lacks."""
+    return "--slot-time" if key == "capacity" and link.get("rate") is not None else FLAGS[key]
+
+
 def build_graph(
-    nodes: Iterable[tuple[Node, Values]], links: Iterable[tuple[Node, Node, Values]]
+    nodes: Iterable[tuple[Node, Values]],
+    links: Iterable[tuple[Node, Node, Values]],
+    directed: bool = True,
 ) -> Graph:
-    """Return the simple graph of these checked links, warning once for each kind of tidying."""
+    """Return the simple graph of these checked links, warning once for each kind of tidying.
+
+    If links may be `directed`, one that is listed in both directions is one link. Else it is two.
+    """
     graph: Graph = nx.Graph()
     graph.add_nodes_from(nodes)
     first: dict[tuple[Node, Node], Values] = {}
@@ -76,7 +87,7 @@ def build_graph(
             graph.add_node(node)
             loops.append(node)
         elif (other, node) in first:
-            repeats.setdefault((other, node), ([first[other, node]], []))[1].append(values)
+            repeats.setdefault((other, node), ([first[other, node]], []))[directed].append(values)
         elif (node, other) in first:
             repeats.setdefault((node, other), ([first[node, other]], []))[0].append(values)
         else:
@@ -116,7 +127,12 @@ def warn_of_loops(nodes: list[Node]) -> None:
 def _merge(listings: Iterable[Values], combine_capacities: Any) -> Values:
     listings = sorted(listings, key=lambda values: values.get("fidelity", 2))
     merged: Values = {key: listings[0][key] for key in ("fidelity", "state") if key in listings[0]}
-    for key, combine in (("capacity", combine_capacities), ("length", max)):
+    for key, combine in (
+        ("capacity", combine_capacities),
+        ("rate", combine_capacities),
+        ("length", max),
+        ("attenuation", max),
+    ):
         if given := [values[key] for values in listings if key in values]:
             merged[key] = combine(given)
     return merged

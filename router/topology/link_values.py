@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -59,9 +60,10 @@ class Fibre:
         """Return the fidelity of a link of this length."""
         return 0.25 + (self.fidelity - 0.25) * math.exp(-km / self.decay_km)
 
-    def link_capacity(self, km: float) -> int:
-        """Return the capacity of a link of this length, rounded down."""
-        return int(self.pairs * math.pow(10, -self.attenuation * km / 10) + 1e-9)
+    def link_capacity(self, km: float, attenuation: float | None = None) -> int:
+        """Return the capacity of a link of this length, rounded down. Its own loss comes first."""
+        loss = self.attenuation if attenuation is None else attenuation
+        return int(self.pairs * math.pow(10, -loss * km / 10) + 1e-9)
 
 
 def fill_links(
@@ -72,6 +74,7 @@ def fill_links(
     seed: int = 0,
     from_length: str | None = None,
     fibre: Fibre | None = None,
+    slot_time: float | None = None,
 ) -> Graph:
     """Return a copy of `graph` in which links have been given the values that they lacked.
 
@@ -83,6 +86,8 @@ def fill_links(
         from_length: "fidelity", "capacity" or "both": what follows from length, for links that
             have one or whose ends have coordinates. This comes before `fidelity` and `capacity`.
         fibre: The fibre model. Alone, it means `from_length="both"`.
+        slot_time: The seconds that a time slot lasts. A link's `rate` in Hz then gives its
+            capacity, rounded down, before anything else does. Plans also give pairs a second.
 
     >>> import networkx as nx
     >>> fill_links(nx.path_graph(2), 0.9, 10).edges[0, 1]
@@ -95,8 +100,12 @@ def fill_links(
     fibre, rng, dark = fibre or Fibre(), random.Random(checks.seed(seed)), 0
 
     filled = check_graph(graph).copy()
+    if slot_time is not None:
+        filled.graph["slot_time"] = slot_time = checks.positive(slot_time, "slot_time")
+    _use_rates(filled, slot_time, is_filling=capacity is not None or "capacity" in derived)
     for node, other, values in filled.edges(data=True):
-        km = link_length(filled, node, other) if derived else None
+        if (km := link_length(filled, node, other) if derived else None) is not None:
+            values["length"] = km
         if values.get("fidelity") is None and values.get("state") is None:
             if km is not None and "fidelity" in derived:
                 values["fidelity"] = fibre.link_fidelity(km)
@@ -104,13 +113,34 @@ def fill_links(
                 values["fidelity"] = _draw(distribution, rng)
         if values.get("capacity") is None:
             if km is not None and "capacity" in derived:
-                values["capacity"] = fibre.link_capacity(km)
+                values["capacity"] = fibre.link_capacity(km, values.get("attenuation"))
                 dark += not values["capacity"]
             elif capacity is not None:
                 values["capacity"] = capacity
     if dark:
         warn(f"the fibre model leaves {counted(dark, 'link')} too long to make a single pair")
     return filled
+
+
+def _use_rates(graph: Graph, seconds: float | None, is_filling: bool) -> None:
+    """Turn rates into capacities, or warn if other figures are about to take their place."""
+    rated = [link for link in graph.edges(data=True) if link[2].get("rate") is not None]
+    lacking = [link for link in rated if link[2].get("capacity") is None]
+    if seconds is None:
+        if lacking and is_filling:
+            warn(
+                f"ignored the rate of {counted(len(lacking), 'link')}, so the capacity given may "
+                "be more than they make; --slot-time turns a rate in Hz into a capacity"
+            )
+        return
+    for node, other, values in lacking:
+        rate = checks.number(values["rate"], f"the rate of link {node} - {other}")
+        name = f"the capacity of link {node} - {other} at this slot time"
+        values["capacity"] = checks.whole(math.floor(min(rate * seconds, 1e18) + 1e-9), name)
+    if slow := sum(not values["capacity"] for *_, values in lacking):
+        warn(f"a slot of {seconds:g} s is too short for a single pair on {counted(slow, 'link')}")
+    if both := len(rated) - len(lacking):
+        warn(f"ignored the rate of {counted(both, 'link')} that also have a capacity")
 
 
 def link_length(graph: Graph, node: Node, other: Node) -> float | None:
@@ -120,7 +150,12 @@ def link_length(graph: Graph, node: Node, other: Node) -> float | None:
     ends = positions(graph, (node, other))
     if not graph.graph.get("geographic") or len(ends) < 2:
         return None
-    (lon1, lat1), (lon2, lat2) = (map(math.radians, pos) for pos in ends.values())
+    return great_circle(*ends.values())
+
+
+def great_circle(one: Sequence[float], other: Sequence[float]) -> float:
+    """Return the km between two places, each given by its longitude and latitude."""
+    (lon1, lat1), (lon2, lat2) = map(math.radians, one), map(math.radians, other)
     haversine = (
         math.sin((lat2 - lat1) / 2) ** 2
         + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2

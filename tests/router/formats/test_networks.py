@@ -62,12 +62,11 @@ def test_the_zoos_quirks_are_tidied_and_each_reported_once(write):
     assert [(v["fidelity"], v["capacity"]) for *_, v in graph.edges(data=True)] == [
         (0.8, 6),
         (0.5, 4),
-        (0.7, 2),
+        (0.7, 4),
     ]
     assert [str(w.message).split()[:2] for w in caught] == [
         ["made", "4"],
         ["dropped", "2"],
-        ["took", "1"],
         ["merged", "parallel"],
     ]
 
@@ -171,7 +170,7 @@ def test_the_limits_on_size(write, tmp_path, monkeypatch):
         router.read_network(tmp_path / "huge.csv")
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", bytes(2**21))
-    monkeypatch.setattr("router.io.sheets.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("router.io.workbooks.MAX_FILE_BYTES", 2**20)
     with pytest.raises(router.LimitError, match="1 MiB"):
         router.read_network(tmp_path / "bomb.xlsx")
     with pytest.raises(router.LimitError, match="more than 2,000,000 lines"):

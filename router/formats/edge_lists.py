@@ -1,0 +1,124 @@
+"""Lists of links without a header: two names a line, and perhaps more cells or networkx's dict."""
+
+import ast
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from router.errors import FileError, warn
+from router.formats.topology import Listing
+from router.io.columns import ColumnNames
+from router.io.sheets import Line, Sheet
+from router.io.tables import cell_text
+
+SUFFIXES = (".edgelist", ".edges")
+_WITH_DICT = re.compile(r"([^\s,;]+)[\s,;]+([^\s,;]+)[\s,;]+(\{.*\})")
+_NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?%?")
+
+
+def has_dicts(text: str) -> bool:
+    """Tell whether text starts as `networkx.write_edgelist` writes it."""
+    lines = (line.strip() for line in text[:100_000].split("\n"))
+    return bool(_WITH_DICT.fullmatch(next((n for n in lines if n and n[0] != "#"), "")[:10_000]))
+
+
+def read_dicts(text: str) -> Listing:
+    """Return the network of lines such as `A B {'fidelity': 0.9}`. They are parsed, never run."""
+    links = []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not line or line[0] == "#":
+            continue
+        found = _WITH_DICT.fullmatch(line) if len(line) < 10_000 else None
+        try:
+            # numpy 2 prints its numbers as calls.
+            plain = re.sub(r"np\.(?:float|int)\d+\(", "(", found[3]) if found else ""
+            values = ast.literal_eval(plain)
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            values = None
+        if not found or not isinstance(values, dict):
+            raise FileError(f"line {number}: not two names without spaces and a dict of values")
+        node, other = (cell_text(name, "name") for name in found.groups()[:2])
+        links.append((node, other, {str(key): value for key, value in values.items()}))
+    nodes = dict.fromkeys(end for link in links for end in link[:2])
+    return Listing([(node, {}) for node in nodes], links)
+
+
+def as_sheet(
+    lines: list[Line], separator: str | None, columns: ColumnNames, is_sure: bool
+) -> Sheet | None:
+    """Return these lines under a header of our own, or None if they do not look like links.
+
+    The first two cells are the ends. The others are used only if `columns` gives their places.
+    """
+    lines = _without_counts(lines)
+    widths = {len(cells) for _, cells in lines}
+    if not lines or min(widths) < 2:
+        return None
+    if not is_sure and (len(widths) > 1 or _is_header(lines)):
+        return None
+    header = [columns.key_of("", place) or "" for place in range(1, max(widths) + 1)]
+    columns.found.update(filter(None, header))
+    free = [place for place, key in enumerate(header) if not key]
+    for key in ("source", "destination"):
+        if key not in header and free:
+            header[free.pop(0)] = key
+    if free:
+        warn(
+            f"there is no header, so column {free[0] + 1} is unused; say what it holds, "
+            f"as in --columns capacity={free[0] + 1}"
+        )
+    kept = [place for place, key in enumerate(header) if key]
+    rows: list[Line] = [
+        (number, [cells[place] if place < len(cells) else "" for place in kept])
+        for number, cells in lines
+    ]
+    unused = tuple(f"column {place + 1}, which has no name" for place in free)
+    return Sheet((0, [header[place] for place in kept]), rows, separator, unused)
+
+
+def _is_header(lines: list[Line]) -> bool:
+    """Tell whether the first line could name the columns, so that reading it would be a guess."""
+    (_, first), others = lines[0], [cells for _, cells in lines[1:]]
+    if _are_numbers(first[:2]):
+        return False
+    if not others:
+        return not _are_numbers(first[2:]) or len(first) == 2
+    for place, cell in enumerate(first):
+        if not _are_numbers([cell]) and _are_numbers([cells[place] for cells in others]):
+            return True
+    has_figures = any(_are_numbers([cell]) for cell in first[2:])
+    return not has_figures and not any(cell in cells[:2] for cells in others for cell in first[:2])
+
+
+def _without_counts(lines: list[Line]) -> list[Line]:
+    """Drop the numbers of nodes and links that may stand above the list, if they are right."""
+    alone = 0
+    while alone < min(2, len(lines)) and len(lines[alone][1]) == 1 and _are_whole(lines[alone][1]):
+        alone += 1
+    is_together = not alone and len(lines) > 1 and len(lines[0][1]) == 2 and _are_whole(lines[0][1])
+    if not (alone or is_together):
+        return lines
+    above, links = lines[: alone or 1], lines[alone or 1 :]
+    counts = [int(cell) for _, cells in above for cell in cells]
+    nodes = len({cell for _, cells in links for cell in cells[:2]})
+    is_link_count = len(links) in (counts[-1], 2 * counts[-1])
+    if is_together and all(len(cells) == 2 for _, cells in links):
+        if not (is_link_count and counts[0] >= nodes):
+            return lines
+        warn(f"line {above[0][0]} was taken as the numbers of nodes and links, not as a link")
+    elif not is_link_count and (len(counts) == 2 or counts[0] < nodes):
+        raise FileError(
+            f"line {above[-1][0]}: it counts {counts[-1]}, but {len(links)} links of {nodes} nodes "
+            "follow; mend or delete the count"
+        )
+    if counts[0] > nodes and (len(counts) == 2 or not is_link_count):
+        warn(f"the file counts {counts[0]} nodes, but its links name only {nodes}")
+    return links
+
+
+def _are_numbers(cells: Sequence[Any]) -> bool:
+    return all(_NUMBER.fullmatch(str(cell)) for cell in cells)
+
+
+def _are_whole(cells: Sequence[Any]) -> bool:
+    return all(re.fullmatch("[0-9]{1,9}", str(cell)) for cell in cells)
