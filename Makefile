@@ -10,7 +10,7 @@ demo: .venv/installed
 		--model examples/models/realistic.toml --algorithm q-tree --verify
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

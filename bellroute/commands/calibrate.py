@@ -1,5 +1,6 @@
 """`bellroute calibrate`."""
 
+import itertools
 import os
 import re
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from router.io.files import naming, read_bytes
 from router.io.text import path_text
 
 if TYPE_CHECKING:
-    from physics import Calibration
+    from physics import Calibration, LinkEstimate
 
 LINKS_SHOWN = 100
 
@@ -25,8 +26,26 @@ LINKS_SHOWN = 100
 @click.option("--plan", metavar="FILE", help="A plan; the same as naming it among the arguments.")
 @options.model
 @click.option(
-    "--measurements", metavar="FILE", help="Lab data: counts or correlators in XX, YY and ZZ."
+    "--measurements",
+    metavar="FILE",
+    multiple=True,
+    help="Lab data: counts, correlators or a density matrix. May be repeated.",
 )
+@click.option(
+    "--link",
+    nargs=2,
+    multiple=True,
+    metavar="A B",
+    help="The link of a file that does not name it: one for each --measurements, in order.",
+)
+@click.option(
+    "--readout-error",
+    type=float,
+    default=0.0,
+    help="The readout error that the lab data have been corrected for.",
+)
+@click.option("--lab-shots", type=int, help="The shots in each basis behind a density matrix.")
+@click.option("--joint", is_flag=True, help="Make the confidence hold for all links at once.")
 @click.option(
     "--cautious/--best-estimate",
     default=True,
@@ -57,28 +76,19 @@ def command(
     """
     inputs = _sort_inputs(files, given["plan"])
     options.check_outputs(
-        [output, report], [*inputs.values(), given["measurements"], given["model"]]
+        [output, report], [*inputs.values(), *given["measurements"], given["model"]]
     )
     if output and not given["measurements"]:
         raise OptionError("-o saves a measured network, so it needs --measurements")
     if output:
         network_suffix(output)
-    graph = (
-        router.read_network(inputs["network"], encoding=given["encoding"])
-        if "network" in inputs
-        else None
-    )
+    graph = options.read_network(inputs["network"], given) if "network" in inputs else None
     plan = router.read_plan(inputs["plan"]) if "plan" in inputs else None
 
     import physics
 
-    estimates = []
-    if given["measurements"]:
-        estimates = physics.read_measurements(
-            given["measurements"], confidence=given["confidence"], encoding=given["encoding"]
-        )
-        with naming(given["measurements"]):
-            graph = physics.measured_network(estimates, graph, cautious=given["cautious"])
+    if estimates := _estimates(given):
+        graph = physics.measured_network(estimates, graph, cautious=given["cautious"])
     graph = None if graph is None else options.fill(graph, given)
     if "calibration" in inputs:
         if given["measurements"] or given["model"] or given["shots"]:
@@ -106,6 +116,34 @@ def command(
     return 0 if calibration.ok and (is_met or not given["require_met"]) else 1
 
 
+def _estimates(given: options.Given) -> list["LinkEstimate"]:
+    """Return the estimate of each link in the files of lab data."""
+    from physics.lab.estimation import estimate
+    from physics.lab.measurements import read_data
+
+    files, links = given["measurements"], given["link"]
+    if links and len(links) != len(files):
+        raise OptionError(
+            f"give a --link for each --measurements, not {len(links)} for {len(files)}"
+        )
+    settings = given["columns"], given["readout_error"], given["lab_shots"], given["encoding"]
+    found = [
+        (name, data)
+        for name, link in itertools.zip_longest(files, links)
+        for data in read_data(name, link, *settings)
+    ]
+    given["columns"].check_found(at_last=True)
+    estimates: dict[frozenset[str], LinkEstimate] = {}
+    for name, data in found:
+        with naming(name):
+            if (ends := frozenset((data.source, data.destination))) in estimates:
+                raise OptionError(f"link {data.source} - {data.destination} is in another file too")
+            estimates[ends] = estimate(
+                data, given["confidence"], len(found) if given["joint"] else 1
+            )
+    return list(estimates.values())
+
+
 def _sort_inputs(files: tuple[str, ...], plan: str | None) -> dict[str, str]:
     """Tell the network, the plan and the saved calibration apart by the format that each states."""
     inputs = {"plan": plan} if plan else {}
@@ -131,7 +169,7 @@ def _show(calibration: "Calibration") -> None:
             (
                 "link",
                 "makes",
-                "Pauli",
+                "apply",
                 "fidelity",
                 f"{calibration.measurements[0].confidence * 100:g}% interval",
                 "cautious",
@@ -140,14 +178,14 @@ def _show(calibration: "Calibration") -> None:
                 (
                     path_text((link.source, link.destination)),
                     link.bell_state,
-                    link.pauli,
+                    "a rotation" if link.rotation else link.pauli,
                     f"{link.fidelity:.4f}",
-                    f"{link.low:.4f} to {link.high:.4f}",
+                    f"{link.low:.4f} to {link.high:.4f}" + " (?)" * bool(link.caveats),
                     f"{link.cautious_state[0]:.4f}",
                 )
                 for link in calibration.measurements
             ),
-            left=("link", "makes", "Pauli"),
+            left=("link", "makes", "apply"),
         )
     console.say()
     ladders = calibration.links or calibration.ladders

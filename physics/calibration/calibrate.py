@@ -13,7 +13,14 @@ import pydantic
 from physics.aer.stages import Progress, Stages
 from physics.calibration import comparisons
 from physics.calibration.comparisons import ChainPoint, Ladder, RoundPoint
-from physics.calibration.findings import Finding, judge_formulas, judge_links, judge_plan
+from physics.calibration.findings import (
+    Finding,
+    judge_evidence,
+    judge_formulas,
+    judge_links,
+    judge_plan,
+    links_under,
+)
 from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
 from physics.verification import Verification, verify
@@ -78,6 +85,7 @@ def calibrate(
     measurements: FilePath | Iterable[LinkEstimate] = (),
     cautious: bool = True,
     confidence: float = 0.95,
+    joint: bool = False,
     shots: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -88,10 +96,11 @@ def calibrate(
         network: Adds each link's ladder. Links need a fidelity; a capacity limits the rounds.
         plan: Adds each route's promise beside its result.
         model: The hardware. By default the plan's, or else "paper".
-        measurements: A table of lab data, or estimates from `estimate_link`. Their states replace
+        measurements: A file of lab data, or estimates from `estimate_link`. Their states replace
             those of the network's links, and of the plan's.
         cautious: Use the cautious states rather than the best estimates.
         confidence: The level of intervals and cautious states.
+        joint: Make that level hold for all the links of a file of lab data at once.
         shots: Judge the plan's routes by this many shots each.
         seed: Seeds the shots.
         progress: Called with the links or routes done, and how many there are.
@@ -102,7 +111,7 @@ def calibrate(
     plan = None if plan is None else check_plan(plan)
     hardware = load_model(model or (plan.model if plan else "paper"))
     if isinstance(measurements, str | os.PathLike):
-        measurements = read_measurements(measurements, confidence=confidence)
+        measurements = read_measurements(measurements, confidence=confidence, joint=joint)
     if estimates := tuple(measurements):
         network = measured_network(estimates, network, cautious=cautious)
         plan = plan and _on_measured_links(plan, measured_network(estimates, cautious=cautious))
@@ -132,8 +141,17 @@ def calibrate(
         verification = verify(
             plan, hardware, shots=shots, seed=seed, confidence=confidence, progress=progress
         )
+        # Measured links are other hardware than the plan's, so only thresholds bind there.
+        routes = (
+            dataclasses.replace(route, on_own_model=False)
+            if links_under(route, estimates)
+            else route
+            for route in verification.routes
+        )
+        verification = dataclasses.replace(verification, routes=tuple(routes))
     findings = [
         *(judge_plan(verification) if verification else []),
+        *(judge_evidence(verification, estimates) if verification and cautious else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains),
         *judge_links(link_ladders, estimates),
     ]

@@ -1,13 +1,14 @@
 """What a calibration shows, in plain words."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import router
 from physics.calibration.comparisons import ChainPoint, Ladder, Outcome, RoundPoint
 from physics.lab.estimation import LinkEstimate
-from physics.verification import TOLERANCE, Verification
+from physics.verification import TOLERANCE, RouteCheck, Verification
 from router.errors import counted
 from router.plans.plan import unmet_text
 
@@ -73,6 +74,22 @@ def _judge_thresholds(verification: Verification) -> Finding:
     )
 
 
+def links_under(route: RouteCheck, estimates: Sequence[LinkEstimate]) -> list[LinkEstimate]:
+    """Return the measured links that a route runs over."""
+    hops = {frozenset(map(str, hop)) for hop in itertools.pairwise(route.path)}
+    return [e for e in estimates if frozenset((str(e.source), str(e.destination))) in hops]
+
+
+def judge_evidence(verification: Verification, estimates: Sequence[LinkEstimate]) -> list[Finding]:
+    """Say if a route's pass rests on a cautious state that cannot be trusted."""
+    doubtful = [link for link in estimates if link.caveats]
+    passing = (route for route in verification.routes if route.ok)
+    if not (count := sum(bool(links_under(route, doubtful)) for route in passing)):
+        return []
+    text = f"The pass of {counted(count, 'route')} rests on intervals that cannot be trusted."
+    return [Finding("inconclusive", text)]
+
+
 def judge_formulas(
     model: router.Model,
     rounds: Sequence[RoundPoint],
@@ -113,19 +130,25 @@ def judge_links(ladders: Sequence[Ladder], estimates: Sequence[LinkEstimate]) ->
         notes.append(f"Purification gains nothing on {flat} of {counted(len(ladders), 'link')}.")
     for link in estimates:
         name = f"Link {link.source} - {link.destination}"
-        if link.pauli != "I":
+        if link.rotation is not None:
+            notes.append(
+                f"{name} has fidelity {link.fidelity:.4f} if {link.destination} applies "
+                f"{link.gate} to each pair, as plans assume. Without it, it has "
+                f"{link.unrotated_fidelity:.4f}, and with the best Pauli, {link.pauli}, "
+                f"{link.pauli_fidelity:.4f}."
+            )
+        elif link.pauli != "I":
             notes.append(
                 f"{name} makes {link.bell_state}. "
                 f"Plans assume that one end applies {link.pauli} to each pair."
             )
-        if link.clipped:
-            notes.append(
-                f"{name} has data that no state can give, as readout correction may cause. It was "
-                "clipped, and its interval leaves out the uncertainty of any such correction."
-            )
+        if link.clipped and link.rotation is None:
+            notes.append(f"{name} has figures that no state can give, so its state was clipped.")
+        notes += [f"{name} has an interval that cannot be trusted: {why}." for why in link.caveats]
         if link.cautious_state[0] <= 0.5:
             notes.append(
                 f"{name} is not shown to be entangled, so its cautious state cannot be routed on."
+                + " All nine bases would show whether it is only rotated." * (not link.rotation)
             )
     return [Finding("note", text) for text in notes]
 

@@ -1,124 +1,188 @@
-"""Reading lab data: counts or correlators in XX, YY and ZZ."""
+"""Reading lab data: telling its layout, and estimating each link."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from physics.lab.estimation import BASES, Correlator, LinkEstimate, estimate_state
-from router import FileError, NetworkError, checks
-from router.errors import counted, warn
-from router.io.columns import ENDS, Column
+from physics.lab import density, kwiat, tables
+from physics.lab.arrays import from_lists, rows_of
+from physics.lab.data import LinkData, Projection
+from physics.lab.estimation import LinkEstimate, estimate
+from router import FileError, NetworkError, OptionError, checks
+from router.io.columns import ColumnNames, NoHeaderError
+from router.io.documents import parse_json
 from router.io.fields import expect
 from router.io.files import FilePath, naming, read_bytes
-from router.io.tables import read_table
+from router.io.sheets import Line
+from router.io.tables import content_of
 
-OUTCOMES = ("00", "01", "10", "11")
-# Readout correction can take a correlator a little past 1, but not this far.
-MOST_CORRELATION = 1.25
-
-COLUMNS = (
-    ENDS
-    | {
-        "basis": Column("bases setting observable pauli", "text", required=True),
-        "expectation": Column("correlator correlation expectationvalue expval", "fraction"),
-        "shots": Column("nshots numshots samples"),
-    }
-    | {f"n{bits}": Column(f"{bits} count{bits} counts{bits}") for bits in OUTCOMES}
-)
+Link = tuple[Any, Any]
 
 
 def read_measurements(
-    path: FilePath, *, confidence: float = 0.95, encoding: str | None = None
+    path: FilePath,
+    *,
+    link: Sequence[Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    readout_error: float = 0.0,
+    shots: int | None = None,
+    confidence: float = 0.95,
+    joint: bool = False,
+    encoding: str | None = None,
 ) -> list[LinkEstimate]:
-    """Return the state of each link in a table of measurements.
+    """Return the state of each link in a file of lab data.
 
-    The columns are source, destination, basis, and either n00, n01, n10, n11 or expectation and
-    shots. Rows for the same link and basis are pooled.
+    The file is a table by Pauli basis or by polarisation, Qiskit counts as JSON, the Kwiat group's
+    layout, or a density matrix. The first letter, bit or factor is always the source's.
+
+    Args:
+        path: The file.
+        link: The two ends, for a file of one link that does not name them.
+        columns: The file's name for any of ours, such as `{"counts": "cc"}`.
+        readout_error: The chance of a flipped readout that the figures have been corrected for.
+        shots: For a density matrix, the shots in each of the nine bases behind it.
+        confidence: The level of intervals and cautious states.
+        joint: Make that level hold for all of the file's links at once, not just for each.
+        encoding: The text encoding, where it is not marked or evident.
+
+    Raises:
+        BellrouteError: If the file cannot be understood, or does not determine a link's fidelity.
     """
-
-    def convert(row: dict[str, Any]) -> tuple[tuple[str, str], str, Correlator]:
-        if row["source"] == row["destination"]:
-            raise NetworkError(f"source and destination are both {row['source']!r}")
-        return (row["source"], row["destination"]), _basis(row["basis"]), _from_row(row)
-
-    links: dict[tuple[str, str], dict[str, list[Correlator]]] = {}
+    found = read_data(path, link, columns, readout_error, shots, encoding)
     with naming(path):
-        if not (rows := read_table(read_bytes(path), COLUMNS, convert, encoding)):
-            raise FileError("the table has no measurements")
-        for ends, basis, correlator in rows:
-            known = links.setdefault(ends[::-1] if ends[::-1] in links else ends, defaultdict(list))
-            known[basis].append(correlator)
-        if others := sum(basis not in BASES for _, basis, _ in rows):
-            warn(f"ignored {counted(others, 'row')} in bases other than {', '.join(BASES)}")
-        return [
-            estimate_state(
-                *ends, {basis: _pooled(runs) for basis, runs in bases.items()}, confidence
-            )
-            for ends, bases in links.items()
-        ]
+        return [estimate(data, confidence, len(found) if joint else 1) for data in found]
 
 
 def estimate_link(
     source: Any,
     destination: Any,
-    counts: Mapping[str, Mapping[Any, int]],
+    counts: Any,
     *,
+    readout_error: float = 0.0,
+    shots: int | None = None,
     confidence: float = 0.95,
+    among: int = 1,
 ) -> LinkEstimate:
-    """Return a link's state from a Qiskit counts dictionary for each of "XX", "YY" and "ZZ".
+    """Return a link's state from Qiskit counts, or from its density matrix.
+
+    The left letter, bit or factor is the source's, so in Qiskit's order the source is qubit 1.
+
+    Args:
+        source: One end.
+        destination: The other end.
+        counts: A counts dictionary for each of "XX", "YY" and "ZZ", or for all nine bases. Or else
+            a `DensityMatrix` or a 4 by 4 array.
+        readout_error: The chance of a flipped readout that the counts have been corrected for.
+        shots: The shots in each basis, for a density matrix or for shares in place of counts.
+        confidence: The level of the interval and the cautious state.
+        among: Make that level hold for this many links at once.
 
     >>> same, different = {"00": 480, "11": 470, "01": 50}, {"01": 480, "10": 470, "00": 50}
     >>> link = estimate_link("A", "B", {"XX": same, "YY": same, "ZZ": different})
     >>> link.bell_state, link.pauli, round(link.fidelity, 3)
     ('Psi+', 'X', 0.925)
     """
-    correlators = {}
-    for basis, outcomes in expect(counts, dict, "counts").items():
-        tally = dict.fromkeys(OUTCOMES, 0)
-        for key, count in expect(outcomes, dict, f"the counts of {basis}").items():
-            bits = str(key).replace(" ", "")
-            if isinstance(key, int) or re.fullmatch("0x[0-3]", bits):
-                bits = f"{int(bits, 0):02b}"
-            checks.one_of(bits, f"outcome in {basis}", OUTCOMES, NetworkError)
-            tally[bits] += checks.whole(
-                count, f"the count of {bits} in {basis}", limit=10**15, error=NetworkError
-            )
-        correlators[_basis(basis)] = _from_counts(*tally.values())
-    return estimate_state(source, destination, correlators, confidence)
+    ends = source, destination
+    if isinstance(counts, Mapping):
+        return estimate(_of_counts(ends, counts, readout_error, shots), confidence, among)
+    return estimate(_of_matrix(ends, counts, readout_error, shots), confidence, among)
 
 
-def _basis(name: Any) -> str:
-    letters = re.sub(r"[\s⊗*,<>_-]", "", str(name).upper())
-    if not re.fullmatch("[XYZ]|[IXYZ]{2}", letters):
-        raise NetworkError(f"unknown basis {name!r} (known: {', '.join(BASES)})")
-    return letters.ljust(2, letters[0])
+def read_data(
+    path: FilePath,
+    link: Sequence[Any] | None,
+    columns: Mapping[str, Any] | None,
+    readout_error: float,
+    shots: int | None,
+    encoding: str | None,
+) -> list[LinkData]:
+    """Return what a file holds on each link. `read_measurements` explains the arguments."""
+    names, ends = ColumnNames.of(columns, tables.COLUMNS), _check_link(link)
+    with naming(path):
+        data = read_bytes(path)
+        if density.is_npy(data):
+            return [_of_matrix(ends, density.from_npy(data), readout_error, shots)]
+        content = content_of(data, encoding)
+        if isinstance(content, str) and kwiat.is_assignments(content):
+            return [_of_projections(ends, kwiat.from_assignments(content), readout_error)]
+        if isinstance(content, str) and re.match(r'\s*\{\s*"', content):
+            return [_of_document(ends, parse_json(content), readout_error, shots)]
+        try:
+            return tables.read(content, ends, names, readout_error)
+        except NoHeaderError:
+            if (rows := _numbers(content)) is None:
+                raise
+        if {len(row) for row in rows} == {4}:
+            return [_of_matrix(ends, rows, readout_error, shots)]
+        return [_of_projections(ends, kwiat.from_rows(rows, {}), readout_error)]
 
 
-def _from_row(row: dict[str, Any]) -> Correlator:
-    keys = [f"n{bits}" for bits in OUTCOMES]
-    counted_outcomes = any(key in row for key in keys)
-    for key in keys if counted_outcomes else ("expectation", "shots"):
-        if key not in row:
-            raise FileError(f"{key} is missing: give {', '.join(keys)}, or expectation and shots")
-    if counted_outcomes:
-        return _from_counts(
-            *(checks.whole(row[key], key, limit=10**15, error=NetworkError) for key in keys)
-        )
-    return Correlator(
-        checks.number(
-            row["expectation"], "expectation", -MOST_CORRELATION, MOST_CORRELATION, NetworkError
-        ),
-        checks.whole(row["shots"], "shots", 1, 10**15, NetworkError),
-    )
+def _check_link(link: Sequence[Any] | None) -> Link | None:
+    if link is None:
+        return None
+    if len(ends := checks.sequence(link, "link")) != 2 or ends[0] == ends[1]:
+        raise OptionError(f"link must be two different nodes, not {link!r}")
+    return ends[0], ends[1]
 
 
-def _from_counts(n00: int, n01: int, n10: int, n11: int) -> Correlator:
-    if not (shots := n00 + n01 + n10 + n11):
-        raise NetworkError("all four counts of a basis are 0")
-    return Correlator((n00 + n11 - n01 - n10) / shots, shots)
+def _named(ends: Link | None) -> Link:
+    if ends is None:
+        raise OptionError("the file does not name its link: give --link A B (link= in Python)")
+    return ends
 
 
-def _pooled(runs: list[Correlator]) -> Correlator:
-    shots = sum(run.shots for run in runs)
-    return Correlator(sum(run.value * run.shots for run in runs) / shots, shots)
+def _numbers(content: Any) -> list[list[complex]] | None:
+    """Return the rows of a file of numbers, which may have one line of names. None for others."""
+    if not isinstance(content, str):
+        lines: list[Line] = next(filter(None, content.pages.values()), [])
+        content = "\n".join(",".join(map(str, cells)) for _, cells in lines)
+    first, _, rest = content.strip().partition("\n")
+    has_names = "[" not in first and first.count(",") + 1 in kwiat.WIDTHS and first[0].isalpha()
+    if not has_names and not re.match(r"\s*(#.*\s*)*(.*\[|[\d(+.\"-])", content):
+        return None
+    return rows_of(rest if has_names else content, (4, *kwiat.WIDTHS))
+
+
+def _of_document(
+    ends: Link | None, document: Any, readout_error: float, shots: int | None
+) -> LinkData:
+    if "tomo_input" in document or "data" in document:
+        return _of_projections(ends, kwiat.from_document(document), readout_error)
+    if document.keys() == {"real", "imag"}:
+        real, imaginary = (from_lists(document[key], key) for key in ("real", "imag"))
+        if real.shape == imaginary.shape:
+            return _of_matrix(ends, real + 1j * imaginary, readout_error, shots)
+    return _of_counts(_named(ends), document, readout_error, shots)
+
+
+def _of_counts(
+    ends: Link, counts: Mapping[Any, Any], readout_error: float, shots: int | None
+) -> LinkData:
+    data = LinkData(*ends)
+    shots = None if shots is None else checks.whole(shots, "shots", 1, tables.MOST_COUNTS)
+    for basis, outcomes in counts.items():
+        axes, tally = tables.axes_of(basis), [0.0] * 4
+        with naming(basis):
+            for key, count in expect(outcomes, dict, "its counts").items():
+                low = -tables.MOST_COUNTS
+                tally[tables.outcome_of(key)] += checks.number(
+                    count, "a count", low, error=NetworkError
+                )
+            correlator, is_raw = tables.from_counts(axes, tally, shots)
+        data.add(tables.corrected(correlator, readout_error), is_raw)
+    return data
+
+
+def _of_matrix(ends: Link | None, matrix: Any, readout_error: float, shots: int | None) -> LinkData:
+    data = density.link_of(*_named(ends), matrix, shots)
+    data.correlators = [tables.corrected(each, readout_error) for each in data.correlators]
+    return data
+
+
+def _of_projections(ends: Link | None, found: list[Projection], readout_error: float) -> LinkData:
+    if readout_error:
+        raise FileError("a readout error goes with counts by basis, not with coincidences")
+    data = LinkData(*_named(ends))
+    for projection in found:
+        data.add(projection, projection.counts.is_integer())
+    return data

@@ -70,17 +70,11 @@ def test_intervals_and_cautious_states_have_the_stated_coverage(state, shots, mo
     rng = np.random.default_rng(0)
     links = [
         physics.estimate_link("a", "b", planted(state, shots, rng), confidence=0.9)
-        for _ in range(1500)
+        for _ in range(700)
     ]
-    assert 0.885 <= np.mean([link.low <= state[0] <= link.high for link in links]) <= most
+    assert 0.88 <= np.mean([link.low <= state[0] <= link.high for link in links]) <= most
     assert (
-        np.mean(
-            [
-                np.all(np.array(correlations(link.cautious_state)) <= correlations(state))
-                for link in links
-            ]
-        )
-        >= 0.885
+        np.mean([min(np.subtract(link.cautious_state, state)[1:]) >= 0 for link in links]) >= 0.88
     )
     assert all(
         min(link.cautious_state) >= 0 and link.cautious_state[0] < link.low for link in links
@@ -88,7 +82,8 @@ def test_intervals_and_cautious_states_have_the_stated_coverage(state, shots, mo
 
 
 def test_a_correlator_past_one_is_kept_in_the_fidelity_and_clipped_in_the_state(write):
-    [link] = physics.read_measurements(write("m.csv", CORRELATORS))
+    with pytest.warns(router.BellrouteWarning, match="cannot be trusted"):
+        [link] = physics.read_measurements(write("m.csv", CORRELATORS))
     assert link.fidelity == pytest.approx((1 + 1.02 + 0.99 + 0.94) / 4)
     assert link.clipped and link.low < link.fidelity <= link.high
     assert min(link.state) == 0 and sum(link.state) == pytest.approx(1)

@@ -1,0 +1,116 @@
+"""A link's nine correlations as sums of independent measurements, and how far off they may be."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv, ndtri
+
+from physics.intervals import binomial_interval
+from physics.lab.data import Correlator, Projection
+from router import NetworkError
+
+Array = NDArray[np.float64]
+
+# Measurements determine something only if no direction is this much less well seen than the best.
+RANK_TOLERANCE = 1e-2
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Estimates that are linear in the measurements, and so unbiased.
+
+    Attributes:
+        correlations: The mean product of Pauli i at the source and Pauli j at the destination.
+        slopes: How each of the nine changes with each measurement.
+        reach: For a risk, how far each measurement's truth may lie below it, and how far above.
+    """
+
+    correlations: Array
+    slopes: Array
+    reach: Callable[[float], Array]
+
+    def limits(self, weights: Array, risk: float) -> tuple[float, float]:
+        """Return the limits of a weighted sum of the correlations. Each is wrong with this risk.
+
+        The measurements' own exact limits are joined in squares (Zou and Donner's method).
+        """
+        slopes, (below, above) = weights.ravel() @ self.slopes, self.reach(risk)
+        fall = np.linalg.norm(slopes * np.where(slopes > 0, below, above))
+        rise = np.linalg.norm(slopes * np.where(slopes > 0, above, below))
+        centre = float(np.sum(weights * self.correlations))
+        return centre - float(fall), centre + float(rise)
+
+
+def of_correlators(measured: Sequence[Correlator]) -> Evidence:
+    """Return the evidence of correlators. What they do not determine is left at 0."""
+    correlators = _pooled(measured)
+    rows = np.array([np.outer(*each.axes).ravel() for each in correlators], float)
+    precision = np.array(
+        [1 / c.error if c.error else c.contrast * c.shots**0.5 for c in correlators]
+    )
+    slopes = np.linalg.pinv(rows * precision[:, None]) * precision
+
+    @cache
+    def reach(risk: float) -> Array:
+        return np.transpose([_reach(each, risk) for each in correlators])
+
+    return Evidence((slopes @ [each.value for each in correlators]).reshape(3, 3), slopes, reach)
+
+
+def of_projections(projections: Sequence[Projection]) -> Evidence:
+    """Return the evidence of Poisson counts from a steady source, if they determine the state."""
+    counts = np.array([each.counts for each in projections])
+    root = np.sqrt([each.exposure for each in projections])
+    inverse = (np.linalg.pinv(projectors(projections) * root[:, None]) / root).reshape(4, 4, -1)
+    if (total := inverse[0, 0] @ counts) <= 0:
+        raise NetworkError("there are too few coincidences to tell a state")
+    correlations = inverse[1:, 1:] @ counts / total
+    slopes = (inverse[1:, 1:] - correlations[..., None] * inverse[0, 0]).reshape(9, -1) / total
+
+    @cache
+    def reach(risk: float) -> Array:
+        least = np.where(counts > 0, gammaincinv(np.maximum(counts, 1e-9), risk), 0)
+        return np.array([counts - least, gammaincinv(counts + 1, 1 - risk) - counts])
+
+    return Evidence(correlations, slopes, reach)
+
+
+def projectors(projections: Sequence[Projection]) -> Array:
+    """Return each projection's chance as a row of weights on the sixteen Pauli products."""
+    rows = [np.outer((1, *near), (1, *far)).ravel() for (near, far), *_ in projections]
+    return np.array(rows, float).reshape(-1, 16) / 4
+
+
+def is_complete(rows: Array) -> bool:
+    """Tell whether measurements with these rows of weights determine all that they weigh."""
+    if len(rows) < rows.shape[1]:
+        return False
+    strengths = np.linalg.svd(np.unique(rows, axis=0), compute_uv=False)
+    return len(strengths) == rows.shape[1] and bool(strengths[-1] > RANK_TOLERANCE * strengths[0])
+
+
+def _pooled(measured: Sequence[Correlator]) -> list[Correlator]:
+    """Return the correlators with the shots of like ones added up."""
+    alike = defaultdict(list)
+    for place, each in enumerate(measured):
+        alike[place if each.error else (each.axes, each.contrast)].append(each)
+    pooled = []
+    for runs in alike.values():
+        shots = math.fsum(run.shots for run in runs)
+        value = math.fsum(run.value * run.shots for run in runs) / shots
+        pooled.append(runs[0]._replace(value=value, shots=shots))
+    return pooled
+
+
+def _reach(correlator: Correlator, risk: float) -> tuple[float, float]:
+    _, value, shots, _, contrast, error = correlator
+    if error:
+        return (float(ndtri(1 - risk)) * error,) * 2
+    agreeing = min(max((1 + value * contrast) / 2, 0), 1) * shots
+    low, high = ((2 * end - 1) / contrast for end in binomial_interval(agreeing, shots, risk))
+    return max(value - low, 0), max(high - value, 0)
