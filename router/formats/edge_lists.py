@@ -79,6 +79,8 @@ def as_sheet(
 def _is_header(lines: list[Line]) -> bool:
     """Tell whether the first line could name the columns, so that reading it would be a guess."""
     (_, first), others = lines[0], [cells for _, cells in lines[1:]]
+    if "" in first[:2]:
+        return True
     if _are_numbers(first[:2]):
         return False
     if not others:

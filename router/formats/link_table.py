@@ -5,6 +5,7 @@ A table without such a header may be an adjacency matrix, or a plain list of lin
 
 import contextlib
 import re
+import unicodedata
 from typing import Any
 
 from router.errors import FileError, warn
@@ -55,7 +56,8 @@ def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
     note_unused(graph, table.unused)
     spellings: dict[str, str] = {}
     for node in graph:
-        if (other := spellings.setdefault(" ".join(node.casefold().split()), node)) != node:
+        spelling = " ".join(unicodedata.normalize("NFKC", node).casefold().rstrip(".").split())
+        if (other := spellings.setdefault(spelling, node)) != node:
             warn(
                 f"{other!r} and {node!r} are taken as two nodes; if they are one, spell it one way"
             )

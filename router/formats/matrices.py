@@ -1,5 +1,6 @@
 """Adjacency matrices: with names above and beside, with either, or with neither."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -22,7 +23,8 @@ def read(lines: list[Line], columns: ColumnNames) -> Listing | None:
 
     Entries other than 0 and 1 are used only if `columns` says what they are.
     """
-    if not (found := _layout(lines)):
+    body = list(itertools.dropwhile(lambda line: len(line[1]) == 1, lines))  # a title, or a count
+    if not (found := _layout(body)):
         return None
     names, rows = found
     key, links = columns.key_of(ENTRIES), []
@@ -40,6 +42,7 @@ def read(lines: list[Line], columns: ColumnNames) -> Listing | None:
         unused = ["the entries of the matrix"]
     else:
         unused = []
+    unused += ["the lines above the matrix"] * (len(body) < len(lines))
     entry_of = {(node, other): entry for node, other, entry in links}
     places = {name: place for place, name in enumerate(names)}
     # The two halves of a symmetric matrix say the same, which needs no warning.
@@ -58,7 +61,7 @@ def _layout(lines: list[Line]) -> tuple[list[str], list[Line]] | None:
     top, side = _texts(lines[0][1]), _texts([cells[0] for _, cells in lines])
     top = top[: max(index for index, text in enumerate(top) if text) + 1]
     count = len(lines) - 1
-    if count > 1 and len(top) <= count + 1 and len(set(side[1:])) == count:
+    if count > 1 and all(side[1:]) and len(top) <= count + 1 and len(set(side[1:])) == count:
         if top[-count:] == side[1:]:  # names above and beside, with or without a corner
             return side[1:], _square(lines[1:], 1, count)
         if sorted(top[-count:]) == sorted(side[1:]) and not _is_numeric(top[-count:]):
@@ -66,7 +69,8 @@ def _layout(lines: list[Line]) -> tuple[list[str], list[Line]] | None:
     numbers = [str(place) for place in range(len(lines))]
     for names, rows, skip in ((numbers, lines, 0), (side, lines, 1), (top, lines[1:], 0)):
         size = len(rows)
-        is_square = size == len(set(names)) == len(names) > 1
+        is_alike = all(names) and len({name.isascii() and name.isdigit() for name in names}) == 1
+        is_square = is_alike and size == len(set(names)) == len(names) > 1
         if is_square and all(len(cells) == size + skip for _, cells in rows):
             square = _square(rows, skip, size)
             if _is_adjacency([_texts(cells) for _, cells in square]):

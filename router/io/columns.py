@@ -1,6 +1,7 @@
 """Matching a table's header to the columns that its kind may have."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -202,5 +203,5 @@ class Heading:
 
 
 def _split_unit(text: str) -> tuple[str, str]:
-    found = _UNIT.fullmatch(text)
+    found = _UNIT.fullmatch(text := unicodedata.normalize("NFKC", text))
     return (found[1], (found[2] or found[3] or found[4] or "").strip()) if found else (text, "")
