@@ -16,8 +16,9 @@ from router.errors import (
 from router.formats.networks import read_network, write_network
 from router.formats.plans import plan_from_dict, read_plan, write_plan
 from router.formats.request_table import read_requests
-from router.hardware.loading import load_model
+from router.hardware.loading import load_model, write_model
 from router.hardware.models import MODELS, Model
+from router.hardware.nodes import NodeHardware
 from router.operations.counts import Counts, delivered
 from router.operations.purification import (
     CRITICAL_FIDELITY,
@@ -35,6 +36,7 @@ from router.plans.plan import Allocation, Bottleneck, Plan
 from router.plans.request import Request
 from router.plans.route import Link, Route
 from router.routing import ALGORITHMS, route
+from router.topology.hardware import network_model
 from router.topology.link_values import Fibre, fill_links, link_length
 from router.topology.nodes import find_node
 
@@ -57,6 +59,7 @@ __all__ = [
     "Model",
     "ModelError",
     "NetworkError",
+    "NodeHardware",
     "OptionError",
     "Part",
     "Plan",
@@ -75,6 +78,7 @@ __all__ = [
     "find_node",
     "link_length",
     "load_model",
+    "network_model",
     "plan_from_dict",
     "pump",
     "purified_fidelity",
@@ -84,6 +88,7 @@ __all__ = [
     "route",
     "route_fidelity",
     "success_probability",
+    "write_model",
     "write_network",
     "write_plan",
 ]

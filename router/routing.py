@@ -20,8 +20,9 @@ from router.operations.parsing import check_tree
 from router.plans.auditing import audit, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
 from router.plans.request import Request
-from router.plans.route import Route
+from router.plans.route import Route, warn_of_late_routes, warn_of_missing_lengths
 from router.topology.graphs import Graph
+from router.topology.hardware import check_names
 from router.topology.nodes import positions, unknown_node
 
 # A route that gives a pair in fewer of the slots than this gets a warning.
@@ -92,6 +93,7 @@ def route(
     """
     model = load_model(model)
     network = Network(graph, model.exact() if algorithm == "q-tree" else model)
+    check_names(network.model, network.graph)
     requests = _check_requests(network.graph, requests)
     seed = checks.seed(seed)
     if callable(algorithm):
@@ -101,8 +103,15 @@ def route(
     for key in options:
         if key not in known:
             raise OptionError(f"{algorithm} has no option {key!r} (it takes {', '.join(known)})")
+    if network.model.on_clock and network.model.decays and algorithm != "q-tree":
+        raise OptionError(
+            f"{algorithm} takes no account of how long pairs wait for each other, so it cannot "
+            'keep its promise with timing = "clock"; use q-tree'
+        )
     outcome = allocate(network, requests, **options, **({"seed": seed} if "seed" in known else {}))
     network.reset()
+    if network.model.on_clock:  # only a tree's own prediction tells when its pairs are ready
+        outcome.routes = [[network.route(r.tree, r.path) for r in each] for each in outcome.routes]
     return _assemble(algorithm, network, requests, outcome)
 
 
@@ -139,12 +148,18 @@ def _assemble(
         )
         allocations.append(Allocation(request, tuple(lifted), reason))
     _warn_of_rare_routes([route for found in outcome.routes for route in found])
+    slot_time = network.graph.graph.get("slot_time")
+    warn_of_late_routes((r.ready for found in outcome.routes for r in found), slot_time)
+    for note in outcome.notes:
+        warn(note)
     paths = [route.path for found in outcome.routes for route in found]
     channels = dict.fromkeys(channel for path in paths for channel in network.channels(path))
+    links = list(map(network.link, channels))
+    warn_of_missing_lengths(links, network.model)
     return Plan(
         name,
         network.model,
-        tuple(channel.link() for channel in channels),
+        tuple(links),
         tuple(allocations),
         network.capacity,
         wasted,
@@ -152,7 +167,8 @@ def _assemble(
         outcome.bottlenecks,
         positions(network.graph, dict.fromkeys(itertools.chain(*paths))),
         bool(network.graph.graph.get("geographic")),
-        network.graph.graph.get("slot_time"),
+        slot_time,
+        tuple(outcome.notes),
     )
 
 

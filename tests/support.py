@@ -52,6 +52,23 @@ def random_network(seed, nodes=6, links=9, most=4):
     return graph
 
 
+def unlike(model, graph, seed, **settings):
+    """Return a model in which most nodes have noise of their own."""
+    rng = random.Random(seed)
+    nodes = {
+        node: {
+            "gate_error": rng.choice([0, rng.uniform(0, 0.03)]),
+            "readout_error": rng.uniform(0, 0.02),
+            "t1": (t1 := rng.uniform(0.1, 2)),
+            "t2": t1 * rng.uniform(0.2, 2),
+            "swap_success": rng.choice([1, 0.7]),
+        }
+        for node in graph
+        if rng.random() < 0.8
+    }
+    return model.replace(nodes=nodes, round_time=0.002, hold_time=0.003, **settings)
+
+
 def random_requests(graph, seed, count, most=8):
     rng = random.Random(seed)
     return [
@@ -77,10 +94,10 @@ def every_route(graph, request, model, used=None):
         ladders = []
         for hop in itertools.pairwise(path):
             link = graph.edges[hop]
-            rungs = climb(model.raw_state(link["fidelity"], link.get("state")), model)
+            rungs = climb(model.raw_state(link["fidelity"], link.get("state")), model, hop)
             ladders.append(list(itertools.islice(rungs, link["capacity"] - used[frozenset(hop)])))
         for rungs in itertools.product(*ladders):
-            yield path, rungs, model.predict(rung.factors for rung in rungs)
+            yield path, rungs, model.predict((rung.factors for rung in rungs), path)
 
 
 def least_cost(graph, request, model, used=None):

@@ -8,8 +8,9 @@ import networkx as nx
 
 from router import checks
 from router.algorithms.greedy import book
-from router.algorithms.network import Booking, Channel, Choice, Network
+from router.algorithms.network import Network
 from router.algorithms.outcome import Outcome
+from router.algorithms.resources import Booking, Channel, Choice
 from router.plans.request import Request
 from router.topology.graphs import Node
 
@@ -53,7 +54,10 @@ def allocate(network: Network, requests: Sequence[Request], *, paths: int = 10) 
     for (number, choice), width in zip(claims, widths, strict=True):
         if width:
             booking = Booking(choice, (width,) * len(choice.rungs))
-            if network.model.predict(r.factors for r in choice.rungs) >= requests[number].floor:
+            if (
+                network.model.predict([r.factors for r in choice.rungs], choice.path)
+                >= requests[number].floor
+            ):
                 kept[number].append(booking)
             else:
                 discarded.setdefault(number, []).append(booking)
@@ -62,11 +66,17 @@ def allocate(network: Network, requests: Sequence[Request], *, paths: int = 10) 
 
 def _shortest(network: Network, request: Request, count: int) -> list[Choice]:
     """Return the paths of fewest hops over links that can be purified to the threshold."""
-    floor = request.floor
+    floor, model = request.floor, network.model
+
+    def may_pass(node: Node) -> bool:
+        """Tell whether a node's own swap could leave even perfect pairs at the threshold."""
+        is_end = node in (request.source, request.destination)
+        return is_end or not model.nodes or model.fidelity(*model.node(node).swap_factors) >= floor
 
     def hop(node: Node, other: Node, _: object) -> int | None:
         channel = network[node].get(other)
-        return 1 if channel and channel.lowest(floor) else None
+        is_open = channel and channel.lowest(floor) and may_pass(node) and may_pass(other)
+        return 1 if is_open else None
 
     found = nx.shortest_simple_paths(network.graph, request.source, request.destination, hop)
     try:

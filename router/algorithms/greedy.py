@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from router import checks
-from router.algorithms.network import Booking, Choice, Network
+from router.algorithms.network import Network
 from router.algorithms.outcome import Outcome
+from router.algorithms.resources import Booking, Choice
 from router.plans.request import Request
 
 # Given a request, a finder returns a function from the throughput still wanted to the next route.

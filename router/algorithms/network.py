@@ -1,124 +1,21 @@
-"""The algorithms' view of a graph: checked links, their ladders and their spare capacity."""
+"""The algorithms' view of a graph: its checked links, as channels that can be booked."""
 
 import contextlib
 import itertools
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 
+from router.algorithms.resources import Channel, Memory, Values
 from router.errors import counted, warn
 from router.hardware.models import Model
-from router.hardware.states import State
 from router.limits import MAX_PAIRS
-from router.operations.ladder import Rung, useful_rungs
+from router.operations.trees import Tree
 from router.plans.request import Request
-from router.plans.route import Link
+from router.plans.route import Link, Route
 from router.topology.graphs import Graph, Node, check_graph, check_link, warn_of_loops
-
-Values = Mapping[str, Any]
-
-
-class Channel:
-    """A link during one routing call. Its ladder is computed as far as somebody climbs it."""
-
-    __slots__ = ("_climb", "_model", "_rungs", "_values", "capacity", "ends", "spare")
-
-    def __init__(self, ends: tuple[Node, Node], values: Values, model: Model) -> None:
-        self.ends = ends
-        self.capacity: int = values["capacity"]
-        self.spare: int = self.capacity
-        self._values, self._model = values, model
-        self._rungs: list[Rung] = []
-
-    def rung(self, index: int) -> Rung | None:
-        """Return the useful rung at `index` if the spare capacity holds it. Ask in order."""
-        rungs = self._rungs
-        if index == len(rungs):
-            if index >= self.spare:
-                return None
-            if not index:
-                self._climb = useful_rungs(self.raw_state(), self._model, self.ends)
-            if (rung := next(self._climb, None)) is None:
-                return None
-            rungs.append(rung)
-        rung = rungs[index]
-        return rung if rung.rounds < self.spare else None
-
-    def rungs(self) -> Iterator[Rung]:
-        """Yield the useful rungs that the spare capacity holds, cheapest first."""
-        index = 0
-        while rung := self.rung(index):
-            yield rung
-            index += 1
-
-    def lowest(self, fidelity: float) -> Rung | None:
-        """Return the cheapest rung that has at least this fidelity and fits."""
-        for known in self._rungs:
-            if known.fidelity >= fidelity:
-                return known if known.rounds < self.spare else None
-        index = len(self._rungs)
-        while (rung := self.rung(index)) and rung.fidelity < fidelity:
-            index += 1
-        return rung
-
-    def raw_state(self) -> State:
-        """Return the weights of its raw pairs."""
-        return self._model.raw_state(self._values["fidelity"], self._values.get("state"))
-
-    def link(self) -> Link:
-        """Return the record that a plan keeps."""
-        return Link(*self.ends, self._values["fidelity"], self.capacity, self._values.get("state"))
-
-
-@dataclass(slots=True)
-class Choice:
-    """A path with a rung on each hop: a route before it has attempts."""
-
-    path: tuple[Node, ...]
-    channels: tuple[Channel, ...]
-    rungs: tuple[Rung, ...]
-
-    @property
-    def key(self) -> tuple[tuple[Node, ...], tuple[int, ...]]:
-        """What tells one choice from another."""
-        return self.path, tuple(rung.rounds for rung in self.rungs)
-
-    def hops(self) -> Iterator[tuple[Channel, Rung]]:
-        """Yield each hop's channel and rung."""
-        return zip(self.channels, self.rungs, strict=True)
-
-    def width(self) -> int:
-        """Return the attempts that every hop still has room for."""
-        return min(channel.spare // (rung.rounds + 1) for channel, rung in self.hops())
-
-    def swap_success(self, model: Model) -> float:
-        """Return the chance that all swaps succeed."""
-        return model.swap_chance(self.path[1:-1])
-
-    def success(self, model: Model) -> float:
-        """Return the throughput of one attempt on every hop."""
-        return min(rung.success for rung in self.rungs) * self.swap_success(model)
-
-
-@dataclass(slots=True)
-class Booking:
-    """A choice with the attempts on each hop."""
-
-    choice: Choice
-    attempts: tuple[int, ...]
-
-    def take(self) -> None:
-        """Take the raw pairs from the channels."""
-        for (channel, rung), attempts in zip(self.choice.hops(), self.attempts, strict=True):
-            channel.spare -= attempts * (rung.rounds + 1)
-
-    def release(self) -> None:
-        """Give the raw pairs back."""
-        for (channel, rung), attempts in zip(self.choice.hops(), self.attempts, strict=True):
-            channel.spare += attempts * (rung.rounds + 1)
+from router.topology.link_values import link_length
 
 
 class Network(dict[Node, dict[Node, Channel]]):
@@ -135,10 +32,12 @@ class Network(dict[Node, dict[Node, Channel]]):
     def __init__(self, graph: Graph, model: Model) -> None:
         self.created = time.perf_counter()
         self.graph, self.model = check_graph(graph), model
+        self._geographic = self.graph.graph.get("geographic")
         self._adjacency = dict(self.graph.adjacency())
         # Links whose values needed converting, and None for those that are left out.
         self._converted: dict[tuple[Node, Node], Values | None] = {}
         self._channels: dict[tuple[Node, Node], Channel] = {}
+        self._memories: dict[Node, Memory] = {}
         self.capacity, self.size = self._check()
 
     def _check(self) -> tuple[int, int]:
@@ -192,9 +91,28 @@ class Network(dict[Node, dict[Node, Channel]]):
         """Return the channel of a usable link."""
         if (channel := self._channels.get((node, other))) is None:
             values = self._converted.get((node, other)) or self._adjacency[node][other]
-            channel = Channel((node, other), values, self.model)
+            memories = self._memories_of(node, other) if self.model.limits_memory else ()
+            channel = Channel((node, other), values, self.model, memories)
             self._channels[node, other] = self._channels[other, node] = channel
         return channel
+
+    def _memories_of(self, *nodes: Node) -> tuple[Memory, ...]:
+        for node in nodes:
+            if node not in self._memories and (qubits := self.model.node(node).memory) is not None:
+                self._memories[node] = Memory(node, qubits)
+        return tuple(self._memories[node] for node in nodes if node in self._memories)
+
+    def link(self, channel: Channel) -> Link:
+        """Return the record of a link that a plan keeps."""
+        (node, other), values = channel.ends, channel.values
+        has_length = self._geographic or "length" in self._adjacency[node][other]
+        length = link_length(self.graph, node, other) if has_length else None
+        return Link(node, other, values["fidelity"], channel.capacity, values.get("state"), length)
+
+    def route(self, tree: Tree, path: Sequence[Node]) -> Route:
+        """Return the route of a tree along a path, as the model predicts it."""
+        links = map(self.link, self.channels(path))
+        return Route.from_tree(tree, {link.ends: link for link in links}, self.model)
 
     def channels(self, path: Sequence[Node]) -> tuple[Channel, ...]:
         """Return the channel under each hop of a path."""
@@ -233,14 +151,15 @@ class Network(dict[Node, dict[Node, Channel]]):
     @contextlib.contextmanager
     def unbooked(self) -> Iterator[None]:
         """Give the whole capacity back for the length of a block."""
-        spare = {channel: channel.spare for channel in self._channels.values()}
+        booked = {channel: channel.capacity - channel.spare for channel in self._channels.values()}
         self.reset()
         yield
         self.reset()
-        for channel, pairs in spare.items():
-            channel.spare = pairs
+        for channel, pairs in booked.items():
+            channel.take(pairs)
 
     def reset(self) -> None:
         """Give every channel its whole capacity back."""
         for channel in self._channels.values():
-            channel.spare = channel.capacity
+            if channel.spare != channel.capacity:
+                channel.take(channel.spare - channel.capacity)

@@ -1,13 +1,17 @@
 """What an algorithm hands back to `router.route`."""
 
+import math
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from router.algorithms.network import Booking
+from router.algorithms.resources import Booking
 from router.hardware.models import Model
 from router.plans.plan import Bottleneck
-from router.plans.route import Route
+from router.plans.route import Route, qubits_of
+from router.topology.graphs import Node
 
 
 @dataclass
@@ -19,16 +23,25 @@ class Outcome:
         discarded: By request number, the connections that were made but end below the threshold.
         bound: An upper limit on the pairs that any plan of pumping routes delivers.
         bottlenecks: The links on which more capacity would pay.
-        out_of_time: Whether the time limit ended the work before each request had its turn.
-        treeless: The requests for which Q-TREE found no tree. None from the other algorithms.
+        notes: What the algorithm could not make sure of.
+        routable: The requests for which a timed planner knows that a route exists.
+        tried: The requests for which it has looked for one. None from the other algorithms.
+        deadline: When the explaining of shortfalls must end.
     """
 
     routes: list[list[Route]]
     discarded: dict[int, list[Booking]] = field(default_factory=dict)
     bound: float | None = None
     bottlenecks: tuple[Bottleneck, ...] = ()
-    out_of_time: bool = False
-    treeless: Collection[int] | None = None
+    notes: list[str] = field(default_factory=list)
+    routable: Collection[int] = ()
+    tried: Collection[int] | None = None
+    deadline: float = math.inf
+
+    @cached_property
+    def qubits(self) -> Counter[Node]:
+        """The qubits that the routes hold at each node."""
+        return qubits_of(route for routes in self.routes for route in routes)
 
     @classmethod
     def of(cls, bookings: Sequence[Sequence[Booking]], model: Model, **more: Any) -> "Outcome":

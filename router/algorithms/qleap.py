@@ -3,7 +3,8 @@
 import heapq
 import math
 
-from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.network import Network
+from router.algorithms.resources import Channel, Choice
 from router.algorithms.search import reach
 from router.operations.ladder import Rung
 from router.plans.request import Request
@@ -18,9 +19,6 @@ class QLeap:
 
     def __init__(self, network: Network, request: Request) -> None:
         self._network, self._request, self._floor = network, request, request.floor
-        model = network.model
-        # Never zero, so that a path does not wander over perfect links.
-        self._swap_loss = model.loss(model.fidelity(*model.swap_factors)) + 1e-12
         self._arcs: dict[Node, dict[Node, float]] = {}
         self._booked: tuple[Channel, ...] = ()
         # Links are taken on trust until a path has one that cannot reach the threshold.
@@ -36,10 +34,13 @@ class QLeap:
             if not all(map(self._keep, channels)):
                 self._wary = True
                 continue
-            decision = self._purify(channels)
+            decision = self._purify(path, channels)
             if not isinstance(decision, Channel):
-                self._booked = channels
-                return Choice(tuple(path), channels, decision)
+                choice = Choice(tuple(path), channels, decision)
+                if not network.model.limits_memory or choice.width():
+                    self._booked = channels
+                    return choice
+                decision = _most_crowding(choice)
             self._drop(decision)
             dropped += 1
             if dropped == PATIENCE and request.source not in reach.ceilings(
@@ -60,12 +61,20 @@ class QLeap:
             self._arcs_of(node)[other] = math.inf
 
     def _arcs_of(self, node: Node) -> dict[Node, float]:
+        """Return the loss of each link at a node, with half a swap at each of its ends."""
         if node not in self._arcs:
-            loss, links = self._network.model.loss, self._network.links(node).items()
-            self._arcs[node] = {
-                other: loss(link["fidelity"]) + self._swap_loss for other, link in links
-            }
+            model, links = self._network.model, self._network.links(node).items()
+            own = self._swap_loss(node) * (0.5 if model.nodes else 1)
+            arcs = {other: model.loss(link["fidelity"]) + own for other, link in links}
+            for other in arcs if model.nodes else ():
+                arcs[other] += self._swap_loss(other) / 2
+            self._arcs[node] = arcs
         return self._arcs[node]
+
+    def _swap_loss(self, node: Node) -> float:
+        model = self._network.model
+        # Never zero, so that a path does not wander over perfect links.
+        return model.loss(model.fidelity(*model.node(node).swap_factors)) + 1e-12
 
     def _best_path(self) -> list[Node] | None:
         """Run Dijkstra's search from both ends.
@@ -104,16 +113,19 @@ class QLeap:
                 half.append(parent)
         return halves[0][::-1] + halves[1]
 
-    def _purify(self, channels: tuple[Channel, ...]) -> tuple[Rung, ...] | Channel:
+    def _purify(
+        self, path: list[Node], channels: tuple[Channel, ...]
+    ) -> tuple[Rung, ...] | Channel:
         """Return a rung for each hop, or the first channel that cannot hold its rounds."""
         model, floor, hops = self._network.model, self._floor, len(channels)
         ladders = [channel.rungs() for channel in channels]
         rungs = [next(ladder) for ladder in ladders]
-        if model.predict([rung.factors for rung in rungs]) >= floor:
+        if model.predict([rung.factors for rung in rungs], path) >= floor:
             return tuple(rungs)
         # The paper's target of threshold^(1/hops), in a form that any model can answer: a path
         # of hops like this one must meet the threshold.
-        sx, sy, sz = (factor ** (hops - 1) for factor in model.swap_factors)
+        swaps = [model.node(node).swap_factors for node in path[1:-1]]
+        sx, sy, sz = map(math.prod, zip((1, 1, 1), *swaps, strict=True))
         for hop, ladder in enumerate(ladders):
             x, y, z = rungs[hop].factors
             while model.fidelity(sx * x**hops, sy * y**hops, sz * z**hops) < floor:
@@ -121,9 +133,16 @@ class QLeap:
                     return channels[hop]
                 rungs[hop], (x, y, z) = higher, higher.factors
         # Hops with unlike errors cancel less than like ones, so the weakest may need more.
-        while model.predict([rung.factors for rung in rungs]) < floor:
+        while model.predict([rung.factors for rung in rungs], path) < floor:
             hop = min(range(hops), key=lambda hop: rungs[hop].fidelity)
             if (higher := next(ladders[hop], None)) is None:
                 return channels[hop]
             rungs[hop] = higher
         return tuple(rungs)
+
+
+def _most_crowding(choice: Choice) -> Channel:
+    """Return the hop with the most rounds at a node whose memory cannot hold both of its hops."""
+    full = {memory for memory, qubits in choice.qubits().items() if qubits > memory.spare}
+    hops = (hop for hop in choice.hops() if full.intersection(hop[0].memories))
+    return max(hops, key=lambda hop: hop[1].rounds)[0]

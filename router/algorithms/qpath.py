@@ -2,7 +2,8 @@
 
 import time
 
-from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.network import Network
+from router.algorithms.resources import Channel, Choice
 from router.algorithms.search.labels import EXACT, Limits, RouteSearch
 from router.operations.ladder import Rung
 from router.plans.request import Request

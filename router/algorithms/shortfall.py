@@ -3,12 +3,15 @@
 import math
 
 from router.algorithms.network import Network
+from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.search import reach
-from router.errors import counted
+from router.errors import counted, listed
 from router.io.text import rate_text
 from router.plans.request import Request
+from router.plans.route import Route, qubits_of
+from router.topology.graphs import Node
 
 
 def explain(
@@ -22,21 +25,48 @@ def explain(
     throughput = math.fsum(route.throughput for route in routes)
     if request.is_met_by(throughput):
         return None
-    if outcome.out_of_time:
-        return f"out of time: {algorithm} needs a longer time limit"
-    if outcome.treeless is not None and not routes:
-        if number not in outcome.treeless:
-            return "capacity used up: other requests make more of its links"
-        return (
-            _cut_off(network, request) or "threshold out of reach: q-tree finds no tree that fits"
-        )
-    if not routes and not QPath(network, request)(1):
-        return _cut_off(network, request) or _out_of_reach(network, request)
+    reached = f"{algorithm} reaches a throughput of {rate_text(throughput)}"
+    if network.model.limits_memory and (full := _full_memories(network, request, number, outcome)):
+        return f"memory used up at {listed(full, 4)}" + f": {reached}" * bool(routes)
     if discarded := sum(booking.attempts[0] for booking in outcome.discarded.get(number, [])):
         return f"capacity used up: {counted(discarded, 'connection')} ended below the threshold"
     if routes:
-        return f"capacity used up: {algorithm} reaches a throughput of {rate_text(throughput)}"
+        return f"capacity used up: {reached}"
+    if number in outcome.routable:
+        return "capacity used up: other requests make more of its links"
+    if algorithm == "q-tree" and number in (outcome.tried or ()):
+        return (
+            _cut_off(network, request) or "threshold out of reach: q-tree finds no tree that fits"
+        )
+    if algorithm == "q-tree" or is_past(outcome.deadline):
+        if not outcome.tried:
+            return f"out of time: {algorithm} needs a longer time limit"
+        return f"capacity used up, or out of reach: {algorithm} spent its time on likelier requests"
+    if not QPath(network, request)(1):
+        return _cut_off(network, request) or _out_of_reach(network, request)
     return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
+
+
+def _full_memories(network: Network, request: Request, number: int, outcome: Outcome) -> list[Node]:
+    """Return the nodes on a request's routes that lack the qubits for one more of its pairs.
+
+    Without routes, it takes the one that Q-PATH would find if memories had no limit.
+    """
+    model, routes = network.model, outcome.routes[number]
+    if not routes and not is_past(outcome.deadline):
+        settings = {name: {**own, "memory": None} for name, own in model.nodes.items()}
+        endless = Network(network.graph, model.replace(memory=None, nodes=settings))
+        choice = QPath(endless, request)(1)
+        path, rungs = (choice.path, choice.rungs) if choice else ((), ())
+        routes = [Route.predict(path, rungs, [1] * len(rungs), model)] if choice else []
+    needs = dict.fromkeys((request.source, request.destination), 1.0)
+    for route in routes:
+        needs |= {node: n / max(route.throughput, 1) for node, n in qubits_of([route]).items()}
+    return [
+        node
+        for node, need in needs.items()
+        if (memory := model.node(node).memory) is not None and memory - outcome.qubits[node] < need
+    ]
 
 
 def _cut_off(network: Network, request: Request) -> str | None:

@@ -75,7 +75,8 @@ def _plan(document: dict[str, Any]) -> Plan:
         ends = _ends(record, "a link")
         for key in ("fidelity", "capacity"):
             required(record, key, "a link")
-        link = Link(*ends, **check_link(*ends, record, complete=True))
+        length = check_link(*ends, record).get("length")
+        link = Link(*ends, **check_link(*ends, record, complete=True), length=length)
         if links.setdefault(link.ends, link) is not link:
             raise PlanError(f"link {link.source} - {link.destination} is listed twice")
     bound, slot_time = document.get("bound"), document.get("slot_time")
@@ -99,6 +100,10 @@ def _plan(document: dict[str, Any]) -> Plan:
         dict(map(_position, records(document, "positions"))),
         expect(document.get("geographic", False), bool, "'geographic'"),
         None if slot_time is None else checks.positive(slot_time, "slot_time"),
+        tuple(
+            expect(each, str, "a note")
+            for each in expect(document.get("notes", []), list, "'notes'")
+        ),
     )
     check_capacity(plan)
     stored = [route for each in records(document, "requests") for route in records(each, "routes")]

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 from router import checks
 from router.errors import FileError, counted, warn
+from router.formats.hardware import of_sequence
 from router.formats.topology import Listing, kilometres
 from router.hardware.models import MODELS
 from router.io.fields import as_node, expect, flattened, records, required
+from router.io.files import naming
 from router.io.numbers import parse_number
 from router.topology.graphs import Node
 
@@ -46,7 +48,8 @@ def read(document: dict[str, Any]) -> Listing:
         if given is not None:
             what = f"the fidelity of node {name!r}"
             fidelities[name] = checks.number(parse_number(given, what), what, 0, 1, FileError)
-        routers.append((name, settings))
+        with naming(f"node {name}"):
+            routers.append((name, of_sequence(settings)))
 
     spans = [_span(link, document) for link in records(document, "qconnections")]
     arms: dict[Node, dict[Node, _Span]] = defaultdict(dict)

@@ -1,15 +1,14 @@
 """SquidASM and NetQASM network configurations. Their `clinks` are classical, and are not read."""
 
-import math
 from typing import Any
 
 from router import checks
 from router.errors import FileError
+from router.formats.hardware import NANOSECOND, of_squidasm, take
 from router.formats.topology import Listing
 from router.hardware.models import Model
 from router.io.fields import as_node, expect, flattened, records, required
 from router.io.files import naming
-from router.io.numbers import parse_number
 
 KEYS = ("stacks", "processing_nodes")
 # How a link names its ends: in a stack configuration, a network builder's, and NetQASM's.
@@ -22,7 +21,6 @@ NOISE_TYPES = {
     "Bitflip": "bitflip",
 }
 PAIRS = {"depolarise": "werner", "bitflip": "bit-flip"}
-NANOSECONDS = 1e9  # in a second
 
 
 def is_squidasm(document: dict[str, Any]) -> bool:
@@ -37,7 +35,9 @@ def read(document: dict[str, Any]) -> Listing:
     nodes = []
     for stack in records(document, *KEYS, "nodes"):
         name = as_node(required(stack, "name", "a stack"))
-        nodes.append((name, {k: v for k, v in flattened(stack).items() if k != "name"}))
+        settings = flattened({k: v for k, v in stack.items() if k not in ("name", "qubits")})
+        with naming(f"node {name}"):
+            nodes.append((name, of_squidasm(settings, list(map(dict, records(stack, "qubits"))))))
     links = []
     for link in records(document, "links", "qlinks"):
         ends = next((keys for keys in ENDS if keys[0] in link), ENDS[0])
@@ -51,13 +51,7 @@ def read(document: dict[str, Any]) -> Listing:
 
 def _values(settings: dict[str, Any]) -> dict[str, Any]:
     """Return a link's settings, with those that we understand turned into our own."""
-
-    def take(key: str, high: float = math.inf) -> float | None:
-        if (value := settings.pop(key, None)) is None:
-            return None
-        return checks.number(parse_number(value, key, fraction=high == 1), key, 0, high, FileError)
-
-    fidelity, kind = take("fidelity", 1), str(settings.get("typ")).lower()
+    fidelity, kind = take(settings, "fidelity", 1), str(settings.get("typ")).lower()
     if (noise := settings.pop("noise_type", None)) is not None:
         kind = NOISE_TYPES[checks.one_of(noise, "noise_type", NOISE_TYPES, FileError)]
         if kind == "depolarise" and fidelity is not None:
@@ -68,8 +62,8 @@ def _values(settings: dict[str, Any]) -> dict[str, Any]:
     if kind in PAIRS and fidelity is not None:
         settings["state"] = Model(PAIRS[kind], "parity").raw_state(fidelity)
     if settings.get("length") is None and {"length_A", "length_B"} <= settings.keys():
-        settings["length"] = (take("length_A") or 0) + (take("length_B") or 0)
-    settings["attenuation"] = take("p_loss_length")
-    if kind == "depolarise" and "prob_success" in settings and (cycle := take("t_cycle")):
-        settings["rate_hz"] = (take("prob_success", 1) or 0) / cycle * NANOSECONDS
+        settings["length"] = (take(settings, "length_A") or 0) + (take(settings, "length_B") or 0)
+    settings["attenuation"] = take(settings, "p_loss_length")
+    if kind == "depolarise" and "prob_success" in settings and (cycle := take(settings, "t_cycle")):
+        settings["rate_hz"] = (take(settings, "prob_success", 1) or 0) / cycle / NANOSECOND
     return settings

@@ -16,6 +16,7 @@ from router.io.numbers import parse_number
 from router.io.text import printable
 from router.limits import MAX_LINKS
 from router.topology.graphs import Graph, Node, Values, build_graph, check_link
+from router.topology.hardware import NODE_KEYS, OPERATION_TIME
 
 Attributes = Mapping[str, Any]
 
@@ -37,6 +38,7 @@ _NODE_KEYS = _by_alias(
     x="x",
     y="y",
     id="id",
+    **{key: plain_name(key) for key in (*NODE_KEYS, OPERATION_TIME)},
 )
 _LINK_KEYS = _by_alias(
     fidelity="fidelity",
@@ -122,12 +124,23 @@ def assemble(listing: Listing, columns: ColumnNames) -> Graph:
             f"ignored the {key} of {counted(count, 'link')} as classical; "
             f"if it counts entangled pairs, name it {_UNMISTAKABLE[key]}"
         )
+    keys_of_hardware = {*NODE_KEYS, OPERATION_TIME}
+    hardware = {
+        n: {k: v for k, v in own.items() if k in keys_of_hardware} for n, own in by_id.items()
+    }
     nodes = (
-        (name, ({"id": n} if name != n else {}) | ({"pos": places[n]} if n in places else {}))
+        (
+            name,
+            ({"id": n} if name != n else {})
+            | ({"pos": places[n]} if n in places else {})
+            | hardware[n],
+        )
         for n, name in names.items()
     )
     graph = build_graph(nodes, checked, listing.directed)
     graph.graph["geographic"] = geographic
+    if any(hardware.values()):
+        graph.graph["hardware"] = True
     unused = [f"{scope} {name!r}" for scope, found in seen.items() for name in found]
     if telling := [name for name in unused + listing.unused if _TELLING.search(name)]:
         warn(f"the answer leaves out what the file states as {listed(telling, 12)}")

@@ -1,21 +1,36 @@
 """Hardware models: what raw pairs are made of, and what rounds, waits and swaps do to them."""
 
+import copy
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from router import checks
 from router.errors import ModelError
-from router.hardware.nodes import NodeHardware
+from router.hardware.frozen import Frozen, thawed
+from router.hardware.nodes import KEYS, NodeHardware, check_settings, hardware_of
 from router.hardware.spans import Span
 from router.hardware.states import Correlations, State
+from router.io.files import naming
+from router.io.text import plain_text
 
 # How each kind of pair shares 1 - F among Phi-, Psi+ and Psi-.
 PAIRS = {"bit-flip": (0, 1, 0), "phase-flip": (1, 0, 0), "werner": (1 / 3, 1 / 3, 1 / 3)}
 PROTOCOLS = ("parity", "bbpssw", "dejmps")
+TIMINGS = ("fixed", "clock")
+KM_PER_SECOND = 200_000  # of a signal in fibre
+# The keys that version 1 lacks. A model that sets none of them is written as that.
+LATER_KEYS: dict[str, Any] = {
+    "t1": None,
+    "memory": None,
+    "timing": "fixed",
+    "swap_time": 0.0,
+    "nodes": {},
+}
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -27,12 +42,19 @@ class Model:
         protocol: The purification round: "parity", "bbpssw" or "dejmps".
         gate_error: The p of rho -> (1 - p) rho + p I/4, after each CX of a round or swap.
         readout_error: The chance that each readout of a round or swap is flipped.
-        t2: Dephasing time of a memory in seconds, or None for a perfect memory.
-        round_time: Seconds for which the kept pair dephases after each round.
-        hold_time: Seconds for which a link's pair dephases before the swaps.
+        t2: Dephasing time of a memory in seconds. By default twice `t1`, or endless.
+        round_time: Seconds for which the kept pair waits after a round. With fixed timing, that
+            is for each hop that it spans.
+        hold_time: Seconds for which a link's pair waits: before the swaps, or on the clock, first.
         swap_success: The chance that each swap succeeds.
         product_rule: Predict swaps as the paper does, by the product of the fidelities.
         name: The name shown in reports.
+        t1: Relaxation time of a memory in seconds, or None for none.
+        memory: The qubits at a node, or None for no limit. Each raw pair holds one at both ends.
+        timing: "fixed", or "clock", on which pairs also wait for each other and for signals.
+        swap_time: Seconds that a swap takes, on the clock.
+        nodes: By a node's name, its own `gate_error`, `readout_error`, `t1`, `t2`, `swap_success`
+            or `memory`. Names are matched as text, so "0" is the node 0.
 
     >>> Model("bit-flip", "parity", gate_error=0.01).raw_state(0.75)
     (0.75, 0.0, 0.25, 0.0)
@@ -48,24 +70,32 @@ class Model:
     swap_success: float = 1.0
     product_rule: bool = False
     name: str = dataclasses.field(default="custom", compare=False)
+    t1: float | None = None
+    memory: int | None = None
+    timing: str = "fixed"
+    swap_time: float = 0.0
+    nodes: Mapping[Any, Mapping[str, Any]] = dataclasses.field(default_factory=Frozen, repr=False)
 
     def __post_init__(self) -> None:
         checks.one_of(self.pairs, "pairs", PAIRS, ModelError)
         checks.one_of(self.protocol, "protocol", PROTOCOLS, ModelError)
-        ceilings = {"gate_error": 1, "readout_error": 0.5, "swap_success": 1}
-        for key in (*ceilings, "round_time", "hold_time"):
-            value = checks.number(
-                getattr(self, key), key, 0, ceilings.get(key, math.inf), ModelError
-            )
-            object.__setattr__(self, key, value)
-        checks.positive(self.swap_success, "swap_success", ModelError)
-        if self.t2 is not None:
-            object.__setattr__(self, "t2", checks.positive(self.t2, "t2", ModelError))
+        checks.one_of(self.timing, "timing", TIMINGS, ModelError)
+        usual = check_settings({key: getattr(self, key) for key in KEYS if key != "device"})
+        for key in ("round_time", "hold_time", "swap_time"):
+            object.__setattr__(self, key, checks.number(getattr(self, key), key, error=ModelError))
+        vars(self).update(usual, nodes=_check_nodes(self.nodes))
+        own: dict[str | None, NodeHardware] = {None: hardware_of(usual)}
+        for node, settings in self.nodes.items():
+            with naming(f"node {node}"):
+                own[node] = hardware_of({**usual, **settings})
+        vars(self).update(_hardware=own, _spans={})
         if not isinstance(self.name, str):
             raise ModelError(f"name must be text, not {self.name!r}")
         if not isinstance(self.product_rule, bool):
             raise ModelError(f"product_rule must be true or false, not {self.product_rule!r}")
-        if self.product_rule and (self.gate_error or self.readout_error):
+        if self.product_rule and self.on_clock:
+            raise ModelError("product_rule ignores the clock: drop one of the two")
+        if self.product_rule and any(node.swap_factors != (1, 1, 1) for node in own.values()):
             raise ModelError(
                 "product_rule ignores noisy swaps: drop it, or the gate and readout errors"
             )
@@ -82,8 +112,33 @@ class Model:
         return cls(**settings)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the keys that `from_dict` takes."""
-        return dataclasses.asdict(self)
+        """Return the keys that `from_dict` takes. Those past version 1 stand only if set."""
+        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {
+            key: thawed(value)
+            for key, value in settings.items()
+            if key not in LATER_KEYS or value != LATER_KEYS[key]
+        }
+
+    @property
+    def version(self) -> int:
+        """The earliest version of the model file that can hold it."""
+        return VERSION if any(getattr(self, k) != usual for k, usual in LATER_KEYS.items()) else 1
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a model with other values for some keys.
+
+        The product rule is dropped if noise is changed, since it knows nothing of noise.
+
+        >>> MODELS["paper"].replace(gate_error=0.01).product_rule
+        False
+        """
+        keys = {
+            *changes,
+            *(key for own in _check_nodes(changes.get("nodes", {})).values() for key in own),
+        }
+        is_noise = keys - {"swap_success", "memory", "name", "product_rule", "nodes"}
+        return Model.from_dict((self.exact() if is_noise else self).to_dict() | changes)
 
     def exact(self) -> "Model":
         """Return the same hardware with exact swaps in place of the product rule."""
@@ -99,20 +154,57 @@ class Model:
         return state or (fidelity, error * phase, error * bit, error * both)
 
     def node(self, name: Hashable = None) -> NodeHardware:
-        """Return the hardware at a node."""
-        return self._usual_node
+        """Return the hardware at a node. Without a name, that of nodes with none of their own."""
+        hardware: dict[str | None, NodeHardware] = vars(self)["_hardware"]
+        if name is None or len(hardware) == 1:
+            return hardware[None]
+        return hardware.get(plain_text(name)) or hardware[None]
 
     def span(self, near: Hashable = None, far: Hashable = None) -> Span:
         """Return the hardware at the two ends of a pair."""
-        return self._usual_span
+        ends = self.node(near), self.node(far)
+        spans: dict[tuple[int, int], Span] = vars(self)["_spans"]
+        if (key := (id(ends[0]), id(ends[1]))) not in spans:
+            spans[key] = Span(self.protocol, *ends)
+        return spans[key]
+
+    def perfect_at(self, name: Hashable) -> "Model":
+        """Return a stand-in in which `node` and `span` take one node as flawless."""
+        other = copy.copy(self)
+        hardware = vars(self)["_hardware"] | {plain_text(name): NodeHardware()}
+        vars(other).update(_hardware=hardware, _spans={})
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_spans": {}}  # they are known by identities, which a copy lacks
 
     @cached_property
-    def _usual_node(self) -> NodeHardware:
-        return NodeHardware(self.gate_error, self.readout_error, self.t2, self.swap_success)
+    def every_node(self) -> list[NodeHardware]:
+        """The usual hardware, and that of each node with its own."""
+        return list(vars(self)["_hardware"].values())
 
     @cached_property
-    def _usual_span(self) -> Span:
-        return Span(self.protocol, self._usual_node, self._usual_node)
+    def decays(self) -> bool:
+        """Whether a waiting pair decays at any node."""
+        return any(node.dephasing_rate for node in self.every_node)
+
+    @cached_property
+    def limits_memory(self) -> bool:
+        """Whether any node has a limit on its qubits."""
+        return any(node.memory is not None for node in self.every_node)
+
+    @property
+    def on_clock(self) -> bool:
+        """Whether pairs wait for each other and for signals."""
+        return self.timing == "clock"
+
+    def round_wait(self, hops: int, km: Any) -> Any:
+        """Return the seconds that the kept pair waits after a round over this span, or these."""
+        return self.round_time + km / KM_PER_SECOND if self.on_clock else self.round_time * hops
+
+    def swap_wait(self, km: float) -> float:
+        """Return the seconds that a pair of this span waits after the swap that made it."""
+        return self.swap_time + km / KM_PER_SECOND if self.on_clock else 0.0
 
     def swap_chance(self, nodes: Iterable[Hashable]) -> float:
         """Return the chance that a swap at each of these nodes succeeds."""
@@ -142,18 +234,20 @@ class Model:
 
     @cached_property
     def swap_factors(self) -> Correlations:
-        """What each swap multiplies into a route's prediction."""
+        """What a swap at a usual node multiplies into a route's prediction."""
         return self.node().swap_factors
 
     def fidelity(self, x: float, y: float, z: float) -> float:
         """Return the fidelity that a product of factors predicts."""
         return (x + y + z) / 3 if self.product_rule else (1 + x + y + z) / 4
 
-    def predict(self, hops: Iterable[Correlations]) -> float:
-        """Return the fidelity of a route whose hops have these factors."""
+    def predict(self, hops: Iterable[Correlations], path: Sequence[Hashable] = ()) -> float:
+        """Return the fidelity of a route whose hops have these factors, along this path."""
         (x, y, z), *rest = hops
         sx, sy, sz = self.swap_factors
-        for hx, hy, hz in rest:
+        for place, (hx, hy, hz) in enumerate(rest, 1):
+            if path and self.nodes:
+                sx, sy, sz = self.node(path[place]).swap_factors
             x, y, z = x * sx * hx, y * sy * hy, z * sz * hz
         return self.fidelity(x, y, z)
 
@@ -169,6 +263,20 @@ class Model:
         """
         cancelled = 0 if self.product_rule else (1 + 2 * max(x, y, z) - x - y - z) / 4
         return self.fidelity(x, y, z) * rest + cancelled * (1 - rest)
+
+
+def _check_nodes(given: Any) -> Frozen:
+    if not isinstance(given, Mapping):
+        raise ModelError("nodes must have a table of keys for each node, as in [nodes.A]")
+    nodes = {}
+    for node, settings in given.items():
+        with naming(f"node {node}"):
+            if not isinstance(settings, Mapping):
+                raise ModelError("its settings must be a table of keys")
+            if (name := plain_text(node)) in nodes:
+                raise ModelError("it is listed twice")
+            nodes[name] = check_settings(settings)
+    return Frozen(nodes)
 
 
 MODELS = {

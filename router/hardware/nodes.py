@@ -1,11 +1,18 @@
 """One node's gates, readout and memory, as the factors by which they shrink correlations."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from router import checks
+from router.errors import ModelError
+from router.hardware.devices import Device
 from router.hardware.states import Correlations
+
+# What a node may have a value of its own for.
+KEYS = ("gate_error", "readout_error", "t1", "t2", "swap_success", "memory", "device")
 
 
 class RoundFactors(NamedTuple):
@@ -18,33 +25,76 @@ class RoundFactors(NamedTuple):
     """
 
     check: float
-    kept: Correlations
-    checked: Correlations
+    kept: tuple[float, ...]
+    checked: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class NodeHardware:
-    """The hardware at one node. `Model` explains the attributes."""
+    """The hardware at one node. `Model` explains the attributes. By default it is perfect."""
 
-    gate_error: float
-    readout_error: float
-    t2: float | None
-    swap_success: float
+    gate_error: float = 0.0
+    readout_error: float = 0.0
+    t1: float | None = None
+    t2: float | None = None
+    swap_success: float = 1.0
+    memory: int | None = None
+    device: Device | None = None
 
-    @cached_property
-    def round_factors(self) -> RoundFactors:
-        """What its half of a round does."""
+    def __post_init__(self) -> None:
+        if self.t1 and self.t2 and self.t2 > 2 * self.t1 * (1 + 1e-12):
+            raise ModelError(f"t2 is {self.t2:g}, but cannot exceed twice t1, which is {self.t1:g}")
+
+    def round_factors(self, protocol: str) -> RoundFactors:
+        """Return what its half of a round does."""
         clean = 1 - self.gate_error
         read = clean * (1 - 2 * self.readout_error)
-        return RoundFactors(read, (clean, clean, clean), (read, read, read))
+        native = self.device.round_factors(protocol) if self.device else (1.0,) * 7
+        return RoundFactors(
+            read * native[0],
+            tuple(clean * factor for factor in native[1:4]),
+            tuple(read * factor for factor in native[4:]),
+        )
 
     @cached_property
     def swap_factors(self) -> Correlations:
         """What a swap here multiplies into a pair's correlations."""
         clean, honest = 1 - self.gate_error, 1 - 2 * self.readout_error
-        return clean * honest, clean * honest**2, clean * honest
+        x, y, z = self.device.factors["swap"] if self.device else (1.0, 1.0, 1.0)
+        return x * clean * honest, y * clean * honest**2, z * clean * honest
 
     @property
     def dephasing_rate(self) -> float:
         """How fast a waiting qubit's X and Y correlations decay, per second."""
-        return 1 / (self.t2 or math.inf)
+        return 1 / (self.t2 or 2 * (self.t1 or math.inf))
+
+    @property
+    def relaxation_rate(self) -> float:
+        """How fast its Z correlation decays."""
+        return 1 / (self.t1 or math.inf)
+
+
+def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a node's settings as plain values, if all are known and possible."""
+    settings: dict[str, Any] = {}
+    for key, value in given.items():
+        match checks.one_of(key, "node key", KEYS, ModelError):
+            case "t1" | "t2" | "memory" | "device" if value is None:
+                continue
+            case "t1" | "t2":
+                settings[key] = checks.positive(value, key, ModelError)
+            case "memory":
+                settings[key] = checks.whole(value, key, error=ModelError)
+            case "device":
+                settings[key] = Device.from_dict(value).to_dict()
+            case _:
+                most = 0.5 if key == "readout_error" else 1
+                settings[key] = checks.number(value, key, 0, most, ModelError)
+    checks.positive(settings.get("swap_success", 1), "swap_success", ModelError)
+    return settings
+
+
+def hardware_of(settings: Mapping[str, Any]) -> NodeHardware:
+    """Return the hardware with these checked settings."""
+    device = {"device": Device.from_dict(settings["device"])} if "device" in settings else {}
+    return NodeHardware(**{**settings, **device})

@@ -14,17 +14,29 @@ from router.hardware.nodes import NodeHardware
 from router.hardware.states import Correlations, twirl
 
 
+def decayed(pair: Correlations, dephasing: float, relaxation: float) -> Correlations:
+    """Return a pair whose X and Y correlations, and whose Z correlation, have these exponents."""
+    left = math.e**-dephasing
+    return pair[0] * left, pair[1] * left, pair[2] * math.e**-relaxation
+
+
 class Span:
-    """The hardware at the two ends of a pair. Their order makes no difference."""
+    """The hardware at the two ends of a pair. Their order makes no difference.
+
+    Attributes:
+        dephasing_rate: How fast the pair's X and Y correlations decay, per second.
+        relaxation_rate: How fast its Z correlation does.
+    """
 
     def __init__(self, protocol: str, near: NodeHardware, far: NodeHardware) -> None:
         self._protocol = protocol
-        one, other = near.round_factors, far.round_factors
+        one, other = near.round_factors(protocol), far.round_factors(protocol)
         self._check = one.check * other.check
         self._kept = tuple(map(operator.mul, one.kept, other.kept))
         self._checked = tuple(map(operator.mul, one.checked, other.checked))
-        self._dephasing_rate = near.dephasing_rate + far.dephasing_rate
-        self._decays = self._dephasing_rate > 0
+        self.dephasing_rate = near.dephasing_rate + far.dephasing_rate
+        self.relaxation_rate = near.relaxation_rate + far.relaxation_rate
+        self._decays = self.dephasing_rate > 0
 
     @classmethod
     def stack(cls, spans: Sequence["Span"]) -> "Span":
@@ -38,8 +50,7 @@ class Span:
 
     def wait(self, pair: Correlations, seconds: float) -> Correlations:
         """Return a pair after each of its qubits has waited in its node's memory."""
-        left = math.e ** (-seconds * self._dephasing_rate)
-        return pair[0] * left, pair[1] * left, pair[2]
+        return decayed(pair, seconds * self.dephasing_rate, seconds * self.relaxation_rate)
 
     def purify(
         self, kept: Correlations, fresh: Correlations, seconds: float

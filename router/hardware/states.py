@@ -13,6 +13,7 @@ State = tuple[float, float, float, float]
 Correlations = tuple[float, float, float]
 
 BELL_STATES = ("Phi+", "Phi-", "Psi+", "Psi-")
+PERFECT: State = 1.0, 0.0, 0.0, 0.0
 
 
 def correlations(state: State) -> Correlations:

@@ -26,3 +26,15 @@ def rate_text(pairs: float) -> str:
     ('3.14', '1.2e-05', '0.00')
     """
     return f"{pairs:.1e}" if 0 < pairs < 0.01 else f"{pairs:.2f}"
+
+
+def seconds_text(seconds: float | None) -> str:
+    """Return a time in a fitting unit, or a dash for none.
+
+    >>> seconds_text(0.00125), seconds_text(2), seconds_text(8e-5)
+    ('1.25 ms', '2 s', '80 us')
+    """
+    if seconds is None:
+        return "-"
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "us")
+    return f"{seconds * scale:.4g} {unit}"

@@ -38,16 +38,20 @@ def climb(state: State, model: Model, ends: Ends = ANY_ENDS) -> Iterator[Rung]:
     """Yield the rungs for 0, 1, 2, ... rounds, without end."""
     pair = raw = correlations(state)
     rounds, success, span = 0, 1.0, model.span(*ends)
+    if on_clock := model.on_clock:  # as on a link of no length
+        pair = raw = span.wait(raw, model.hold_time)
     while True:
-        held = span.wait(pair, model.hold_time) if model.hold_time else pair
+        held = span.wait(pair, model.hold_time) if model.hold_time and not on_clock else pair
         yield Rung(rounds, success, (1 + held[0] + held[1] + held[2]) / 4, model.factors(held))
         pair, chance = span.purify(pair, raw, model.round_time)
+        if on_clock:
+            raw = span.wait(raw, model.round_time)
         rounds, success = rounds + 1, success * chance
 
 
-def rung_after(state: State, rounds: int, model: Model) -> Rung:
+def rung_after(state: State, rounds: int, model: Model, ends: Ends = ANY_ENDS) -> Rung:
     """Return the rung for this many rounds, useful or not."""
-    return next(itertools.islice(climb(state, model), rounds, None))
+    return next(itertools.islice(climb(state, model, ends), rounds, None))
 
 
 def useful_rungs(state: State, model: Model, ends: Ends) -> Iterator[Rung]:

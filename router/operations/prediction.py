@@ -1,11 +1,10 @@
 """A tree's pairs, by the model's formulas."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from router.hardware.models import Model
 from router.hardware.states import Correlations, State, correlations, fidelity_of
-from router.operations.schedule import Made, carry_out
+from router.operations.schedule import Made, RawLinks, carry_out
 from router.operations.trees import Ends, Tree
 from router.topology.graphs import Node
 
@@ -29,23 +28,23 @@ class PredictedPair(NamedTuple):
         return fidelity_of(self.correlations)
 
 
-def predict(
-    tree: Tree, raw_state: Callable[[Ends], State], model: Model
-) -> list[Made[PredictedPair]]:
+def predict(tree: Tree, links: RawLinks, model: Model) -> list[Made[PredictedPair]]:
     """Return what each part of a tree makes, with exact swaps, on links with these raw pairs."""
-    return carry_out(tree, model, _Formulas(raw_state, model))
+    return carry_out(tree, links, model, _Formulas(model))
 
 
 class _Formulas:
-    def __init__(self, raw_state: Callable[[Ends], State], model: Model) -> None:
-        self._raw_state, self._model = raw_state, model
+    def __init__(self, model: Model) -> None:
+        self._model = model
 
-    def raw(self, ends: Ends) -> PredictedPair:
-        return PredictedPair(correlations(self._raw_state(ends)))
+    def raw(self, state: State) -> PredictedPair:
+        return PredictedPair(correlations(state))
 
     def hold(self, pair: PredictedPair, ends: Ends, seconds: float) -> PredictedPair:
         held = self._model.span(*ends).wait(pair.correlations, seconds)
         return PredictedPair(held, pair.success, pair.last_success)
+
+    wait = hold
 
     def purify(
         self, kept: PredictedPair, fresh: PredictedPair, ends: Ends, seconds: float

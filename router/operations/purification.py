@@ -12,6 +12,10 @@ from router.hardware.models import Model
 from router.hardware.states import Correlations, State, check_state, correlations
 from router.limits import MAX_ROUNDS
 from router.operations.ladder import climb, rung_after
+from router.operations.prediction import predict
+from router.operations.schedule import RawLink, RawLinks
+from router.operations.trees import Tree, pumping
+from router.topology.graphs import Node
 
 # A pair is given by its fidelity, which the model makes a state of, or by its four weights.
 Pair = float | Sequence[float]
@@ -90,9 +94,21 @@ def route_fidelity(
     (0.72, 0.8471)
     """
     model = load_model(model)
-    return model.predict(
-        rung_after(*hop, model).factors for hop in check_hops(pairs, rounds, model)
-    )
+    hops = check_hops(pairs, rounds, model)
+    if model.product_rule:
+        return model.predict(rung_after(*hop, model).factors for hop in hops)
+    return predict(*pumping_on(hops), model)[-1].pair.fidelity
+
+
+def pumping_on(
+    hops: Sequence[tuple[State, int]], path: Sequence[Node] = ()
+) -> tuple[Tree, RawLinks]:
+    """Return the tree and the links of these raw pairs and rounds. By default, on usual nodes."""
+    path = path or [object() for _ in range(len(hops) + 1)]
+    links = {node: RawLink(state) for node, (state, _) in zip(path, hops, strict=False)}
+    return pumping(path, [rounds for _, rounds in hops], [1] * len(hops)), lambda ends: links[
+        ends[0]
+    ]
 
 
 def check_hops(

@@ -3,9 +3,11 @@
 The router's formulas are one such machine, and the circuits that test them are another.
 """
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from router.hardware.models import Model
+from router.hardware.states import State
 from router.operations.trees import Ends, Leaf, Purify, Tree
 from router.topology.graphs import Node
 
@@ -13,14 +15,27 @@ Pair = TypeVar("Pair")
 Other = TypeVar("Other")
 
 
+class RawLink(NamedTuple):
+    """What a tree needs to know of a link: its raw pairs, and its length in km."""
+
+    state: State
+    km: float = 0.0
+
+
+RawLinks = Callable[[Ends], RawLink]
+
+
 class Machine(Protocol[Pair]):
     """Carries out operations on its own kind of pair."""
 
-    def raw(self, ends: Ends) -> Pair:
+    def raw(self, state: State) -> Pair:
         """Return a link's raw pair."""
 
     def hold(self, pair: Pair, ends: Ends, seconds: float) -> Pair:
         """Return a link's pair after its one stay in memory."""
+
+    def wait(self, pair: Pair, ends: Ends, seconds: float) -> Pair:
+        """Return a pair after it has waited, on the clock."""
 
     def purify(self, kept: Pair, fresh: Pair, ends: Ends, seconds: float) -> Pair:
         """Return the kept pair after a successful round, and the wait that follows it."""
@@ -38,6 +53,8 @@ class Made(Generic[Pair], NamedTuple):
         pair: One of its pairs.
         swap_success: The chance that its own swaps succeed. A failure leaves no pair.
         is_hop: Whether it is all that is done on one link before a swap or the route's end.
+        ready: On the clock, the seconds from the making of the raw pairs until it can be used.
+        km: On the clock, the length of its path.
     """
 
     part: Tree
@@ -45,40 +62,75 @@ class Made(Generic[Pair], NamedTuple):
     pair: Pair
     swap_success: float
     is_hop: bool = False
+    ready: float = 0.0
+    km: float = 0.0
+
+    @property
+    def ends(self) -> Ends:
+        """The nodes that hold its pairs."""
+        return self.path[0], self.path[-1]
 
     def holding(self, pair: Other) -> "Made[Other]":
         """Return the same part, with another kind of pair."""
-        return Made(self.part, self.path, pair, self.swap_success, self.is_hop)
+        return Made(self.part, self.path, pair, *self[3:])
 
 
-def carry_out(tree: Tree, model: Model, machine: Machine[Pair]) -> list[Made[Pair]]:
+def carry_out(
+    tree: Tree, links: RawLinks, model: Model, machine: Machine[Pair]
+) -> list[Made[Pair]]:
     """Return what each part makes, in the order of `Tree.walk`. The last is the route's pair."""
     made: list[Made[Pair]] = []
 
     def hand_on(index: int) -> Made[Pair]:
         pool = made[index]
         if len(pool.path) == 2:
-            held = machine.hold(pool.pair, pool.path, model.hold_time)
-            made[index] = pool._replace(pair=held, is_hop=True)
+            pair = (
+                pool.pair if model.on_clock else machine.hold(pool.pair, pool.path, model.hold_time)
+            )
+            made[index] = pool._replace(pair=pair, is_hop=True)
         return made[index]
 
+    def raw(leaf: Leaf) -> Made[Pair]:
+        state, km = links(leaf.ends)
+        pair = machine.raw(state)
+        if not model.on_clock:
+            return Made(leaf, leaf.ends, pair, 1.0)
+        pair = machine.hold(pair, leaf.ends, model.hold_time)
+        return Made(leaf, leaf.ends, pair, 1.0, False, model.hold_time, km)
+
+    def together(pools: list[Made[Pair]]) -> tuple[list[Pair], float]:
+        """Return the pools' pairs at the moment when the last is ready, and that moment."""
+        start = max(pool.ready for pool in pools)
+        return [
+            machine.wait(pool.pair, pool.ends, start - pool.ready)
+            if pool.ready < start
+            else pool.pair
+            for pool in pools
+        ], start
+
+    def purify(part: Tree, pools: list[Made[Pair]]) -> Made[Pair]:
+        (pairs, start), path, km = together(pools), pools[0].path, pools[0].km
+        seconds = model.round_wait(len(path) - 1, km)
+        pair = machine.purify(pairs[0], pairs[-1], pools[0].ends, seconds)
+        return Made(part, path, pair, 1.0, False, start + seconds if model.on_clock else 0.0, km)
+
+    def swap(part: Tree, pools: list[Made[Pair]]) -> Made[Pair]:
+        (pair, *others), start = together(pools)
+        nodes, km = [pool.path[0] for pool in pools[1:]], sum(pool.km for pool in pools)
+        for other, node in zip(others, nodes, strict=True):
+            pair = machine.swap(pair, other, node)
+        path = (pools[0].path[0], *(node for pool in pools for node in pool.path[1:]))
+        if seconds := model.swap_wait(km):
+            pair = machine.wait(pair, (path[0], path[-1]), seconds)
+        return Made(part, path, pair, model.swap_chance(nodes), False, start + seconds, km)
+
     def make(part: Tree, inputs: list[int]) -> int:
-        path: tuple[Node, ...]
-        swap_success = 1.0
         if isinstance(part, Leaf):
-            path, pair = part.ends, machine.raw(part.ends)
+            made.append(raw(part))
         elif isinstance(part, Purify):
-            kept, fresh = made[inputs[0]], made[inputs[-1]]
-            path, seconds = kept.path, model.round_time * (len(kept.path) - 1)
-            pair = machine.purify(kept.pair, fresh.pair, (path[0], path[-1]), seconds)
+            made.append(purify(part, [made[index] for index in inputs]))
         else:
-            first, *others = map(hand_on, inputs)
-            nodes, pair = list(first.path), first.pair
-            for other in others:
-                pair = machine.swap(pair, other.pair, other.path[0])
-                nodes += other.path[1:]
-            path, swap_success = tuple(nodes), model.swap_chance(pool.path[0] for pool in others)
-        made.append(Made(part, path, pair, swap_success))
+            made.append(swap(part, list(map(hand_on, inputs))))
         return len(made) - 1
 
     hand_on(tree.fold(make))

@@ -3,6 +3,7 @@
 import itertools
 import math
 import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 from router import checks
@@ -20,7 +21,7 @@ from router.topology.graphs import Graph, Node
 
 
 def audit(plan: Plan, graph: Graph | None = None) -> None:
-    """Raise `AuditError` unless a plan keeps every capacity and threshold, with true figures.
+    """Raise `AuditError` unless a plan keeps every capacity, memory and threshold truly.
 
     With `graph`, the plan's links must also be that network's. Everything is recomputed from the
     plan's model; `physics.verify` is what tests the model itself.
@@ -34,7 +35,7 @@ def audit(plan: Plan, graph: Graph | None = None) -> None:
                 link.fidelity,
                 link.capacity,
                 link.state,
-            ):
+            ) or (plan.model.on_clock and real.length != link.length):
                 raise AuditError(
                     f"link {link.source} - {link.destination} differs from the network's"
                 )
@@ -50,8 +51,8 @@ def audit(plan: Plan, graph: Graph | None = None) -> None:
                     f"route {path_text(route.path)} has fidelity {true.fidelity:.6f}, "
                     f"below its threshold of {given.request.min_fidelity:g}"
                 )
-            for figure in ("fidelity", "throughput", "delivered"):
-                stated, right = getattr(route, figure), getattr(true, figure)
+            for figure in ("fidelity", "throughput", "delivered", "ready"):
+                stated, right = getattr(route, figure) or 0.0, getattr(true, figure) or 0.0
                 if not math.isclose(stated, right, rel_tol=1e-9, abs_tol=1e-9):
                     raise AuditError(
                         f"route {path_text(route.path)} states {figure} {stated}, not {right}"
@@ -59,8 +60,18 @@ def audit(plan: Plan, graph: Graph | None = None) -> None:
     check_capacity(plan)
 
 
+def overbooked_memories(qubits: Mapping[Node, int], model: Model) -> list[Node]:
+    """Return the nodes that lack the memory for these qubits."""
+    limits = ((node, model.node(node).memory) for node in qubits)
+    return [node for node, memory in limits if memory is not None and qubits[node] > memory]
+
+
 def check_capacity(plan: Plan) -> None:
-    """Raise `AuditError` if the routes take more from a link than it makes."""
+    """Raise `AuditError` if the routes take more from a link or a memory than it has."""
+    qubits: Mapping[Node, int] = plan.qubits if plan.model.limits_memory else {}
+    for node in overbooked_memories(qubits, plan.model):
+        memory = plan.model.node(node).memory
+        raise AuditError(f"node {node} is overbooked: {qubits[node]} qubits of {memory}")
     load = plan.load
     for link in plan.links:
         if load[link.ends] > link.capacity:
@@ -74,7 +85,7 @@ def network_link(network: Network, node: Node, other: Node) -> Link:
     """Return the record of a usable link that a plan claims the network has."""
     if node not in network.graph or other not in network.graph or other not in network[node]:
         raise AuditError(f"the network has no usable link {node} - {other}")
-    return network[node][other].link()
+    return network.link(network[node][other])
 
 
 def decided_tree(decision: Any) -> Any:

@@ -13,7 +13,7 @@ from router.operations.counts import Counts, total
 from router.operations.prediction import predict
 from router.operations.yields import Part, parts_of
 from router.plans.request import Request
-from router.plans.route import Link, Links, Route, raw_states
+from router.plans.route import Link, Links, Route, qubits_of, raw_links
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
@@ -68,17 +68,22 @@ class Allocation:
 
 @dataclass(frozen=True)
 class Bottleneck:
-    """A link on which more capacity would pay.
+    """A link on which more capacity would pay, or a node at which more memory would.
 
     Attributes:
-        source: One end.
-        destination: The other end.
-        price: What one more raw pair would add to the objective of the planner's linear programme.
+        source: One end, or the node.
+        destination: The other end, or the node again.
+        price: What one more raw pair or qubit would add to the objective of the linear programme.
     """
 
     source: Node
     destination: Node
     price: float
+
+    @property
+    def node(self) -> Node | None:
+        """The node whose memory it is, or None for a link."""
+        return self.source if self.source == self.destination else None
 
 
 @dataclass(frozen=True)
@@ -93,10 +98,11 @@ class Plan:
         network_capacity: The raw pairs that all usable links make in a time slot.
         wasted: Raw pairs spent on connections that end below the threshold (baseline only).
         bound: An upper limit on `delivered` for any plan of pumping routes (Q-MAX only).
-        bottlenecks: The links with a price, dearest first (Q-MAX and Q-TREE only).
+        bottlenecks: The links and memories with a price, dearest first (Q-MAX and Q-TREE only).
         positions: Where the nodes on the routes lie, for those that have coordinates.
         geographic: Whether positions are longitude and latitude.
         slot_time: The seconds that a time slot lasts, if the network says.
+        notes: What the algorithm could not make sure of, such as that each cost is the least.
     """
 
     algorithm: str
@@ -110,6 +116,7 @@ class Plan:
     positions: Mapping[Node, tuple[float, float]] = field(default_factory=dict)
     geographic: bool = False
     slot_time: float | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def routes(self) -> list[Route]:
@@ -152,6 +159,11 @@ class Plan:
         return load
 
     @property
+    def qubits(self) -> Counter[Node]:
+        """The qubits that the routes hold at each node: one for each raw pair that ends there."""
+        return qubits_of(self.routes)
+
+    @property
     def utilisation(self) -> float:
         """The share of the network's raw pairs that the plan consumes."""
         return (self.load.total() + self.wasted) / (self.network_capacity or 1)
@@ -167,13 +179,14 @@ class Plan:
 
     def parts_of(self, route: Route) -> tuple[Part, ...]:
         """Return the parts of a route's tree with their figures, each before those within it."""
-        return parts_of(predict(route.tree, raw_states(self.links_by_ends, self.model), self.model))
+        return parts_of(predict(route.tree, raw_links(self.links_by_ends, self.model), self.model))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the plan file."""
+        has_trees = any(route.rounds is None for route in self.routes)
         return {
             "format": FORMAT,
-            "version": VERSION if any(route.rounds is None for route in self.routes) else 1,
+            "version": VERSION if has_trees or self.model.version > 1 else 1,
             "algorithm": self.algorithm,
             "model": self.model.to_dict(),
             "throughput": self.throughput,
@@ -185,11 +198,12 @@ class Plan:
             "utilisation": self.utilisation,
             "network_capacity": self.network_capacity,
             "wasted": self.wasted,
+            "notes": list(self.notes),
             "requests": [given.to_dict() for given in self.requests],
             "links": [
                 vars(link) | {"state": link.state and list(link.state)} for link in self.links
             ],
-            "bottlenecks": [dict(vars(link)) for link in self.bottlenecks],
+            "bottlenecks": [vars(each) | {"node": each.node} for each in self.bottlenecks],
             "geographic": self.geographic,
             "positions": [{"node": node, "pos": list(pos)} for node, pos in self.positions.items()],
         }

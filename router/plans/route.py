@@ -2,16 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from router.errors import counted, warn
 from router.hardware.models import Model
 from router.hardware.states import State
 from router.operations.counts import Counts
 from router.operations.ladder import Rung
 from router.operations.prediction import predict
+from router.operations.schedule import RawLink, RawLinks
 from router.operations.trees import Ends, Tree, as_pumping
 from router.operations.yields import Yield
 from router.topology.graphs import Node
@@ -32,6 +35,7 @@ class Link:
         fidelity: The fidelity of its raw pairs.
         capacity: The raw pairs that it makes in a time slot.
         state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
+        length: Its length in km, if that is known.
     """
 
     source: Node
@@ -39,6 +43,7 @@ class Link:
     fidelity: float
     capacity: int
     state: State | None = None
+    length: float | None = None
 
     @property
     def ends(self) -> frozenset[Node]:
@@ -49,14 +54,32 @@ class Link:
 Links = Mapping[frozenset[Node], Link]
 
 
-def raw_states(links: Links, model: Model) -> Callable[[Ends], State]:
-    """Return the function that gives the raw pair of each of these links."""
+def raw_links(links: Links, model: Model) -> RawLinks:
+    """Return the function that gives the raw pair and the length of each of these links."""
 
-    def raw_state(ends: Ends) -> State:
+    def raw_link(ends: Ends) -> RawLink:
         link = links[frozenset(ends)]
-        return model.raw_state(link.fidelity, link.state)
+        return RawLink(model.raw_state(link.fidelity, link.state), link.length or 0.0)
 
-    return raw_state
+    return raw_link
+
+
+def warn_of_missing_lengths(links: Iterable[Link], model: Model) -> None:
+    """Warn of the links over which signals would take no time, if the clock counts that."""
+    if model.on_clock and (bare := [link for link in links if link.length is None]):
+        warn(
+            f"signals take no time over {counted(len(bare), 'link')} without a length "
+            f"(first {bare[0].source} - {bare[0].destination}), which flatters the routes"
+        )
+
+
+def warn_of_late_routes(ready: Iterable[float | None], slot_time: float | None) -> None:
+    """Warn of the routes whose pairs are ready only after the time slot has ended."""
+    if slot_time and (late := [seconds for seconds in ready if seconds and seconds > slot_time]):
+        warn(
+            f"the pairs of {counted(len(late), 'route')} are ready only after the slot of "
+            f"{slot_time:g} s has ended (the last at {max(late):.3g} s)"
+        )
 
 
 @dataclass(frozen=True)
@@ -72,6 +95,7 @@ class Route:
         fidelity: The promised end-to-end fidelity.
         swap_success: The chance that a swap at each node on the way succeeds.
         tree_yield: The tree and its chances, where `rounds` and `attempts` do not give them.
+        ready: On the clock, the seconds from the making of the raw pairs until its own are ready.
     """
 
     path: tuple[Node, ...]
@@ -81,6 +105,7 @@ class Route:
     fidelity: float
     swap_success: float = 1.0
     tree_yield: Yield | None = field(default=None, repr=False)
+    ready: float | None = None
 
     @classmethod
     def predict(
@@ -92,14 +117,14 @@ class Route:
             tuple(rung.rounds for rung in rungs),
             tuple(attempts),
             tuple(rung.success for rung in rungs),
-            round(model.predict(rung.factors for rung in rungs), DECIMALS),
+            round(model.predict([rung.factors for rung in rungs], path), DECIMALS),
             model.swap_chance(path[1:-1]),
         )
 
     @classmethod
     def from_tree(cls, tree: Tree, links: Links, model: Model) -> "Route":
         """Return the route with this tree. The product rule applies only to the paper's trees."""
-        made = predict(tree, raw_states(links, model), model)
+        made = predict(tree, raw_links(links, model), model)
         path, fidelity = made[-1].path, made[-1].pair.fidelity
         hops = [each.pair for each in made if each.is_hop]
         rounds, attempts = as_pumping(tree) or (None, None)
@@ -113,6 +138,7 @@ class Route:
             round(fidelity, DECIMALS),
             model.swap_chance(path[1:-1]),
             None if rounds else Yield.of(made),
+            made[-1].ready if model.on_clock else None,
         )
 
     @cached_property
@@ -172,5 +198,14 @@ class Route:
             "fidelity": self.fidelity,
             "throughput": self.throughput,
             "delivered": self.delivered,
+            "ready": self.ready,
             "tree": self.tree.to_dict(),
         }
+
+
+def qubits_of(routes: Iterable[Route]) -> Counter[Node]:
+    """Return the qubits that these routes hold at each node."""
+    qubits: Counter[Node] = Counter()
+    for leaf in (leaf for route in routes for leaf in route.tree.leaves()):
+        qubits.update(dict.fromkeys(leaf.ends, leaf.pairs))
+    return qubits

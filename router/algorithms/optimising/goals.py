@@ -11,8 +11,6 @@ from router.algorithms.optimising.programme import C, Programme, Solution
 from router.plans.plan import Bottleneck
 from router.plans.request import Request
 
-# The programme is taken as solved when its bound is within this factor of its pairs.
-CLOSE = 1.01
 # The fair goal's stand-in for "the least" is a power. At this one, a request a tenth below the
 # fair level counts twice as much as one at it; a steeper one leaves the local search no slope.
 STEEPNESS = 8
@@ -29,8 +27,8 @@ Pairs = TypeVar("Pairs", float, NDArray[np.float64])
 class Pricer(Protocol[C]):
     """Finds the routes that a programme lacks."""
 
-    def converge(self, deadline: float, close: float = 0) -> Solution[C] | None:
-        """Add routes until none would add more than a factor `close`, and return the optimum."""
+    def converge(self, deadline: float) -> Solution[C] | None:
+        """Add routes until none would help, and return the optimum."""
 
 
 class Total:
@@ -49,7 +47,7 @@ class Total:
     ) -> Solution[C] | None:
         """Solve the programme for this goal on the unbooked network."""
         programme.aim_at_supply(self.weights, self.targets)
-        return pricer.converge(deadline, close=CLOSE if min(self.weights) == 1 else 0)
+        return pricer.converge(deadline)
 
     def utility(self, request: int, pairs: float) -> float:
         """Return what a request's delivered pairs add to the sum that the local search raises."""
@@ -143,7 +141,7 @@ def weights_of(requests: Sequence[Request]) -> list[float]:
 def bottlenecks(
     solution: Solution[C] | None, goal: Total, requests: Sequence[Request]
 ) -> tuple[Bottleneck, ...]:
-    """Return the links that have a price, dearest first, in the units of the requests' weights."""
+    """Return the links and memories that have a price, dearest first, in the requests' weights."""
     scale = max(request.weight for request in requests)
     unit = 1 / scale if isinstance(goal, Fair) else scale
     prices = sorted(solution.prices.items() if solution else (), key=lambda entry: -entry[1])

@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import highspy
 
-from router.algorithms.network import Channel
+from router.algorithms.resources import Channel, Resource
 
 # A route that needs more raw pairs than this for one delivered pair would only upset the solver.
 MOST_DRAIN = 1e9
@@ -20,13 +20,27 @@ class Column:
 
     Attributes:
         request: The request's number.
-        drains: The raw pairs that it takes from each link for one delivered pair.
+        drains: The raw pairs or qubits that it takes of each resource for one delivered pair.
         index: Its column in the programme, or -1 if it has none.
     """
 
     request: int
-    drains: dict[Channel, float]
+    drains: dict[Resource, float]
     index: int = field(default=-1, init=False)
+
+
+def by_resource(pairs: Iterable[tuple[Channel, float]]) -> dict[Resource, float]:
+    """Return what these raw pairs of links take of the links and of their ends' memories."""
+    load: dict[Resource, float] = {}
+    for channel, count in pairs:
+        for resource in channel.resources:
+            load[resource] = load.get(resource, 0) + count
+    return load
+
+
+def price_of(channel: Channel, prices: Mapping[Resource, float]) -> float:
+    """Return the price of one raw pair of a link, with the qubits that it holds."""
+    return sum(prices.get(resource, 0.0) for resource in channel.resources)
 
 
 C = TypeVar("C", bound=Column)
@@ -39,7 +53,7 @@ class Solution(Generic[C]):
     Attributes:
         flows: The delivered pairs of each route that has any.
         supplied: The pairs that each request is credited with.
-        prices: What one more raw pair on a channel would add, where that is anything.
+        prices: What one more raw pair or qubit of a resource would add, where that is anything.
         values: What one more pair, free of charge, would add for each request.
         level: The fair level, when that is what is maximised.
         limiting: The requests that hold the fair level down.
@@ -47,7 +61,7 @@ class Solution(Generic[C]):
 
     flows: dict[C, float]
     supplied: list[float]
-    prices: dict[Channel, float]
+    prices: dict[Resource, float]
     values: list[float]
     level: float
     limiting: list[int]
@@ -57,7 +71,7 @@ class Programme(Generic[C]):
     """Maximises the requests' weighted supply, or a level that all of them reach.
 
     Row r says that request r's routes cover its supply, which is column r. Row R + r says that its
-    supply reaches its weight times the level, which is column R. Channels and routes follow.
+    supply reaches its weight times the level, which is column R. Resources and routes follow.
     """
 
     def __init__(self, weights: Sequence[float]) -> None:
@@ -65,7 +79,7 @@ class Programme(Generic[C]):
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
-        self._rows: dict[Channel, int] = {}
+        self._rows: dict[Resource, int] = {}
         self._columns: list[C] = []
         self._banned: list[Column] = []
         count = self._count
@@ -110,7 +124,7 @@ class Programme(Generic[C]):
         highs, count = self._highs, self._count
         if (left := deadline - time.perf_counter()) <= 0:
             return None
-        self._bound_rows(list(self._rows.values()), [channel.spare for channel in self._rows])
+        self._bound_rows(list(self._rows.values()), [resource.spare for resource in self._rows])
         highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock never restarts
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -124,7 +138,7 @@ class Programme(Generic[C]):
                 if flow > 1e-7
             },
             amounts[:count],
-            {channel: -duals[row] for channel, row in self._rows.items() if duals[row] < -1e-12},
+            {resource: -duals[row] for resource, row in self._rows.items() if duals[row] < -1e-12},
             [-dual for dual in duals[:count]],
             amounts[count],
             [number for number in range(count) if duals[count + number] < -1e-9],
@@ -147,8 +161,8 @@ class Programme(Generic[C]):
     def _bound_rows(self, rows: list[int], limits: Sequence[float]) -> None:
         self._highs.changeRowsBounds(len(rows), rows, [-math.inf] * len(rows), limits)
 
-    def _row(self, channel: Channel) -> int:
-        if channel not in self._rows:
-            self._rows[channel] = 2 * self._count + len(self._rows)
-            self._highs.addRow(-math.inf, channel.spare, 0, [], [])
-        return self._rows[channel]
+    def _row(self, resource: Resource) -> int:
+        if resource not in self._rows:
+            self._rows[resource] = 2 * self._count + len(self._rows)
+            self._highs.addRow(-math.inf, resource.spare, 0, [], [])
+        return self._rows[resource]

@@ -1,81 +1,44 @@
-"""Q-MAX: the most pairs truly delivered, with an upper bound on what any plan can do."""
+"""Q-MAX: the most pairs truly delivered by pumping, with an upper bound on what pumping can do."""
 
-import math
-import time
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from router import checks
-from router.algorithms import greedy
-from router.algorithms.network import Booking, Network
-from router.algorithms.optimising.deadlines import GRACE, PLANNING, share_of_time
-from router.algorithms.optimising.goals import GOALS, Total, bottlenecks, weights_of
+from router.algorithms.network import Network
+from router.algorithms.optimising.deadlines import share_of_time
 from router.algorithms.outcome import Outcome
-from router.algorithms.qmax.columns import PumpingProgramme
-from router.algorithms.qmax.draft import Draft, Routes
-from router.algorithms.qmax.pricing import Pricer, cut_bound
-from router.algorithms.qmax.rounding import Rounder
-from router.algorithms.qpath import QPath
-from router.algorithms.search.labels import Limits
-from router.errors import warn
+from router.algorithms.qmax.bound import upper_bound
+from router.algorithms.qtree.families import Ladders
+from router.algorithms.qtree.planner import Planner
+from router.algorithms.qtree.screening import MANY
+from router.algorithms.resources import Choice
+from router.operations.ladder import rung_after
 from router.plans.request import Request
 
+# The share of the time after the first plan that the bound may take. With many requests it would
+# hardly tighten in that time, and the plan has more use for it.
+BOUND, BOUND_IF_MANY = 0.45, 0.15
 
-def allocate(
-    network: Network,
-    requests: Sequence[Request],
-    *,
-    time_limit: float = 3.0,
-    objective: str = "total",
-    seed: int = 0,
-) -> Outcome:
-    """Improve on Algorithm 3's plan until `time_limit` seconds into the routing call."""
-    time_limit = checks.positive(time_limit, "time_limit")
-    make_goal = GOALS[checks.one_of(objective, "objective", GOALS)]
-    started = network.created
-    deadline = started + PLANNING * time_limit
-    limits = Limits(deadline=started + time_limit + GRACE)
-    first = greedy.book_all(partial(QPath, limits=limits), network, requests)
-    network.reset()
-    if time.perf_counter() > limits.deadline:
-        warn(f"{time_limit:g} s is too short for q-max's greedy start, so the plan is part of that")
-        return Outcome.of(
-            first, network.model, bound=cut_bound(network, requests), out_of_time=True
-        )
-    if not any(first):
-        return Outcome.of(first, network.model, bound=0.0)
 
-    weights = weights_of(requests)
-    programme = PumpingProgramme(network.model, weights)
-    start: Routes = {}
-    demands = []
-    for number, (request, bookings) in enumerate(zip(requests, first, strict=True)):
-        for booking in bookings:
-            column = programme.column(number, booking.choice)
-            earlier = start.get(column, (0,) * len(booking.attempts))
-            start[column] = tuple(a + b for a, b in zip(earlier, booking.attempts, strict=True))
-        routable = bool(bookings) or time.perf_counter() > deadline
-        if not routable and (choice := QPath(network, request)(1)):
-            routable = bool(programme.column(number, choice))
-        demands.append(request.pairs * routable)
+def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
+    """Return the best plan of pumping routes that is found in time. `Planner` has the options."""
+    planner = Planner(network, requests, Ladders(), **options)
+    planner.start()
+    share = BOUND if len(requests) <= MANY else BOUND_IF_MANY
+    with network.unbooked():
+        known = _choices(network, planner.outcome())
+        bound = upper_bound(network, requests, known, share_of_time(share, planner.deadline))
+    planner.improve()
+    outcome = planner.outcome()
+    outcome.bound = bound
+    return outcome
 
-    # The bound is on plain delivered pairs, so it comes from the plain programme.
-    pricer, goal = Pricer(network, requests, demands, programme), make_goal(weights, demands)
-    is_plain = make_goal is Total and min(weights) == 1
-    solution = Total([1.0] * len(requests), demands).relax(
-        programme, pricer, share_of_time(0.55 if is_plain else 0.3, deadline)
-    )
-    if not is_plain:
-        solution = goal.relax(programme, pricer, share_of_time(0.5, deadline))
-    pricer.retire_near_misses()
-    enough = min(goal.most, pricer.bound * (1 - 1e-6) if is_plain else math.inf)
-    routes = Rounder(programme, pricer, goal, Draft(goal, len(requests)), seed).search(
-        start, enough, deadline
-    )
 
-    booked: list[list[Booking]] = [[] for _ in requests]
-    for column, attempts in routes.items():
-        booked[column.request].append(Booking(column.choice, attempts))
-    return Outcome.of(
-        booked, network.model, bound=pricer.bound, bottlenecks=bottlenecks(solution, goal, requests)
-    )
+def _choices(network: Network, outcome: Outcome) -> Iterator[tuple[int, Choice]]:
+    for number, routes in enumerate(outcome.routes):
+        for route in routes:
+            channels = network.channels(route.path)
+            rungs = tuple(
+                rung_after(channel.raw_state(), rounds, network.model, channel.ends)
+                for channel, rounds in zip(channels, route.rounds or (), strict=True)
+            )
+            yield number, Choice(route.path, channels, rungs)

@@ -1,10 +1,9 @@
-"""Q-MAX's routes as columns of the programme."""
+"""Pumping routes as columns of a programme in which every hop supplies just its mean."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-from router.algorithms.network import Choice
-from router.algorithms.optimising.programme import Column, Programme
+from router.algorithms.optimising.programme import Column, Programme, by_resource
+from router.algorithms.resources import Choice
 from router.hardware.models import Model
 from router.operations.ladder import Rung
 
@@ -14,36 +13,20 @@ def drain(rung: Rung) -> float:
     return (rung.rounds + 1) / rung.success
 
 
-@dataclass(eq=False)
-class Pumped(Column):
-    """A path with rounds on each hop.
-
-    Attributes:
-        choice: The path and rounds.
-        swap_success: The chance that its swaps succeed.
-        yields: Delivered pairs by attempts, for those that this call has worked out.
-    """
-
-    choice: Choice
-    swap_success: float
-    yields: dict[tuple[int, ...], float] = field(default_factory=dict)
-
-
-class PumpingProgramme(Programme[Pumped]):
+class PumpingProgramme(Programme[Column]):
     """A programme with one column for each request and choice."""
 
     def __init__(self, model: Model, weights: Sequence[float]) -> None:
         super().__init__(weights)
         self._model = model
-        self._known: dict[object, Pumped] = {}
+        self._known: set[object] = set()
 
-    def __contains__(self, route: tuple[int, Choice]) -> bool:
-        return (route[0], route[1].key) in self._known
-
-    def column(self, request: int, choice: Choice) -> Pumped:
-        """Return a route's column, adding it if it is new."""
-        if (key := (request, choice.key)) not in self._known:
-            swaps = choice.swap_success(self._model)
-            drains = {channel: drain(rung) / max(swaps, 1e-100) for channel, rung in choice.hops()}
-            self._known[key] = self.add(Pumped(request, drains, choice, swaps))
-        return self._known[key]
+    def add_choice(self, request: int, choice: Choice) -> bool:
+        """Give a route a column, and tell whether it was new."""
+        if (key := (request, choice.key)) in self._known:
+            return False
+        self._known.add(key)
+        swaps = max(choice.swap_success(self._model), 1e-100)
+        drains = by_resource((channel, drain(rung) / swaps) for channel, rung in choice.hops())
+        self.add(Column(request, drains))
+        return True

@@ -16,8 +16,11 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.network import Network
 from router.algorithms.qmax.columns import drain
+from router.algorithms.resources import Channel, Choice
+from router.hardware.nodes import NodeHardware
+from router.hardware.states import Correlations
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -39,7 +42,7 @@ class LevelSearch:
     def __init__(self, network: Network, floor: float) -> None:
         self._network, self.floor = network, floor
         self._step = max(1 - floor, 1e-9) / LEVELS
-        self._menus: dict[tuple[Channel, bool], _Menu] = {}
+        self._menus: dict[tuple[Channel, Correlations], _Menu] = {}
 
     def cheapest(
         self, request: Request, price: Callable[[Channel], float], deadline: float
@@ -49,7 +52,8 @@ class LevelSearch:
         Prices must be above zero. Past the deadline the bound is 0.
         """
         network, source, destination = self._network, request.source, request.destination
-        success = network.model.swap_success
+        model = network.model
+        success = max(node.swap_success for node in model.every_node)
         hops = (
             nx.single_source_shortest_path_length(network.graph, destination) if success < 1 else {}
         )
@@ -57,9 +61,11 @@ class LevelSearch:
 
         def offers(node: Node, channel: Channel, rest: Node) -> Prices:
             """Return the price at each level with each rung. Every swap to come raises it."""
-            menu = self._menu(channel, node == source)
+            menu = self._menu(channel, None if node == source else model.node(node))
             rate = price(channel) / max(success ** hops.get(rest, 0), 1e-100)
-            found: Prices = (table[rest] / success)[menu.asks] + rate * menu.drains
+            found: Prices = (table[rest] / model.node(rest).swap_success)[
+                menu.asks
+            ] + rate * menu.drains
             return found
 
         queue, queued = deque([destination]), {destination}
@@ -68,7 +74,7 @@ class LevelSearch:
                 return 0.0, None
             queued.remove(rest := queue.popleft())
             for node, channel in network[rest].items():
-                if node != destination and channel.capacity:
+                if node != destination and channel.room:
                     offer = offers(node, channel, rest).min(axis=0, initial=math.inf)
                     known = table.setdefault(node, np.full(LEVELS + 1, math.inf))[:-1]
                     if (offer < known).any():
@@ -84,24 +90,25 @@ class LevelSearch:
             steps = [
                 (float(offer), row, rest)
                 for rest, channel in network[node].items()
-                if rest in table and rest not in path and channel.capacity
+                if rest in table and rest not in path and channel.room
                 for row, offer in enumerate(offers(node, channel, rest)[:, level])
                 if offer < math.inf
             ]
             if not steps:
                 return float(table[source][0]), None
             _, row, rest = min(steps, key=lambda step: step[0])
-            menu = self._menu(network[node][rest], node == source)
+            menu = self._menu(network[node][rest], None if node == source else model.node(node))
             level = menu.asks[row, level]
             path.append(rest)
             rungs.append(menu.rungs[row])
         return float(table[source][0]), Choice(tuple(path), network.channels(path), tuple(rungs))
 
-    def _menu(self, channel: Channel, is_first: bool) -> _Menu:
-        if (channel, is_first) in self._menus:
-            return self._menus[channel, is_first]
+    def _menu(self, channel: Channel, swapper: NodeHardware | None) -> _Menu:
+        """Return a hop's rungs, with the swap at its near end unless it is the first."""
+        sx, sy, sz = swap = swapper.swap_factors if swapper else (1, 1, 1)
+        if (channel, swap) in self._menus:
+            return self._menus[channel, swap]
         model, levels = self._network.model, np.arange(LEVELS)
-        sx, sy, sz = (1, 1, 1) if is_first else model.swap_factors
         rungs, asks, least = [], [], np.full(LEVELS, LEVELS)
         for rung in channel.rungs():
             x, y, z = rung.factors
@@ -121,5 +128,5 @@ class LevelSearch:
                 break
         drains = np.array([drain(rung) for rung in rungs]).reshape(-1, 1)
         menu = _Menu(rungs, drains, np.array(asks, np.intp).reshape(-1, LEVELS))
-        self._menus[channel, is_first] = menu
+        self._menus[channel, swap] = menu
         return menu

@@ -12,7 +12,7 @@ from router.algorithms.qtree.lines import Line
 from router.algorithms.qtree.menus import Menus
 from router.algorithms.qtree.paths import Paths
 from router.algorithms.qtree.tails import Array
-from router.hardware.models import Model
+from router.algorithms.resources import capacity
 from router.hardware.states import fidelity_of
 from router.plans.request import Request
 
@@ -44,20 +44,22 @@ class Designer:
         routable: The requests for which a design has been found that fits the network.
     """
 
-    def __init__(
-        self, menus: Menus, requests: Sequence[Request], model: Model, rng: random.Random
-    ) -> None:
+    def __init__(self, menus: Menus, requests: Sequence[Request], rng: random.Random) -> None:
         self.menus, self._requests, self._rng = menus, requests, rng
         # Half of the rounding error that a threshold forgives is left for the exact prediction.
         self.floors = [(request.floor + request.min_fidelity) / 2 for request in requests]
+        model = menus.model
+        if model.product_rule:  # see `Menus.pair`
+            self.floors = [fidelity_of((floor,) * 3) for floor in self.floors]
         self.routable: set[int] = set()
-        self._paths = Paths(menus.channels, model)
+        self._paths = Paths(menus)
         ends = [[model.node(end) for end in channel.ends] for channel in menus.channels]
         swaps = np.array([[fidelity_of(node.swap_factors) for node in two] for two in ends])
         self._swap_loss = loss_of(swaps).mean(axis=1)
+        self._usual_swap = float(np.median(self._swap_loss))
         self._swap_failure = -np.log([[node.swap_success for node in two] for two in ends]).mean(1)
         self._loss = loss_of(fidelity_of(menus.pair))
-        is_noisy = self._swap_loss.any() or any(node.dephasing_rate for two in ends for node in two)
+        is_noisy = self._swap_loss.any() or model.decays
         self._nested = NESTED_WITH_NOISE if is_noisy else NESTED_WITHOUT
         self._multipliers = [FIRST_MULTIPLIER] * len(requests)
         self._depths = [USUAL_DEPTH] * len(requests)
@@ -70,7 +72,8 @@ class Designer:
         if not (line := line or self._line(number, prices(0))):
             return None
         search = FrontSearch(line, self.menus, prices, self.floors[number])
-        is_new, may_nest = number not in self.routable, len(line.links) > 1
+        is_new, wants_perfect = number not in self.routable, self.floors[number] == 1
+        may_nest = self.menus.family.nests and len(line.links) > 1 and not wants_perfect
         nests = may_nest and not is_new and self._rng.random() < self._nested
         found = None if nests else search.flat(deadline)
         if nests or (may_nest and not found and (is_new or self._rng.random() < self._nested)):
@@ -80,24 +83,30 @@ class Designer:
                 self._depths[number] = max(min(depth + 2, self._most_depth), USUAL_DEPTH)
         if not found or found.fidelity < self.floors[number]:
             return None
-        fewest = found.by_link(found.fewest)
-        if all(pairs <= self.menus.capacities[link] for link, pairs in fewest.items()):
+        if found.fits(capacity):
             self.routable.add(number)
         return found
 
+    def lengths(self, prices: Array, multiplier: float) -> tuple[Array, Array]:
+        """Return each link's least price plus priced error, and the error that goes with it."""
+        weights = prices + multiplier * self._loss
+        best = np.arange(len(prices)), weights.argmin(axis=1)
+        lengths = weights[best] + multiplier * self._swap_loss + self._swap_failure
+        return lengths, self._loss[best] + self._swap_loss
+
+    def allowed_loss(self, number: int) -> float:
+        """Return the error that a request's path may have, with a swap too many counted in."""
+        return max(float(loss_of(self.floors[number])), 1e-6) + self._usual_swap
+
     def _line(self, number: int, prices: Array) -> Line | None:
         """Return a path. If its error is far from what is allowed, the multiplier moves again."""
-        request, rows = self._requests[number], np.arange(len(prices))
-        allowed = max(float(loss_of(request.floor)), 1e-6)
+        allowed = self.allowed_loss(number)
         for _ in range(2):
             multiplier = self._multipliers[number] * self._rng.lognormvariate(0, JITTER) / allowed
-            weights = prices + multiplier * self._loss
-            options = weights.argmin(axis=1)
-            lengths = weights[rows, options] + multiplier * self._swap_loss + self._swap_failure
-            if not (line := self._paths.shortest(request, lengths.tolist())):
+            lengths, losses = self.lengths(prices, multiplier)
+            if not (line := self._paths.shortest(self._requests[number], lengths.tolist())):
                 break
-            links = list(line.links)
-            loss = self._loss[links, options[links]].sum() + self._swap_loss[links[1:]].sum()
+            loss = losses[list(line.links)].sum()
             change = min(max(loss / allowed, 1 / 2), 2)
             low, high = MULTIPLIERS
             self._multipliers[number] = min(max(self._multipliers[number] * change, low), high)

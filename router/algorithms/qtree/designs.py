@@ -1,18 +1,19 @@
 """A tree before it has raw pairs: a frame of swaps and rounds, and an option for each link pool."""
 
 import operator
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from router.algorithms.optimising.programme import by_resource
 from router.algorithms.qtree.lines import Line, Pair
 from router.algorithms.qtree.menus import Menus
 from router.algorithms.qtree.supply import Supply
 from router.algorithms.qtree.tails import Array, failures
+from router.algorithms.resources import Resource
 from router.hardware.states import fidelity_of
 from router.operations.trees import Purify, Swap, Tree
 
@@ -59,6 +60,7 @@ class Frame:
                 for other, place in zip(inputs[1:], places[1:], strict=False):
                     pair, success = self.line.swap(pair, pairs[other], place)
                     chance *= success
+                pair = self.line.settle(pair, places[0], places[-1])
             else:
                 pair, chance = self.line.purify(pair, pairs[inputs[-1]], places[0], places[-1])
             pairs.append(pair)
@@ -70,12 +72,14 @@ class Design:
     """A frame with an option from the menus for each link pool.
 
     Attributes:
-        fidelity: The fidelity of its pairs.
+        channels: The link of each link pool.
+        fidelity: The fidelity of its pairs, as the menus reckon it.
         chances: Each joint's chance of success.
     """
 
     def __init__(self, frame: Frame, options: Sequence[int], menus: Menus) -> None:
         self.frame, self.options, self.menus = frame, tuple(options), menus
+        self.channels = [menus.channels[link] for link in frame.links]
         self._chosen = frame.links, list(options)
         self._pools = list(
             zip(*(field[self._chosen].tolist() for field in menus.pair), strict=True)
@@ -132,20 +136,23 @@ class Design:
         pairs: Array = supply.raw_pairs(self.needs(width, self.chances, 0.5), deviations)
         return pairs
 
-    def fitted(self, pairs: Array, room: Array) -> list[int] | None:
-        """Return whole pairs near these, cut down to the links' room, or None if too few fit."""
+    def fitted(self, pairs: Array, room: Callable[[Resource], float]) -> list[int] | None:
+        """Return whole pairs near these, cut down to what there is room for, or None if too few."""
         pairs = np.maximum(np.round(pairs), self.fewest)
-        load = self.by_link(pairs.tolist())
-        shares = [min(1, room[link] / load[link]) for link in self.frame.links]
-        whole: list[int] = (pairs * shares + 1e-6).astype(int).tolist()
-        return whole if all(map(operator.ge, whole, self.fewest)) else None
+        shares = {each: room(each) / load for each, load in self.load(pairs.tolist()).items()}
+        cuts = [min(1, *map(shares.__getitem__, channel.resources)) for channel in self.channels]
+        whole: list[int] = (pairs * cuts + 1e-6).astype(int).tolist()
+        if all(map(operator.ge, whole, self.fewest)):
+            return whole
+        return self.fewest if self.fits(room) else None
 
-    def by_link(self, pairs: Sequence[float]) -> dict[int, float]:
-        """Return the sums of these pairs of the link pools, for each link."""
-        load: dict[int, float] = defaultdict(int)
-        for link, count in zip(self.frame.links, pairs, strict=True):
-            load[link] += count
-        return load
+    def fits(self, room: Callable[[Resource], float]) -> bool:
+        """Tell whether there is room for the fewest raw pairs that could give a pair."""
+        return all(load <= room(each) for each, load in self.load(self.fewest).items())
+
+    def load(self, pairs: Sequence[float]) -> dict[Resource, float]:
+        """Return what these raw pairs of the link pools take of each link and memory."""
+        return by_resource(zip(self.channels, pairs, strict=True))
 
     def tree(self, pairs: Sequence[int]) -> Tree:
         """Return the tree in which the link pools have these raw pairs."""

@@ -1,6 +1,6 @@
 """A plan of trees that can be changed a little at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from router.algorithms.optimising.goals import Pairs, Total
 from router.algorithms.qtree.menus import Menus
 from router.algorithms.qtree.sized import Sized
 from router.algorithms.qtree.tails import Array
+from router.algorithms.resources import Memory, Resource
 
-Routes = dict[Sized, None]
+Pool = tuple[Sized, int]  # a route, and the place of one of its link pools
 
 # A raw pair that adds less than this share of a delivered pair is left unused.
 WORTHWHILE = 1e-4
@@ -25,9 +26,18 @@ class Draft:
 
     def __init__(self, menus: Menus, goal: Total, requests: int) -> None:
         self.goal, self.channels, self._size = goal, menus.channels, menus.size
-        self.routes: Routes = {}
+        self.routes: dict[Sized, None] = {}
         self.supplied = [0.0] * requests
-        self._users: list[dict[tuple[Sized, int], None]] = [{} for _ in menus.channels]
+        self._users: list[dict[Pool, None]] = [{} for _ in menus.channels]
+        # The links that draw on each link or memory, and those that share any of that with each.
+        self._drawing: dict[Resource, list[int]] = {}
+        for link, channel in enumerate(menus.channels):
+            for resource in channel.resources:
+                self._drawing.setdefault(resource, []).append(link)
+        self._rivals = [
+            list(dict.fromkeys(link for each in channel.resources for link in self._drawing[each]))
+            for channel in menus.channels
+        ]
         self._journal: list[tuple[Sized | None, Sized | None]] = []
         self._costs = np.zeros((len(menus.channels), menus.size + 1))
         self._costed: list[object] = [None] * len(menus.channels)
@@ -58,8 +68,8 @@ class Draft:
         self._journal.clear()
 
     def neighbours(self, route: Sized) -> list[Sized]:
-        """Return the other routes that share a link with this one, once for each link."""
-        links = route.design.frame.line.links
+        """Return the other routes that share a link or a memory with this one, once for each."""
+        links = [rival for link in route.design.frame.line.links for rival in self._rivals[link]]
         return [other for link in links for other, _ in self._users[link] if other is not route]
 
     def gain(self, request: int, change: Pairs) -> Pairs:
@@ -69,17 +79,31 @@ class Draft:
     def others_gain(self, link: int, held: int, route: Sized | None) -> Array:
         """Return what other routes gain if a pool with `held` pairs of a link had 0, 1, 2, ...
 
-        One other pool gives or takes the whole difference.
+        One other pool of the link gives or takes the whole difference. Or else, at each end whose
+        memory has a limit, one pool of another link does.
         """
-        free = self.channels[link].spare + held
+        channel = self.channels[link]
+        best = self._exchange(channel.room + held, self._pools([link], route), None)
+        if channel.memories:
+            apart = self._exchange(channel.spare + held, (), None)
+            for memory in channel.memories:
+                others = (other for other in self._drawing[memory] if other != link)
+                apart += self._exchange(memory.spare + held, self._pools(others, None), memory)
+            np.maximum(best, apart, out=best)
+        return best
+
+    def _exchange(self, free: int, pools: Iterable[Pool], memory: Memory | None) -> Array:
+        """Return the best gain of one of these pools if 0, 1, 2, ... of `free` were taken."""
         best = np.zeros(self._size + 1)
         best[max(free + 1, 0) :] = -np.inf
-        for other, pool in self._pools(link):
-            if other is not route:
-                both = free + other.pairs[pool]
-                gains = self.gain(other.request, other.curve(pool))
-                gains = gains.take(both - self._places[: both + 1], mode="clip")
-                np.maximum(best[: both + 1], gains, out=best[: both + 1])
+        for other, pool in pools:
+            both, gains = free + other.pairs[pool], self.gain(other.request, other.curve(pool))
+            if memory:  # it can grow only as far as its own link and its other end allow
+                resources = other.design.channels[pool].resources
+                more = min(each.spare for each in resources if each is not memory)
+                gains = gains[: other.pairs[pool] + max(more, 0) + 1]
+            gains = gains.take(both - self._places[: max(both + 1, 0)], mode="clip")
+            np.maximum(best[: len(gains)], gains, out=best[: len(gains)])
         return best
 
     def taking_costs(self) -> Array:
@@ -87,24 +111,28 @@ class Draft:
 
         A row is kept while the link's pools stay the same, so it may be a little out of date.
         """
-        for link, users in enumerate(self._users):
-            if self._costed[link] != users:
-                self._costed[link] = dict(users)
+        for link, rivals in enumerate(self._rivals):
+            if self._costed[link] != (users := [self._users[rival] for rival in rivals]):
+                self._costed[link] = list(map(dict, users))
                 gains = self.others_gain(link, 0, None)
                 self._costs[link] = gains[0] - gains
         return self._costs
 
-    def relieve(self, links: Iterable[int], keep: Sized | None = None) -> float:
-        """Take pairs from the pools that lose least until no link is overbooked."""
+    def relieve(self, links: Iterable[int], keep: Sized) -> float:
+        """Take pairs from the pools that lose least until these links and their ends have room.
+
+        Those of the route to `keep` give way only for a memory, which its own hops share.
+        """
         gain = 0.0
-        for link in links:
-            while (excess := -self.channels[link].spare) > 0:
-                offers = []
-                for other, pool in self._pools(link):
-                    if other is not keep:
-                        left = max(other.pairs[pool] - excess, 0)
-                        loss = -self.gain(other.request, other.curve(pool)[left])
-                        offers.append((loss / (other.pairs[pool] - left), other, pool, left))
+        for resource in (each for link in links for each in self.channels[link].resources):
+            spared = None if isinstance(resource, Memory) else keep
+            while (excess := -resource.spare) > 0:
+                # A memory is relieved by halves, so that the pools of several links may share it.
+                offers, step = [], excess if spared else (excess + 1) // 2
+                for other, pool in self._pools(self._drawing[resource], spared):
+                    left = max(other.pairs[pool] - step, 0)
+                    loss = -self.gain(other.request, other.curve(pool)[left])
+                    offers.append((loss / (other.pairs[pool] - left), other, pool, left))
                 if not offers:
                     return -np.inf
                 _, other, pool, left = min(offers, key=lambda offer: offer[0])
@@ -113,13 +141,13 @@ class Draft:
         return gain
 
     def spend(self, links: Iterable[int]) -> float:
-        """Give each link's spare pairs to the pool that gains most by them."""
+        """Give the spare pairs of these links and their rivals each to the pool that gains most."""
         gain = 0.0
-        for link in links:
-            if (spare := self.channels[link].spare) <= 0:
+        for link in dict.fromkeys(rival for each in links for rival in self._rivals[each]):
+            if (spare := self.channels[link].room) <= 0:
                 continue
             best, taker = 0.0, None
-            for other, pool in self._pools(link):
+            for other, pool in self._pools([link], None):
                 now = other.pairs[pool]
                 gains = self.gain(other.request, other.curve(pool)[now : now + spare + 1])
                 gains -= self.pair_price(other) * self._places[: len(gains)]
@@ -133,14 +161,16 @@ class Draft:
         """Return the least that a raw pair must add to the goal for a route to take it."""
         return WORTHWHILE * self.goal.weights[route.request] * min(route.delivered, 1.0) + 1e-15
 
-    def _pools(self, link: int) -> Iterator[tuple[Sized, int]]:
-        return (user for user in self._users[link] if user[0].is_narrow)
+    def _pools(self, links: Iterable[int], but: Sized | None) -> list[Pool]:
+        """Return the narrow pools on these links, but for those of one route."""
+        users = (user for link in links for user in self._users[link])
+        return [user for user in users if user[0].is_narrow and user[0] is not but]
 
     def _change(self, route: Sized | None, sign: int) -> float:
         if route is None:
             return 0.0
         for pool, link in enumerate(route.design.frame.links):
-            self.channels[link].spare -= sign * route.pairs[pool]
+            self.channels[link].take(sign * route.pairs[pool])
             if sign > 0:
                 self._users[link][route, pool] = None
             else:

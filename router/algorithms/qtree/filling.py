@@ -4,18 +4,18 @@ import random
 
 import numpy as np
 
-from router.algorithms.optimising.programme import Programme, Solution
-from router.algorithms.qtree.designs import Design
+from router.algorithms.optimising.programme import Programme, Solution, price_of
 from router.algorithms.qtree.draft import Draft
 from router.algorithms.qtree.pricing import Designed, TreePricer
 from router.algorithms.qtree.sized import Sized
+from router.algorithms.resources import spare
 
 # The spread of the random factors on weights, which make each refill differ.
 JITTER = 0.1
 # New designs are sought for this many requests before a refill.
 SEARCHES = 4
 # The programme is solved again after booking this share of its routes, and at least one.
-AT_ONCE = 1 / 16
+AT_ONCE = 1 / 10
 # The deviations of margin that a pool on a free link gets. The dearest pools get none.
 MOST_MARGIN = 1.5
 # Flows below this share of what their request has are left to the polishing.
@@ -36,8 +36,7 @@ def fill(
     programme.aim_at_supply(weights, wanted)
     if solution := programme.solve(deadline):
         short = [number for number, pairs in enumerate(wanted) if pairs > 0]
-        chosen = rng.sample(short, min(len(short), SEARCHES))
-        pricer.add_designs(solution, pricer.link_prices(solution), chosen, deadline)
+        pricer.add_designs(solution, pricer.link_prices(solution), short, SEARCHES, deadline)
     while solution := programme.solve(deadline):
         flows = [
             (flow * rng.lognormvariate(0, 3 * jitter), column)
@@ -53,15 +52,10 @@ def fill(
                 wanted[column.request] = max(0.0, wanted[column.request] - route.delivered)
             programme.ban(column)
         for _, column in flows:
-            if not _has_room(column.design):
+            if not column.design.fits(spare):
                 programme.ban(column)
         programme.aim_at_supply(weights, wanted)
     programme.lift_bans()
-
-
-def _has_room(design: Design) -> bool:
-    fewest = design.by_link(design.fewest)
-    return all(design.menus.channels[link].spare >= pairs for link, pairs in fewest.items())
 
 
 def _sized(column: Designed, solution: Solution[Designed], wanted: list[float]) -> Sized | None:
@@ -70,11 +64,9 @@ def _sized(column: Designed, solution: Solution[Designed], wanted: list[float]) 
     At the optimum, a pool is the one that runs short about as often as its share of the price.
     """
     design, flow, number = column.design, solution.flows[column], column.request
-    channels = [design.menus.channels[link] for link in design.frame.links]
-    outlays = np.array([solution.prices.get(link, 0) * column.drains[link] for link in channels])
+    outlays = np.array([price_of(c, solution.prices) * column.drains[c] for c in design.channels])
     margins = MOST_MARGIN * np.maximum(1 - 2 * outlays / max(solution.values[number], 1e-12), 0)
-    room = design.menus.room()
-    if not (pairs := design.fitted(design.raw_pairs(flow, margins), room)):
+    if not (pairs := design.fitted(design.raw_pairs(flow, margins), spare)):
         return None
     route = Sized(number, design, pairs)
     # A route that was meant to meet the demand is widened until it does, or has no more room.
@@ -82,5 +74,5 @@ def _sized(column: Designed, solution: Solution[Designed], wanted: list[float]) 
         if not 0 < route.delivered < wanted[number]:
             break
         more = np.ceil(np.array(route.pairs) * wanted[number] / route.delivered * (1 + 1e-4))
-        route = Sized(number, design, design.fitted(more, room) or route.pairs)
+        route = Sized(number, design, design.fitted(more, spare) or route.pairs)
     return route if route.delivered > 0 else None

@@ -118,9 +118,8 @@ class FrontSearch:
         """Return a front with what one round makes of the entries of `inner`."""
         few = _evenly(len(inner.price), MOST_PURIFIED)
         kept, fresh = (few[side] for side in _COUPLES[len(few)])
-        pair, success = self._line.purify(
-            _take(inner.pair, kept), _take(inner.pair, fresh), start, end
-        )
+        settled = self._line.settle(inner.pair, start, end)
+        pair, success = self._line.purify(_take(settled, kept), _take(settled, fresh), start, end)
         price = (inner.price[kept] + inner.price[fresh]) / np.maximum(success, LEAST_SUCCESS)
         price[kept != fresh] *= TWO_POOLS
 
@@ -134,7 +133,8 @@ class FrontSearch:
         return _thinned(_Front(np.concatenate([front.price, price]), pairs, way), 0)
 
     def _cheapest(self, front: _Front) -> Design | None:
-        prices = np.where(fidelity_of(front.pair) >= self._floor, front.price, math.inf)
+        settled = self._line.settle(front.pair, 0, len(self._line.links))
+        prices = np.where(fidelity_of(settled) >= self._floor, front.price, math.inf)
         if prices.min(initial=math.inf) == math.inf:
             return None
         pools: list[_Way] = []

@@ -13,6 +13,7 @@ from router.algorithms.qtree.fronts import ROUND_TAKES
 from router.algorithms.qtree.lines import Line
 from router.algorithms.qtree.sized import Sized
 from router.algorithms.qtree.tails import Array
+from router.algorithms.resources import capacity
 
 # Widths are rounded to this many steps for each doubling, and their tables kept.
 STEPS = 4
@@ -42,7 +43,7 @@ class Intruder:
         self, number: int, width: float, deadline: float, line: Line | None = None
     ) -> Sized | None:
         """Book a new route for a request, making room for it, and return it."""
-        draft, menus, width = self._draft, self._menus, max(width, LEAST_WIDTH)
+        draft, width = self._draft, max(width, LEAST_WIDTH)
         if (value := draft.gain(number, width) / width) <= 0:
             return None
         costs = draft.taking_costs() * (self._rng.uniform(LEAST_COST, 1) / value) + self._reserve
@@ -72,9 +73,11 @@ class Intruder:
             )
         except TimeoutError:
             return None
-        if not (pairs := design.fitted(wanted, np.minimum(menus.capacities, menus.size))):
+        if not (pairs := design.fitted(wanted, capacity)):
             return None
         mark, route = draft.mark(), Sized(number, design, pairs)
+        if not route.delivered:
+            return None
         draft.replace(None, route)
         if draft.relieve(design.frame.line.links, route) == -math.inf:
             draft.undo(mark)

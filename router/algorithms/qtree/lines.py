@@ -1,13 +1,89 @@
-"""Swaps and rounds along one path, on single pairs or on arrays of them."""
+"""Swaps, rounds and waits along one path, on single pairs or on arrays of them.
 
+These are the rules of `router.operations.schedule`, in a form that builds a tree up from its leaves
+without knowing the rest of it. Every route is predicted anew by that schedule in the end.
+"""
+
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from router.hardware.models import Model
+from router.hardware.spans import Span, decayed
 from router.topology.graphs import Node
 
-# A pair's correlations, as numbers or as arrays of them.
-Pair = tuple[Any, ...]
+# A pair's three correlations, as numbers or as arrays. On the clock there follow: when it is ready;
+# the two rates at which it decays; and 1 if it stands for pools whose swap is yet to start, else 0.
+Pair = Any
+
+
+class FixedTiming:
+    """Waits that do not depend on the rest of the tree."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def raw(self, pair: Pair, span: Span) -> Pair:
+        """Return a link's raw pair."""
+        return pair
+
+    def hold(self, pair: Pair, span: Span) -> Pair:
+        """Return a link's pair as it enters a swap."""
+        return span.wait(pair, self._model.hold_time)
+
+    def purify(self, kept: Pair, fresh: Pair, span: Span, seconds: Any) -> tuple[Pair, Any]:
+        """Return the pair that a round makes, and its chance of success."""
+        return span.purify(kept, fresh, seconds)
+
+    def join(self, left: Pair, right: Pair, factors: Sequence[float]) -> Pair:
+        """Return two pairs as one swap, to which more may be joined until it is settled."""
+        x, y, z = factors
+        return left[0] * x * right[0], left[1] * y * right[1], left[2] * z * right[2]
+
+    def settle(self, pair: Pair, span: Span, seconds: float) -> Pair:
+        """Return a pair once the swap that it stands for, if any, has taken place."""
+        return pair
+
+
+class Clock(FixedTiming):
+    """Pairs wait for each other. Pools that wait for one swap decay at the sum of their rates."""
+
+    def raw(self, pair: Pair, span: Span) -> Pair:
+        return _timed(span.wait(pair, self._model.hold_time), 0.0, span)
+
+    def hold(self, pair: Pair, span: Span) -> Pair:
+        return pair
+
+    def purify(self, kept: Pair, fresh: Pair, span: Span, seconds: Any) -> tuple[Pair, Any]:
+        start = np.maximum(kept[3], fresh[3])
+        pair, success = span.purify(_until(kept, start), _until(fresh, start), seconds)
+        return _timed(pair, start + seconds, span), success
+
+    def join(self, left: Pair, right: Pair, factors: Sequence[float]) -> Pair:
+        start = np.maximum(left[3], right[3])
+        pair = super().join(_until(left, start), _until(right, start), factors)
+        return *pair, start, left[4] + right[4], left[5] + right[5], 0 * start + 1
+
+    def settle(self, pair: Pair, span: Span, seconds: float) -> Pair:
+        wait = seconds * pair[6]
+        return _timed(span.wait(pair, wait), pair[3] + wait, span)
+
+
+def _timed(pair: Pair, ready: Any, span: Span) -> Pair:
+    zero = 0 * pair[0]
+    return *pair, zero + ready, zero + span.dephasing_rate, zero + span.relaxation_rate, zero
+
+
+def _until(pair: Pair, moment: Any) -> Pair:
+    wait = moment - pair[3]
+    return decayed(pair, wait * pair[4], wait * pair[5])
+
+
+def timing_of(model: Model) -> FixedTiming:
+    """Return the rules for a model."""
+    return Clock(model) if model.on_clock else FixedTiming(model)
 
 
 class Line:
@@ -18,18 +94,27 @@ class Line:
         links: The row of each hop's link in the menus.
     """
 
-    def __init__(self, nodes: Sequence[Node], links: Sequence[int], model: Model) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], links: Sequence[int], lengths: Sequence[float], model: Model
+    ) -> None:
         self.nodes, self.links, self._model = tuple(nodes), tuple(links), model
-        self._hardware = [model.node(node) for node in nodes]
+        self._hardware, self._timing = [model.node(node) for node in nodes], timing_of(model)
+        self._km = [0.0, *itertools.accumulate(lengths[link] for link in links)]
 
     def swap(self, left: Pair, right: Pair, place: int) -> tuple[Pair, float]:
-        """Return the pair that a swap makes, and its chance of success."""
+        """Return two pairs joined at a place, and the chance that the swap there succeeds."""
         node = self._hardware[place]
-        sx, sy, sz = node.swap_factors
-        pair = left[0] * sx * right[0], left[1] * sy * right[1], left[2] * sz * right[2]
-        return pair, node.swap_success
+        return self._timing.join(left, right, node.swap_factors), node.swap_success
 
-    def purify(self, kept: Any, fresh: Any, start: int, end: int) -> tuple[Pair, Any]:
-        """Return the pair that a round between two places makes, and its chance of success."""
-        span = self._model.span(self.nodes[start], self.nodes[end])
-        return span.purify(kept, fresh, self._model.round_time * (end - start))
+    def settle(self, pair: Pair, start: int, end: int) -> Pair:
+        """Return a pair between two places, once no more is to be joined to it."""
+        seconds = self._model.swap_wait(self._km[end] - self._km[start])
+        return self._timing.settle(pair, self._span(start, end), seconds)
+
+    def purify(self, kept: Pair, fresh: Pair, start: int, end: int) -> tuple[Pair, Any]:
+        """Return the pair that a round on two settled ones makes, and its chance of success."""
+        seconds = self._model.round_wait(end - start, self._km[end] - self._km[start])
+        return self._timing.purify(kept, fresh, self._span(start, end), seconds)
+
+    def _span(self, start: int, end: int) -> Span:
+        return self._model.span(self.nodes[start], self.nodes[end])

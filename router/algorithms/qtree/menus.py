@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from router.algorithms.network import Channel
-from router.algorithms.qtree.shapes import Shape
-from router.algorithms.qtree.supply import Supply, after_round
+from router.algorithms.network import Network
+from router.algorithms.qtree.families import Trees
+from router.algorithms.qtree.lines import timing_of
+from router.algorithms.qtree.supply import Supply
 from router.algorithms.qtree.tails import Array, Tails, narrow_size
+from router.algorithms.resources import Channel
 from router.hardware.models import Model
 from router.hardware.spans import Span
 from router.hardware.states import correlations, fidelity_of
 from router.operations.prediction import PredictedPair, predict
-from router.operations.schedule import Made
+from router.operations.schedule import Made, RawLink
 from router.operations.trees import Ends, Leaf, Purify, Tree
 
 # A large shape is dropped if a cheaper one has no more than this many times its error.
@@ -21,6 +23,7 @@ ALIKE = 1.03
 SMALL = 4
 # A pair with this share of the error that the strictest request allows is as good as perfect.
 FLAWLESS = 1e-3
+ROUNDING = 1e-14
 # A chance of success is never taken as less than this, so that drains stay finite.
 LEAST_SUCCESS = 1e-9
 
@@ -30,26 +33,39 @@ class Menus:
 
     Attributes:
         channels: The links.
-        capacities: Theirs.
+        link_of: The row of each.
+        model: The hardware.
+        family: The routes that are planned with.
+        capacities: The most raw pairs that each could give, memories allowing.
+        lengths: Their lengths in km, as far as the clock counts them.
         size: The most raw pairs that a narrow pool takes.
         cost: The raw pairs behind one pair. It is infinite where a row has no more options.
-        pair: The state of the pairs as they enter a swap.
+        pair: The state of the pairs as they enter a swap. Under the product rule it is their
+            fidelity three times, which a swap multiplies as it does correlations.
         supply: How their number depends on the raw pairs.
     """
 
     def __init__(
-        self, channels: Sequence[Channel], shapes: Sequence[Shape], model: Model, strictest: float
+        self, network: Network, channels: Sequence[Channel], family: Trees, strictest: float
     ) -> None:
-        self.channels, self._shapes = channels, shapes
-        self._model, self._by_ends = model, {frozenset(each.ends): each for each in channels}
-        self.capacities = capacities = np.array([channel.capacity for channel in channels])
+        self.channels, self.family, self.model = channels, family, network.model
+        self._network, self.link_of = network, {channel: n for n, channel in enumerate(channels)}
+        self.capacities = capacities = self.room()
+        on_clock = self.model.on_clock
+        self.lengths = [on_clock and (network.link(each).length or 0.0) for each in channels]
+        self._shapes = shapes = family.shapes(int(capacities.max()))
         self.size = narrow_size(len(channels), int(capacities.max()))
-        pairs, supplies, self._successes = self._purify(model)
+        pairs, supplies, self._successes = self._purify(self.model)
         self._drains = supplies[0]
         cost = np.array([shape.cost for shape in shapes], float)
-        error = np.maximum(1 - fidelity_of(pairs), FLAWLESS * (1 - strictest))
+        error: Any = 1 - fidelity_of(pairs)
+        # Rounds never make a pair perfect, though rounding error can make it look so.
+        error[(cost > 1) & (error < ROUNDING)] = 1
+        error = np.maximum(error, FLAWLESS * (1 - strictest))
         useful = _undominated(cost, supplies[0], error) & (cost <= capacities[:, None])
 
+        if self.model.product_rule:
+            pairs = [fidelity_of(pairs)] * 3
         self._counts = useful.sum(axis=1).tolist()
         self._options = np.argsort(~useful, axis=1, kind="stable")[:, : max(self._counts)]
         chosen = np.arange(len(channels))[:, None], self._options
@@ -60,8 +76,8 @@ class Menus:
         self._tables: dict[int, Array] = {}
 
     def room(self) -> Array:
-        """Return the raw pairs that each link has to spare."""
-        return np.array([channel.spare for channel in self.channels], float)
+        """Return the raw pairs that each link has room for."""
+        return np.array([channel.room for channel in self.channels], float)
 
     def table(self, link: int, option: int) -> Array:
         """Return the tails of an option, with a row for each number of raw pairs."""
@@ -77,32 +93,28 @@ class Menus:
 
     def tree(self, link: int, option: int, ends: Ends, pairs: int) -> Tree:
         """Return an option as a tree, with these raw pairs shared out among its leaves."""
-        return self._tree(link, self._options[link, option], ends, pairs)
+        return self._tree(link, int(self._options[link, option]), ends, pairs)
 
     def predict(self, tree: Tree) -> list[Made[PredictedPair]]:
         """Return what each part of a tree on these links makes."""
-        return predict(tree, lambda ends: self._by_ends[frozenset(ends)].raw_state(), self._model)
+
+        def raw_link(ends: Ends) -> RawLink:
+            channel = self._network.channel(*ends)
+            return RawLink(channel.raw_state(), self.lengths[self.link_of[channel]])
+
+        return predict(tree, raw_link, self.model)
 
     def _tree(self, link: int, shape: int, ends: Ends, pairs: int) -> Tree:
-        inputs, shares = self._shapes[shape].inputs, [pairs]
-        if len(inputs) == 2:
-            if pairs <= self.size:
-                kept = self._tails_of(link).kept_pairs(shape, pairs)
-            else:
-                drains = self._drains[link, list(inputs)]
-                kept = round(pairs * drains[0] / drains.sum())
-            kept = min(
-                max(kept, self._shapes[inputs[0]].cost), pairs - self._shapes[inputs[1]].cost
-            )
-            shares = [kept, pairs - kept]
-        if not inputs:
+        if not (inputs := self._shapes[shape].inputs):
             return Leaf(ends, pairs)
-        parts = zip(inputs, shares, strict=True)
+        parts = zip(inputs, self._tails_of(link).shares(shape, pairs), strict=True)
         return Purify(tuple(self._tree(link, each, ends, share) for each, share in parts))
 
     def _tails_of(self, link: int) -> Tails:
         if link not in self._tails:
-            self._tails[link] = Tails(self._shapes, self._successes[link], self.size)
+            self._tails[link] = self.family.tails(
+                self._shapes, self._successes[link], self._drains[link], self.size
+            )
         return self._tails[link]
 
     def _purify(self, model: Model) -> tuple[Any, Array, Array]:
@@ -110,15 +122,18 @@ class Menus:
         span = Span.stack([model.span(*channel.ends) for channel in self.channels])
         raw: Any = np.array([correlations(channel.raw_state()) for channel in self.channels]).T
         ones = np.ones(len(self.channels))
-        pairs, successes = [raw], [ones]
+        timing, seconds = timing_of(model), model.round_wait(1, np.array(self.lengths))
+        pairs, successes = [timing.raw(raw, span)], [ones]
         supplies = [Supply(*(field * ones for field in Supply()))]
         for shape in self._shapes[1:]:
             kept, fresh = pairs[shape.inputs[0]], pairs[shape.inputs[-1]]
-            pair, success = span.purify(kept, fresh, model.round_time)
+            pair, success = timing.purify(kept, fresh, span, seconds)
             pairs.append(pair)
             successes.append(np.maximum(success, LEAST_SUCCESS))
-            supplies.append(after_round([supplies[n] for n in shape.inputs], successes[-1]))
-        held = [span.wait(pair, model.hold_time) for pair in pairs]
+            supplies.append(
+                self.family.supply(shape, [supplies[n] for n in shape.inputs], successes[-1])
+            )
+        held = [timing.hold(pair, span) for pair in pairs]
         return (
             np.transpose(held, (1, 2, 0)),
             np.transpose(supplies, (1, 2, 0)),

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import networkx as nx
 
-from router.algorithms.network import Channel, Network
+from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.qtree.lines import Line
-from router.hardware.models import Model
+from router.algorithms.qtree.menus import Menus
+from router.algorithms.resources import Channel
+from router.hardware.states import fidelity_of
 from router.plans.request import Request
 from router.topology.graphs import Node
 
@@ -26,8 +28,13 @@ def corridor(network: Network, requests: Sequence[Request], deadline: float) -> 
     """Return the links to plan on. In a large network each path found makes its links longer."""
     if network.size <= MOST_LINKS:
         channels = (channel for node in network.graph for channel in network[node].values())
-        return [channel for channel in dict.fromkeys(channels) if channel.capacity]
+        return [channel for channel in dict.fromkeys(channels) if channel.room]
+    model = network.model
     uses: Counter[Channel] = Counter()
+
+    def swap_error(node: Node) -> float:
+        return 1 - fidelity_of(model.node(node).swap_factors) if model.nodes else 0.0
+
     taken: dict[Request, Counter[frozenset[Node]]] = defaultdict(Counter)
     for turn, request in itertools.product(range(MOST_PATHS), requests):
         if is_past(deadline) and (turn or uses):
@@ -35,10 +42,10 @@ def corridor(network: Network, requests: Sequence[Request], deadline: float) -> 
 
         def length(node: Node, other: Node, _: object, request: Request = request) -> float | None:
             link = network.link_values(node, other)
-            if not (link and link["capacity"]):
+            if not (link and link["capacity"]) or (model.nodes and model.node(other).memory == 0):
                 return None
             times = taken[request].get(frozenset((node, other)), 0) if taken[request] else 0
-            return float(HOP + 1 - link["fidelity"]) * (1 + 2 * times)
+            return float(HOP + 1 - link["fidelity"] + swap_error(other)) * (1 + 2 * times)
 
         try:
             _, path = nx.bidirectional_dijkstra(
@@ -48,16 +55,16 @@ def corridor(network: Network, requests: Sequence[Request], deadline: float) -> 
             continue
         uses.update(network.channels(path))
         taken[request].update(map(frozenset, itertools.pairwise(path)))
-    return list(uses)
+    return [channel for channel in uses if channel.room]
 
 
 class Paths:
     """Shortest paths over the corridor, whose links are known by their places in it."""
 
-    def __init__(self, channels: Sequence[Channel], model: Model) -> None:
-        self._model = model
+    def __init__(self, menus: Menus) -> None:
+        self._menus = menus
         self._neighbours: dict[Node, list[tuple[Node, int]]] = defaultdict(list)
-        for link, channel in enumerate(channels):
+        for link, channel in enumerate(menus.channels):
             node, other = channel.ends
             self._neighbours[node].append((other, link))
             self._neighbours[other].append((node, link))
@@ -85,4 +92,4 @@ class Paths:
             node, link = onward[nodes[-1]]
             nodes.append(node)
             links.append(link)
-        return Line(nodes, links, self._model)
+        return Line(nodes, links, self._menus.lengths, self._menus.model)

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from router.algorithms.optimising.deadlines import is_past
-from router.algorithms.optimising.programme import Column, Programme, Solution
+from router.algorithms.optimising.programme import Column, Programme, Solution, price_of
 from router.algorithms.qtree.designer import Designer
 from router.algorithms.qtree.designs import Design
 from router.algorithms.qtree.fronts import ROUND_TAKES, Prices
+from router.algorithms.qtree.screening import MANY, Screen
 from router.algorithms.qtree.tails import Array
+from router.plans.request import Request
 
 # The passes over the requests: at most, and in a row without a design that is worth its price.
 MOST_PASSES, MOST_IDLE = 25, 3
@@ -24,6 +26,8 @@ MARGIN = 0.5
 # Where prices are zero there is nothing to choose by. So the whole of each link also costs about
 # this share of what a route delivers.
 FLOOR = 0.02
+# For screening they cost more, so that near requests come first while prices are still unknown.
+SCREEN_FLOOR = 0.05
 # A route is first taken to deliver this share of a link's capacity.
 FIRST_WIDTH = 0.2
 
@@ -45,23 +49,26 @@ class TreePricer:
         demands: The pairs that each request can be credited with.
         widths: About what one route of each request delivers.
         tried: The requests that have had a turn.
+        outlook: For each request, about the price of a pair over its value, if they were screened.
     """
 
     def __init__(
         self,
         designer: Designer,
         programme: Programme[Designed],
-        demands: Sequence[float],
+        requests: Sequence[Request],
         rng: random.Random,
     ) -> None:
         self._designer, self._menus, self._programme = designer, designer.menus, programme
-        self.demands, self._rng = demands, rng
+        self.demands, self._rng = [request.pairs for request in requests], rng
+        self._screen = Screen(designer, requests) if len(requests) > MANY else None
+        self.outlook = np.zeros(len(requests))
         usual = FIRST_WIDTH * float(np.median(self._menus.capacities))
-        self.widths = [min(demand, usual) for demand in demands]
+        self.widths = [min(demand, usual) for demand in self.demands]
         self.tried: set[int] = set()
         self._known: set[object] = set()
 
-    def converge(self, deadline: float, close: float = 0) -> Solution[Designed] | None:
+    def converge(self, deadline: float) -> Solution[Designed] | None:
         """Add designs until none would help or time is up. The network must be unbooked.
 
         The programme's prices swing from pass to pass, so their running mean is used.
@@ -69,25 +76,41 @@ class TreePricer:
         solution, idle = self._programme.solve(math.inf), 0
         numbers = [number for number, demand in enumerate(self.demands) if demand]
         prices = np.zeros(len(self._menus.channels))
-        for _ in range(MOST_PASSES):
+        for _ in range(MOST_PASSES * math.ceil(len(numbers) / MANY)):
             if not solution or idle == MOST_IDLE or is_past(deadline):
                 break
             prices = (prices + self.link_prices(solution)) / 2
-            idle = 0 if self.add_designs(solution, prices, numbers, deadline) else idle + 1
+            idle = 0 if self.add_designs(solution, prices, numbers, MANY, deadline) else idle + 1
             solution = self._programme.solve(math.inf) or solution
             self._follow_widths(solution)
         return solution
 
+    def survey(self, deadline: float) -> None:
+        """Seek any design for each request, and drop the demand of those that have none."""
+        count, routable = len(self.demands), self._designer.routable
+        free = Solution[Designed]({}, [], {}, [1.0] * count, 0, [])
+        for _ in range(MOST_IDLE + 1):
+            lacking = [number for number in range(count) if number not in routable]
+            self.add_designs(free, self.link_prices(None), lacking, count, deadline)
+        self.demands = [pairs * (number in routable) for number, pairs in enumerate(self.demands)]
+
     def link_prices(self, solution: Solution[Designed] | None) -> Array:
         """Return the programme's price of each link."""
         prices = solution.prices if solution else {}
-        return np.array([prices.get(channel, 0.0) for channel in self._menus.channels])
+        return np.array([price_of(channel, prices) for channel in self._menus.channels])
 
     def add_designs(
-        self, solution: Solution[Designed], prices: Array, numbers: Sequence[int], deadline: float
+        self,
+        solution: Solution[Designed],
+        prices: Array,
+        numbers: Sequence[int],
+        most: int,
+        deadline: float,
     ) -> bool:
-        """Add a design for each of these requests, and tell whether any is worth its price."""
+        """Add designs for the likeliest of these requests, and tell whether any pays its price."""
         room, pays = self._menus.room(), False
+        if len(numbers) > most:
+            numbers = self._likeliest(solution, prices, room, numbers, most)
         for number in numbers:
             value = solution.values[number]
             if is_past(deadline):
@@ -102,10 +125,33 @@ class TreePricer:
                 self.tried.add(number)
             if design and (number, design.key) not in self._known:
                 self._known.add((number, design.key))
-                drains = self._column(number, design, width, room).drains
+                drains = self._column(number, design, width).drains
                 outlay = sum(solution.prices.get(link, 0) * pairs for link, pairs in drains.items())
                 pays = pays or outlay < (1 - PROFIT) * value
         return pays
+
+    def _likeliest(
+        self,
+        solution: Solution[Designed],
+        prices: Array,
+        room: Array,
+        numbers: Sequence[int],
+        most: int,
+    ) -> list[int]:
+        if self._screen:
+            width = float(np.median(self.widths))
+            floor = SCREEN_FLOOR * max(width, 1) / np.maximum(room, 1)
+            values = np.maximum(solution.values, 1e-9)
+            scale = max(float(np.median(values)), values.max() / 100)
+            least = self._screen.prices(self._option_prices(prices / scale + floor, room, width)(0))
+            self.outlook = least * scale / values
+        # A request that has not had a turn comes a little sooner, and chance breaks near ties.
+        noisy = {
+            number: (self.outlook[number] + 0.05)
+            * self._rng.lognormvariate(0.2 * (number in self.tried), 0.15)
+            for number in numbers
+        }
+        return sorted(numbers, key=noisy.__getitem__)[:most]
 
     def _option_prices(self, link_prices: Array, room: Array, width: float) -> Prices:
         supply, fits = self._menus.supply, self._menus.cost
@@ -118,13 +164,13 @@ class TreePricer:
 
         return at
 
-    def _column(self, number: int, design: Design, width: float, room: Array) -> Designed:
+    def _column(self, number: int, design: Design, width: float) -> Designed:
         """Add a design, at this width or at about the most that it has room for."""
-        load = design.by_link(design.raw_pairs(width, MARGIN).tolist())
-        if (fits := min(room[link] / pairs for link, pairs in load.items())) < 1:
+        load = design.load(design.raw_pairs(width, MARGIN).tolist())
+        if (fits := min(each.spare / taken for each, taken in load.items())) < 1:
             width = max(width * fits, 1e-12)
-            load = design.by_link(design.raw_pairs(width, MARGIN).tolist())
-        drains = {self._menus.channels[link]: pairs / width for link, pairs in load.items()}
+            load = design.load(design.raw_pairs(width, MARGIN).tolist())
+        drains = {each: taken / width for each, taken in load.items()}
         return self._programme.add(Designed(number, drains, design))
 
     def _follow_widths(self, solution: Solution[Designed]) -> None:

@@ -3,6 +3,8 @@
 import random
 from collections.abc import Callable
 
+import numpy as np
+
 from router.algorithms.optimising.deadlines import is_past, share_of_time
 from router.algorithms.optimising.programme import Programme
 from router.algorithms.qtree.designer import Designer
@@ -19,6 +21,8 @@ REFILL, INTRUDE, REROUTE, RESIZE = 0.1, 0.7, 3, 1
 REFILL_IF_WIDE = 10
 # A route that is taken out is designed anew on its own path, or else dropped, this often.
 SAME_PATH, DROPPED = 0.2, 0.15
+# The power of a request's price by which it is less likely to be given a new route.
+CHOOSINESS = 6
 # The most routes that a refill takes out, besides the first.
 MOST_REMOVED = 4
 # Steps without gain after which the search ends: for each route, and besides.
@@ -107,7 +111,9 @@ class Search:
         supplied = enumerate(self._draft.supplied)
         if not (short := [n for n, pairs in supplied if not self._goal.is_met(n, pairs)]):
             return None
-        number = self._rng.choice(short)
+        # Of many requests, those whose pairs cost more than they are worth are seldom tried.
+        dearness = np.clip(self._pricer.outlook[short], 1, 10)
+        number = self._rng.choices(short, (dearness**-CHOOSINESS).tolist())[0]
         width = self._pricer.widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
         return self._intruder.insert(number, width, deadline)
 

@@ -43,10 +43,12 @@ class Tails:
     Args:
         shapes: The catalogue.
         successes: The chance that the last round of each shape succeeds on this link.
+        drains: The raw pairs that each shape takes for one of its own.
         size: The most raw pairs.
     """
 
-    def __init__(self, shapes: Sequence[Shape], successes: Array, size: int) -> None:
+    def __init__(self, shapes: Sequence[Shape], successes: Array, drains: Array, size: int) -> None:
+        self._drains = drains
         self._shapes, self._successes, self._size = shapes, successes, size
         self._tables: dict[int, Array] = {0: np.tri(size + 1, size, -1)}
         self._kept_pairs: dict[int, NDArray[np.intp]] = {}
@@ -67,10 +69,17 @@ class Tails:
             table[:, :most] = tries @ failures(most, self._successes[shape])
         return self._tables[shape]
 
-    def kept_pairs(self, shape: int, pairs: int) -> int:
-        """Return how many of its raw pairs a shape of two pools gives the kept one."""
-        self.table(shape)
-        return int(self._kept_pairs[shape][pairs])
+    def shares(self, shape: int, pairs: int) -> list[int]:
+        """Return the raw pairs that a shape gives each of its pools."""
+        if len(inputs := self._shapes[shape].inputs) == 1:
+            return [pairs]
+        if pairs <= self._size:
+            self.table(shape)
+            kept = int(self._kept_pairs[shape][pairs])
+        else:
+            kept = round(pairs * self._drains[inputs[0]] / self._drains[list(inputs)].sum())
+        kept = min(max(kept, self._shapes[inputs[0]].cost), pairs - self._shapes[inputs[1]].cost)
+        return [kept, pairs - kept]
 
 
 @functools.cache

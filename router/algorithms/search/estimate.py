@@ -11,7 +11,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from router.algorithms.network import Channel, Network
+from router.algorithms.network import Network
+from router.algorithms.resources import Channel
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -83,7 +84,7 @@ class Estimate:
             for other, channel in channels.items():
                 if other not in settled:
                     weight = weights.get(channel)
-                    if weight is None or weight[1] >= channel.spare:
+                    if weight is None or weight[1] >= channel.room:
                         weight = weights[channel] = self._weigh(channel)
                         links -= 1
                     if weight[1] >= 0:
@@ -102,7 +103,9 @@ class Estimate:
             if rung.fidelity >= self._floor:
                 if (loss := rung.loss) is None:
                     model, (x, y, z) = self._network.model, rung.factors
-                    sx, sy, sz = model.swap_factors  # every hop but the first comes with a swap
+                    # Every hop but the first comes with a swap, at whichever end is the nearer.
+                    swaps = (model.node(end).swap_factors for end in channel.ends)
+                    sx, sy, sz = map(max, *swaps) if model.nodes else model.swap_factors
                     loss = rung.loss = model.loss(model.fidelity(x * sx, y * sy, z * sz))
                 if (weight := cost + self.trade * loss) < best:
                     best, rounds, its_loss = weight, rung.rounds, loss

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from functools import partial
 from heapq import heappop, heappush
 
-from router.algorithms.network import Channel, Choice, Network
+from router.algorithms.network import Network
+from router.algorithms.resources import Channel, Choice
 from router.algorithms.search import reach
 from router.algorithms.search.estimate import Bracket, Charge
 from router.hardware.states import Correlations
@@ -91,6 +92,8 @@ class RouteSearch:
     ) -> None:
         self._network, self._request, self._model = network, request, network.model
         self._charge = charge
+        # A bound may leave out that two hops share a memory, and is the surer for it.
+        self._shares_memory = network.model.limits_memory and not per_pair
         self._to_key: Callable[[float, float], float] = operator.truediv if per_pair else _whole
         self._floor, self._lean = request.floor, reach.leaning(request.floor)
         self._bracket = Bracket(network, request, charge, guess)
@@ -154,12 +157,14 @@ class RouteSearch:
     def _is_dominated(self, new: _Label) -> bool:
         """Tell whether a label that was settled at the same node is as good in every way."""
         lean, (x, y, z) = self._lean, new.factors
+        is_limited = self._shares_memory and self._model.node(new.node).memory is not None
         for old in self._fronts[new.node]:
             a, b, c = old.factors
             gain = a + b + c - x - y - z
             if (
                 gain > -1e-15
                 and old.swaps >= new.swaps
+                and (not is_limited or _held(old) <= _held(new))
                 and (
                     old.cost < new.cost
                     or (
@@ -233,13 +238,22 @@ class RouteSearch:
         best_rest = 1.0 if self._ceilings is None else self._ceilings.get(node, 0.0)
         (x, y, z), swaps = label.factors, label.swaps
         if label.step:
-            sx, sy, sz = model.swap_factors
-            x, y, z, swaps = x * sx, y * sy, z * sz, swaps * model.swap_success
+            hardware = model.node(label.node)
+            sx, sy, sz = hardware.swap_factors
+            x, y, z, swaps = x * sx, y * sy, z * sz, swaps * hardware.swap_success
+        # The two hops at a node share its memory.
+        held, qubits = _held(label), math.inf
+        if self._shares_memory:
+            if _visits(label, node):
+                return
+            qubits = min(
+                (m.spare for m in channel.memories if m.ends[0] == label.node), default=qubits
+            )
         a, b = low_rest - low.trade * label.slack, high_rest - high.trade * label.slack
         least_rest = max(a, b, 0)  # were this hop perfect
         if least_rest == math.inf or (best_rest < 1 and model.ceiling(x, y, z, best_rest) < floor):
             return
-        while rung := channel.rung(index):
+        while (rung := channel.rung(index)) and held + rung.rounds < qubits:
             charge, pairs = self._charge(channel, rung), rung.rounds + 1
             hx, hy, hz = rung.factors
             hx, hy, hz, cost = hx * x, hy * y, hz * z, label.cost + charge
@@ -257,7 +271,11 @@ class RouteSearch:
                     )
                 else:
                     width, success = (
-                        min(label.width, channel.spare // pairs),
+                        min(
+                            label.width,
+                            channel.room // pairs,
+                            qubits // (held + pairs) if qubits < math.inf else qubits,
+                        ),
                         min(label.success, rung.success),
                     )
                     rank = -min(width * success * swaps, self._wanted), -success * swaps, -fidelity
@@ -278,6 +296,17 @@ class RouteSearch:
             if (key := to_key(cost + charge / pairs + least_rest, swaps)) > level:
                 heappush(heap, (key, label.rank, next(order), label, (node, channel, index, stop)))
                 return
+
+
+def _held(label: _Label) -> int:
+    """Return the qubits that one attempt of a label holds at its node."""
+    return label.step[2].rounds + 1 if label.step else 0
+
+
+def _visits(label: _Label, node: Node) -> bool:
+    while label.node != node and label.step:
+        label = label.step[0]
+    return label.node == node
 
 
 def _whole(cost: float, _: float) -> float:

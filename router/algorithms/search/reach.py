@@ -6,7 +6,8 @@ import math
 import time
 from collections import defaultdict
 
-from router.algorithms.network import Channel, Network
+from router.algorithms.network import Network
+from router.algorithms.resources import Channel
 from router.hardware.states import Correlations
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -44,7 +45,9 @@ def ceilings(
             continue
         for other, channel in network[node].items():
             if other not in limits:
-                sx, sy, sz = (1, 1, 1) if other == request.source else model.swap_factors
+                sx, sy, sz = (
+                    (1, 1, 1) if other == request.source else model.node(other).swap_factors
+                )
                 best = -1.0
                 for rung in channel.rungs():
                     x, y, z = rung.factors
@@ -107,7 +110,7 @@ def _improve(
             return model.fidelity(x, y, z)
         if not admit(fronts[node], (x, y, z)):
             continue
-        sx, sy, sz = (1, 1, 1) if node == request.source else model.swap_factors
+        sx, sy, sz = (1, 1, 1) if node == request.source else model.node(node).swap_factors
         for other, channel in network[node].items():
             if other not in limits:
                 continue

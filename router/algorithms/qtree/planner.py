@@ -1,0 +1,144 @@
+"""The planner behind Q-MAX and Q-TREE, which differ in the family of routes that they give it."""
+
+import math
+import random
+import time
+from collections.abc import Sequence
+from functools import partial
+from operator import attrgetter
+
+from router import checks
+from router.algorithms import greedy
+from router.algorithms.network import Network
+from router.algorithms.optimising.deadlines import GRACE, PLANNING, is_past, share_of_time
+from router.algorithms.optimising.goals import GOALS, Total, bottlenecks, weights_of
+from router.algorithms.optimising.programme import Programme, Solution
+from router.algorithms.outcome import Outcome
+from router.algorithms.qpath import QPath
+from router.algorithms.qtree.designer import Designer
+from router.algorithms.qtree.draft import Draft
+from router.algorithms.qtree.families import Trees
+from router.algorithms.qtree.menus import Menus
+from router.algorithms.qtree.paths import corridor
+from router.algorithms.qtree.pricing import Designed, TreePricer
+from router.algorithms.qtree.screening import MANY
+from router.algorithms.qtree.search import Search
+from router.algorithms.search.labels import Limits
+from router.plans.request import Request
+from router.plans.route import Route
+
+# The shares of the time that is left for cutting a large network down, for the programme with few
+# requests and with many, and for polishing the first plan.
+CORRIDOR, PROGRAMME, PROGRAMME_IF_MANY, FIRST_PLAN = 0.2, 0.3, 0.45, 0.5
+# With many requests, Algorithm 3 is first timed on a few. It takes about this many times as long as
+# routing each alone, and is left out if that is more than this share of the time that is left.
+SAMPLED, REROUTING, GREEDY = 3, 2.0, 0.6
+
+
+class Planner:
+    """Plans with one family of routes until `time_limit` seconds into the routing call.
+
+    Attributes:
+        deadline: When the planning ends.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        requests: Sequence[Request],
+        family: Trees,
+        *,
+        time_limit: float = 3.0,
+        objective: str = "total",
+        seed: int = 0,
+    ) -> None:
+        self._time_limit = time_limit = checks.positive(time_limit, "time_limit")
+        self._make_goal = GOALS[checks.one_of(objective, "objective", GOALS)]
+        self._network, self._requests, self._family = network, requests, family
+        self._rng = random.Random(seed)
+        self.deadline = network.created + PLANNING * time_limit
+        self._search: Search | None = None
+        self._solution: Solution[Designed] | None = None
+        self._greedy: list[list[Route]] = [[] for _ in requests]
+        self._notes: list[str] = []
+        self._routable: set[int] = set()
+        self._tried: set[int] = set(range(len(requests)))
+
+    def start(self) -> None:
+        """Make a first plan, and then Algorithm 3's, which stands if none beats it."""
+        network, requests = self._network, self._requests
+        channels = corridor(network, requests, share_of_time(CORRIDOR, self.deadline))
+        if not (channels and requests):
+            return
+        strictest = max(request.min_fidelity for request in requests)
+        self._start_on(Menus(network, channels, self._family, strictest))
+        if not (network.model.on_clock and network.model.decays):
+            with network.unbooked():
+                self._run_algorithm_3()
+
+    def improve(self) -> None:
+        """Search for better plans."""
+        if self._search:
+            self._search.run(self.deadline)
+
+    def outcome(self) -> Outcome:
+        """Return the better of the best plan so far and Algorithm 3's."""
+        requests = self._requests
+        outcome = Outcome(self._greedy, notes=self._notes)
+        outcome.routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
+        outcome.tried = self._tried
+        outcome.deadline = self._network.created + self._time_limit + GRACE / 3
+        if not self._search:
+            return outcome
+        demands = [r.pairs * (n in outcome.routable) for n, r in enumerate(requests)]
+        goal, ours = self._make_goal(weights_of(requests), demands), [0.0] * len(requests)
+        for route in self._search.best:
+            ours[route.request] += route.delivered
+        # Throughput is quick to tell, and never less than what is delivered.
+        if any(
+            goal.score(ours) >= goal.score([math.fsum(map(figure, each)) for each in self._greedy])
+            for figure in (attrgetter("throughput"), attrgetter("delivered"))
+        ):
+            outcome.routes = [[] for _ in requests]
+            for each in sorted(self._search.best, key=lambda route: -route.delivered):
+                tree, path = each.design.tree(each.pairs), each.design.frame.line.nodes
+                outcome.routes[each.request].append(self._network.route(tree, path))
+        outcome.bottlenecks = bottlenecks(self._solution, goal, requests)
+        return outcome
+
+    def _start_on(self, menus: Menus) -> None:
+        requests, rng, deadline = self._requests, self._rng, self.deadline
+        weights, designer = weights_of(requests), Designer(menus, requests, rng)
+        programme = Programme[Designed](weights)
+        pricer = TreePricer(designer, programme, requests, rng)
+        self._routable, self._tried = designer.routable, pricer.tried
+        share = PROGRAMME if len(requests) <= MANY else PROGRAMME_IF_MANY
+        goal = Total(weights, pricer.demands)
+        if self._make_goal is not Total:  # the fair level is among the requests that can be served
+            pricer.survey(share_of_time(share, deadline))
+            goal = self._make_goal(weights, pricer.demands)
+        self._solution = goal.relax(programme, pricer, share_of_time(share, deadline))
+        prices, draft = pricer.link_prices(self._solution), Draft(menus, goal, len(requests))
+        self._search = Search(draft, designer, programme, pricer, prices, rng)
+        self._search.start(share_of_time(FIRST_PLAN, deadline), deadline)
+
+    def _run_algorithm_3(self) -> None:
+        network, requests = self._network, self._requests
+        last_moment = self.deadline if len(requests) > MANY else self.deadline + GRACE
+        finder = partial(QPath, limits=Limits(deadline=last_moment))
+        is_hopeless = False
+        if len(requests) > MANY:
+            began = time.perf_counter()
+            for request in requests[:SAMPLED]:
+                greedy.book_all(finder, network, [request])
+                network.reset()
+            now = time.perf_counter()
+            likely = (now - began) * REROUTING * len(requests) / SAMPLED
+            is_hopeless = likely > GREEDY * (self.deadline - now)
+        if not is_hopeless:
+            self._greedy = greedy.allocate(finder, network, requests).routes
+        if is_hopeless or is_past(last_moment):
+            self._notes.append(
+                f"{self._time_limit:g} s is too short for Algorithm 3 as well, "
+                "so the plan is not proven as good as that one's"
+            )

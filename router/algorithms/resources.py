@@ -1,0 +1,174 @@
+"""What routes use up: the raw pairs of links, and the qubits of nodes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from router.hardware.models import Model
+from router.hardware.states import State
+from router.operations.ladder import Rung, useful_rungs
+from router.topology.graphs import Node
+
+Values = Mapping[str, Any]
+
+
+class Resource:
+    """Something of which a time slot has `capacity`, and `spare` is not yet booked.
+
+    Attributes:
+        ends: A link's two nodes, or a memory's node twice.
+    """
+
+    __slots__ = ("capacity", "ends", "spare")
+
+    def __init__(self, ends: tuple[Node, Node], capacity: int) -> None:
+        self.ends, self.capacity, self.spare = ends, capacity, capacity
+
+
+class Memory(Resource):
+    """A node's qubits, and the `channels` that draw on them."""
+
+    __slots__ = ("channels",)
+
+    def __init__(self, node: Node, qubits: int) -> None:
+        super().__init__((node, node), qubits)
+        self.channels: list[Channel] = []
+
+
+class Channel(Resource):
+    """A link during routing. Its ladder is computed as far as somebody climbs it.
+
+    Attributes:
+        values: The link's checked values.
+        memories: Those of its ends that have a limit.
+        room: The raw pairs that can still be taken: no more than it or either memory has spare.
+    """
+
+    __slots__ = ("_climb", "_model", "_rungs", "memories", "room", "values")
+
+    def __init__(
+        self, ends: tuple[Node, Node], values: Values, model: Model, memories: tuple[Memory, ...]
+    ) -> None:
+        self.ends, self.values, self._model, self.memories = ends, values, model, memories
+        self.room: int = values["capacity"]
+        self.spare = self.capacity = self.room
+        self._rungs: list[Rung] = []
+        for memory in memories:
+            memory.channels.append(self)
+            self.room = min(self.room, memory.spare)
+
+    @property
+    def resources(self) -> tuple[Resource, ...]:
+        """All that one of its raw pairs uses."""
+        return self, *self.memories
+
+    def take(self, pairs: int) -> None:
+        """Book raw pairs, or with a negative number, give them back."""
+        self.room = self.spare = self.spare - pairs
+        for memory in self.memories:
+            memory.spare -= pairs
+        for memory in self.memories:
+            for channel in memory.channels:
+                channel.room = min(each.spare for each in channel.resources)
+
+    def rung(self, index: int) -> Rung | None:
+        """Return the useful rung at `index` if there is room for it. Ask in order."""
+        rungs = self._rungs
+        if index == len(rungs):
+            if index >= self.room:
+                return None
+            if not index:
+                self._climb = useful_rungs(self.raw_state(), self._model, self.ends)
+            if (rung := next(self._climb, None)) is None:
+                return None
+            rungs.append(rung)
+        rung = rungs[index]
+        return rung if rung.rounds < self.room else None
+
+    def rungs(self) -> Iterator[Rung]:
+        """Yield the useful rungs that there is room for, cheapest first."""
+        index = 0
+        while rung := self.rung(index):
+            yield rung
+            index += 1
+
+    def lowest(self, fidelity: float) -> Rung | None:
+        """Return the cheapest rung that has at least this fidelity and fits."""
+        for known in self._rungs:
+            if known.fidelity >= fidelity:
+                return known if known.rounds < self.room else None
+        index = len(self._rungs)
+        while (rung := self.rung(index)) and rung.fidelity < fidelity:
+            index += 1
+        return rung
+
+    def raw_state(self) -> State:
+        """Return the weights of its raw pairs."""
+        return self._model.raw_state(self.values["fidelity"], self.values.get("state"))
+
+
+@dataclass(slots=True)
+class Choice:
+    """A path with a rung on each hop: a route before it has attempts."""
+
+    path: tuple[Node, ...]
+    channels: tuple[Channel, ...]
+    rungs: tuple[Rung, ...]
+
+    @property
+    def key(self) -> tuple[tuple[Node, ...], tuple[int, ...]]:
+        """What tells one choice from another."""
+        return self.path, tuple(rung.rounds for rung in self.rungs)
+
+    def hops(self) -> Iterator[tuple[Channel, Rung]]:
+        """Yield each hop's channel and rung."""
+        return zip(self.channels, self.rungs, strict=True)
+
+    def width(self) -> int:
+        """Return the attempts that every hop still has room for."""
+        width: int = min([channel.room // (rung.rounds + 1) for channel, rung in self.hops()])
+        return min([width, *(memory.spare // qubits for memory, qubits in self.qubits().items())])
+
+    def qubits(self) -> dict[Memory, int]:
+        """Return the qubits that one attempt on every hop holds of each limited memory."""
+        qubits: dict[Memory, int] = {}
+        for channel, rung in self.hops():
+            for memory in channel.memories:
+                qubits[memory] = qubits.get(memory, 0) + rung.rounds + 1
+        return qubits
+
+    def swap_success(self, model: Model) -> float:
+        """Return the chance that all swaps succeed."""
+        return model.swap_chance(self.path[1:-1])
+
+    def success(self, model: Model) -> float:
+        """Return the throughput of one attempt on every hop."""
+        return min(rung.success for rung in self.rungs) * self.swap_success(model)
+
+
+@dataclass(slots=True)
+class Booking:
+    """A choice with the attempts on each hop."""
+
+    choice: Choice
+    attempts: tuple[int, ...]
+
+    def take(self) -> None:
+        """Take the raw pairs from the channels."""
+        for (channel, rung), attempts in zip(self.choice.hops(), self.attempts, strict=True):
+            channel.take(attempts * (rung.rounds + 1))
+
+    def release(self) -> None:
+        """Give the raw pairs back."""
+        for (channel, rung), attempts in zip(self.choice.hops(), self.attempts, strict=True):
+            channel.take(-attempts * (rung.rounds + 1))
+
+
+def spare(resource: Resource) -> int:
+    """Return what a resource has left."""
+    return resource.spare
+
+
+def capacity(resource: Resource) -> int:
+    """Return what a resource has in all."""
+    return resource.capacity

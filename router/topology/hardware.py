@@ -1,0 +1,77 @@
+"""Between a network's nodes and a model's."""
+
+from collections.abc import Iterable
+
+from router.errors import ModelError, did_you_mean, listed, warn
+from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
+from router.hardware.models import Model
+from router.io.numbers import parse_number
+from router.io.text import plain_text
+from router.topology.graphs import Graph, Node, check_graph
+
+# The node attributes that are hardware, and the one for how long a round or swap takes there.
+NODE_KEYS = ("gate_error", "readout_error", "t1", "t2", "swap_success", "memory")
+OPERATION_TIME = "operation_time"
+
+
+def network_model(graph: Graph, model: ModelLike = "dejmps") -> Model:
+    """Return a model with the hardware that a network's file states for its nodes.
+
+    Args:
+        graph: A network whose nodes have any of `gate_error`, `readout_error`, `t1`, `t2`,
+            `swap_success`, `memory` and `operation_time`, as SeQUeNCe and SquidASM files give them.
+        model: Gives the protocol, the timing, and all that the file does not state. What it says
+            of a named node comes before the file.
+
+    Raises:
+        ModelError: If no node has any, or a value is impossible.
+
+    >>> import networkx as nx
+    >>> graph = nx.path_graph(2)
+    >>> graph.nodes[1]["memory"] = 4
+    >>> network_model(graph).node(1).memory
+    4
+    """
+    base, nodes, times = load_model(model), {}, [0.0]
+    for node, values in check_graph(graph).nodes(data=True):
+        name = plain_text(node)
+        if own := {key: parse_number(values[key], key) for key in NODE_KEYS if key in values}:
+            nodes[name] = own | dict(base.nodes.get(name, {}))
+        times.append(parse_number(values.get(OPERATION_TIME, 0), OPERATION_TIME))
+    if not nodes:
+        raise ModelError("the network states no hardware for its nodes")
+    found = base.replace(
+        nodes={**base.nodes, **nodes},
+        round_time=base.round_time or max(times),
+        swap_time=base.swap_time or max(times) * base.on_clock,
+        name=f"{base.exact().name} on the network's nodes",
+    )
+    warn_of_idle_keys(found)
+    return found
+
+
+def check_names(model: Model, graph: Graph) -> None:
+    """Refuse a model that names a node which the network lacks, and warn of unused hardware."""
+    if unknown := _unknown(model, graph):
+        raise ModelError(
+            f"the model names the unknown node {unknown[0]!r}{did_you_mean(unknown[0], graph)}"
+        )
+    if graph.graph.get("hardware") and not model.nodes:
+        warn(
+            "the hardware that the network's file states for its nodes is unused; "
+            "give --file-hardware (router.network_model in Python)"
+        )
+
+
+def warn_of_other_names(model: Model, nodes: Iterable[Node]) -> None:
+    """Warn of a model's nodes that are not among these, unless each of these has its own entry."""
+    nodes = list(nodes)
+    usual = [node for node in nodes if plain_text(node) not in model.nodes]
+    if usual and (unknown := _unknown(model, nodes)):
+        hints = (did_you_mean(name, usual, 0.75) for name in unknown)
+        warn(f"no route passes the model's nodes {listed(unknown)}{next(filter(None, hints), '')}")
+
+
+def _unknown(model: Model, nodes: Iterable[Node]) -> list[str]:
+    names = set(map(plain_text, nodes)) if model.nodes else ()
+    return [name for name in model.nodes if name not in names]
