@@ -10,6 +10,7 @@ from math import pi, sqrt
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
+from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Pauli
 
 Channels = Sequence[Instruction]
@@ -25,12 +26,15 @@ class Noise:
         readout: What acts on a qubit just before a round or swap reads it.
         after_round: What acts on each qubit of the kept pair after a round.
         hold: What acts on each qubit of a link's pair before the swaps.
+        native: A channel on a node's two qubits that stands for its gates of the round or swap, as
+            a real device runs them. The channels of `gates` then follow it.
     """
 
     gates: Mapping[str, Channels] = field(default_factory=dict)
     readout: Channels = ()
     after_round: Channels = ()
     hold: Channels = ()
+    native: Instruction | None = None
 
 
 NO_NOISE = Noise()
@@ -64,10 +68,13 @@ def purification_round(
     """
     circuit, ends = QuantumCircuit(4), (noise, far_noise or noise)
     for qubit in range(4) if dejmps else ():
-        circuit.rx(-pi / 2 if qubit % 2 else pi / 2, qubit)
+        if not ends[qubit % 2].native:
+            circuit.rx(-pi / 2 if qubit % 2 else pi / 2, qubit)
+        elif qubit % 2:
+            circuit.z(qubit)  # reverses the native rotation; the Z that would undo it is read away
         apply(circuit, ends[qubit % 2].gates.get("rx", ()), [qubit])
     for kept, own in enumerate(ends):
-        circuit.cx(kept, kept + 2)
+        circuit.append(own.native or CXGate(), [kept, kept + 2])
         apply(circuit, own.gates.get("cx", ()), [kept, kept + 2])
         apply(circuit, own.readout, [kept + 2])
         apply(circuit, own.after_round, [kept])
@@ -77,9 +84,10 @@ def purification_round(
 def bell_measurement(noise: Noise = NO_NOISE) -> QuantumCircuit:
     """Return the first half of a swap. Qubit 1 then reads the phase flip, and 2 the bit flip."""
     circuit = QuantumCircuit(4)
-    circuit.cx(1, 2)
+    circuit.append(noise.native or CXGate(), [1, 2])
     apply(circuit, noise.gates.get("cx", ()), [1, 2])
-    circuit.h(1)
+    if not noise.native:
+        circuit.h(1)
     apply(circuit, noise.gates.get("h", ()), [1])
     for qubit in (1, 2):
         apply(circuit, noise.readout, [qubit])

@@ -4,6 +4,8 @@ from physics.aer.sampling import Sample
 from physics.aer.stages import SimulatedPair
 from physics.calibration.calibrate import Calibration, calibrate, read_calibration
 from physics.calibration.findings import Finding
+from physics.culprits import Culprit
+from physics.devices import device_model
 from physics.export import route_circuit, route_qasm
 from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import estimate_link, read_measurements
@@ -12,6 +14,7 @@ from physics.verification import LinkCheck, RouteCheck, Verification, verify
 
 __all__ = [
     "Calibration",
+    "Culprit",
     "Finding",
     "LinkCheck",
     "LinkEstimate",
@@ -20,6 +23,7 @@ __all__ = [
     "SimulatedPair",
     "Verification",
     "calibrate",
+    "device_model",
     "estimate_link",
     "measured_network",
     "read_calibration",

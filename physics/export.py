@@ -5,7 +5,9 @@ from qiskit import QuantumCircuit, qasm3
 from circuits.dynamic import sizes, unroll
 from physics.aer.workshop import Workshop
 from router import LimitError, Model, OptionError, Plan, checks
+from router.hardware.states import PERFECT
 from router.limits import MAX_CIRCUIT_PAIRS
+from router.operations.schedule import RawLink
 from router.plans.auditing import check_plan
 
 
@@ -26,7 +28,7 @@ def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
             f"past the limit of {MAX_CIRCUIT_PAIRS:,}"
         )
     perfect = Workshop(Model(plan.model.pairs, plan.model.protocol), coin=True)
-    step = perfect.build(route.tree, lambda _: None)[-1].pair
+    step = perfect.build(route.tree, lambda _: RawLink(PERFECT))[-1].pair
     chain = unroll(step)
     chain.circuit.metadata = {
         "nodes": [route.path[place] for place in chain.holders],

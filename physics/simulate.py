@@ -7,7 +7,7 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 from physics.aer.stages import SimulatedPair, Stages
 from router import load_model
 from router.hardware.loading import ModelLike
-from router.operations.purification import Pair, check_hops, pair_state
+from router.operations.purification import Pair, check_hops, pair_state, pumping_on
 
 
 def simulate_round(
@@ -52,4 +52,4 @@ def simulate_route(
     0.726667
     """
     model = load_model(model)
-    return Stages(model, noise).pumped([check_hops(pairs, rounds, model)])[0]
+    return Stages(model, noise).ends_of([pumping_on(check_hops(pairs, rounds, model))])[0]

@@ -8,14 +8,16 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.sampling import Sample, sample_routes
 from physics.aer.stages import Progress, SimulatedPair, Stages
+from physics.culprits import Culprit, find_culprit
 from physics.intervals import check_confidence
 from router import Model, Plan, Route, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
 from router.operations.schedule import Made
 from router.operations.yields import Part, Yield, parts_of
-from router.plans.auditing import check_plan
-from router.plans.route import raw_states
+from router.plans.auditing import check_plan, overbooked_memories
+from router.plans.route import raw_links, warn_of_late_routes, warn_of_missing_lengths
+from router.topology.hardware import warn_of_other_names
 
 # Exact figures that differ by less than this are equal.
 TOLERANCE = 1e-9
@@ -60,6 +62,8 @@ class RouteCheck:
         parts: The parts of its tree with their figures from Aer, each before those within it.
         on_own_model: Whether it ran on just the hardware that it was planned for. Then it must
             also give all that the plan states.
+        ready: On the clock, the seconds until its pairs are ready.
+        culprit: If it misses its threshold, the node or link that costs it most.
     """
 
     request: int
@@ -73,6 +77,8 @@ class RouteCheck:
     simulated_delivered: float | None = None
     parts: tuple[Part, ...] = ()
     on_own_model: bool = False
+    ready: float | None = None
+    culprit: Culprit | None = None
 
     @property
     def overstated(self) -> str | None:
@@ -111,7 +117,7 @@ class RouteCheck:
 
     @property
     def weakest_link(self) -> LinkCheck:
-        """The hop that costs the route most: the one whose pair has the lowest fidelity."""
+        """The hop whose pair has the lowest fidelity as it enters the swaps."""
         return min(self.links, key=lambda link: link.simulated_fidelity)
 
     def to_dict(self) -> dict[str, Any]:
@@ -121,6 +127,7 @@ class RouteCheck:
             "links": [dict(vars(link)) for link in self.links],
             "sample": self.sample and dataclasses.asdict(self.sample),
             "parts": [dict(vars(part)) for part in self.parts],
+            "culprit": self.culprit and vars(self.culprit) | {"nodes": list(self.culprit.nodes)},
             "overstated": self.overstated,
             "margin": self.margin,
             "verdict": self.verdict,
@@ -141,6 +148,8 @@ class Verification:
         unmet: The places, from 0, of the requests whose throughput is below their demand. That is
             the throughput on this hardware, of the routes that meet the threshold on it. None in a
             calibration that was saved without it.
+        overbooked: The nodes at which the plan holds more qubits than this hardware has. Any makes
+            the verdict "fail".
     """
 
     model: Model
@@ -148,16 +157,17 @@ class Verification:
     seed: int | None = None
     confidence: float | None = None
     unmet: tuple[int, ...] | None = None
+    overbooked: tuple[Any, ...] = ()
 
     @property
     def met(self) -> bool:
         """Whether every request is known to be met. `ok` says only that no promise is broken."""
-        return self.unmet == ()
+        return self.unmet == () and not self.overbooked
 
     @property
     def verdict(self) -> str:
         """The worst of the routes' verdicts: "fail", then "inconclusive", then "pass"."""
-        verdicts = {route.verdict for route in self.routes}
+        verdicts = {route.verdict for route in self.routes} | {"fail" for _ in self.overbooked}
         return next((worst for worst in ("fail", "inconclusive") if worst in verdicts), "pass")
 
     @property
@@ -169,10 +179,11 @@ class Verification:
         """Return what `bellroute verify --json` prints."""
         return {
             "format": "bellroute-verification",
-            "version": 1,
+            "version": self.model.version,
             "ok": self.ok,
             "verdict": self.verdict,
             "met": self.met,
+            "overbooked": list(self.overbooked),
             "unmet": None if self.unmet is None else list(self.unmet),
             "model": self.model.to_dict(),
             "seed": self.seed,
@@ -190,6 +201,7 @@ def verify(
     seed: int = 0,
     confidence: float = 0.95,
     progress: Progress | None = None,
+    diagnose: bool = True,
 ) -> Verification:
     """Run every route of a plan as circuits on Aer, and hold it against its threshold.
 
@@ -203,6 +215,7 @@ def verify(
         seed: Seeds the shots.
         confidence: The level of each route's interval.
         progress: Called with the routes done and the routes in all.
+        diagnose: Find the node or link that costs each failing route most.
 
     >>> import networkx as nx, router
     >>> graph = router.fill_links(nx.path_graph(3), 0.85, 10)
@@ -219,8 +232,11 @@ def verify(
         for route in given.routes
     ]
     stages = Stages(hardware, noise)
-    raw_state = raw_states(plan.links_by_ends, hardware)
-    built = [stages.build(route.tree, raw_state) for _, route in planned]
+    if hardware.nodes.keys() - plan.model.nodes.keys():
+        warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
+    warn_of_missing_lengths(plan.links, hardware)
+    links = raw_links(plan.links_by_ends, hardware)
+    built = [stages.build(route.tree, links) for _, route in planned]
     simulated: list[list[Made[SimulatedPair]]] = []
     for start in range(0, len(built), ROUTES_AT_ONCE):
         if progress:
@@ -228,9 +244,13 @@ def verify(
         simulated += stages.trees(built[start : start + ROUTES_AT_ONCE])
     is_own = noise is None and hardware.exact() == plan.model.exact()
     results = [
-        _check_route(plan, *each, made, is_own)
+        _check_route(plan, *each, made, hardware, is_own)
         for each, made in zip(planned, simulated, strict=True)
     ]
+    for index, ((_, route), check) in enumerate(zip(planned, results, strict=True)):
+        if diagnose and not check.meets_threshold:
+            culprit = find_culprit(route, links, stages, noise is not None)
+            results[index] = dataclasses.replace(check, culprit=culprit)
     if shots:
         routes = [
             (steps[-1].pair, made[-1].pair.success)
@@ -241,6 +261,7 @@ def verify(
             dataclasses.replace(check, sample=sample)
             for check, sample in zip(results, samples, strict=True)
         ]
+    warn_of_late_routes((check.ready for check in results), plan.slot_time)
     supplied = [0.0] * len(plan.requests)
     for check, made in zip(results, simulated, strict=True):
         supplied[check.request] += Yield.of(made).throughput * check.meets_threshold
@@ -249,13 +270,19 @@ def verify(
         for number, given in enumerate(plan.requests)
         if not given.request.is_met_by(supplied[number] * (1 + TOLERANCE))
     )
+    overbooked = tuple(overbooked_memories(plan.qubits, hardware))
     if not shots:
-        return Verification(hardware, tuple(results), unmet=unmet)
-    return Verification(hardware, tuple(results), seed, confidence, unmet)
+        return Verification(hardware, tuple(results), unmet=unmet, overbooked=overbooked)
+    return Verification(hardware, tuple(results), seed, confidence, unmet, overbooked)
 
 
 def _check_route(
-    plan: Plan, request: int, route: Route, made: list[Made[SimulatedPair]], is_own: bool
+    plan: Plan,
+    request: int,
+    route: Route,
+    made: list[Made[SimulatedPair]],
+    hardware: Model,
+    is_own: bool,
 ) -> RouteCheck:
     hops = zip((each for each in made if each.is_hop), route.successes, strict=True)
     links = tuple(
@@ -282,4 +309,5 @@ def _check_route(
         simulated_delivered=parts[0].pairs,
         parts=parts,
         on_own_model=is_own,
+        ready=made[-1].ready if hardware.on_clock else None,
     )

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from qiskit.circuit import Instruction
+from qiskit.circuit.library import IGate, XGate, YGate, ZGate
 from qiskit.quantum_info import Kraus, Operator
 from qiskit_aer.noise import (
     NoiseModel,
@@ -18,8 +19,10 @@ from qiskit_aer.noise import (
 )
 
 import circuits
+from physics.aer.native import misreading, native_operation
 from router import ModelError
 from router.errors import warn
+from router.hardware.devices import operation_of
 from router.hardware.nodes import NodeHardware
 
 # What a user's NoiseModel can attach errors to, and how many qubits each has.
@@ -49,12 +52,14 @@ class NodeNoise:
         for name in "xz":
             errors[f"if_{name}"] = [_controlled(error) for error in errors[name]]
         self._own = {name: _instructions(found) for name, found in errors.items()}
-        self.gates = functools.cache(self._gates)
+        self.swap = functools.cache(self._swap)
         self.round = functools.cache(self._round)
+        self.idling = functools.cache(self._idling)
         self.storage = functools.cache(self._storage)
+        self._gates = functools.cache(self._make_gates)
+        self._native = functools.cache(native_operation)
 
-    def _gates(self, node: NodeHardware) -> circuits.Noise:
-        """Return the noise of a node's gates and readouts."""
+    def _make_gates(self, node: NodeHardware) -> circuits.Noise:
         gate = [depolarizing_error(node.gate_error, 2)] if node.gate_error else []
         readout = [_flip("X", node.readout_error)] if node.readout_error else []
         return circuits.Noise(
@@ -62,19 +67,33 @@ class NodeNoise:
             _instructions(readout) + self._own["measure"],
         )
 
-    def _round(self, node: NodeHardware, seconds: float) -> circuits.Noise:
-        """Return the same, with the stay in memory that follows a round."""
-        return dataclasses.replace(self.gates(node), after_round=self.storage(node, seconds))
+    def _swap(self, node: NodeHardware) -> circuits.Noise:
+        """Return the noise of a swap at a node."""
+        native = self._native(node.device, "swap") if node.device else None
+        return dataclasses.replace(self._gates(node), native=native)
+
+    def _round(self, node: NodeHardware, protocol: str, seconds: float) -> circuits.Noise:
+        """Return the noise of a node's half of a round, and of the stay in memory that follows."""
+        native = self._native(node.device, operation_of(protocol)) if node.device else None
+        stay = self.storage(node, seconds)
+        return dataclasses.replace(self._gates(node), after_round=stay, native=native)
 
     def _storage(self, node: NodeHardware, seconds: float) -> list[Instruction]:
-        """Return what acts on a qubit during a stay in a node's memory."""
-        return _instructions(_idling(node, seconds)) + self._own["id"]
+        """Return what acts on a qubit during a stay in a node's memory, with the user's noise."""
+        return self.idling(node, seconds) + self._own["id"]
 
-
-def _idling(node: NodeHardware, seconds: float) -> list[QuantumError]:
-    if not (node.t2 and seconds):
-        return []
-    return [thermal_relaxation_error(math.inf, node.t2, seconds)]
+    def _idling(self, node: NodeHardware, seconds: float) -> list[Instruction]:
+        """Return a wait: the true relaxation, between two like Paulis that are chosen at random."""
+        if not (seconds and (node.t1 or node.t2)):
+            return []
+        t1 = node.t1 or math.inf
+        relaxation = thermal_relaxation_error(t1, min(node.t2 or math.inf, 2 * t1), seconds)
+        if not node.t1:  # dephasing alone is the same between any Paulis
+            return _instructions([relaxation])
+        channel, choices = Kraus(relaxation).to_instruction(), []
+        for pauli in (IGate(), XGate(), YGate(), ZGate()):
+            choices.append(([(pauli, [0]), (channel, [0]), (pauli, [0])], 1 / 4))
+        return _instructions([QuantumError(choices)])
 
 
 def _instructions(errors: list[QuantumError]) -> list[Instruction]:
@@ -93,7 +112,7 @@ def _own_errors(own: NoiseModel | QuantumError | None) -> list[tuple[str, Quantu
         # Aer has no public way to get a NoiseModel's errors back as objects.
         found = list(own._default_quantum_errors.items())
         if own._default_readout_error is not None:
-            found.append(("measure", _misreading(own._default_readout_error.probabilities)))
+            found.append(("measure", misreading(own._default_readout_error.probabilities)))
     elif isinstance(own, QuantumError):
         found = [("id" if own.num_qubits == 1 else "cx", own)]
     else:
@@ -114,19 +133,6 @@ def _own_errors(own: NoiseModel | QuantumError | None) -> list[tuple[str, Quantu
 
 def _flip(pauli: str, chance: float) -> QuantumError:
     return pauli_error([(pauli, chance), ("I", 1 - chance)])
-
-
-def _misreading(chances: np.ndarray) -> QuantumError:
-    """Return the channel after which a qubit reads as a `ReadoutError` would report it."""
-    if chances.shape != (2, 2):
-        raise ModelError("a readout error must be on one qubit")
-    basis = np.eye(2)
-    return kraus_error(
-        [
-            np.sqrt(chances[true, read]) * np.outer(basis[read], basis[true])
-            for true, read in np.ndindex(2, 2)
-        ]
-    )
 
 
 def _controlled(error: QuantumError) -> QuantumError:

@@ -7,7 +7,7 @@ run as one batch, and a stage that several routes share runs once.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +23,8 @@ from physics.aer.workshop import Workshop
 from router import Model
 from router.hardware.states import State
 from router.operations.ladder import ANY_ENDS
-from router.operations.schedule import Made
-from router.operations.trees import pumping
+from router.operations.schedule import Made, RawLinks
+from router.operations.trees import Tree
 
 Matrix = NDArray[np.complex128]
 Progress = Callable[[int, int], None]  # called with the steps done and the steps in all
@@ -93,11 +93,12 @@ class Stages(Workshop):
     def rounds(self, inputs: Sequence[tuple[State, State]]) -> list[SimulatedPair]:
         """Return the outcome of one round on each kept and fresh raw pair."""
         raw, seconds = self.steps.raw, self.model.round_time
-        return self.pairs([self.purify(raw(a), raw(b), ANY_ENDS, seconds) for a, b in inputs])
+        purify = self.machine(self.model).purify
+        return self.pairs([purify(raw(a), raw(b), ANY_ENDS, seconds) for a, b in inputs])
 
-    def pumped(self, routes: Sequence[Sequence[tuple[State, int]]]) -> list[SimulatedPair]:
-        """Return the pair of each of the paper's routes, given its hops' raw pairs and rounds."""
-        return self.pairs([self._pumping(hops) for hops in routes])
+    def ends_of(self, trees: Iterable[tuple[Tree, RawLinks]]) -> list[SimulatedPair]:
+        """Return the end-to-end pair of each tree on its links."""
+        return self.pairs([self.build(tree, links)[-1].pair for tree, links in trees])
 
     def run(self, batch: list[QuantumCircuit]) -> list[Matrix]:
         """Return the density matrix that each circuit saves."""
@@ -105,12 +106,6 @@ class Stages(Workshop):
         if not result.success:
             raise RuntimeError(f"Aer failed: {result.status}")
         return [each.data.density_matrix.data for each in result.results]
-
-    def _pumping(self, hops: Sequence[tuple[State, int]]) -> Step:
-        path = [object() for _ in range(len(hops) + 1)]  # nodes without hardware of their own
-        states = {node: state for node, (state, _) in zip(path, hops, strict=False)}
-        tree = pumping(path, [rounds for _, rounds in hops], [1] * len(hops))
-        return self.build(tree, lambda ends: states[ends[0]])[-1].pair
 
     def _circuit(self, step: Step) -> QuantumCircuit:
         if isinstance(step, Raw):

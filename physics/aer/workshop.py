@@ -1,18 +1,14 @@
 """A tree as steps of circuits, with each node's noise among the gates."""
 
-from collections.abc import Callable
-
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from circuits.steps import Step, Steps
 from physics.aer.noise import NodeNoise, twirl_channel
 from router import Model
-from router.hardware.states import State
-from router.operations.schedule import Made, carry_out
+from router.hardware.states import PERFECT, State
+from router.operations.schedule import Made, RawLinks, carry_out
 from router.operations.trees import Ends, Tree
 from router.topology.graphs import Node
-
-RawState = Callable[[Ends], State | None]
 
 
 class Workshop:
@@ -31,27 +27,38 @@ class Workshop:
         twirl = twirl_channel() if model.protocol == "bbpssw" and not coin else None
         self.steps = Steps(model.protocol, twirl)
 
-    def build(self, tree: Tree, raw_state: RawState) -> list[Made[Step]]:
-        """Return the step that makes a pair of each part, in the order of `Tree.walk`."""
-        return carry_out(tree, self.model, _Machine(self, raw_state))
+    def build(self, tree: Tree, links: RawLinks, model: Model | None = None) -> list[Made[Step]]:
+        """Return the step that makes a pair of each part, in the order of `Tree.walk`.
 
-    def purify(self, kept: Step, fresh: Step, ends: Ends, seconds: float) -> Step:
-        """Return the step of one round between these nodes."""
-        near, far = (self.noise.round(self.model.node(end), seconds) for end in ends)
-        return self.steps.purify(kept, fresh, near, far)
+        Another `model` must have the same protocol.
+        """
+        model = model or self.model
+        return carry_out(tree, links, model, self.machine(model))
+
+    def machine(self, model: Model) -> "_Machine":
+        """Return what makes single steps on a model's nodes."""
+        return _Machine(self.steps, self.noise, model)
 
 
 class _Machine:
-    def __init__(self, workshop: Workshop, raw_state: RawState) -> None:
-        self._steps, self._noise, self._node = workshop.steps, workshop.noise, workshop.model.node
-        self._raw_state, self.purify = raw_state, workshop.purify
+    def __init__(self, steps: Steps, noise: NodeNoise, model: Model) -> None:
+        self._steps, self._noise, self._model = steps, noise, model
 
-    def raw(self, ends: Ends) -> Step:
-        return self._steps.raw(self._raw_state(ends))
+    def raw(self, state: State) -> Step:
+        return self._steps.raw(None if state == PERFECT else state)
 
     def hold(self, pair: Step, ends: Ends, seconds: float) -> Step:
-        near, far = (self._noise.storage(self._node(end), seconds) for end in ends)
+        near, far = (self._noise.storage(self._model.node(end), seconds) for end in ends)
         return self._steps.wait(pair, near, far)
 
+    def wait(self, pair: Step, ends: Ends, seconds: float) -> Step:
+        near, far = (self._noise.idling(self._model.node(end), seconds) for end in ends)
+        return self._steps.wait(pair, near, far)
+
+    def purify(self, kept: Step, fresh: Step, ends: Ends, seconds: float) -> Step:
+        model = self._model
+        near, far = (self._noise.round(model.node(end), model.protocol, seconds) for end in ends)
+        return self._steps.purify(kept, fresh, near, far)
+
     def swap(self, left: Step, right: Step, node: Node) -> Step:
-        return self._steps.swap(left, right, self._noise.gates(self._node(node)))
+        return self._steps.swap(left, right, self._noise.swap(self._model.node(node)))

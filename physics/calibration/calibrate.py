@@ -12,7 +12,7 @@ import pydantic
 
 from physics.aer.stages import Progress, Stages
 from physics.calibration import comparisons
-from physics.calibration.comparisons import ChainPoint, Ladder, RoundPoint
+from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, RoundPoint
 from physics.calibration.findings import (
     Finding,
     judge_evidence,
@@ -32,9 +32,11 @@ from router.io.files import FilePath, decode, naming, read_bytes
 from router.limits import MAX_PAIRS
 from router.plans.auditing import check_plan
 from router.topology.graphs import Graph, check_graph, check_link
+from router.topology.hardware import check_names
 
 FORMAT = "bellroute-calibration"
-VERSION = 1
+# Version 2 is for a model of version 2.
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Calibration:
         verification: The plan's routes on this hardware, if there was a plan.
         seed: The seed of whatever was random.
         versions: The software that it ran on.
+        nodes: Each node that has hardware of its own.
     """
 
     model: Model
@@ -64,6 +67,7 @@ class Calibration:
     verification: Verification | None
     seed: int
     versions: dict[str, str]
+    nodes: tuple[NodeCheck, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -73,8 +77,9 @@ class Calibration:
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute calibrate --json` prints, and `read_calibration` reads."""
         fields = dataclasses.asdict(dataclasses.replace(self, verification=None))
+        fields["model"] = self.model.to_dict()
         fields["verification"] = self.verification and self.verification.to_dict()
-        return {"format": FORMAT, "version": VERSION, "ok": self.ok} | fields
+        return {"format": FORMAT, "version": self.model.version, "ok": self.ok} | fields
 
 
 def calibrate(
@@ -115,6 +120,8 @@ def calibrate(
     if estimates := tuple(measurements):
         network = measured_network(estimates, network, cautious=cautious)
         plan = plan and _on_measured_links(plan, measured_network(estimates, cautious=cautious))
+    if network is not None and not estimates:
+        check_names(hardware, network)
     links = []
     for node, other, given in () if network is None else check_graph(network).edges(data=True):
         capacity = MAX_PAIRS if given.get("capacity") is None else given["capacity"]
@@ -136,6 +143,7 @@ def calibrate(
     ladders = comparisons.compare_ladders(stages, hardware, standard)
     chains = comparisons.compare_chains(stages, hardware)
     link_ladders = comparisons.compare_ladders(stages, hardware, links, progress)
+    nodes = comparisons.compare_nodes(stages, hardware)
     verification = None
     if plan:
         verification = verify(
@@ -152,7 +160,7 @@ def calibrate(
     findings = [
         *(judge_plan(verification) if verification else []),
         *(judge_evidence(verification, estimates) if verification and cautious else []),
-        *judge_formulas(hardware, rounds, ladders + link_ladders, chains),
+        *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
         *judge_links(link_ladders, estimates),
     ]
     packages = ("bellroute", "qiskit", "qiskit-aer", "networkx", "numpy")
@@ -170,6 +178,7 @@ def calibrate(
         verification,
         checks.seed(seed),
         versions,
+        nodes,
     )
 
 

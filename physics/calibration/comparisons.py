@@ -7,7 +7,13 @@ from typing import Any
 
 import router
 from physics.aer.stages import Progress, Stages
-from router.hardware.states import State
+from router.hardware.states import PERFECT, State
+from router.limits import MAX_ROUNDS
+from router.operations.ladder import ANY_ENDS, climb
+from router.operations.prediction import predict
+from router.operations.purification import pumping_on
+from router.operations.schedule import RawLink
+from router.operations.trees import pumping
 
 GRID = tuple(n / 20 for n in range(10, 21))
 LADDER_FIDELITIES, LADDER_ROUNDS = (0.6, 0.7, 0.8, 0.9), 8
@@ -89,6 +95,38 @@ class ChainPoint:
         return self.fidelity**self.hops
 
 
+@dataclass(frozen=True)
+class NodeCheck:
+    """A node with hardware of its own. Its neighbours are taken as perfect, and so are the pairs.
+
+    Attributes:
+        name: Its name.
+        round: One round, with the wait that follows it.
+        swap: One swap.
+    """
+
+    name: str
+    round: Outcome
+    swap: Outcome
+
+
+def compare_nodes(stages: Stages, model: router.Model) -> tuple[NodeCheck, ...]:
+    """Return what each node's own round and swap make of perfect pairs."""
+    near, far = "another node", "a third node"
+    alone, perfect = model.perfect_at(near).perfect_at(far), RawLink(PERFECT)
+    checks = []
+    for name in model.nodes:
+        trees = pumping((near, name), [1], [1]), pumping((near, name, far), [0, 0], [1, 1])
+        pairs = stages.pairs([stages.build(t, lambda _: perfect, alone)[-1].pair for t in trees])
+        formulas = (predict(tree, lambda _: perfect, alone)[-1].pair for tree in trees)
+        outcomes = (
+            Outcome(formula.fidelity, pair.fidelity, formula.success, pair.success)
+            for formula, pair in zip(formulas, pairs, strict=True)
+        )
+        checks.append(NodeCheck(name, *outcomes))
+    return tuple(checks)
+
+
 def compare_rounds(stages: Stages, model: router.Model) -> tuple[RoundPoint, ...]:
     """Return one round for each pair of fidelities on the grid."""
     points = list(itertools.product(GRID, repeat=2))
@@ -119,12 +157,20 @@ def compare_ladders(
             progress(start, len(links))
         batch = []
         for state, capacity, ends in links[start : start + LINKS_AT_ONCE]:
-            rows = router.cost_table(state, max(capacity, 1), model)
+            rows = list(
+                itertools.islice(
+                    climb(state, model, ends or ANY_ENDS), min(max(capacity, 1), MAX_ROUNDS + 1)
+                )
+            )
             top = max(row.fidelity for row in rows)
             best = next(row.rounds for row in rows if row.fidelity >= top - CLOSE_ENOUGH)
             batch.append((state, rows[: max(LADDER_ROUNDS, best) + 1], best, ends))
         pairs = iter(
-            stages.pumped([[(state, row.rounds)] for state, rows, *_ in batch for row in rows])
+            stages.ends_of(
+                pumping_on([(state, row.rounds)], ends or ())
+                for state, rows, _, ends in batch
+                for row in rows
+            )
         )
         for state, rows, best, ends in batch:
             rungs = (
@@ -138,7 +184,7 @@ def compare_ladders(
 def compare_chains(stages: Stages, model: router.Model) -> tuple[ChainPoint, ...]:
     """Return swap chains of each length."""
     points = list(itertools.product(CHAIN_FIDELITIES, range(1, CHAIN_HOPS + 1)))
-    pairs = stages.pumped([((model.raw_state(fidelity), 0),) * hops for fidelity, hops in points])
+    pairs = stages.ends_of(pumping_on([(model.raw_state(f), 0)] * hops) for f, hops in points)
     return tuple(
         ChainPoint(
             fidelity, hops, router.route_fidelity([fidelity] * hops, model=model), pair.fidelity

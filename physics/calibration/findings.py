@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import router
-from physics.calibration.comparisons import ChainPoint, Ladder, Outcome, RoundPoint
+from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, Outcome, RoundPoint
 from physics.lab.estimation import LinkEstimate
 from physics.verification import TOLERANCE, RouteCheck, Verification
-from router.errors import counted
+from router.errors import counted, listed
 from router.plans.plan import unmet_text
 
 
@@ -40,6 +40,11 @@ def judge_plan(verification: Verification) -> list[Finding]:
             f". Route {number} states {route.overstated} {stated:.6g}, and gives {simulated:.6g}."
         )
         findings = [Finding("breaks", text), *(f for f in findings if f.status != "holds")]
+    if verification.overbooked:
+        text = (
+            f"This hardware has too few qubits for the plan at {listed(verification.overbooked)}."
+        )
+        findings.insert(0, Finding("breaks", text))
     if verification.unmet:
         findings.append(Finding("note", unmet_text(verification.unmet)))
     elif verification.met:
@@ -95,6 +100,7 @@ def judge_formulas(
     rounds: Sequence[RoundPoint],
     ladders: Sequence[Ladder],
     chains: Sequence[ChainPoint],
+    nodes: Sequence[NodeCheck],
 ) -> list[Finding]:
     """Say whether the model's formulas agree with Aer, and how far off the paper's would be."""
     rungs: list[Outcome] = [rung for ladder in ladders for rung in ladder.rungs]
@@ -108,6 +114,11 @@ def judge_formulas(
         findings.append(Finding("holds", text))
     else:
         findings.append(_agreement("Swap chains", [abs(gap) for gap in gaps]))
+    if nodes:
+        errors = [each.error for node in nodes for each in (node.round, node.swap)]
+        findings.append(_agreement("The nodes' own rounds and swaps", errors))
+        usual = "The other formulas were tried on a node with no hardware of its own."
+        findings.append(Finding("note", usual))
     by_round = max(router.purified_fidelity(p.x1, p.x2) - p.simulated for p in rounds)
     by_chain = max(point.product_rule - point.simulated for point in chains)
     if over := [

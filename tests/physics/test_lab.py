@@ -14,6 +14,7 @@ import physics
 import router
 from router.operations.parsing import check_tree
 from router.operations.prediction import predict
+from router.operations.schedule import RawLink
 from tests import support
 from tests.physics.test_calibration import planted
 
@@ -197,7 +198,10 @@ def test_routes_on_cautious_states_seldom_promise_too_much(state, shots):
 
     def fidelities(raw):
         return np.array(
-            [predict(tree, lambda _: raw, model)[-1].pair.fidelity for tree, model in cases]
+            [
+                predict(tree, lambda _: RawLink(raw), model)[-1].pair.fidelity
+                for tree, model in cases
+            ]
         )
 
     truth, over = fidelities(state), []

@@ -14,6 +14,7 @@ from qiskit_aer.noise import (
 import physics
 import router
 from physics.aer.stages import Stages
+from router.operations.purification import pumping_on
 from tests import published, support
 from tests.support import models, seeds
 
@@ -82,7 +83,9 @@ def test_a_stage_that_routes_share_runs_once(monkeypatch):
         Stages, "run", lambda self, batch: counts.append(len(batch)) or run(self, batch)
     )
     a, b = (0.9, 0, 0.1, 0), (0.8, 0, 0.2, 0)
-    Stages(router.MODELS["paper"]).pumped([((a, 2), (b, 1)), ((a, 2), (b, 1), (a, 1)), ((b, 1),)])
+    Stages(router.MODELS["paper"]).ends_of(
+        map(pumping_on, [((a, 2), (b, 1)), ((a, 2), (b, 1), (a, 1)), ((b, 1),)])
+    )
     assert sum(counts) == 2 + 3 + 2  # pairs, rounds, swaps
 
 
