@@ -41,7 +41,7 @@ class Entry:
 def compare(
     graph: Graph,
     requests: Iterable[router.Request],
-    algorithms: Sequence[Algorithm] = tuple(router.ALGORITHMS),
+    algorithms: Sequence[Algorithm] | None = None,
     model: ModelLike = "paper",
     **options: Any,
 ) -> list[Entry]:
@@ -50,6 +50,8 @@ def compare(
     for key in options:
         checks.one_of(key, "option", known)
     requests, model = list(requests), router.load_model(model)
+    if algorithms is None:
+        algorithms = ["q-tree"] if model.on_clock and model.decays else list(router.ALGORITHMS)
     results = [
         timed_route(graph, requests, each, model, **options_for(each, options))
         for each in algorithms

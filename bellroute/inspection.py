@@ -6,6 +6,7 @@ import networkx as nx
 
 from router import link_length
 from router.topology.graphs import FLAGS, Graph, flag_for
+from router.topology.hardware import NODE_KEYS
 from router.topology.nodes import positions
 
 
@@ -37,6 +38,9 @@ def summarise(graph: Graph) -> dict[str, Any]:
         },
         "needs": sorted(
             {flag_for(key, link) for *_, link in links for key in FLAGS if key not in link}
+        ),
+        "nodes_with_hardware": sum(
+            not own.keys().isdisjoint(NODE_KEYS) for _, own in graph.nodes(data=True)
         ),
         "unused": graph.graph.get("unused", "").splitlines(),
         "names": list(graph),

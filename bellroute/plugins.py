@@ -16,15 +16,20 @@ def find_algorithm(name: str, folder: Path = Path()) -> str | Callable[..., Any]
     """Return what `router.route` takes for this name. Modules are also looked for in `folder`."""
     if ":" not in name:
         return checks.one_of(name, "algorithm", router.ALGORITHMS)
-    module, _, function = name.partition(":")
-    look_in(folder)
-    try:
-        found: Callable[..., Any] = getattr(importlib.import_module(module), function)
-    except Exception as error:  # importing runs the user's code, which may raise anything
-        raise OptionError(f"cannot load the algorithm {name!r}: {describe(error)}") from None
+    found: Callable[..., Any] = find_object(name, "algorithm", folder)
     if not callable(found):
         raise OptionError(f"the algorithm {name!r} is not a function")
     return found
+
+
+def find_object(name: str, kind: str, folder: Path = Path()) -> Any:
+    """Return what `module:name` stands for."""
+    module, _, attribute = name.partition(":")
+    look_in(folder)
+    try:
+        return getattr(importlib.import_module(module), attribute)
+    except Exception as error:  # importing runs the user's code, which may raise anything
+        raise OptionError(f"cannot load the {kind} {name!r}: {describe(error)}") from None
 
 
 def look_in(folder: Path) -> None:

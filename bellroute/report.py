@@ -9,10 +9,12 @@ from bellroute.plots import calibration as plots
 from bellroute.plots.figures import render
 from bellroute.plots.network import plot_plan
 from bellroute.plots.trees import plot_tree
+from bellroute.views import node_table
 from physics import Calibration
 from router import Plan
+from router.hardware.loading import model_text
 from router.io.files import FilePath, write_file
-from router.io.text import path_text, printable, rate_text
+from router.io.text import path_text, printable, rate_text, seconds_text
 from router.topology.graphs import Graph
 
 TREES_DRAWN = 12
@@ -49,10 +51,12 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters["path"] = lambda nodes: printable(path_text(nodes))
-    environment.filters["rate"] = rate_text
+    environment.filters |= {"rate": rate_text, "seconds": seconds_text}
     page = environment.get_template("report.html").render(
         calibration=calibration,
         trees=trees,
+        node_table=node_table(calibration.model, calibration.nodes),
+        model_text=model_text(calibration.model),
         statuses={finding.status for finding in calibration.findings},
         pictures={name: _data_url(figure) for name, figure in figures.items() if figure},
     )

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from bellroute.console import figure, print_table, say
-from router import Part, Plan, Route
-from router.errors import counted, listed
-from router.io.text import path_text, rate_text
+from router import Model, Part, Plan, Route
+from router.errors import listed
+from router.io.text import path_text, printable, rate_text, seconds_text
 
 if TYPE_CHECKING:
     from physics import Verification
+    from physics.calibration.comparisons import NodeCheck
 
 BOTTLENECKS_SHOWN = 5
 
@@ -59,14 +60,21 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
             f"In slots of {plan.slot_time:g} s that is {rate_text(plan.delivered_per_second or 0)} "
             f"pairs a second (by request: {rates})."
         )
+    for note in plan.notes:
+        say(f"Note: {note}.")
     if plan.bound is not None:
         say(bound_text(plan.bound))
     if plan.bottlenecks:
         say()
         print_table(
-            ("bottleneck", "gain per raw pair"),
+            ("bottleneck", "gain per pair or qubit"),
             (
-                (path_text((b.source, b.destination)), f"{b.price:.3f}")
+                (
+                    path_text((b.source, b.destination))
+                    if b.node is None
+                    else f"memory at {b.node}",
+                    f"{b.price:.3f}",
+                )
                 for b in plan.bottlenecks[:BOTTLENECKS_SHOWN]
             ),
             left=("bottleneck",),
@@ -81,10 +89,20 @@ def bound_text(bound: float) -> str:
 def _show_routes(plan: Plan) -> None:
     """Print the routes by rounds and attempts if those describe them all, or else by tree."""
     has_trees = any(route.rounds is None for route in plan.routes)
+    on_clock = plan.model.on_clock
     how = ("tree",) if has_trees else ("rounds", "attempts")
     numbered = [(n, route) for n, given in enumerate(plan.requests, 1) for route in given.routes]
     print_table(
-        ("route", "request", "path", *how, "fidelity", "throughput", "delivered"),
+        (
+            "route",
+            "request",
+            "path",
+            *how,
+            "fidelity",
+            "throughput",
+            "delivered",
+            *["ready"] * on_clock,
+        ),
         (
             (
                 index,
@@ -94,6 +112,7 @@ def _show_routes(plan: Plan) -> None:
                 f"{route.fidelity:.4f}",
                 rate_text(route.throughput),
                 rate_text(route.delivered),
+                *[seconds_text(route.ready)] * on_clock,
             )
             for index, (number, route) in enumerate(numbered, 1)
         ),
@@ -125,7 +144,7 @@ def show_verification(
     """Print each route's promise beside its result, and name what fails."""
     from physics.calibration.findings import judge_plan
 
-    routes = list(enumerate(verification.routes, 1))
+    routes, on_clock = list(enumerate(verification.routes, 1)), verification.model.on_clock
     headers = ["route", "path", "delivered", "threshold", "promised", "simulated", "margin"]
     if verification.confidence:
         headers[-1:] = "accepted", "sampled", f"{verification.confidence * 100:g}% interval"
@@ -146,9 +165,9 @@ def show_verification(
                 figure(sample.fidelity, ".4f"),
                 f"{sample.low:.3f}-{sample.high:.3f}",
             ]
-        rows.append([*row, route.verdict])
+        rows.append([*row, *[seconds_text(route.ready)] * on_clock, route.verdict])
     if rows:
-        print_table([*headers, "verdict"], rows, left=("path", "verdict"))
+        print_table([*headers, *["ready"] * on_clock, "verdict"], rows, left=("path", "verdict"))
         say()
     if trees:
         _show_parts(route.parts for _, route in routes)
@@ -183,12 +202,33 @@ def show_verification(
         )
         say()
     for number, route in routes:
-        if route.verdict == "fail" and not route.meets_threshold:
-            link = route.weakest_link
+        if route.verdict == "fail" and (culprit := route.culprit):
             say(
-                f"Route {number} breaks its promise. Link {link.source} - {link.destination} "
-                f"costs it most: {link.simulated_fidelity:.4f} "
-                f"after {counted(link.rounds, 'round')}."
+                f"Route {number} breaks its promise. What costs it most is {culprit}: "
+                f"were that perfect, it would give {culprit.fidelity:.4f}."
             )
     for finding in judge_plan(verification) if verdict else ():
         say(finding.text)
+
+
+def node_table(model: Model, checks: Sequence["NodeCheck"]) -> tuple[list[str], list[list[str]]]:
+    """Return the headers and rows of a model's nodes, without the columns that none has."""
+    rows = []
+    for check in checks:
+        node = model.node(check.name)
+        rows.append(
+            {
+                "node": printable(check.name),
+                "qubits": ", ".join(map(str, node.device.qubits)) if node.device else "-",
+                "gate error": figure(node.gate_error or None, ".3g"),
+                "readout error": figure(node.readout_error or None, ".3g"),
+                "t1": seconds_text(node.t1),
+                "t2": seconds_text(node.t2),
+                "swap success": figure(node.swap_success if node.swap_success < 1 else None, ".3g"),
+                "memory": figure(node.memory, "d"),
+                "after a round": f"{check.round.simulated:.4f}",
+                "after a swap": f"{check.swap.simulated:.4f}",
+            }
+        )
+    headers = [key for key in (rows[0] if rows else ()) if any(row[key] != "-" for row in rows)]
+    return headers, [[row[key] for key in headers] for row in rows]

@@ -27,16 +27,29 @@ def stored(name):
     return json.loads((FIXTURES / name).read_text())
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_plan(version):
-    plan = router.read_plan(FIXTURES / f"plan-v{version}.json")
-    assert_holds(plan.to_dict(), stored(f"plan-v{version}.json"))
+@pytest.mark.parametrize("name", ["plan-v1.json", "plan-v2.json", "plan-v2-nodes.json"])
+def test_a_plan(name):
+    plan = router.read_plan(FIXTURES / name)
+    assert_holds(plan.to_dict(), stored(name))
     assert physics.verify(plan).ok
 
 
-def test_a_verification():
-    plan = router.read_plan(FIXTURES / "plan-v1.json")
-    assert_holds(physics.verify(plan).to_dict(), stored("verification-v1.json"))
+@pytest.mark.parametrize(("plan", "version"), [("plan-v1.json", 1), ("plan-v2-nodes.json", 2)])
+def test_a_verification(plan, version):
+    found = physics.verify(router.read_plan(FIXTURES / plan))
+    assert_holds(found.to_dict(), stored(f"verification-v{version}.json"))
+
+
+def test_a_model_and_a_calibration_with_nodes():
+    calibration = physics.read_calibration(FIXTURES / "calibration-v2.json")
+    assert_holds(calibration.to_dict(), stored("calibration-v2.json"))
+    model = router.load_model(FIXTURES / "model-v2.toml")
+    assert model == calibration.model == router.read_plan(FIXTURES / "plan-v2-nodes.json").model
+    assert (model.timing, model.node("Tower").memory, model.node("Lab").device.qubits) == (
+        "clock",
+        32,
+        (0, 1),
+    )
 
 
 def test_a_model():

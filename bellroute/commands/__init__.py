@@ -2,7 +2,7 @@
 
 import click
 
-from bellroute.commands import calibrate, compare, export, inspect, route, sweep, verify
+from bellroute.commands import calibrate, compare, device, export, inspect, route, sweep, verify
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -19,5 +19,5 @@ def bellroute() -> None:
     """
 
 
-for _module in (route, verify, calibrate, compare, inspect, export, sweep):
+for _module in (route, verify, calibrate, compare, inspect, device, export, sweep):
     bellroute.add_command(_module.command)

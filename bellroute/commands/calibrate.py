@@ -25,6 +25,7 @@ LINKS_SHOWN = 100
 @click.argument("files", nargs=-1, metavar="[NETWORK] [PLAN]")
 @click.option("--plan", metavar="FILE", help="A plan; the same as naming it among the arguments.")
 @options.model
+@options.file_hardware
 @click.option(
     "--measurements",
     metavar="FILE",
@@ -91,13 +92,14 @@ def command(
         graph = physics.measured_network(estimates, graph, cautious=given["cautious"])
     graph = None if graph is None else options.fill(graph, given)
     if "calibration" in inputs:
-        if given["measurements"] or given["model"] or given["shots"]:
+        if given["measurements"] or given["model"] or given["settings"] or given["shots"]:
             raise OptionError(
-                "a saved calibration is shown as it is: drop --model, --measurements and --shots"
+                "a saved calibration cannot change: drop --model, --set, --measurements, --shots"
             )
         calibration = physics.read_calibration(inputs["calibration"])
     else:
-        settings = {key: given[key] for key in ("model", "cautious", "confidence", "shots", "seed")}
+        settings = {key: given[key] for key in ("cautious", "confidence", "shots", "seed")}
+        settings["model"] = options.load_model(given, graph, plan.model if plan else "paper")
         with console.progress("Calibrating") as progress:
             calibration = physics.calibrate(
                 graph, plan, measurements=estimates, progress=progress, **settings
@@ -187,6 +189,9 @@ def _show(calibration: "Calibration") -> None:
             ),
             left=("link", "makes", "apply"),
         )
+    if calibration.nodes:
+        console.say()
+        console.print_table(*views.node_table(calibration.model, calibration.nodes), left=("node",))
     console.say()
     ladders = calibration.links or calibration.ladders
     rows = []

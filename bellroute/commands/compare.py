@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-import router
 from bellroute import console, views
 from bellroute.commands import options
 from bellroute.comparison import compare
@@ -18,6 +17,7 @@ from bellroute.plugins import find_algorithm, guarded
     "--algorithm", multiple=True, metavar="A", help="May be repeated.  [default: all built-in ones]"
 )
 @options.model
+@options.file_hardware
 @options.network
 @options.tuning
 @options.json
@@ -28,15 +28,16 @@ def command(network: str, as_json: bool, **given: Any) -> None:
     Example:
       bellroute compare links.csv --requests requests.csv --time-limit 1
     """
-    algorithms = [guarded(find_algorithm(name)) for name in given["algorithm"] or router.ALGORITHMS]
+    algorithms = [guarded(find_algorithm(name)) for name in given["algorithm"]] or None
     with console.progress("Routing"):
         graph = options.load_network(network, given)
         requests = options.load_requests(graph, given)
+        model = options.load_model(given, graph)
         entries = compare(
             graph,
             requests,
             algorithms,
-            given["model"] or "paper",
+            model,
             **options.algorithm_options(given),
         )
     bound = min(

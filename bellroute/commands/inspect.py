@@ -60,6 +60,8 @@ def command(network: str, links: bool, as_json: bool, **given: Any) -> None:
         say(f"own state: {counted(summary['links_with_state'], 'link')}")
     if summary["unusable_links"]:
         say(f"unusable (capacity 0, or fidelity 0.5 or less): {summary['unusable_links']:,}")
+    if count := summary["nodes_with_hardware"]:
+        say(f"hardware: {counted(count, 'node')}, used only with --file-hardware")
     if summary["unused"]:
         say(f"stated but not used: {listed(summary['unused'], MOST_UNUSED)}")
     has_lengths = summary["ranges"]["length"]["links"] and not given["from_length"]

@@ -10,6 +10,7 @@ import click
 import router
 from router import OptionError, RequestError
 from router.errors import warn
+from router.hardware.loading import ModelLike, warn_of_idle_keys, with_settings
 from router.io.columns import ColumnNames
 from router.io.files import check_writable
 from router.io.numbers import parse_number
@@ -54,10 +55,25 @@ columns = click.option(
     callback=lambda _, __, text: _column_names(text),
     help="What a table's columns hold, as in source=pre,capacity=width.",
 )
-model = click.option(
-    "--model",
-    metavar="M",
-    help="paper, bit-flip, werner, dejmps or a TOML file.  [default: the plan's, or paper]",
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change one key of the model, such as t2=0.5 or nodes.A.memory=8. May be repeated.",
+)
+model = _together(
+    click.option(
+        "--model",
+        metavar="M",
+        help="paper, bit-flip, werner, dejmps or a TOML file.  [default: the plan's, or paper]",
+    ),
+    settings,
+)
+file_hardware = click.option(
+    "--file-hardware",
+    is_flag=True,
+    help="Give the model's nodes the hardware that the network's file states.",
 )
 shots = _together(
     click.option(
@@ -182,6 +198,43 @@ def fill(graph: Graph, given: Given) -> Graph:
         if value is not None and all(key in link for *_, link in graph.edges(data=True)):
             warn(f"{FLAGS[key]} changes nothing: every link has a {key} of its own")
     return filled
+
+
+def load_model(
+    given: Given, graph: Graph | None = None, usual: ModelLike = "paper"
+) -> router.Model:
+    """Return `--model`, with the network's hardware if that is asked for, and then each `--set`."""
+    model = router.load_model(given["model"] or usual)
+    changes = parse_settings(given["settings"])
+    if given.get("file_hardware"):
+        if graph is None:
+            raise OptionError("--file-hardware needs a network")
+        timing = {key: changes[key] for key in changes.keys() & {"timing"}}
+        model = router.network_model(graph, model.replace(**timing))
+    if not changes:
+        return model
+    model = with_settings(model, changes)
+    warn_of_idle_keys(model)
+    return model
+
+
+def parse_settings(entries: Iterable[str]) -> dict[str, Any]:
+    """Return the keys and values of `--set`."""
+    changes = {}
+    for entry in entries:
+        key, _, text = (part.strip() for part in entry.rpartition("="))
+        if not (key and text):
+            raise OptionError(f"--set takes KEY=VALUE, as in gate_error=0.01, not {entry!r}")
+        words = {"true": True, "false": False, "none": None}
+        try:
+            changes[key] = (
+                words[text.lower()]
+                if text.lower() in words
+                else parse_number(text, key, fraction=True)
+            )
+        except router.FileError:
+            changes[key] = text.strip("\"'")
+    return changes
 
 
 def load_requests(graph: Graph, given: Given) -> list[router.Request]:

@@ -22,6 +22,7 @@ from router.plans.plan import unmet_text
     help="q-path, q-leap, baseline, q-max, q-tree, or your own as module:function.",
 )
 @options.model
+@options.file_hardware
 @options.network
 @options.tuning
 @click.option("--verify", is_flag=True, help="Run every route on Aer.")
@@ -47,13 +48,11 @@ def command(
         from bellroute.plots.figures import picture_format
 
         picture_format(plot)
-    algorithm, model = (
-        guarded(find_algorithm(given["algorithm"])),
-        router.load_model(given["model"] or "paper"),
-    )
+    algorithm = guarded(find_algorithm(given["algorithm"]))
     with console.progress("Routing"):
         graph = options.load_network(network, given)
         requests = options.load_requests(graph, given)
+        model = options.load_model(given, graph)
         plan = router.route(graph, requests, algorithm, model, **options.algorithm_options(given))
     if output:
         router.write_plan(plan, output)

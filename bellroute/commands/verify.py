@@ -48,7 +48,9 @@ def command(
     import physics
 
     with console.progress("Verifying") as progress:
-        verification = physics.verify(plan, progress=progress, **given)
+        model = options.load_model(given, usual=plan.model)
+        sampling = {key: given[key] for key in ("shots", "seed", "confidence")}
+        verification = physics.verify(plan, model, progress=progress, **sampling)
     if output:
         write_file(output, dump_json(verification.to_dict()))
     if as_json:

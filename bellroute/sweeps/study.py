@@ -1,6 +1,5 @@
 """Study files: what a sweep runs."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from pydantic import Field
 import router
 from router import OptionError, checks
 from router.errors import did_you_mean
+from router.hardware.loading import with_settings
 from router.io.documents import read_toml
 from router.io.files import FilePath, naming
 from router.limits import MAX_PAIRS
@@ -20,7 +20,17 @@ from router.topology.link_values import parse_fidelity
 
 SETTINGS = ("min_fidelity", "capacity", "requests", "pairs", "nodes", "link_fidelity", "slot_time")
 UTILITY = ("alpha", "beta")
-NOISE = ("gate_error", "readout_error", "t2", "round_time", "hold_time", "swap_success")
+NOISE = (
+    "gate_error",
+    "readout_error",
+    "t2",
+    "round_time",
+    "hold_time",
+    "swap_success",
+    "t1",
+    "memory",
+    "swap_time",
+)
 MOST_ROWS = 10**7
 
 Point = dict[str, Any]  # a value for each thing that varies
@@ -104,9 +114,8 @@ class Study(pydantic.BaseModel):
             self.load_model(self.model),
             {key: point[key] for key in NOISE if key in point},
         )
-        if noise.keys() - {"swap_success"}:  # the product rule knows nothing of noise
-            noise |= {"product_rule": False, "name": "varied"}
-        return dataclasses.replace(model, **noise)
+        is_varied = noise.keys() - {"swap_success"}
+        return with_settings(model, noise | {"name": "varied" if is_varied else model.name})
 
 
 def load_study(study: FilePath | Mapping[str, Any], **changes: Any) -> Study:

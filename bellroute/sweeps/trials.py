@@ -102,5 +102,8 @@ def _measure(
     ):
         import physics
 
-        row["routes_kept"] = sum(route.ok for route in physics.verify(plan, task.hardware).routes)
+        checked = physics.verify(plan, task.hardware, diagnose=False)
+        row["routes_kept"] = sum(
+            route.ok and set(route.path).isdisjoint(checked.overbooked) for route in checked.routes
+        )
     return row

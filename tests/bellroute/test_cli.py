@@ -28,7 +28,7 @@ def test_route_verify_and_the_exit_codes(cli):
     code, out, _ = cli("verify", "plan.json", "--links")
     assert code == 0 and "simulated success" in out
     code, out, _ = cli("verify", "plan.json", "--model", "werner")
-    assert code == 1 and "Route 2 breaks its promise. Link B - C costs it most" in out
+    assert code == 1 and "Route 2 breaks its promise. What costs it most is link" in out
     code, out, _ = cli("verify", "plan.json", "--shots", "10", "--json")
     assert (code, json.loads(out)["verdict"]) == (1, "inconclusive")
 
