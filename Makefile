@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BACKBONE := sndlib/janos-us-ca --link-fidelity normal:0.8,0.1 --capacity 50
 
-.PHONY: demo test lint wheel floors
+.PHONY: demo test lint wheel floors witness
 
 demo: .venv/installed
 	$(BIN)/bellroute route $(BACKBONE) --requests examples/requests.csv \
@@ -28,6 +28,13 @@ floors:
 	sed -n 's/.*"\([a-z][a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > build/floors.txt
 	build/floors/bin/pip install -q -c build/floors.txt -e ".[dev]"
 	build/floors/bin/pytest -q -n auto --maxprocesses 4
+
+# Plans replayed through SeQUeNCe, which needs Python 3.12+.
+witness: .venv/installed
+	$(PYTHON) -m venv build/witness
+	build/witness/bin/pip install -q sequence==1.3.1
+	$(BIN)/python -m bench.witness_plans build/witness/plans
+	build/witness/bin/python bench/witness.py build/witness/plans/*.json
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11+ is needed: make PYTHON=python3.11")'
