@@ -72,7 +72,9 @@ def test_tiny_cases_are_solved_nearly_as_well_as_they_can_be():
 
 @pytest.mark.parametrize("seconds", [1e-6, 0.05, 0.15])
 def test_a_plan_that_is_cut_short_is_valid_and_its_bound_true(seconds, capfd, monkeypatch):
-    monkeypatch.setattr("router.algorithms.qtree.planner.GRACE", 600)  # however slow the machine is
+    monkeypatch.setattr(
+        "router.algorithms.optimising.planner.GRACE", 600
+    )  # however slow the machine is
     graph = support.backbone(3, 20)
     requests = [Request("Seattle", "Miami", 0.7, 50), Request("Boston", "Denver", 0.7, 50)]
     plan = q_max(graph, requests, time_limit=seconds)
@@ -83,7 +85,7 @@ def test_a_plan_that_is_cut_short_is_valid_and_its_bound_true(seconds, capfd, mo
 
 
 def test_a_greedy_plan_that_overruns_is_cut_short_and_says_so(monkeypatch):
-    monkeypatch.setattr("router.algorithms.qtree.planner.GRACE", 0)
+    monkeypatch.setattr("router.algorithms.optimising.planner.GRACE", 0)
     with pytest.warns(router.BellrouteWarning, match="too short"):
         plan = q_max(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], time_limit=1e-9)
     assert plan.requests[0].shortfall.startswith("out of time")

@@ -5,11 +5,11 @@ from typing import Any
 
 from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import share_of_time
+from router.algorithms.optimising.families import Ladders
+from router.algorithms.optimising.planner import Planner
+from router.algorithms.optimising.screening import MANY
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.bound import upper_bound
-from router.algorithms.qtree.families import Ladders
-from router.algorithms.qtree.planner import Planner
-from router.algorithms.qtree.screening import MANY
 from router.algorithms.resources import Choice
 from router.operations.ladder import rung_after
 from router.plans.request import Request

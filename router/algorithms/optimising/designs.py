@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from router.algorithms.optimising.lines import Line, Pair
+from router.algorithms.optimising.menus import Menus
 from router.algorithms.optimising.programme import by_resource
-from router.algorithms.qtree.lines import Line, Pair
-from router.algorithms.qtree.menus import Menus
-from router.algorithms.qtree.supply import Supply
-from router.algorithms.qtree.tails import Array, failures
+from router.algorithms.optimising.supply import Supply
+from router.algorithms.optimising.tails import Array, failures
 from router.algorithms.resources import Resource
 from router.hardware.states import fidelity_of
 from router.operations.trees import Purify, Swap, Tree

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from router.algorithms.qtree.shapes import Shape, catalogue
-from router.algorithms.qtree.supply import Supply, after_round
-from router.algorithms.qtree.tails import Array, Tails
+from router.algorithms.optimising.shapes import Shape, catalogue
+from router.algorithms.optimising.supply import Supply, after_round
+from router.algorithms.optimising.tails import Array, Tails
 from router.operations.counts import binomial_table
 
 # The most rounds on a hop. By then next to no attempt succeeds; Algorithm 3 tries up to the limit.

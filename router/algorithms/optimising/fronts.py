@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from router.algorithms.optimising.deadlines import is_past
-from router.algorithms.qtree.designs import Design, Frame, Joint
-from router.algorithms.qtree.lines import Line, Pair
-from router.algorithms.qtree.menus import LEAST_SUCCESS, Menus
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.designs import Design, Frame, Joint
+from router.algorithms.optimising.lines import Line, Pair
+from router.algorithms.optimising.menus import LEAST_SUCCESS, Menus
+from router.algorithms.optimising.tails import Array
 from router.hardware.states import fidelity_of
 
 # A front is thinned to this many entries. Its work grows with the square.

@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from router.algorithms.optimising.deadlines import is_past, share_of_time
+from router.algorithms.optimising.designer import Designer
+from router.algorithms.optimising.draft import Draft
+from router.algorithms.optimising.filling import fill
+from router.algorithms.optimising.intrusion import Intruder
+from router.algorithms.optimising.polish import attempt, improve
+from router.algorithms.optimising.pricing import Designed, TreePricer
 from router.algorithms.optimising.programme import Programme
-from router.algorithms.qtree.designer import Designer
-from router.algorithms.qtree.draft import Draft
-from router.algorithms.qtree.filling import fill
-from router.algorithms.qtree.intrusion import Intruder
-from router.algorithms.qtree.polish import attempt, improve
-from router.algorithms.qtree.pricing import Designed, TreePricer
-from router.algorithms.qtree.sized import Sized
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.sized import Sized
+from router.algorithms.optimising.tails import Array
 
 # How often each move is made, if all routes are narrow. Only a refill can change a wide one.
 REFILL, INTRUDE, REROUTE, RESIZE = 0.1, 0.7, 3, 1

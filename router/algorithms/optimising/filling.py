@@ -4,10 +4,10 @@ import random
 
 import numpy as np
 
+from router.algorithms.optimising.draft import Draft
+from router.algorithms.optimising.pricing import Designed, TreePricer
 from router.algorithms.optimising.programme import Programme, Solution, price_of
-from router.algorithms.qtree.draft import Draft
-from router.algorithms.qtree.pricing import Designed, TreePricer
-from router.algorithms.qtree.sized import Sized
+from router.algorithms.optimising.sized import Sized
 from router.algorithms.resources import spare
 
 # The spread of the random factors on weights, which make each refill differ.

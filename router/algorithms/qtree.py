@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from router.algorithms.network import Network
+from router.algorithms.optimising.families import Trees
+from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
-from router.algorithms.qtree.families import Trees
-from router.algorithms.qtree.planner import Planner
 from router.plans.request import Request
 
 

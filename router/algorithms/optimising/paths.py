@@ -10,8 +10,8 @@ import networkx as nx
 
 from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import is_past
-from router.algorithms.qtree.lines import Line
-from router.algorithms.qtree.menus import Menus
+from router.algorithms.optimising.lines import Line
+from router.algorithms.optimising.menus import Menus
 from router.algorithms.resources import Channel
 from router.hardware.states import fidelity_of
 from router.plans.request import Request

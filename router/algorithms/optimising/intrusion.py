@@ -7,12 +7,12 @@ import random
 import numpy as np
 
 from router.algorithms.optimising.deadlines import is_past
-from router.algorithms.qtree.designer import Designer
-from router.algorithms.qtree.draft import Draft
-from router.algorithms.qtree.fronts import ROUND_TAKES
-from router.algorithms.qtree.lines import Line
-from router.algorithms.qtree.sized import Sized
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.designer import Designer
+from router.algorithms.optimising.draft import Draft
+from router.algorithms.optimising.fronts import ROUND_TAKES
+from router.algorithms.optimising.lines import Line
+from router.algorithms.optimising.sized import Sized
+from router.algorithms.optimising.tails import Array
 from router.algorithms.resources import capacity
 
 # Widths are rounded to this many steps for each doubling, and their tables kept.

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from router.algorithms.optimising.goals import Pairs, Total
-from router.algorithms.qtree.menus import Menus
-from router.algorithms.qtree.sized import Sized
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.menus import Menus
+from router.algorithms.optimising.sized import Sized
+from router.algorithms.optimising.tails import Array
 from router.algorithms.resources import Memory, Resource
 
 Pool = tuple[Sized, int]  # a route, and the place of one of its link pools

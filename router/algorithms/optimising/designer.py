@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from router.algorithms.qtree.designs import Design
-from router.algorithms.qtree.fronts import FrontSearch, Prices
-from router.algorithms.qtree.lines import Line
-from router.algorithms.qtree.menus import Menus
-from router.algorithms.qtree.paths import Paths
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.designs import Design
+from router.algorithms.optimising.fronts import FrontSearch, Prices
+from router.algorithms.optimising.lines import Line
+from router.algorithms.optimising.menus import Menus
+from router.algorithms.optimising.paths import Paths
+from router.algorithms.optimising.tails import Array
 from router.algorithms.resources import capacity
 from router.hardware.states import fidelity_of
 from router.plans.request import Request

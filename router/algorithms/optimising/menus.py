@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from router.algorithms.network import Network
-from router.algorithms.qtree.families import Trees
-from router.algorithms.qtree.lines import timing_of
-from router.algorithms.qtree.supply import Supply
-from router.algorithms.qtree.tails import Array, Tails, narrow_size
+from router.algorithms.optimising.families import Trees
+from router.algorithms.optimising.lines import timing_of
+from router.algorithms.optimising.supply import Supply
+from router.algorithms.optimising.tails import Array, Tails, narrow_size
 from router.algorithms.resources import Channel
 from router.hardware.models import Model
 from router.hardware.spans import Span

@@ -11,18 +11,18 @@ from router import checks
 from router.algorithms import greedy
 from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import GRACE, PLANNING, is_past, share_of_time
+from router.algorithms.optimising.designer import Designer
+from router.algorithms.optimising.draft import Draft
+from router.algorithms.optimising.families import Trees
 from router.algorithms.optimising.goals import GOALS, Total, bottlenecks, weights_of
+from router.algorithms.optimising.menus import Menus
+from router.algorithms.optimising.paths import corridor
+from router.algorithms.optimising.pricing import Designed, TreePricer
 from router.algorithms.optimising.programme import Programme, Solution
+from router.algorithms.optimising.screening import MANY
+from router.algorithms.optimising.search import Search
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
-from router.algorithms.qtree.designer import Designer
-from router.algorithms.qtree.draft import Draft
-from router.algorithms.qtree.families import Trees
-from router.algorithms.qtree.menus import Menus
-from router.algorithms.qtree.paths import corridor
-from router.algorithms.qtree.pricing import Designed, TreePricer
-from router.algorithms.qtree.screening import MANY
-from router.algorithms.qtree.search import Search
 from router.algorithms.search.labels import Limits
 from router.plans.request import Request
 from router.plans.route import Route

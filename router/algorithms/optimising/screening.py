@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from router.algorithms.qtree.designer import Designer
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.designer import Designer
+from router.algorithms.optimising.tails import Array
 from router.plans.request import Request
 
 # With more requests than this, they are screened, and this many get a design in each pass.

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from router.algorithms.qtree.shapes import Shape
+from router.algorithms.optimising.shapes import Shape
 from router.operations.counts import binomial_table
 
 Array = NDArray[np.float64]

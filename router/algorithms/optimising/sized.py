@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from router.algorithms.qtree.designs import Design
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.designs import Design
+from router.algorithms.optimising.tails import Array
 from router.operations.yields import Yield
 
 # A wider route is judged at this width and scaled up, which understates it by a percent or two.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from router.algorithms.qtree.designs import Design
-from router.algorithms.qtree.draft import Draft
-from router.algorithms.qtree.sized import Sized
-from router.algorithms.qtree.tails import Array
+from router.algorithms.optimising.designs import Design
+from router.algorithms.optimising.draft import Draft
+from router.algorithms.optimising.sized import Sized
+from router.algorithms.optimising.tails import Array
 
 # The most changes of option that are tried against each other, two at a time.
 MOST_CANDIDATES = 48
