@@ -1,5 +1,6 @@
 """Fidelity-guaranteed entanglement routing, in plain Python on networkx."""
 
+from router.algorithms.prepared import PreparedNetwork, prepare
 from router.errors import (
     AuditError,
     BellrouteError,
@@ -64,6 +65,7 @@ __all__ = [
     "Part",
     "Plan",
     "PlanError",
+    "PreparedNetwork",
     "Purify",
     "Request",
     "RequestError",
@@ -80,6 +82,7 @@ __all__ = [
     "load_model",
     "network_model",
     "plan_from_dict",
+    "prepare",
     "pump",
     "purified_fidelity",
     "read_network",

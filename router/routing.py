@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any
 
 from router import checks
-from router.algorithms import baseline, greedy
+from router.algorithms import baseline, greedy, qpath
 from router.algorithms.network import Network
 from router.algorithms.outcome import Outcome
+from router.algorithms.prepared import PreparedNetwork
 from router.algorithms.qleap import QLeap
-from router.algorithms.qpath import QPath
 from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, RequestError, counted, warn
 from router.hardware.loading import ModelLike, load_model
@@ -42,7 +42,7 @@ SOLVER_MODULES = {"q-max": "router.algorithms.qmax", "q-tree": "router.algorithm
 
 # Each algorithm, and the options that it takes.
 _BUILT_IN: dict[str, tuple[Callable[..., Outcome], tuple[str, ...]]] = {
-    "q-path": (partial(greedy.allocate, QPath), ("alpha", "beta", "order", "seed")),
+    "q-path": (qpath.allocate, ("alpha", "beta", "order", "exact", "seed")),
     "q-leap": (partial(greedy.allocate, QLeap), ("alpha", "beta", "order", "seed")),
     "baseline": (baseline.allocate, ("paths",)),
     "q-max": (partial(_on_demand, "q-max"), ("time_limit", "objective", "seed")),
@@ -54,10 +54,10 @@ ALGORITHMS = {name: options for name, (_, options) in _BUILT_IN.items()}
 
 
 def route(
-    graph: Graph,
+    graph: Graph | PreparedNetwork,
     requests: Iterable[Request],
     algorithm: str | Callable[..., Any] = "q-path",
-    model: ModelLike = "paper",
+    model: ModelLike | None = None,
     *,
     seed: int = 0,
     **options: Any,
@@ -66,15 +66,18 @@ def route(
 
     Args:
         graph: Links need a `fidelity` (or a `state`) and a `capacity`. It is never changed.
+            Or what `prepare` made of one.
         requests: What is wanted.
         algorithm: "q-path", "q-leap", "baseline", "q-max", "q-tree", or a function of your own.
             That is called as `algorithm(graph, requests, model, **options)`. It returns a `Plan`,
             or for each request a list of routes: trees, their dicts or `(path, rounds, attempts)`.
             What it returns is audited.
-        model: A built-in name, the path of a TOML file, or a `Model`.
+        model: A built-in name, the path of a TOML file, or a `Model`. By default "paper", or
+            the one that the network was prepared for.
         seed: Seeds the random order of Algorithm 3, and the searches of Q-MAX and Q-TREE.
         **options: For "q-path" and "q-leap": the utility's weights `alpha` (degree of freedom)
-            and `beta` (consumption), and `order`, "utility" or "random". For "baseline": `paths`.
+            and `beta` (consumption), and `order`, "utility" or "random". For "q-path": `exact`,
+            which lifts the limit on its search's steps. For "baseline": `paths`.
             For "q-max" and "q-tree": `time_limit` in seconds, and `objective`, "total" or "fair".
 
     Raises:
@@ -91,9 +94,12 @@ def route(
     >>> route(graph, [Request("A", "C", 0.9, 3)]).routes[0].rounds
     (1, 1)
     """
-    model = load_model(model)
-    network = Network(graph, model.exact() if algorithm == "q-tree" else model)
-    check_names(network.model, network.graph)
+    if isinstance(graph, PreparedNetwork):
+        network = graph.view(model, exact=algorithm == "q-tree")
+    else:
+        model = load_model("paper" if model is None else model)
+        network = Network(graph, model.exact() if algorithm == "q-tree" else model)
+        check_names(network.model, network.graph)
     requests = _check_requests(network.graph, requests)
     seed = checks.seed(seed)
     if callable(algorithm):

@@ -157,6 +157,9 @@ tuning = _together(
         help="q-path, q-leap.  [default: utility]",
     ),
     click.option(
+        "--exact", is_flag=True, default=None, help="q-path: search to the end, however long."
+    ),
+    click.option(
         "--paths", type=int, help="baseline: shortest paths for each request.  [default: 10]"
     ),
 )

@@ -54,10 +54,7 @@ def allocate(network: Network, requests: Sequence[Request], *, paths: int = 10) 
     for (number, choice), width in zip(claims, widths, strict=True):
         if width:
             booking = Booking(choice, (width,) * len(choice.rungs))
-            if (
-                network.model.predict([r.factors for r in choice.rungs], choice.path)
-                >= requests[number].floor
-            ):
+            if choice.fidelity(network.model) >= requests[number].floor:
                 kept[number].append(booking)
             else:
                 discarded.setdefault(number, []).append(booking)

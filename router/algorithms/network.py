@@ -2,20 +2,27 @@
 
 import contextlib
 import itertools
+import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import networkx as nx
 
 from router.algorithms.resources import Channel, Memory, Values
+from router.algorithms.search.arcs import Arcs, factor_count
 from router.errors import counted, warn
 from router.hardware.models import Model
-from router.limits import MAX_PAIRS
+from router.limits import MAX_PAIRS, MAX_ROUNDS
 from router.operations.trees import Tree
 from router.plans.request import Request
 from router.plans.route import Link, Route
 from router.topology.graphs import Graph, Node, check_graph, check_link, warn_of_loops
 from router.topology.link_values import link_length
+
+# The arrays of ladders are not made with more entries than this: 160 MB.
+MOST_ARC_ENTRIES = 2 * 10**7
+# Few routes take more rounds on a hop than this.
+FIRST_RUNGS = 14
 
 
 class Network(dict[Node, dict[Node, Channel]]):
@@ -27,9 +34,14 @@ class Network(dict[Node, dict[Node, Channel]]):
         created: When the routing call began, by `time.perf_counter`.
         capacity: The raw pairs that all usable links make.
         size: The number of usable links.
+        is_kept: Whether it serves many calls, so that it pays to work out all of its ladders.
+        booked: The channels that have been taken from since the last `reset`.
+        losses: For Q-LEAP, by node and neighbour, the loss of the links that it has seen, least
+            first.
     """
 
-    def __init__(self, graph: Graph, model: Model) -> None:
+    def __init__(self, graph: Graph, model: Model, is_kept: bool = False) -> None:
+        self.is_kept = is_kept
         self.created = time.perf_counter()
         self.graph, self.model = check_graph(graph), model
         self._geographic = self.graph.graph.get("geographic")
@@ -38,6 +50,10 @@ class Network(dict[Node, dict[Node, Channel]]):
         self._converted: dict[tuple[Node, Node], Values | None] = {}
         self._channels: dict[tuple[Node, Node], Channel] = {}
         self._memories: dict[Node, Memory] = {}
+        self._arcs: dict[bool, Arcs] = {}
+        self._entries: int | None = None
+        self.booked: set[Channel] = set()
+        self.losses: dict[Node, dict[Node, float]] = {}
         self.capacity, self.size = self._check()
 
     def _check(self) -> tuple[int, int]:
@@ -45,16 +61,13 @@ class Network(dict[Node, dict[Node, Channel]]):
         loops, weak = [], []
         for node, neighbours in self._adjacency.items():
             arcs += len(neighbours)
+            if (
+                pairs := _plain_capacity(neighbours.values())
+            ) is not None and node not in neighbours:
+                capacity += pairs
+                continue
             for other, values in neighbours.items():
-                fidelity, pairs = values.get("fidelity"), values.get("capacity")
-                if (
-                    type(fidelity) is float
-                    and type(pairs) is int
-                    and 0.5 < fidelity <= 1.0
-                    and 0 <= pairs <= MAX_PAIRS
-                    and "state" not in values
-                    and other != node
-                ):
+                if other != node and (pairs := _plain_capacity([values])) is not None:
                     capacity += pairs
                 elif other == node:
                     loops.append(node)
@@ -92,7 +105,7 @@ class Network(dict[Node, dict[Node, Channel]]):
         if (channel := self._channels.get((node, other))) is None:
             values = self._converted.get((node, other)) or self._adjacency[node][other]
             memories = self._memories_of(node, other) if self.model.limits_memory else ()
-            channel = Channel((node, other), values, self.model, memories)
+            channel = Channel((node, other), values, self.model, memories, self.booked)
             self._channels[node, other] = self._channels[other, node] = channel
         return channel
 
@@ -101,6 +114,53 @@ class Network(dict[Node, dict[Node, Channel]]):
             if node not in self._memories and (qubits := self.model.node(node).memory) is not None:
                 self._memories[node] = Memory(node, qubits)
         return tuple(self._memories[node] for node in nodes if node in self._memories)
+
+    def spare_qubits(self, node: Node) -> float:
+        """Return the qubits that a node has spare."""
+        return min((memory.spare for memory in self._memories_of(node)), default=math.inf)
+
+    def arcs(self, is_whole: bool) -> Arcs:
+        """Return the ladders of all usable links as arrays: whole, or only their first rungs."""
+        if not (is_whole in self._arcs and self._arcs[is_whole].update()):
+            rungs = MAX_ROUNDS + 1 if is_whole else FIRST_RUNGS
+            self._arcs[is_whole] = Arcs(self.graph, self.links, self.model, rungs)
+        return self._arcs[is_whole]
+
+    def arc_entries(self) -> int:
+        """Return about the number of entries in them."""
+        if self._entries is None:
+            links = (link for node in self.graph for link in self.links(node).values())
+            rungs = min(max((link["capacity"] for link in links), default=1), MAX_ROUNDS + 1)
+            self._entries = factor_count(self.model) * rungs * (2 * self.size + len(self.graph))
+        return self._entries
+
+    def arcs_fit(self) -> bool:
+        """Tell whether they are small enough to keep."""
+        return self.arc_entries() <= MOST_ARC_ENTRIES
+
+    def change_link(self, node: Node, other: Node, values: Values) -> None:
+        """Take a link's new, checked values, and forget all that followed from its old ones."""
+        self.reset()
+        old, new = self.link_values(node, other), values if values["fidelity"] > 0.5 else None
+        self._converted[node, other] = self._converted[other, node] = new
+        for link, sign in ((old, -1), (new, 1)):
+            if link:
+                self.capacity, self.size = self.capacity + sign * link["capacity"], self.size + sign
+        for end in (node, other):
+            self.pop(end, None)
+            self.losses.pop(end, None)
+        if channel := self._channels.pop((node, other), None):
+            del self._channels[other, node]
+            for memory in channel.memories:
+                memory.channels.remove(channel)
+        if old and new:
+            for arcs in self._arcs.values():
+                arcs.changes[node, other] = new
+                arcs.changes.pop((other, node), None)
+        else:
+            self._arcs.clear()
+        if not (old and new and new["capacity"] <= old["capacity"]):
+            self._entries = None
 
     def link(self, channel: Channel) -> Link:
         """Return the record of a link that a plan keeps."""
@@ -116,7 +176,8 @@ class Network(dict[Node, dict[Node, Channel]]):
 
     def channels(self, path: Sequence[Node]) -> tuple[Channel, ...]:
         """Return the channel under each hop of a path."""
-        return tuple(itertools.starmap(self.channel, itertools.pairwise(path)))
+        known = self._channels
+        return tuple([known.get(hop) or self.channel(*hop) for hop in itertools.pairwise(path)])
 
     def hops(self, request: Request) -> int | None:
         """Return the fewest hops between a request's ends over any links, or None."""
@@ -151,7 +212,7 @@ class Network(dict[Node, dict[Node, Channel]]):
     @contextlib.contextmanager
     def unbooked(self) -> Iterator[None]:
         """Give the whole capacity back for the length of a block."""
-        booked = {channel: channel.capacity - channel.spare for channel in self._channels.values()}
+        booked = {channel: channel.capacity - channel.spare for channel in self.booked}
         self.reset()
         yield
         self.reset()
@@ -160,6 +221,22 @@ class Network(dict[Node, dict[Node, Channel]]):
 
     def reset(self) -> None:
         """Give every channel its whole capacity back."""
-        for channel in self._channels.values():
-            if channel.spare != channel.capacity:
-                channel.take(channel.spare - channel.capacity)
+        for channel in [each for each in self.booked if each.spare != each.capacity]:
+            channel.take(channel.spare - channel.capacity)
+        self.booked.clear()
+
+
+def _plain_capacity(links: Iterable[Values]) -> int | None:
+    """Return the capacity of these links, or None unless all are usable just as they stand."""
+    capacity, most = 0, MAX_PAIRS
+    try:
+        for values in links:
+            fidelity, pairs = values["fidelity"], values["capacity"]
+            if type(fidelity) is not float or type(pairs) is not int or "state" in values:
+                return None
+            if not (0.5 < fidelity <= 1.0 and 0 <= pairs <= most):
+                return None
+            capacity += pairs
+    except KeyError:
+        return None
+    return capacity

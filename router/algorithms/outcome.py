@@ -1,6 +1,5 @@
 """What an algorithm hands back to `router.route`."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from router.algorithms.resources import Booking
+from router.algorithms.search.work import Effort
 from router.hardware.models import Model
 from router.plans.plan import Bottleneck
 from router.plans.route import Route, qubits_of
@@ -26,7 +26,7 @@ class Outcome:
         notes: What the algorithm could not make sure of.
         routable: The requests for which a timed planner knows that a route exists.
         tried: The requests for which it has looked for one. None from the other algorithms.
-        deadline: When the explaining of shortfalls must end.
+        effort: How hard the explaining of shortfalls may try, and when it must end.
     """
 
     routes: list[list[Route]]
@@ -36,7 +36,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     routable: Collection[int] = ()
     tried: Collection[int] | None = None
-    deadline: float = math.inf
+    effort: Effort = field(default_factory=Effort)
 
     @cached_property
     def qubits(self) -> Counter[Node]:

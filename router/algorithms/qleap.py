@@ -1,17 +1,54 @@
 """Q-LEAP: the path of best raw fidelity, purified evenly (Li et al. 2022, Algorithm 2)."""
 
-import heapq
+import itertools
 import math
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from operator import itemgetter
 
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel, Choice
 from router.algorithms.search import reach
+from router.algorithms.search.work import Work
+from router.hardware.models import Model
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
 
 # After this many dropped links it pays to ask whether any route exists at all.
 PATIENCE = 32
+# Each hop has this loss at least, so that a path does not wander over perfect links.
+LEAST_LOSS = 1e-12
+
+
+# A path that a search has yet to take: its loss, its order of arrival, the node that it ends at,
+# the settled node before that, and that node's further links.
+_Candidate = tuple[float, int, Node, Node, Iterator[tuple[Node, float]]]
+
+
+class _Side:
+    """One of the two searches for a path: from the source, or from the destination.
+
+    Attributes:
+        queue: For each settled node, the candidate over its best link that is still untried.
+        settled: For each node whose best path is known, its loss and the node before it.
+    """
+
+    def __init__(self, start: Node) -> None:
+        self._start = start
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all that was settled."""
+        self.queue: list[_Candidate] = [(0.0, 0, self._start, self._start, iter(()))]
+        self.settled: dict[Node, tuple[float, Node]] = {}
+
+    def path_from(self, node: Node) -> list[Node]:
+        """Return the way back from a settled node to the start."""
+        path = [node]
+        while (before := self.settled[path[-1]][1]) != path[-1]:
+            path.append(before)
+        return path
 
 
 class QLeap:
@@ -19,10 +56,15 @@ class QLeap:
 
     def __init__(self, network: Network, request: Request) -> None:
         self._network, self._request, self._floor = network, request, request.floor
-        self._arcs: dict[Node, dict[Node, float]] = {}
+        # The network's losses, but for the links that were dropped for this request.
+        self._losses: dict[Node, dict[Node, float]] = {}
         self._booked: tuple[Channel, ...] = ()
         # Links are taken on trust until a path has one that cannot reach the threshold.
         self._wary = False
+        self._sides, self._order = (
+            (_Side(request.source), _Side(request.destination)),
+            itertools.count(1),
+        )
 
     def __call__(self, wanted: float) -> Choice | None:
         """Return the next route, whatever is still `wanted`."""
@@ -31,9 +73,6 @@ class QLeap:
             self._keep(channel)
         while path := self._best_path():
             channels = network.channels(path)
-            if not all(map(self._keep, channels)):
-                self._wary = True
-                continue
             decision = self._purify(path, channels)
             if not isinstance(decision, Channel):
                 choice = Choice(tuple(path), channels, decision)
@@ -41,10 +80,13 @@ class QLeap:
                     self._booked = channels
                     return choice
                 decision = _most_crowding(choice)
+            if not all(map(self._keep, channels)):
+                self._wary = True
+                continue
             self._drop(decision)
             dropped += 1
             if dropped == PATIENCE and request.source not in reach.ceilings(
-                network, request, self._floor
+                network, request, self._floor, Work()
             ):
                 break
         return None
@@ -58,84 +100,90 @@ class QLeap:
 
     def _drop(self, channel: Channel) -> None:
         for node, other in (channel.ends, channel.ends[::-1]):
-            self._arcs_of(node)[other] = math.inf
+            losses = self._losses[node] = dict(self._losses_at(node))  # a search may be reading it
+            losses.pop(other, None)
+            for side in self._sides:
+                if node in side.settled and side.settled[node][1] == other:
+                    side.restart()
 
-    def _arcs_of(self, node: Node) -> dict[Node, float]:
-        """Return the loss of each link at a node, with half a swap at each of its ends."""
-        if node not in self._arcs:
-            model, links = self._network.model, self._network.links(node).items()
-            own = self._swap_loss(node) * (0.5 if model.nodes else 1)
-            arcs = {other: model.loss(link["fidelity"]) + own for other, link in links}
-            for other in arcs if model.nodes else ():
-                arcs[other] += self._swap_loss(other) / 2
-            self._arcs[node] = arcs
-        return self._arcs[node]
-
-    def _swap_loss(self, node: Node) -> float:
-        model = self._network.model
-        # Never zero, so that a path does not wander over perfect links.
-        return model.loss(model.fidelity(*model.node(node).swap_factors)) + 1e-12
+    def _losses_at(self, node: Node) -> dict[Node, float]:
+        if node not in self._losses:
+            self._losses[node] = losses_at(self._network, node)
+        return self._losses[node]
 
     def _best_path(self) -> list[Node] | None:
         """Run Dijkstra's search from both ends.
 
         Unlike networkx's, it checks a link only when about to take it, which spares the ladders
-        of nearly all the links that it sees.
+        of nearly all the links that it sees. A side that has lost none of its links since the last
+        search goes on where it stood.
         """
-        arcs, wary, channel, order = self._arcs, self._wary, self._network.channel, 0
-        source, destination = self._request.source, self._request.destination
-        heap, far_heap = [(0.0, 0, destination, destination)], [(0.0, 0, source, source)]
-        tree: dict[Node, tuple[float, Node]] = {}
-        far_tree: dict[Node, tuple[float, Node]] = {}
-        trees, best, bridge, never = (far_tree, tree), math.inf, None, math.inf
-        while heap and far_heap and heap[0][0] + far_heap[0][0] < best:
-            heap, far_heap, tree, far_tree = far_heap, heap, far_tree, tree
-            distance, _, node, parent = heapq.heappop(heap)
-            if node in tree or (wary and tree and not self._keep(channel(parent, node))):
+        known, is_wary, channel = self._losses, self._wary, self._network.channel
+        (forward, backward), order = self._sides, self._order
+        side, far = sorted(self._sides, key=lambda each: len(each.settled))
+        side.restart()  # only a side that is new looks at every link to the other
+        if not far.queue:
+            far.restart()
+        best, bridge = math.inf, None  # the least loss so far, and the link that joins its halves
+        while side.queue and far.queue and side.queue[0][0] + far.queue[0][0] < best:
+            if len(side.settled) > len(far.settled):
+                side, far = far, side
+            queue, settled, far_settled = side.queue, side.settled, far.settled
+            loss, _, node, before, untried = heappop(queue)
+            for other, step in untried:
+                if other not in settled:
+                    heappush(
+                        queue, (settled[before][0] + step, next(order), other, before, untried)
+                    )
+                    break
+            if node in settled or (settled and node not in known[before]):
                 continue
-            tree[node] = distance, parent
-            for other, step in (arcs.get(node) or self._arcs_of(node)).items():
-                if other not in tree and step < never:
-                    further, order = distance + step, order + 1
-                    heapq.heappush(heap, (further, order, other, node))
-                    if (
-                        other in far_tree
-                        and further + far_tree[other][0] < best
-                        and (not wary or self._keep(channel(node, other)))
-                    ):
-                        best = further + far_tree[other][0]
-                        bridge = (node, other) if tree is trees[0] else (other, node)
+            if is_wary and settled and not self._keep(channel(before, node)):
+                continue
+            settled[node] = loss, before
+            links = known.get(node) or self._losses_at(node)
+            untried = iter(links.items())
+            for other, step in untried:
+                if other not in settled:
+                    heappush(queue, (loss + step, next(order), other, node, untried))
+                    break
+            for other in links:
+                if other in far_settled:
+                    whole = loss + links[other] + far_settled[other][0]
+                    if whole < best and (not is_wary or self._keep(channel(node, other))):
+                        best, bridge = whole, (node, other) if side is forward else (other, node)
         if bridge is None:
             return None
-        halves = [bridge[0]], [bridge[1]]
-        for half, tree in zip(halves, trees, strict=True):
-            while (parent := tree[half[-1]][1]) != half[-1]:
-                half.append(parent)
-        return halves[0][::-1] + halves[1]
+        return forward.path_from(bridge[0])[::-1] + backward.path_from(bridge[1])
 
     def _purify(
         self, path: list[Node], channels: tuple[Channel, ...]
     ) -> tuple[Rung, ...] | Channel:
         """Return a rung for each hop, or the first channel that cannot hold its rounds."""
         model, floor, hops = self._network.model, self._floor, len(channels)
-        ladders = [channel.rungs() for channel in channels]
-        rungs = [next(ladder) for ladder in ladders]
+        rungs = [rung for channel in channels if (rung := channel.rung(0))]
+        if len(rungs) < hops:
+            return min(channels, key=lambda channel: channel.room)
         if model.predict([rung.factors for rung in rungs], path) >= floor:
             return tuple(rungs)
         # The paper's target of threshold^(1/hops), in a form that any model can answer: a path
         # of hops like this one must meet the threshold.
-        swaps = [model.node(node).swap_factors for node in path[1:-1]]
-        sx, sy, sz = map(math.prod, zip((1, 1, 1), *swaps, strict=True))
-        for hop, ladder in enumerate(ladders):
-            x, y, z = rungs[hop].factors
-            while model.fidelity(sx * x**hops, sy * y**hops, sz * z**hops) < floor:
-                if (higher := next(ladder, None)) is None:
-                    return channels[hop]
-                rungs[hop], (x, y, z) = higher, higher.factors
+        sx, sy, sz = model.swaps_along(path)
+        least = model.least_of_like_hops(floor, hops)
+        for hop, channel in enumerate(channels):
+            rung = channel.lowest(least)
+            while rung:
+                x, y, z = rung.factors
+                if model.fidelity(sx * x**hops, sy * y**hops, sz * z**hops) >= floor:
+                    break
+                rung = channel.above(rung)
+            if not rung:
+                return channel
+            rungs[hop] = rung
         # Hops with unlike errors cancel less than like ones, so the weakest may need more.
         while model.predict([rung.factors for rung in rungs], path) < floor:
             hop = min(range(hops), key=lambda hop: rungs[hop].fidelity)
-            if (higher := next(ladders[hop], None)) is None:
+            if (higher := channels[hop].above(rungs[hop])) is None:
                 return channels[hop]
             rungs[hop] = higher
         return tuple(rungs)
@@ -146,3 +194,19 @@ def _most_crowding(choice: Choice) -> Channel:
     full = {memory for memory, qubits in choice.qubits().items() if qubits > memory.spare}
     hops = (hop for hop in choice.hops() if full.intersection(hop[0].memories))
     return max(hops, key=lambda hop: hop[1].rounds)[0]
+
+
+def losses_at(network: Network, node: Node) -> dict[Node, float]:
+    """Return the loss of each link at a node, least first, with half a swap at each of its ends."""
+    if node not in network.losses:
+        model, links = network.model, network.links(node).items()
+        own = _swap_loss(model, node) / (2 if model.nodes else 1) + LEAST_LOSS
+        losses = [(other, model.loss(link["fidelity"]) + own) for other, link in links]
+        if model.nodes:
+            losses = [(other, loss + _swap_loss(model, other) / 2) for other, loss in losses]
+        network.losses[node] = dict(sorted(losses, key=itemgetter(1)))
+    return network.losses[node]
+
+
+def _swap_loss(model: Model, node: Node) -> float:
+    return model.loss(model.fidelity(*model.node(node).swap_factors))

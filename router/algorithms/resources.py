@@ -1,5 +1,7 @@
 """What routes use up: the raw pairs of links, and the qubits of nodes."""
 
+import bisect
+import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +12,8 @@ from router.operations.ladder import Rung, useful_rungs
 from router.topology.graphs import Node
 
 Values = Mapping[str, Any]
+
+_ROUNDS = operator.attrgetter("rounds")
 
 
 class Resource:
@@ -44,15 +48,21 @@ class Channel(Resource):
         room: The raw pairs that can still be taken: no more than it or either memory has spare.
     """
 
-    __slots__ = ("_climb", "_model", "_rungs", "memories", "room", "values")
+    __slots__ = ("_booked", "_climb", "_model", "_rungs", "memories", "room", "values")
 
     def __init__(
-        self, ends: tuple[Node, Node], values: Values, model: Model, memories: tuple[Memory, ...]
+        self,
+        ends: tuple[Node, Node],
+        values: Values,
+        model: Model,
+        memories: tuple[Memory, ...],
+        booked: set["Channel"],
     ) -> None:
         self.ends, self.values, self._model, self.memories = ends, values, model, memories
         self.room: int = values["capacity"]
         self.spare = self.capacity = self.room
         self._rungs: list[Rung] = []
+        self._booked = booked
         for memory in memories:
             memory.channels.append(self)
             self.room = min(self.room, memory.spare)
@@ -65,6 +75,9 @@ class Channel(Resource):
     def take(self, pairs: int) -> None:
         """Book raw pairs, or with a negative number, give them back."""
         self.room = self.spare = self.spare - pairs
+        self._booked.add(self)
+        if not self.memories:
+            return
         for memory in self.memories:
             memory.spare -= pairs
         for memory in self.memories:
@@ -84,6 +97,20 @@ class Channel(Resource):
             rungs.append(rung)
         rung = rungs[index]
         return rung if rung.rounds < self.room else None
+
+    def rung_with(self, rounds: int) -> Rung | None:
+        """Return the rung of so many rounds, if it is useful and there is room for it."""
+        rungs = self._rungs
+        if rounds < len(rungs) and rungs[rounds].rounds == rounds:
+            return rungs[rounds] if rounds < self.room else None
+        while (not rungs or rungs[-1].rounds < rounds) and self.rung(len(rungs)):
+            pass
+        rung = rungs[bisect.bisect_right(rungs, rounds, key=_ROUNDS) - 1] if rungs else None
+        return rung if rung and rung.rounds == rounds < self.room else None
+
+    def above(self, rung: Rung) -> Rung | None:
+        """Return the next useful rung after one of its own, if there is room for it."""
+        return self.rung(bisect.bisect_right(self._rungs, rung.rounds, key=_ROUNDS))
 
     def rungs(self) -> Iterator[Rung]:
         """Yield the useful rungs that there is room for, cheapest first."""
@@ -127,7 +154,9 @@ class Choice:
     def width(self) -> int:
         """Return the attempts that every hop still has room for."""
         width: int = min([channel.room // (rung.rounds + 1) for channel, rung in self.hops()])
-        return min([width, *(memory.spare // qubits for memory, qubits in self.qubits().items())])
+        for memory, qubits in self.qubits().items():
+            width = min(width, memory.spare // qubits)
+        return width
 
     def qubits(self) -> dict[Memory, int]:
         """Return the qubits that one attempt on every hop holds of each limited memory."""
@@ -137,13 +166,17 @@ class Choice:
                 qubits[memory] = qubits.get(memory, 0) + rung.rounds + 1
         return qubits
 
+    def fidelity(self, model: Model) -> float:
+        """Return what the model predicts for it."""
+        return model.predict([rung.factors for rung in self.rungs], self.path)
+
     def swap_success(self, model: Model) -> float:
         """Return the chance that all swaps succeed."""
         return model.swap_chance(self.path[1:-1])
 
     def success(self, model: Model) -> float:
         """Return the throughput of one attempt on every hop."""
-        return min(rung.success for rung in self.rungs) * self.swap_success(model)
+        return min([rung.success for rung in self.rungs]) * self.swap_success(model)
 
 
 @dataclass(slots=True)

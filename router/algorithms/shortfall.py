@@ -7,6 +7,8 @@ from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.search import reach
+from router.algorithms.search.quick import quick_route
+from router.algorithms.search.work import Effort, OutOfWork
 from router.errors import counted, listed
 from router.io.text import rate_text
 from router.plans.request import Request
@@ -38,12 +40,12 @@ def explain(
         return (
             _cut_off(network, request) or "threshold out of reach: q-tree finds no tree that fits"
         )
-    if algorithm == "q-tree" or is_past(outcome.deadline):
+    if algorithm == "q-tree" or is_past(outcome.effort.deadline):
         if not outcome.tried:
             return f"out of time: {algorithm} needs a longer time limit"
         return f"capacity used up, or out of reach: {algorithm} spent its time on likelier requests"
-    if not QPath(network, request)(1):
-        return _cut_off(network, request) or _out_of_reach(network, request)
+    if not QPath(network, request, outcome.effort)(1):
+        return _cut_off(network, request) or _out_of_reach(network, request, outcome.effort)
     return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
 
 
@@ -53,10 +55,10 @@ def _full_memories(network: Network, request: Request, number: int, outcome: Out
     Without routes, it takes the one that Q-PATH would find if memories had no limit.
     """
     model, routes = network.model, outcome.routes[number]
-    if not routes and not is_past(outcome.deadline):
+    if not routes and not is_past(outcome.effort.deadline):
         settings = {name: {**own, "memory": None} for name, own in model.nodes.items()}
         endless = Network(network.graph, model.replace(memory=None, nodes=settings))
-        choice = QPath(endless, request)(1)
+        choice = QPath(endless, request, Effort(deadline=outcome.effort.deadline))(1)
         path, rungs = (choice.path, choice.rungs) if choice else ((), ())
         routes = [Route.predict(path, rungs, [1] * len(rungs), model)] if choice else []
     needs = dict.fromkeys((request.source, request.destination), 1.0)
@@ -77,9 +79,19 @@ def _cut_off(network: Network, request: Request) -> str | None:
     return f"not connected: no usable links join {request.source} and {request.destination}"
 
 
-def _out_of_reach(network: Network, request: Request) -> str:
-    best = reach.best_fidelity(network, request) or 0.0
-    shown = math.floor(best * 1e4 + 1e-11) / 1e4  # rounded down, so that it can be asked for
-    return (
-        f"threshold out of reach by pumping: the best fidelity in reach is {shown:.4f}; try q-tree"
-    )
+def _out_of_reach(network: Network, request: Request, effort: Effort) -> str:
+    try:
+        best = reach.best_fidelity(network, request, effort.work(request, network.size))
+        finding = f"the best fidelity in reach is {_rounded_down(best)}"
+    except OutOfWork:
+        finding = "the search for the best fidelity in reach ran out of steps"
+        if choice := not is_past(effort.deadline) and quick_route(network, request):
+            best = choice.fidelity(network.model)
+            finding = f"the best fidelity found is {_rounded_down(best)}, which is not proven best"
+    how_sure = "probably " * (request in effort.unproven)
+    return f"threshold {how_sure}out of reach by pumping: {finding}; try q-tree"
+
+
+def _rounded_down(fidelity: float) -> str:
+    """Return a fidelity in a form that can be asked for."""
+    return f"{math.floor(fidelity * 1e4 + 1e-11) / 1e4:.4f}"

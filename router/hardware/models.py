@@ -162,8 +162,10 @@ class Model:
 
     def span(self, near: Hashable = None, far: Hashable = None) -> Span:
         """Return the hardware at the two ends of a pair."""
-        ends = self.node(near), self.node(far)
         spans: dict[tuple[int, int], Span] = vars(self)["_spans"]
+        if len(spans) == len(vars(self)["_hardware"]) == 1:
+            return next(iter(spans.values()))
+        ends = self.node(near), self.node(far)
         if (key := (id(ends[0]), id(ends[1]))) not in spans:
             spans[key] = Span(self.protocol, *ends)
         return spans[key]
@@ -189,6 +191,11 @@ class Model:
         return any(node.dephasing_rate for node in self.every_node)
 
     @cached_property
+    def swaps_are_perfect(self) -> bool:
+        """Whether every swap succeeds and adds no error."""
+        return all({node.swap_success, *node.swap_factors} == {1} for node in self.every_node)
+
+    @cached_property
     def limits_memory(self) -> bool:
         """Whether any node has a limit on its qubits."""
         return any(node.memory is not None for node in self.every_node)
@@ -208,6 +215,8 @@ class Model:
 
     def swap_chance(self, nodes: Iterable[Hashable]) -> float:
         """Return the chance that a swap at each of these nodes succeeds."""
+        if self.swaps_are_perfect:
+            return 1.0
         return math.prod([self.node(node).swap_success for node in nodes], start=1.0)
 
     def coherence(self, seconds: float) -> float:
@@ -237,24 +246,39 @@ class Model:
         """What a swap at a usual node multiplies into a route's prediction."""
         return self.node().swap_factors
 
+    def swaps_along(self, path: Sequence[Hashable]) -> Correlations:
+        """Return what all the swaps on a path multiply into a route's prediction."""
+        if self.swaps_are_perfect:
+            return 1.0, 1.0, 1.0
+        if not self.nodes:
+            (x, y, z), count = self.swap_factors, len(path) - 2
+            return x**count, y**count, z**count
+        swaps = [self.node(node).swap_factors for node in path[1:-1]]
+        x, y, z = map(math.prod, zip((1.0, 1.0, 1.0), *swaps, strict=True))
+        return x, y, z
+
     def fidelity(self, x: float, y: float, z: float) -> float:
         """Return the fidelity that a product of factors predicts."""
         return (x + y + z) / 3 if self.product_rule else (1 + x + y + z) / 4
 
     def predict(self, hops: Iterable[Correlations], path: Sequence[Hashable] = ()) -> float:
         """Return the fidelity of a route whose hops have these factors, along this path."""
-        (x, y, z), *rest = hops
-        sx, sy, sz = self.swap_factors
-        for place, (hx, hy, hz) in enumerate(rest, 1):
-            if path and self.nodes:
-                sx, sy, sz = self.node(path[place]).swap_factors
-            x, y, z = x * sx * hx, y * sy * hy, z * sz * hz
+        hops = list(hops)
+        x, y, z = self.swaps_along(path or [None] * (len(hops) + 1))
+        for hx, hy, hz in hops:
+            x, y, z = x * hx, y * hy, z * hz
         return self.fidelity(x, y, z)
 
     def loss(self, fidelity: float) -> float:
         """Return an additive measure of error: a route's is at least the sum of its parts'."""
         sharpness = fidelity if self.product_rule else 2 * fidelity - 1
         return -math.log(sharpness) if sharpness > 1e-12 else 28.0
+
+    def least_of_like_hops(self, fidelity: float, hops: int) -> float:
+        """Return a fidelity that each of so many like hops needs at least, to give this one."""
+        sharpness = fidelity if self.product_rule else max(2 * fidelity - 1, 0)
+        each = math.pow(sharpness, 1 / hops) * (1 - 1e-14)  # less, for rounding error
+        return each if self.product_rule else (1 + each) / 2
 
     def ceiling(self, x: float, y: float, z: float, rest: float) -> float:
         """Return the most that these factors can give when joined to a pair of fidelity `rest`.

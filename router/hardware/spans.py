@@ -37,15 +37,17 @@ class Span:
         self.dephasing_rate = near.dephasing_rate + far.dephasing_rate
         self.relaxation_rate = near.relaxation_rate + far.relaxation_rate
         self._decays = self.dephasing_rate > 0
+        self._is_noisy = {self._check, *self._kept, *self._checked} != {1}
 
     @classmethod
     def stack(cls, spans: Sequence["Span"]) -> "Span":
         """Return one span that takes arrays of pairs, with an entry for each of these."""
         stacked = copy.copy(spans[0])
         if any(span is not spans[0] for span in spans):
-            for name in vars(stacked).keys() - {"_protocol", "_decays"}:
+            for name in vars(stacked).keys() - {"_protocol", "_decays", "_is_noisy"}:
                 setattr(stacked, name, np.array([getattr(span, name) for span in spans]).T)
             stacked._decays = any(span._decays for span in spans)
+            stacked._is_noisy = any(span._is_noisy for span in spans)
         return stacked
 
     def wait(self, pair: Correlations, seconds: float) -> Correlations:
@@ -62,14 +64,15 @@ class Span:
         (x1, y1, z1), (x2, y2, z2) = kept, fresh
         if protocol == "dejmps":
             y1, z1, y2, z2 = z1, y1, z2, y2
-        (kept_x, kept_y, kept_z), (checked_x, checked_y, checked_z) = self._kept, self._checked
-        success = (1 + self._check * z1 * z2) / 2
-        scale = (success > 0) / (2 * success + (success <= 0))  # 0 if the round never succeeds
-        pair = (
-            scale * (kept_x * x1 * x2 + checked_x * y1 * y2),
-            scale * (kept_y * y1 * x2 + checked_y * x1 * y2),
-            scale * (kept_z * z1 + checked_z * z2),
-        )
+        if self._is_noisy:
+            (kx, ky, kz), (cx, cy, cz) = self._kept, self._checked
+            success = (1 + self._check * z1 * z2) / 2
+            x, y, z = kx * x1 * x2 + cx * y1 * y2, ky * y1 * x2 + cy * x1 * y2, kz * z1 + cz * z2
+        else:  # the same, with all factors 1, in half the time
+            success = (1 + z1 * z2) / 2
+            x, y, z = x1 * x2 + y1 * y2, y1 * x2 + x1 * y2, z1 + z2
+        scale = 0.5 / (success + (success <= 0))  # where it never succeeds, the terms are 0 too
+        pair = scale * x, scale * y, scale * z
         if self._decays:
             pair = self.wait(pair, seconds)
         return twirl(pair) if protocol == "bbpssw" else pair, success

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from router.hardware.models import Model
+from router.hardware.spans import Span
 from router.hardware.states import Correlations, State, correlations
 from router.limits import MAX_ROUNDS
 from router.operations.trees import Ends
@@ -36,13 +37,19 @@ class Rung:
 
 def climb(state: State, model: Model, ends: Ends = ANY_ENDS) -> Iterator[Rung]:
     """Yield the rungs for 0, 1, 2, ... rounds, without end."""
+    return climb_on(model.span(*ends), state, model)
+
+
+def climb_on(span: Span, state: State, model: Model) -> Iterator[Rung]:
+    """Do the same on this hardware. With arrays of weights, each rung holds arrays too."""
     pair = raw = correlations(state)
-    rounds, success, span = 0, 1.0, model.span(*ends)
+    rounds, success = 0, 1.0
     if on_clock := model.on_clock:  # as on a link of no length
         pair = raw = span.wait(raw, model.hold_time)
     while True:
         held = span.wait(pair, model.hold_time) if model.hold_time and not on_clock else pair
-        yield Rung(rounds, success, (1 + held[0] + held[1] + held[2]) / 4, model.factors(held))
+        fidelity = (1 + held[0] + held[1] + held[2]) / 4
+        yield Rung(rounds, success, fidelity, (fidelity,) * 3 if model.product_rule else held)
         pair, chance = span.purify(pair, raw, model.round_time)
         if on_clock:
             raw = span.wait(raw, model.round_time)
@@ -60,7 +67,7 @@ def useful_rungs(state: State, model: Model, ends: Ends) -> Iterator[Rung]:
     With noise a ladder may peak, fall or zigzag, so a rung is passed over when one of the last
     two that were kept is as good in every factor.
     """
-    rungs = climb(state, model, ends)
+    rungs = climb_on(model.span(*ends), state, model)
     first = next(rungs)
     yield first
     previous = kept = older = first.factors

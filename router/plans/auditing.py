@@ -8,6 +8,7 @@ from typing import Any
 
 from router import checks
 from router.algorithms.network import Network
+from router.algorithms.prepared import PreparedNetwork
 from router.errors import AuditError, PlanError
 from router.hardware.models import Model
 from router.io.text import path_text
@@ -20,7 +21,7 @@ from router.plans.route import Link, Links, Route
 from router.topology.graphs import Graph, Node
 
 
-def audit(plan: Plan, graph: Graph | None = None) -> None:
+def audit(plan: Plan, graph: Graph | PreparedNetwork | None = None) -> None:
     """Raise `AuditError` unless a plan keeps every capacity, memory and threshold truly.
 
     With `graph`, the plan's links must also be that network's. Everything is recomputed from the
@@ -28,7 +29,7 @@ def audit(plan: Plan, graph: Graph | None = None) -> None:
     """
     links = plan.links_by_ends
     if graph is not None:
-        network = Network(graph, plan.model)
+        network = Network(graph.graph if isinstance(graph, PreparedNetwork) else graph, plan.model)
         for link in plan.links:
             real = network_link(network, link.source, link.destination)
             if (real.fidelity, real.capacity, real.state) != (

@@ -114,9 +114,9 @@ class Route:
         """Return the route that takes these rungs, with the figures that the model predicts."""
         return cls(
             tuple(path),
-            tuple(rung.rounds for rung in rungs),
+            tuple([rung.rounds for rung in rungs]),
             tuple(attempts),
-            tuple(rung.success for rung in rungs),
+            tuple([rung.success for rung in rungs]),
             round(model.predict([rung.factors for rung in rungs], path), DECIMALS),
             model.swap_chance(path[1:-1]),
         )

@@ -1,5 +1,6 @@
 """Unlike nodes, their memories and the clock."""
 
+import itertools
 import math
 import pickle
 from collections import Counter
@@ -146,3 +147,18 @@ def test_the_hardware_in_a_simulators_file(write, name, text, right):
     assert dict(router.network_model(graph).nodes["a"]) == pytest.approx(right)
     with pytest.warns(router.BellrouteWarning, match="--file-hardware"):
         router.route(graph, [], model=Model("werner", "dejmps"))
+
+
+@given(seeds, models)
+def test_q_path_stays_least_cost_where_two_hops_share_a_memory(seed, model):
+    graph, model = support.random_network(seed), model.replace(memory=3 + seed % 3)
+    (request,) = support.random_requests(graph, seed, 1, most=1)
+    costs = [
+        sum(pairs)
+        for _, rungs, fidelity in support.every_route(graph, request, model)
+        for pairs in [[rung.rounds + 1 for rung in rungs]]
+        if fidelity >= request.floor
+        and max(map(sum, itertools.pairwise([0, *pairs]))) <= model.memory
+    ]
+    routes = router.route(graph, [request], model=model).routes
+    assert [route.cost for route in routes[:1]] == sorted(costs)[:1]

@@ -13,15 +13,28 @@ from router import Request
 from tests import support
 from tests.support import line, models, network, seeds
 
+# Settings with which a small network is searched as larger or harder ones are.
+LARGE = {"qpath.FEW_LINKS": 0, "search.estimate.HEAD_START": 1}
+REGIMES = [
+    {},
+    {"network.FIRST_RUNGS": 2},
+    {"network.FIRST_RUNGS": 2, "qpath.PATIENCE": 0, "search.table.DOUBT": 1},
+    {"search.table.MOST_RENEWED": 0},
+    LARGE,
+    LARGE | {"qpath.PATIENCE": 0},
+    LARGE | {"qpath.PATIENCE": 0, "qpath.MOST_ENTRIES": 0},
+]
 
+
+@pytest.mark.parametrize("regime", REGIMES)
 @given(seeds, models, st.booleans())
-def test_every_route_has_the_least_cost_on_what_is_left(seed, model, as_if_large):
+def test_every_route_has_the_least_cost_on_what_is_left(regime, seed, model, is_unlike):
     graph = support.random_network(seed)
+    model = support.unlike(model, graph, seed) if is_unlike else model
     [request] = support.random_requests(graph, seed, 1, most=20)
     with pytest.MonkeyPatch.context() as patch:
-        if as_if_large:  # so that estimates are partial, then refined, and reach is tested
-            patch.setattr("router.algorithms.search.estimate.HEAD_START", 1)
-            patch.setattr("router.algorithms.search.labels.PATIENCE", -1)
+        for name, value in regime.items():
+            patch.setattr(f"router.algorithms.{name}", value)
         [given] = router.route(graph, [request], model=model).requests
     for taken, route in enumerate(given.routes):
         assert route.cost == support.least_cost(

@@ -9,6 +9,7 @@ from operator import attrgetter
 
 from router import checks
 from router.algorithms import greedy
+from router.algorithms.corridor import corridor
 from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import GRACE, PLANNING, is_past, share_of_time
 from router.algorithms.optimising.designer import Designer
@@ -16,14 +17,13 @@ from router.algorithms.optimising.draft import Draft
 from router.algorithms.optimising.families import Trees
 from router.algorithms.optimising.goals import GOALS, Total, bottlenecks, weights_of
 from router.algorithms.optimising.menus import Menus
-from router.algorithms.optimising.paths import corridor
 from router.algorithms.optimising.pricing import Designed, TreePricer
 from router.algorithms.optimising.programme import Programme, Solution
 from router.algorithms.optimising.screening import MANY
 from router.algorithms.optimising.search import Search
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
-from router.algorithms.search.labels import Limits
+from router.algorithms.search.work import Effort
 from router.plans.request import Request
 from router.plans.route import Route
 
@@ -87,7 +87,7 @@ class Planner:
         outcome = Outcome(self._greedy, notes=self._notes)
         outcome.routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
         outcome.tried = self._tried
-        outcome.deadline = self._network.created + self._time_limit + GRACE / 3
+        outcome.effort.deadline = self._network.created + self._time_limit + GRACE / 3
         if not self._search:
             return outcome
         demands = [r.pairs * (n in outcome.routable) for n, r in enumerate(requests)]
@@ -125,7 +125,7 @@ class Planner:
     def _run_algorithm_3(self) -> None:
         network, requests = self._network, self._requests
         last_moment = self.deadline if len(requests) > MANY else self.deadline + GRACE
-        finder = partial(QPath, limits=Limits(deadline=last_moment))
+        finder = partial(QPath, effort=Effort(deadline=last_moment))
         is_hopeless = False
         if len(requests) > MANY:
             began = time.perf_counter()

@@ -4,6 +4,7 @@ Whatever the prices, no plan spends more than the price of all capacity, and no 
 its request's cheapest route. The programme serves only to find prices that make this limit tight.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 
@@ -13,7 +14,11 @@ from router.algorithms.optimising.programme import Column, Solution, price_of
 from router.algorithms.qmax.columns import PumpingProgramme, drain
 from router.algorithms.qmax.levels import LevelSearch
 from router.algorithms.resources import Channel, Choice, Resource
-from router.algorithms.search.labels import Limits, RouteSearch
+from router.algorithms.search import reach
+from router.algorithms.search.by_estimate import EstimateSearch
+from router.algorithms.search.estimate import Bracket
+from router.algorithms.search.work import OutOfWork, Work
+from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
 
@@ -123,16 +128,21 @@ class _Pricer:
                 self._levels = LevelSearch(network, request.floor)
             cost, choice = self._levels.cheapest(request, price, deadline)
             return cost, choice if cost < value * (1 - spread) else None
-        search = RouteSearch(
-            network,
-            request,
-            lambda channel, rung: price(channel) * drain(rung),
-            LIKELY_PRICE * value,
-            per_pair=True,
-        )
-        limits = Limits(value * (1 + spread), MOST_LABELS + network.size, deadline, GRAINS[spread])
-        choice = search.run(limits=limits)
-        return search.bound, choice
+
+        def charge(channel: Channel, rung: Rung) -> float:
+            return price(channel) * drain(rung)
+
+        work = Work(deadline=deadline)
+        bound = Bracket(network, request, charge, LIKELY_PRICE * value)
+        search = EstimateSearch(network, request, bound, per_pair=True, grain=GRAINS[spread])
+        with contextlib.suppress(OutOfWork):
+            bound.restart()
+            if bound.is_doubtful:
+                bound.ceilings = reach.ceilings(network, request, request.floor, work)
+                if request.source not in bound.ceilings:
+                    return math.inf, None
+            search.run(work, MOST_LABELS + network.size, value * (1 + spread))
+        return search.least, search.found
 
 
 def _halfway(one: Prices, other: Prices) -> Prices:

@@ -1,18 +1,19 @@
-"""Lower bounds on the cost from any node to a request's destination.
+"""Lower bounds on the cost from any node to a request's destination, for large networks.
 
-The bounds are Lagrangian. Each unit of `Model.loss` is given a price, the `trade`, and Dijkstra's
-search finds the least cost plus priced loss. A route that can still afford some loss then costs at
-least that, less the price of that loss. Any trade gives true bounds; a good one gives tight ones.
+The bounds are Lagrangian. Each unit of `Model.loss` is given a price, the multiplier, and a
+shortest-path search finds the least cost plus priced loss. A route that can still afford some loss
+costs at least that, less the price of that loss. Any multiplier gives true bounds; a good one gives
+tight ones.
 """
 
 import heapq
 import math
-import time
 from collections.abc import Callable
 from functools import partial
 
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel
+from router.algorithms.search.work import Work
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -25,15 +26,24 @@ Weight = tuple[float, int, float]
 
 # The links that are weighed before the first bound is asked for.
 HEAD_START = 130
-# The trades to try first, in units of a route's cost over the loss that it may have.
-TRADES = (0.25, 0.5, 1, 2, 4)
+# Looking at a link that is weighed already takes this share of the time of weighing it.
+LOOK = 1 / 6
+# The multipliers to try first, in units of a route's cost over the loss that it may have.
+MULTIPLIERS = (0.25, 0.5, 1, 2, 4)
+# One of those will do if its path has no more than this many times the loss that is allowed.
+NEAR_ENOUGH = 1.05
+# Closing in on the best one takes so many searches at most. It widens the range by the first
+# factor, and ends when the next try is within the second of either end.
+MOST_TRIES, WIDENING, CLOSE = 8, 4, 1.02
+# Weighing a link is about this many steps of work.
+STEPS_PER_LINK = 2
 
 
 class Estimate:
     """A search from the destination, resumed as needed so that a large graph is not read whole.
 
     Attributes:
-        trade: The price of loss.
+        multiplier: The price of loss.
         weights: The `Weight` of each channel seen so far. They outlast a `restart`, so the
             network's spare capacity may fall in between, but not rise.
         settled: The least cost plus priced loss from each node that the search has settled.
@@ -41,9 +51,11 @@ class Estimate:
         source_loss: The loss of the best path from the source, or 0 until that is known.
     """
 
-    def __init__(self, network: Network, request: Request, charge: Charge, trade: float) -> None:
+    def __init__(
+        self, network: Network, request: Request, charge: Charge, multiplier: float
+    ) -> None:
         self._network, self._request, self._charge = network, request, charge
-        self._floor, self.trade = request.floor, trade
+        self._floor, self.multiplier = request.floor, multiplier
         self.weights: dict[Channel, Weight] = {}
 
     def restart(self, links: float) -> "Estimate":
@@ -57,12 +69,17 @@ class Estimate:
         self._grow(links, until=self._request.source)
         return self
 
+    @property
+    def source_cost(self) -> float:
+        """The cost alone of the best path from the source."""
+        return self.rest(self._request.source) - self.multiplier * self.source_loss
+
     def rest(self, node: Node) -> float:
         """Return a lower bound on the cost plus priced loss from a node."""
         return self.settled.get(node, self.radius)
 
     def rest_over(self, channel: Channel, node: Node) -> float:
-        """Return the same, counting the hop over `channel` to the node too."""
+        """Return a lower bound on the cost plus priced loss by way of a hop to a node."""
         weight = self.weights.get(channel)
         return self.settled.get(node, self.radius) + (weight[0] if weight else 0.0)
 
@@ -80,7 +97,7 @@ class Estimate:
                 continue
             settled[node] = distance
             channels = self._network[node]
-            links -= len(channels) / 6  # looking at a link is this much cheaper than weighing it
+            links -= LOOK * len(channels)
             for other, channel in channels.items():
                 if other not in settled:
                     weight = weights.get(channel)
@@ -97,6 +114,7 @@ class Estimate:
         self.radius = heap[0][0] if heap else math.inf
 
     def _weigh(self, channel: Channel) -> Weight:
+        """Climb a ladder until the next rung's cost alone is at `least` the best weight."""
         best, rounds, its_loss, index, least = math.inf, -1, 0.0, 0, 0.0
         while least < best and (rung := channel.rung(index)):
             cost = self._charge(channel, rung)
@@ -107,63 +125,73 @@ class Estimate:
                     swaps = (model.node(end).swap_factors for end in channel.ends)
                     sx, sy, sz = map(max, *swaps) if model.nodes else model.swap_factors
                     loss = rung.loss = model.loss(model.fidelity(x * sx, y * sy, z * sz))
-                if (weight := cost + self.trade * loss) < best:
+                if (weight := cost + self.multiplier * loss) < best:
                     best, rounds, its_loss = weight, rung.rounds, loss
             index, least = index + 1, cost + cost / (rung.rounds + 1)
         return best, rounds, its_loss
 
 
 class Bracket:
-    """Two estimates, with trades on either side of the best one.
+    """Two estimates, with multipliers on either side of the best one.
 
-    The best trade is where the path of least cost plus priced loss has just the loss allowed.
+    The best is where the path of least cost plus priced loss has just the loss that is allowed.
+
+    Args:
+        network: The network.
+        request: The ends and the threshold.
+        charge: What each hop costs.
+        guess: Roughly the cost of the answer. It steers the search and cannot change the cost.
 
     Attributes:
-        budget: The loss that a route may have.
+        allowed: The loss that a route may have.
         low: An estimate whose path has more loss than that.
-        high: An estimate whose path has not. Failing either, both are the nearest that was tried.
+        high: One whose path has not. Failing either, both are the nearest that was tried.
+        is_doubtful: Whether no usual multiplier gave a path that meets the threshold.
+        ceilings: If known, the most fidelity that the rest can have from each node that has any.
     """
 
     def __init__(self, network: Network, request: Request, charge: Charge, guess: float) -> None:
-        self.budget, self._source = network.model.loss(request.floor), request.source
+        self.charge = charge
+        self.allowed = network.model.loss(request.floor)
         self._make = partial(Estimate, network, request, charge)
-        self._usual = [self._make(step * guess / max(self.budget, 1e-6)) for step in TRADES]
+        unit = guess / max(self.allowed, 1e-6)
+        self._usual = [self._make(step * unit) for step in MULTIPLIERS]
         self.low = self.high = self._usual[0]
+        self.is_doubtful = False
+        self.ceilings: dict[Node, float] | None = None
 
-    def choose(self) -> bool:
-        """Pick among the usual trades. Returns False if none fits, a sign that no route exists."""
-        # Capacity only falls, so the trades below the last bracket would be too low again.
+    def restart(self) -> None:
+        """Pick among the usual multipliers, for a search on the capacity that is left."""
+        # Capacity only falls, so those below the last bracket would be too low again.
         first = self._usual.index(self.low) if self.low in self._usual else 0
-        self.high = self._usual[first]
+        self.high, self.ceilings = self._usual[first], None
         for estimate in self._usual[first:]:
             self.low, self.high = self.high, estimate.restart(HEAD_START)
-            if estimate.source_loss <= 1.05 * self.budget:
-                return True
-        return False
+            self.is_doubtful = estimate.source_loss > NEAR_ENOUGH * self.allowed
+            if not self.is_doubtful:
+                break
 
-    def refine(self, deadline: float) -> None:
-        """Close in on the best trade, unless `choose` saw far enough to do so.
+    def refine(self, work: Work) -> None:
+        """Close in on the best multiplier, unless `restart` saw far enough to do so.
 
         That reads much of the graph, but long routes need it.
         """
         if self.high.source_loss:
             return
         low = high = None
-        trade = self.high.trade
-        for _ in range(8):
-            tried = self._make(trade).restart(math.inf)
-            if tried.source_loss > self.budget:
+        multiplier = self.high.multiplier
+        for _ in range(MOST_TRIES):
+            tried = self._make(multiplier).restart(math.inf)
+            work.spend(STEPS_PER_LINK * len(tried.weights))
+            if tried.source_loss > self.allowed:
                 low = tried
             else:
                 high = tried
-            if time.perf_counter() > deadline:
-                break
             if not (low and high):
-                trade = trade * 4 if low else trade / 4
+                multiplier = multiplier * WIDENING if low else multiplier / WIDENING
                 continue
-            # Next, the trade at which the two paths tie.
-            costs = [e.rest(self._source) - e.trade * e.source_loss for e in (low, high)]
-            trade = (costs[1] - costs[0]) / (low.source_loss - high.source_loss)
-            if not low.trade * 1.02 < trade < high.trade / 1.02:
+            # Next, the multiplier at which the two paths tie.
+            multiplier = (high.source_cost - low.source_cost) / (low.source_loss - high.source_loss)
+            if not low.multiplier * CLOSE < multiplier < high.multiplier / CLOSE:
                 break
         self.low, self.high = low or tried, high or tried

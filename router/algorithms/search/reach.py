@@ -2,28 +2,23 @@
 
 import heapq
 import itertools
-import math
-import time
 from collections import defaultdict
 
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel
+from router.algorithms.search.labels import leaning
+from router.algorithms.search.work import Work
 from router.hardware.states import Correlations
 from router.plans.request import Request
 from router.topology.graphs import Node
 
 # `best_fidelity` falls short of the truth by less than this.
 PRECISION = 1e-5
+# Each of its searches starts from the last one's result, and takes fewer factors as equal.
+GRAINS = 1e-2, 1e-4, 1e-7
 
 
-def _keep_to(deadline: float) -> None:
-    if time.perf_counter() > deadline:
-        raise TimeoutError
-
-
-def ceilings(
-    network: Network, request: Request, floor: float, deadline: float = math.inf
-) -> dict[Node, float]:
+def ceilings(network: Network, request: Request, floor: float, work: Work) -> dict[Node, float]:
     """Return an upper limit on the fidelity from each node to the destination.
 
     The limit counts the swap that joins the rest of a route on, except at the source. Nodes whose
@@ -39,7 +34,6 @@ def ceilings(
         negative, _, node = heapq.heappop(heap)
         if node in limits:
             continue
-        _keep_to(deadline)
         limits[node] = rest = -negative
         if node == request.source:
             continue
@@ -50,6 +44,7 @@ def ceilings(
                 )
                 best = -1.0
                 for rung in channel.rungs():
+                    work.spend(1)
                     x, y, z = rung.factors
                     best = max(best, model.ceiling(x * sx, y * sy, z * sz, rest))
                     if rung.fidelity > near_perfect:
@@ -60,24 +55,12 @@ def ceilings(
     return limits
 
 
-def leaning(threshold: float) -> float:
-    """Return the g with which one part of a route is compared with another.
-
-    The rest of a route that meets `threshold` has at least that fidelity, so its errors can cancel
-    only so much. Factors a are then as good as b whenever g * sum(a - b) + min(a - b) >= 0.
-    """
-    return max(0.0, threshold - 0.5) / max(1 - threshold, 1e-3)
-
-
-def best_fidelity(network: Network, request: Request, deadline: float = math.inf) -> float | None:
-    """Return the best fidelity of any route on the spare capacity, or None if there is no route."""
-    limits = ceilings(network, request, 0.0, deadline)
-    if request.source not in limits:
-        return None
-    best = 0.0
-    for grain in (1e-2, 1e-4, 1e-7):
-        if limits[request.source] - best > 1e-9:
-            best = _improve(network, request, limits, best, grain, deadline)
+def best_fidelity(network: Network, request: Request, work: Work) -> float:
+    """Return the best fidelity of any route on the spare capacity, or 0 if there is no route."""
+    limits, best = ceilings(network, request, 0.0, work), 0.0
+    for grain in GRAINS:
+        if limits.get(request.source, 0.0) - best > 1e-9:
+            best = _improve(network, request, limits, best, grain, work)
     return best
 
 
@@ -87,7 +70,7 @@ def _improve(
     limits: dict[Node, float],
     known: float,
     grain: float,
-    deadline: float,
+    work: Work,
 ) -> float:
     """Search best first for a route above `known`, taking factors within `grain` as equal."""
     model, lean, order = network.model, leaning(known), itertools.count()
@@ -105,7 +88,7 @@ def _improve(
     heap = [(-1.0, 0, request.source, (1.0, 1.0, 1.0))]
     while heap:
         _, _, node, (x, y, z) = heapq.heappop(heap)
-        _keep_to(deadline)
+        work.spend(2 + len(fronts[node]) / 4)
         if node == request.destination:
             return model.fidelity(x, y, z)
         if not admit(fronts[node], (x, y, z)):
@@ -118,6 +101,7 @@ def _improve(
                 menus[channel] = []
                 for rung in sorted(channel.rungs(), key=lambda rung: -rung.fidelity):
                     admit(menus[channel], rung.factors)
+            work.spend(len(menus[channel]))
             for hx, hy, hz in menus[channel]:
                 joined = x * sx * hx, y * sy * hy, z * sz * hz
                 hope = model.ceiling(*joined, limits[other])
