@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
@@ -13,6 +15,9 @@ from rich.text import Text
 
 from router.io.documents import dump_json
 from router.io.text import printable
+
+# Off a terminal, the seconds until a long job first says what it is doing, and between such lines.
+FIRST_WORD, NEXT_WORD = 4.0, 10.0
 
 STYLES = {
     "pass": "green",
@@ -106,23 +111,34 @@ def figure(value: float | None, form: str = ".2f") -> str:
 
 @contextlib.contextmanager
 def progress(what: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function that takes (done, total): a bar on a terminal, else a line now and then."""
+    """Yield a function that takes (done, total): a bar on a terminal, else a line now and then.
+
+    Those lines come whether or not the function is called.
+    """
     console = Console(stderr=True)
-    bar = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-    )
-    with bar if console.is_terminal else contextlib.nullcontext():
-        task, last = bar.add_task(what, total=None), bar.get_time()
+    if console.is_terminal:
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(what, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    ended, started, count = threading.Event(), time.monotonic(), ""
 
-        def update(done: int, total: int) -> None:
-            nonlocal last
-            bar.update(task, completed=done, total=total)
-            if not console.is_terminal and bar.get_time() - last > 10:
-                last = bar.get_time()
-                tell(f"{what}: {done:,} of {total:,}")
+    def update(done: int, total: int) -> None:
+        nonlocal count
+        count = f"{done:,} of {total:,}, "
 
+    def report() -> None:
+        wait = FIRST_WORD
+        while not ended.wait(wait):
+            with contextlib.suppress(OSError):
+                tell(f"{what}: {count}{time.monotonic() - started:.0f} s so far")
+            wait = NEXT_WORD
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
         yield update
+    finally:
+        ended.set()
+        reporter.join()

@@ -1,5 +1,6 @@
 """Running a route shot by shot, with mid-circuit measurements and feed-forward."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from circuits.dynamic import sizes, unroll
 from circuits.steps import Step
 from physics.aer.stages import Progress
 from physics.intervals import binomial_interval
-from router.errors import warn
+from router.errors import counted, warn
 from router.limits import MAX_CIRCUIT_PAIRS
 
 # With fewer accepted shots than this, no verdict is given whatever the interval says.
@@ -20,6 +21,12 @@ FEWEST_ACCEPTED = 30
 HOPELESS = 0.1
 # Each shot takes a state vector of its own, and past this many qubits a gate takes milliseconds.
 MOST_QUBITS = 20
+# A shot's effort is its raw pairs times the size of its state vector, plus this for Aer's own work.
+OVERHEAD = 2000
+# So much effort takes a fraction of a second, and needs no forecast.
+BRIEF = 10**7
+# A forecast of fewer seconds than this is not told.
+WORTH_TELLING = 3
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,7 @@ def sample_routes(
 ) -> list[Sample]:
     """Sample each route, given as its last step and the chance that a shot is accepted.
 
-    Before any shot, it warns of the routes that will get no verdict. The hopeless are not run.
+    First it warns of a long wait, and of routes that will get no verdict. The hopeless are not run.
     """
     skipped = set()
     for number, (step, chance) in enumerate(routes, 1):
@@ -74,6 +81,7 @@ def sample_routes(
                 f"{expected:.2g} of {shots:,}, and a verdict takes {FEWEST_ACCEPTED}; "
                 "without shots it is verified exactly"
             )
+    _tell_duration([step for n, (step, _) in enumerate(routes, 1) if n not in skipped], shots)
     samples = []
     for index, each in enumerate(np.random.SeedSequence(seed).spawn(len(routes))):
         if progress:
@@ -83,6 +91,25 @@ def sample_routes(
         else:
             samples.append(_sample(routes[index][0], shots, confidence, each))
     return samples
+
+
+def _tell_duration(steps: Sequence[Step], shots: int) -> None:
+    """Time a few shots of the largest route, and warn if all will take long."""
+    efforts = [
+        size.raw_pairs * (2**size.qubits + OVERHEAD) for size in (sizes(s)[s] for s in steps)
+    ]
+    if shots * sum(efforts) < BRIEF:
+        return
+    largest, seed = steps[efforts.index(max(efforts))], np.random.SeedSequence(0)
+    few = max(3, min(shots // 20, int(BRIEF / max(efforts))))
+    times = [time.perf_counter()]
+    for count in (1, 1 + few):  # the difference leaves out the making of the circuit
+        _sample(largest, count, 0.95, seed)
+        times.append(time.perf_counter())
+    each = max(times[2] - 2 * times[1] + times[0], 0) / few / max(efforts)
+    if (seconds := each * shots * sum(efforts)) > WORTH_TELLING:
+        duration = f"{seconds / 60:.0f} minutes" if seconds > 120 else f"{seconds:.0f} s"
+        warn(f"{shots:,} shots of {counted(len(steps), 'route')} will take about {duration}")
 
 
 def _sample(step: Step, shots: int, confidence: float, seed: np.random.SeedSequence) -> Sample:

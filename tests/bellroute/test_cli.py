@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -241,3 +242,13 @@ def test_trees_through_every_command(cli, write):
     results = json.loads(cli("compare", *ask, "--min-fidelity", 0.85, "--json")[1])["results"]
     shares = {each["algorithm"]: each["share_of_bound"] for each in results}
     assert shares["q-max"] and shares["q-tree"] is None
+
+
+def test_a_long_job_says_what_it_is_doing_off_a_terminal(monkeypatch):
+    from bellroute import console
+
+    lines = queue.SimpleQueue()
+    monkeypatch.setattr(console, "FIRST_WORD", 0)
+    monkeypatch.setattr(console, "tell", lines.put)
+    with console.progress("Routing"):
+        assert lines.get(timeout=60).startswith("Routing: ")

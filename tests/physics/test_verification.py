@@ -35,7 +35,7 @@ def test_a_circuit_with_a_correction_left_out_is_caught(monkeypatch, left_out):
 
 
 def test_a_wrong_formula_is_caught(monkeypatch):
-    monkeypatch.setattr(Span, "purify", lambda *_: ((0.99, 0.99, 0.99), 0.9))
+    monkeypatch.setattr(Span, "purify", lambda _, kept, *__: ((0.99 + 0 * kept[0],) * 3, 0.9))
     assert not physics.verify(plan_for(0.6)).ok
     assert not physics.calibrate().ok
 
@@ -105,3 +105,10 @@ def test_intervals_cover_and_neighbouring_seeds_are_independent():
 def test_bad_options(options):
     with pytest.raises(router.BellrouteError, match=next(iter(options))):
         physics.verify(plan_for(0.9), **options)
+
+
+def test_shots_say_how_long_they_will_take(monkeypatch):
+    monkeypatch.setattr("physics.aer.sampling.WORTH_TELLING", -1)
+    plan = router.route(support.line(0.9, 0.9), [router.Request(0, 2, 0.9)])
+    with pytest.warns(router.BellrouteWarning, match="2,000 shots of 1 route will take about"):
+        physics.verify(plan, shots=2000)
