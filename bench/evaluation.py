@@ -4,6 +4,7 @@ python -m bench.evaluation [--quick] [STUDY ...]
 """
 
 import argparse
+import itertools
 import statistics
 from collections import defaultdict
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import bellroute
 from bellroute.console import progress
 from bellroute.sweeps.results import Results, ratio_interval
+from bellroute.sweeps.trials import Row
 from bench.tables import print_markdown
 
 STUDIES = Path(__file__).with_name("studies")
@@ -20,14 +22,13 @@ QUICK_TRIALS = 5
 AGAINST_PAPER = [
     ("q-path", "q-leap", "throughput"),
     ("q-path", "baseline", "throughput"),
-    ("q-max", "q-path", "delivered"),
 ]
 GAINS = {
     "weights": [(name, "random", "throughput") for name in ("freedom", "consumption", "both")],
     "gain": [("q-max", "q-path", "delivered"), ("q-max", "bound", "delivered")],
     "one": AGAINST_PAPER,
     "several": AGAINST_PAPER,
-    "sensitivity": [*AGAINST_PAPER[:2], ("q-path", "baseline with one path", "throughput")],
+    "sensitivity": [*AGAINST_PAPER, ("q-path", "baseline with one path", "throughput")],
 }
 
 
@@ -53,20 +54,20 @@ def main() -> None:
 
 def report(results: Results, gains: list[tuple[str, str, str]] | None) -> None:
     """Print gains where the study has some; else promises kept, or else times."""
-    [key] = results.varied
-    values = results.study["vary"][key]
+    keys = results.varied[::-1]
+    points = list(itertools.product(*(results.study["vary"][key] for key in keys)))
     if gains:
         headers = [f"{one} over {other}, {measure}" for one, other, measure in gains]
         print_markdown(
-            [key, *headers],
-            ([value, *(gain(results, value, *each) for each in gains)] for value in values),
+            [*keys, *headers],
+            ([*point, *(gain(_rows(results, point), *each) for each in gains)] for point in points),
         )
     elif results.study["verify"]:
         print_markdown(
-            [key, "planned with", "promises kept", "delivered as planned"],
+            [*keys, "planned with", "promises kept", "delivered as planned"],
             (
                 [
-                    line[key],
+                    *(line[key] for key in keys),
                     line["algorithm"],
                     _interval(line, "promises_kept"),
                     f"{line['delivered']:.1f}",
@@ -75,27 +76,32 @@ def report(results: Results, gains: list[tuple[str, str, str]] | None) -> None:
             ),
         )
     else:
-        times = defaultdict(list)
-        for row in results.rows:
-            times[row["algorithm"], row[key]] += [] if row["error"] else [row["seconds"]]
-        names = list(dict.fromkeys(name for name, _ in times))
+        names = list(dict.fromkeys(row["algorithm"] for row in results.rows))
         print_markdown(
-            [key, *(f"{name}, ms" for name in names)],
-            (
-                [value, *(f"{1000 * statistics.mean(times[name, value]):.1f}" for name in names)]
-                for value in values
-            ),
+            [*keys, *(f"{name}, ms" for name in names)],
+            ([*point, *(_time(_rows(results, point), name) for name in names)] for point in points),
         )
 
 
-def gain(results: Results, value: object, one: str, other: str, measure: str) -> str:
+def _rows(results: Results, point: tuple[object, ...]) -> list[Row]:
+    """Return the rows that did not fail at a point, whose values are those of `varied` reversed."""
+    good = (row for row in results.rows if not row["error"])
+    return [row for row in good if tuple(row[key] for key in results.varied[::-1]) == point]
+
+
+def _time(rows: list[Row], name: str) -> str:
+    return (
+        f"{1000 * statistics.mean(row['seconds'] for row in rows if row['algorithm'] == name):.1f}"
+    )
+
+
+def gain(rows: list[Row], one: str, other: str, measure: str) -> str:
     """Return how much more one algorithm gives than another, over the trials that both ran."""
     trials = defaultdict[int, dict[str, float]](dict)
-    for row in results.rows:
-        if row[results.varied[0]] == value and not row["error"]:
-            trials[row["trial"]][row["algorithm"]] = row[measure]
-            if row["bound"] is not None:
-                trials[row["trial"]]["bound"] = row["bound"]
+    for row in rows:
+        trials[row["trial"]][row["algorithm"]] = row[measure]
+        if row["bound"] is not None:
+            trials[row["trial"]]["bound"] = row["bound"]
     ratio, _, high = ratio_interval(
         [(t[one], t[other]) for t in trials.values() if one in t and other in t]
     )

@@ -85,7 +85,9 @@ shots = _together(
 )
 network = _together(
     click.option(
-        "--link-fidelity", metavar="F", help="For links without one: 0.9, or normal:0.8,0.1."
+        "--link-fidelity",
+        metavar="F",
+        help="For links without one: 0.9, or normal:MEAN,DEVIATION[,LOW,HIGH].",
     ),
     click.option(
         "--capacity", metavar="N", help="For links without one: raw pairs in a time slot."

@@ -2,6 +2,8 @@
 
 import math
 
+import networkx as nx
+
 from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.outcome import Outcome
@@ -75,8 +77,10 @@ def _cut_off(network: Network, request: Request) -> str | None:
     if network.is_connected(request, least_capacity=1):
         return None
     if network.is_connected(request, least_capacity=0):
-        return "capacity used up: every path has a link of capacity 0"
-    return f"not connected: no usable links join {request.source} and {request.destination}"
+        return "no capacity: every path has a link that makes no pairs in a slot"
+    weak = network.graph.number_of_edges() - nx.number_of_selfloops(network.graph) - network.size
+    why = f", as {counted(weak, 'link')} of fidelity 0.5 or less cannot be used" * bool(weak)
+    return f"not connected: no usable links join {request.source} and {request.destination}{why}"
 
 
 def _out_of_reach(network: Network, request: Request, effort: Effort) -> str:

@@ -6,6 +6,7 @@ import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 from router import checks
 from router.errors import OptionError, counted, warn
@@ -14,6 +15,8 @@ from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 
 EARTH_RADIUS_KM = 6371.0088
+# A distribution is refused if a smaller share of its draws lies within its limits.
+LEAST_KEPT = 1e-3
 FROM_LENGTH = {
     "fidelity": ("fidelity",),
     "capacity": ("capacity",),
@@ -80,7 +83,8 @@ def fill_links(
 
     Args:
         graph: The network. Values that it has are kept.
-        fidelity: A number, or "normal:MEAN,DEVIATION", which is redrawn outside (0.5, 1).
+        fidelity: A number, or "normal:MEAN,DEVIATION", which is redrawn outside (0.5, 1), or
+            "normal:MEAN,DEVIATION,LOW,HIGH".
         capacity: Raw pairs in a time slot.
         seed: Seeds the random fidelities.
         from_length: "fidelity", "capacity" or "both": what follows from length, for links that
@@ -97,7 +101,7 @@ def fill_links(
     capacity = None if capacity is None else checks.whole(capacity, "the capacity of links")
     from_length = from_length or ("both" if fibre else "")
     derived = from_length and FROM_LENGTH[checks.one_of(from_length, "from_length", FROM_LENGTH)]
-    fibre, rng, dark = fibre or Fibre(), random.Random(checks.seed(seed)), 0
+    fibre, rng, dark = fibre or Fibre(), random.Random(checks.seed(seed)), list[float]()
 
     filled = check_graph(graph).copy()
     if slot_time is not None:
@@ -110,15 +114,20 @@ def fill_links(
             if km is not None and "fidelity" in derived:
                 values["fidelity"] = fibre.link_fidelity(km)
             elif distribution:
-                values["fidelity"] = _draw(distribution, rng)
+                values["fidelity"] = distribution.draw(rng)
         if values.get("capacity") is None:
             if km is not None and "capacity" in derived:
                 values["capacity"] = fibre.link_capacity(km, values.get("attenuation"))
-                dark += not values["capacity"]
+                dark += [] if values["capacity"] else [km]
             elif capacity is not None:
                 values["capacity"] = capacity
     if dark:
-        warn(f"the fibre model leaves {counted(dark, 'link')} too long to make a single pair")
+        warn(
+            f"the fibre model leaves {len(dark):,} of {counted(len(filled.edges), 'link')} too long "
+            f"to make a single pair: at {min(dark):,.0f} to {max(dark):,.0f} km, they lose all "
+            f"{fibre.pairs:g} of a slot's pairs. Give --from-length fidelity with --capacity N, or "
+            "more pairs or less attenuation in --fibre"
+        )
     return filled
 
 
@@ -163,25 +172,41 @@ def great_circle(one: Sequence[float], other: Sequence[float]) -> float:
     return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(1.0, max(0.0, haversine))))
 
 
-def parse_fidelity(given: float | str) -> NormalDist:
-    """Return the distribution that a number or "normal:MEAN,DEVIATION" stands for."""
-    if isinstance(given, str) and ":" in given:
-        kind, _, rest = given.partition(":")
-        checks.one_of(kind.strip(), "distribution", ["normal"])
-        mean, _, deviation = rest.partition(",")
-        return NormalDist(
-            checks.number(_float(mean, given), "the mean link fidelity", 0.5, 1),
-            checks.number(_float(deviation, given), "the deviation of link fidelity", 1e-9, 1),
-        )
-    value = _float(given, given) if isinstance(given, str) else given
-    return NormalDist(checks.number(value, "the fidelity of links", 0, 1), 0)
+class Fidelities(NamedTuple):
+    """A normal distribution that is redrawn outside (low, high). Without deviation, one value."""
+
+    mean: float
+    deviation: float = 0.0
+    low: float = 0.5
+    high: float = 1.0
+
+    def draw(self, rng: random.Random) -> float:
+        """Return one link's fidelity."""
+        while self.deviation:
+            if self.low < (value := rng.gauss(self.mean, self.deviation)) < self.high:
+                return value
+        return self.mean
 
 
-def _draw(distribution: NormalDist, rng: random.Random) -> float:
-    while distribution.stdev:
-        if 0.5 < (value := rng.gauss(distribution.mean, distribution.stdev)) < 1:
-            return value
-    return distribution.mean
+def parse_fidelity(given: float | str) -> Fidelities:
+    """Return what a number, "normal:MEAN,DEVIATION" or the same with ",LOW,HIGH" stands for."""
+    if not (isinstance(given, str) and ":" in given):
+        value = _float(given, given) if isinstance(given, str) else given
+        return Fidelities(checks.number(value, "the fidelity of links", 0, 1))
+    kind, _, rest = given.partition(":")
+    checks.one_of(kind.strip(), "distribution", ["normal"])
+    mean, *others = (_float(part, given) for part in rest.split(","))
+    if len(others) not in (1, 3):
+        raise OptionError(f"expected normal:MEAN,DEVIATION[,LOW,HIGH], not {given!r}")
+    found = Fidelities(
+        checks.number(mean, "the mean link fidelity", 0.5, 1),
+        checks.number(others[0], "the deviation of link fidelity", 1e-9, 1),
+        *(checks.number(each, "a limit of link fidelity", 0, 1) for each in others[1:]),
+    )
+    normal = NormalDist(found.mean, found.deviation)
+    if normal.cdf(found.high) - normal.cdf(found.low) < LEAST_KEPT:
+        raise OptionError(f"next to no draws of {given!r} lie between its LOW and its HIGH")
+    return found
 
 
 def _float(text: str, within: str) -> float:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import statistics
 import subprocess
 import sys
 
@@ -241,3 +242,23 @@ def test_the_audit_recomputes_figures_and_compares_links():
         router.audit(dataclasses.replace(plan, requests=(boast,)))
     with pytest.raises(router.AuditError, match="differs from the network"):
         router.audit(plan, line(0.8))
+
+
+def test_fidelities_are_redrawn_outside_their_limits():
+    graph = router.fill_links(nx.path_graph(4001), "normal:0.9,0.1,0.8,1", 1)
+    values = [fidelity for *_, fidelity in graph.edges(data="fidelity")]
+    assert 0.8 < min(values) < 0.801 and max(values) < 1
+    assert statistics.mean(values) == pytest.approx(0.9, abs=0.003)
+    assert statistics.stdev(values) == pytest.approx(0.05396, abs=0.002)  # of a normal cut at ±1
+    for bad in ("normal:0.9,0.1,0.8", "normal:0.9,0.1,1,0.8", "normal:0.9,0.001,0.6,0.7"):
+        with pytest.raises(router.OptionError, match="LOW"):
+            router.fill_links(graph, bad)
+
+
+def test_links_that_are_too_long_are_named_as_the_cause():
+    with pytest.warns(router.BellrouteWarning, match="58 of 61 links.*--from-length fidelity"):
+        graph = router.fill_links(
+            router.read_network("sndlib/janos-us-ca"), 0.9, from_length="capacity"
+        )
+    plan = router.route(graph, [router.Request("Seattle", "Miami", 0.6)])
+    assert plan.requests[0].shortfall.startswith("no capacity: every path has a link")
