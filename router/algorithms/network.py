@@ -164,10 +164,13 @@ class Network(dict[Node, dict[Node, Channel]]):
 
     def link(self, channel: Channel) -> Link:
         """Return the record of a link that a plan keeps."""
-        (node, other), values = channel.ends, channel.values
-        has_length = self._geographic or "length" in self._adjacency[node][other]
-        length = link_length(self.graph, node, other) if has_length else None
-        return Link(node, other, values["fidelity"], channel.capacity, values.get("state"), length)
+        if channel.link is None:
+            (node, other), values = channel.ends, channel.values
+            has_length = self._geographic or "length" in self._adjacency[node][other]
+            length = link_length(self.graph, node, other) if has_length else None
+            state = values.get("state")
+            channel.link = Link(node, other, values["fidelity"], channel.capacity, state, length)
+        return channel.link
 
     def route(self, tree: Tree, path: Sequence[Node]) -> Route:
         """Return the route of a tree along a path, as the model predicts it."""

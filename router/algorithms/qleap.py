@@ -161,16 +161,16 @@ class QLeap:
     ) -> tuple[Rung, ...] | Channel:
         """Return a rung for each hop, or the first channel that cannot hold its rounds."""
         model, floor, hops = self._network.model, self._floor, len(channels)
-        rungs = [rung for channel in channels if (rung := channel.rung(0))]
-        if len(rungs) < hops:
-            return min(channels, key=lambda channel: channel.room)
-        if model.predict([rung.factors for rung in rungs], path) >= floor:
-            return tuple(rungs)
+        # A route is no better than its worst link, which spares most paths this look at raw pairs.
+        if min([channel.values["fidelity"] for channel in channels]) >= floor:
+            rungs = [rung for channel in channels if (rung := channel.rung(0))]
+            if len(rungs) == hops and model.predict([r.factors for r in rungs], path) >= floor:
+                return tuple(rungs)
         # The paper's target of threshold^(1/hops), in a form that any model can answer: a path
         # of hops like this one must meet the threshold.
         sx, sy, sz = model.swaps_along(path)
-        least = model.least_of_like_hops(floor, hops)
-        for hop, channel in enumerate(channels):
+        least, rungs = model.least_of_like_hops(floor, hops), []
+        for channel in channels:
             rung = channel.lowest(least)
             while rung:
                 x, y, z = rung.factors
@@ -179,7 +179,7 @@ class QLeap:
                 rung = channel.above(rung)
             if not rung:
                 return channel
-            rungs[hop] = rung
+            rungs.append(rung)
         # Hops with unlike errors cancel less than like ones, so the weakest may need more.
         while model.predict([rung.factors for rung in rungs], path) < floor:
             hop = min(range(hops), key=lambda hop: rungs[hop].fidelity)

@@ -1,5 +1,6 @@
 """What routes use up: the raw pairs of links, and the qubits of nodes."""
 
+from router.plans.route import Link
 import bisect
 import operator
 from collections.abc import Iterator, Mapping
@@ -44,11 +45,12 @@ class Channel(Resource):
 
     Attributes:
         values: The link's checked values.
+        link: The record that a plan keeps of it, once one has been made.
         memories: Those of its ends that have a limit.
         room: The raw pairs that can still be taken: no more than it or either memory has spare.
     """
 
-    __slots__ = ("_booked", "_climb", "_model", "_rungs", "memories", "room", "values")
+    __slots__ = ("_booked", "_climb", "_model", "_rungs", "link", "memories", "room", "values")
 
     def __init__(
         self,
@@ -63,6 +65,7 @@ class Channel(Resource):
         self.spare = self.capacity = self.room
         self._rungs: list[Rung] = []
         self._booked = booked
+        self.link: Link | None = None
         for memory in memories:
             memory.channels.append(self)
             self.room = min(self.room, memory.spare)
@@ -161,7 +164,7 @@ class Choice:
     def qubits(self) -> dict[Memory, int]:
         """Return the qubits that one attempt on every hop holds of each limited memory."""
         qubits: dict[Memory, int] = {}
-        for channel, rung in self.hops():
+        for channel, rung in zip(self.channels, self.rungs, strict=True):
             for memory in channel.memories:
                 qubits[memory] = qubits.get(memory, 0) + rung.rounds + 1
         return qubits

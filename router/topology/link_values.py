@@ -123,8 +123,8 @@ def fill_links(
                 values["capacity"] = capacity
     if dark:
         warn(
-            f"the fibre model leaves {len(dark):,} of {counted(len(filled.edges), 'link')} too long "
-            f"to make a single pair: at {min(dark):,.0f} to {max(dark):,.0f} km, they lose all "
+            f"the fibre model leaves {len(dark):,} of {counted(len(filled.edges), 'link')} too "
+            f"long to make a pair: at {min(dark):,.0f} to {max(dark):,.0f} km, they lose all "
             f"{fibre.pairs:g} of a slot's pairs. Give --from-length fidelity with --capacity N, or "
             "more pairs or less attenuation in --fibre"
         )

@@ -36,9 +36,9 @@ def unknown_node(graph: Graph, name: Node) -> UnknownNodeError:
 
 def positions(graph: Graph, nodes: Iterable[Node]) -> dict[Node, tuple[float, float]]:
     """Return the `pos` of those nodes that have a usable one."""
-    found = {}
+    found, values = {}, graph.nodes
     for node in nodes:
-        if (pos := graph.nodes[node].get("pos")) is not None:
+        if (pos := values[node].get("pos")) is not None:
             try:
                 x, y = (checks.number(value, "pos", -math.inf) for value in pos)
             except (TypeError, ValueError):

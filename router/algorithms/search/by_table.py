@@ -6,7 +6,7 @@ from heapq import heappush
 from router.algorithms.network import Network
 from router.algorithms.search.astar import RouteSearch
 from router.algorithms.search.labels import Label
-from router.algorithms.search.table import CostTable
+from router.algorithms.search.table import DOUBT, CostTable
 from router.algorithms.search.work import Work
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -29,7 +29,8 @@ class TableSearch(RouteSearch[Hops]):
     def _resume(self, label: Label, rest: Hops, work: Work) -> int:
         if self._level > self._reached:
             self._reached = int(self._level)
-            self._table.is_in_reach(work)  # by which the table tells when it has stopped changing
+            if self._reached > self._table.least + DOUBT:
+                self._table.is_in_reach(work)  # by which it tells when it has stopped changing
             self._table.reach(self._reached, work)
         self._settle(label, work, set(rest))
         work.spend(0)

@@ -25,6 +25,8 @@ DOUBT = 20
 MOST_RENEWED = 200_000
 # The steps of work that numpy's calls for one cost take, however small the arrays.
 STEPS_PER_COST = 6
+# So many arcs at a time stay within the processor's cache.
+PIECE = 4096
 
 
 class CostTable:
@@ -94,13 +96,14 @@ class CostTable:
             self._onward = np.concatenate([np.zeros_like(self._onward), self._onward], axis=1)
         factors, onward, rungs, start = self._factors, self._onward, self._rungs, self._cost
         firsts, ends, best = self._arcs.firsts, self._arcs.ends, self._best
+        best_product = _at_once if factors.size <= MOST_RENEWED else _in_pieces
         for known in range(start + 1, cost + 1):
             # A first hop of r rounds leaves a cost of known - 1 - r for the rest.
             if known <= rungs:
-                joined = onward[:, -known:] * factors[:, :known]
+                by_arc = best_product(onward[:, -known:], factors[:, :known])
             else:
-                joined = onward[:, -known : rungs - known] * factors
-            best = np.maximum.reduceat(np.maximum.reduce(joined, 1), firsts, 1)
+                by_arc = best_product(onward[:, -known : rungs - known], factors)
+            best = np.maximum.reduceat(by_arc, firsts, 1)
             onward[:, -1 - known], self._cost = best.take(ends, 1), known
             # Capacity only falls, so no route costs less than the last one did.
             if until_enough and known >= self.least and self._suffices(best):
@@ -148,3 +151,14 @@ class CostTable:
         for factor, weight in enumerate(self._no_swap):
             total += best.item(factor, self._source) * weight
         return total >= self._needed
+
+
+def _at_once(onward: Array, factors: Array) -> Array:
+    """Return for each factor and arc the greatest product over the rounds."""
+    best: Array = np.maximum.reduce(onward * factors, 1)
+    return best
+
+
+def _in_pieces(onward: Array, factors: Array) -> Array:
+    pieces = (slice(start, start + PIECE) for start in range(0, factors.shape[2], PIECE))
+    return np.concatenate([_at_once(onward[..., p], factors[..., p]) for p in pieces], axis=1)
