@@ -10,6 +10,7 @@ import router
 from bellroute.plugins import options_for
 from router import checks
 from router.hardware.loading import ModelLike
+from router.io.records import Record, Tabular
 from router.routing import SOLVER_MODULES
 from router.topology.graphs import Graph
 
@@ -38,29 +39,54 @@ class Entry:
         return figures | {"seconds": self.seconds, "share_of_bound": self.share_of_bound}
 
 
+class Comparison(Tabular, list[Entry]):
+    """A list with an `Entry` for each algorithm."""
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each algorithm."""
+        return [entry.to_dict() for entry in self]
+
+    def _headline(self) -> str:
+        return ", ".join(f"{e.plan.algorithm} delivers {e.plan.delivered:.2f}" for e in self)
+
+
 def compare(
     graph: Graph,
     requests: Iterable[router.Request],
     algorithms: Sequence[Algorithm] | None = None,
     model: ModelLike = "paper",
     **options: Any,
-) -> list[Entry]:
-    """Route the same requests with each algorithm. Each option goes to those that take it."""
+) -> Comparison:
+    """Route the same requests with each algorithm. Each option goes to those that take it.
+
+    Args:
+        graph: The network, as for `router.route`.
+        requests: What is wanted.
+        algorithms: Names or functions. By default all built-in ones that take the model.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+        **options: As for `router.route`.
+
+    Returns:
+        Each algorithm's plan, time and share of Q-MAX's bound.
+
+    Raises:
+        BellrouteError: On bad input.
+    """
     known = sorted({key for keys in router.ALGORITHMS.values() for key in keys})
     for key in options:
         checks.one_of(key, "option", known)
     requests, model = list(requests), router.load_model(model)
     if algorithms is None:
-        algorithms = ["q-tree"] if model.on_clock and model.decays else list(router.ALGORITHMS)
+        algorithms = ["q-tree"] if model.needs_q_tree else list(router.ALGORITHMS)
     results = [
         timed_route(graph, requests, each, model, **options_for(each, options))
         for each in algorithms
     ]
     bound = min((plan.bound for plan, _ in results if plan.bound), default=None)
-    return [
+    return Comparison(
         Entry(plan, seconds, plan.delivered / bound if bound and _only_pumps(plan) else None)
         for plan, seconds in results
-    ]
+    )
 
 
 def _only_pumps(plan: router.Plan) -> bool:

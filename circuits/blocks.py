@@ -48,6 +48,12 @@ _PHI_PLUS.cx(0, 1)
 def bell_pair(state: Sequence[float] | None = None) -> QuantumCircuit:
     """Return the circuit that makes Phi+, or a pair with these weights of Phi+, Phi-, Psi+, Psi-.
 
+    Args:
+        state: The four weights. By default the pair is perfect.
+
+    Returns:
+        The circuit.
+
     >>> dict(bell_pair([0.9, 0, 0.1, 0]).count_ops())
     {'h': 1, 'cx': 1, 'kraus': 1}
     """
@@ -65,6 +71,14 @@ def purification_round(
 
     With `dejmps`, both pairs are first rotated, and that is not undone (Deutsch et al. 1996).
     The far end has the same `noise` as the near one, unless it has `far_noise`.
+
+    Args:
+        dejmps: Whether to rotate first.
+        noise: The channels to place among the gates.
+        far_noise: Those of the far end.
+
+    Returns:
+        The circuit.
     """
     circuit, ends = QuantumCircuit(4), (noise, far_noise or noise)
     for qubit in range(4) if dejmps else ():
@@ -82,7 +96,14 @@ def purification_round(
 
 
 def bell_measurement(noise: Noise = NO_NOISE) -> QuantumCircuit:
-    """Return the first half of a swap. Qubit 1 then reads the phase flip, and 2 the bit flip."""
+    """Return the first half of a swap. Qubit 1 then reads the phase flip, and 2 the bit flip.
+
+    Args:
+        noise: The channels to place among the gates.
+
+    Returns:
+        The circuit.
+    """
     circuit = QuantumCircuit(4)
     circuit.append(noise.native or CXGate(), [1, 2])
     apply(circuit, noise.gates.get("cx", ()), [1, 2])
@@ -98,6 +119,12 @@ def swap(noise: Noise = NO_NOISE) -> QuantumCircuit:
     """Return a swap that leaves its pair on qubits (0, 3).
 
     Its measurements are deferred: the corrections are controlled by the qubits that would be read.
+
+    Args:
+        noise: The channels to place among the gates.
+
+    Returns:
+        The circuit.
     """
     circuit = bell_measurement(noise)
     circuit.cx(2, 3)

@@ -29,6 +29,12 @@ def chain(
         twirl: A two-qubit channel for BBPSSW's twirl. Without one, a coin qubit is tossed.
         reuse_qubits: Let later hops take the qubits of earlier ones, so that six suffice.
 
+    Returns:
+        The circuit, with the node that holds each qubit.
+
+    Raises:
+        ValueError: If there is no hop, a negative number of rounds, or an unknown protocol.
+
     >>> chain([1, 0]).holders
     (0, 1, 0, 1, 1, 2)
     """

@@ -15,7 +15,11 @@ COIN_BITS = 4
 
 
 def twirl_choices() -> list[QuantumCircuit]:
-    """Return the twelve equally likely two-qubit circuits."""
+    """Return the twelve equally likely two-qubit circuits.
+
+    Returns:
+        The circuits. Their mean takes any pair to Werner form.
+    """
     choices = []
     for flip, phase, thirds in itertools.product((0, 1), (0, 1), range(3)):
         circuit = QuantumCircuit(2)

@@ -11,6 +11,7 @@ from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import estimate_link, read_measurements
 from physics.simulate import simulate_pumping, simulate_round, simulate_route
 from physics.verification import LinkCheck, RouteCheck, Verification, verify
+from router.version import __version__ as __version__
 
 __all__ = [
     "Calibration",

@@ -17,6 +17,16 @@ def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
     A qubit that has been read is reset and used again, at the same end of the same link.
     Its `metadata` has "nodes", the node that holds each qubit; "ends", the two qubits that are left
     with the pair; and "checks", the pairs of bits of the register `checks` that must be equal.
+
+    Args:
+        plan: The plan.
+        index: The route's place, from 0.
+
+    Returns:
+        The circuit.
+
+    Raises:
+        BellrouteError: If there is no such route, or its circuit would be too large.
     """
     routes = check_plan(plan).routes
     if checks.whole(index, "index") >= len(routes):
@@ -39,7 +49,18 @@ def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
 
 
 def route_qasm(plan: Plan, index: int = 0) -> str:
-    """Return `route_circuit` as OpenQASM 3, with its metadata as comments."""
+    """Return `route_circuit` as OpenQASM 3, with its metadata as comments.
+
+    Args:
+        plan: The plan.
+        index: The route's place, from 0.
+
+    Returns:
+        The program's text.
+
+    Raises:
+        BellrouteError: As for `route_circuit`.
+    """
     circuit = route_circuit(plan, index)
     route, about = plan.routes[index], circuit.metadata
     equal = [f"  checks[{a}] == checks[{b}]" for a, b in about["checks"]]

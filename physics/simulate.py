@@ -19,6 +19,18 @@ def simulate_round(
 ) -> SimulatedPair:
     """Return pair `x1` after one round with pair `x2`. Each is a fidelity or four weights.
 
+    Args:
+        x1: The kept pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        x2: The fresh pair, likewise.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+        noise: More noise on top of the model's, as for `verify`.
+
+    Returns:
+        The pair as Aer gives it, with the chance that all of its rounds succeed.
+
+    Raises:
+        BellrouteError: On bad input.
+
     >>> pair = simulate_round(0.8, 0.8)
     >>> round(pair.fidelity, 6), round(pair.success, 6)
     (0.941176, 0.68)
@@ -35,7 +47,20 @@ def simulate_pumping(
     *,
     noise: NoiseModel | QuantumError | None = None,
 ) -> SimulatedPair:
-    """Return a link's pair after `rounds` rounds with its raw pairs, as it enters the swaps."""
+    """Return a link's pair after `rounds` rounds with its raw pairs, as it enters the swaps.
+
+    Args:
+        pair: A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        rounds: How many rounds.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+        noise: More noise on top of the model's, as for `verify`.
+
+    Returns:
+        The pair as Aer gives it, with the chance that all of its rounds succeed.
+
+    Raises:
+        BellrouteError: On bad input.
+    """
     return simulate_route([pair], [rounds], model, noise=noise)
 
 
@@ -47,6 +72,18 @@ def simulate_route(
     noise: NoiseModel | QuantumError | None = None,
 ) -> SimulatedPair:
     """Return the end-to-end pair of links with these raw pairs. Without `rounds`, they only swap.
+
+    Args:
+        pairs: Each hop's raw pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        rounds: Each hop's pumping rounds.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+        noise: More noise on top of the model's, as for `verify`.
+
+    Returns:
+        The pair as Aer gives it, with the chance that all of its rounds succeed.
+
+    Raises:
+        BellrouteError: On bad input.
 
     >>> round(simulate_route([0.9, 0.8], model="werner").fidelity, 6)
     0.726667

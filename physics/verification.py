@@ -11,7 +11,10 @@ from physics.aer.stages import Progress, SimulatedPair, Stages
 from physics.culprits import Culprit, find_culprit
 from physics.intervals import check_confidence
 from router import Model, Plan, Route, checks, load_model
+from router.errors import counted
 from router.hardware.loading import ModelLike
+from router.io.records import Record, Tabular
+from router.io.text import path_text
 from router.limits import MAX_SHOTS
 from router.operations.schedule import Made
 from router.operations.yields import Part, Yield, parts_of
@@ -71,11 +74,11 @@ class RouteCheck:
     min_fidelity: float
     promised: float
     simulated: float
-    links: tuple[LinkCheck, ...]
+    links: tuple[LinkCheck, ...] = dataclasses.field(repr=False)
     sample: Sample | None = None
     delivered: float | None = None
     simulated_delivered: float | None = None
-    parts: tuple[Part, ...] = ()
+    parts: tuple[Part, ...] = dataclasses.field(default=(), repr=False)
     on_own_model: bool = False
     ready: float | None = None
     culprit: Culprit | None = None
@@ -136,8 +139,8 @@ class RouteCheck:
         }
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Tabular):
     """A verified plan.
 
     Attributes:
@@ -174,6 +177,24 @@ class Verification:
     def ok(self) -> bool:
         """Whether every route passes."""
         return self.verdict == "pass"
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route."""
+        keys = "min_fidelity", "promised", "simulated", "margin", "delivered", "simulated_delivered"
+        return [
+            {"request": route.request, "path": path_text(route.path)}
+            | {key: getattr(route, key) for key in (*keys, "verdict")}
+            | {"culprit": route.culprit and str(route.culprit)}
+            | {f"sample_{k}": v for k, v in (vars(route.sample) if route.sample else {}).items()}
+            for route in self.routes
+        ]
+
+    def _headline(self) -> str:
+        passed, unmet = sum(route.ok for route in self.routes), len(self.unmet or ())
+        return (
+            f"{self.verdict} on {self.model.name}, {passed} of {len(self.routes)} routes pass, "
+            f"{counted(unmet, 'request')} unmet"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute verify --json` prints."""
@@ -216,6 +237,12 @@ def verify(
         confidence: The level of each route's interval.
         progress: Called with the routes done and the routes in all.
         diagnose: Find the node or link that costs each failing route most.
+
+    Returns:
+        Each route's promise beside its result, and the verdicts.
+
+    Raises:
+        BellrouteError: On bad input. A broken promise is a result, not an error.
 
     >>> import networkx as nx, router
     >>> graph = router.fill_links(nx.path_graph(3), 0.85, 10)
@@ -268,7 +295,7 @@ def verify(
     unmet = tuple(
         number
         for number, given in enumerate(plan.requests)
-        if not given.request.is_met_by(supplied[number] * (1 + TOLERANCE))
+        if not given.request.is_served_by(supplied[number] * (1 + TOLERANCE))
     )
     overbooked = tuple(overbooked_memories(plan.qubits, hardware))
     if not shots:

@@ -34,15 +34,17 @@ from router.operations.trees import Leaf, Purify, Swap, Tree
 from router.operations.yields import Part
 from router.plans.auditing import audit
 from router.plans.plan import Allocation, Bottleneck, Plan
-from router.plans.request import Request
+from router.plans.request import ALL_PAIRS, Request
 from router.plans.route import Link, Route
 from router.routing import ALGORITHMS, route
 from router.topology.hardware import network_model
 from router.topology.link_values import Fibre, fill_links, link_length
 from router.topology.nodes import find_node
+from router.version import __version__ as __version__
 
 __all__ = [
     "ALGORITHMS",
+    "ALL_PAIRS",
     "CRITICAL_FIDELITY",
     "MODELS",
     "Allocation",

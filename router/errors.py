@@ -1,8 +1,12 @@
 """The errors and the warning that Bellroute raises. Each message is one line."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
+
+# The packages whose lines a warning passes over.
+_INSIDE = {"router", "circuits", "physics", "bellroute", "contextlib", "functools"}
 
 
 class BellrouteError(ValueError):
@@ -50,8 +54,11 @@ class BellrouteWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `BellrouteWarning`."""
-    warnings.warn(message, BellrouteWarning, stacklevel=3)
+    """Issue a `BellrouteWarning` that points at the line which called Bellroute."""
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _INSIDE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BellrouteWarning, stacklevel=level)
 
 
 def did_you_mean(word: object, known: Iterable[object], likeness: float = 0.6) -> str:

@@ -80,6 +80,9 @@ def route(
             which lifts the limit on its search's steps. For "baseline": `paths`.
             For "q-max" and "q-tree": `time_limit` in seconds, and `objective`, "total" or "fair".
 
+    Returns:
+        The plan: each request's routes, and why it is short if it is.
+
     Raises:
         BellrouteError: On bad input. A request that cannot be met is a result, not an error.
 
@@ -109,7 +112,7 @@ def route(
     for key in options:
         if key not in known:
             raise OptionError(f"{algorithm} has no option {key!r} (it takes {', '.join(known)})")
-    if network.model.on_clock and network.model.decays and algorithm != "q-tree":
+    if network.model.needs_q_tree and algorithm != "q-tree":
         raise OptionError(
             f"{algorithm} takes no account of how long pairs wait for each other, so it cannot "
             'keep its promise with timing = "clock"; use q-tree'

@@ -7,10 +7,10 @@ import importlib
 import importlib.util
 import sys
 import threading
-from importlib import metadata
 from pathlib import Path
 
 from router import OptionError
+from router.version import __version__
 
 # The fingerprint of each module's source, by the module's name.
 Sources = dict[str, str]
@@ -26,7 +26,7 @@ class StaleCodeError(OptionError):
 
 def release() -> str:
     """Return the installed version of Bellroute."""
-    return metadata.version("bellroute")
+    return __version__
 
 
 def sources_of(module: str) -> Sources:

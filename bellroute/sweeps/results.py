@@ -8,13 +8,14 @@ from typing import Any
 from scipy.special import stdtrit
 
 from bellroute.sweeps.trials import Row
+from router.io.records import Record, Tabular
 
 MEASURES = ("throughput", "delivered", "mean_fidelity", "utilisation", "seconds")
 Interval = tuple[float | None, float | None, float | None]
 
 
-@dataclass(frozen=True)
-class Results:
+@dataclass(frozen=True, repr=False)
+class Results(Tabular):
     """What a sweep has measured.
 
     Attributes:
@@ -39,6 +40,13 @@ class Results:
     def failures(self) -> list[Row]:
         """The rows of the trials that failed."""
         return [row for row in self.rows if row["error"]]
+
+    def to_records(self) -> list[Record]:
+        """Return a copy of each row."""
+        return [dict(row) for row in self.rows]
+
+    def _headline(self) -> str:
+        return f"{len(self.rows):,} rows, of which {len(self.failures):,} failed"
 
     def summary(self) -> list[dict[str, Any]]:
         """Return, for each point and algorithm, each measure's mean and its 95% interval."""

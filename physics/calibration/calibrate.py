@@ -29,18 +29,20 @@ from router.hardware.loading import ModelLike
 from router.io.documents import parse_json
 from router.io.fields import check_version
 from router.io.files import FilePath, decode, naming, read_bytes
+from router.io.records import Record, Tabular
 from router.limits import MAX_PAIRS
 from router.plans.auditing import check_plan
 from router.topology.graphs import Graph, check_graph, check_link
 from router.topology.hardware import check_names
+from router.version import __version__
 
 FORMAT = "bellroute-calibration"
 # Version 2 is for a model of version 2.
 VERSION = 2
 
 
-@dataclass(frozen=True)
-class Calibration:
+@dataclass(frozen=True, repr=False)
+class Calibration(Tabular):
     """The result of `calibrate`.
 
     Attributes:
@@ -73,6 +75,15 @@ class Calibration:
     def ok(self) -> bool:
         """Whether no finding breaks or is inconclusive."""
         return all(finding.status in ("holds", "note") for finding in self.findings)
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each finding. Those of the routes are `verification`'s."""
+        return [dict(vars(finding)) for finding in self.findings]
+
+    def _headline(self) -> str:
+        return (
+            f"{'ok' if self.ok else 'not ok'} on {self.model.name}, {len(self.findings)} findings"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute calibrate --json` prints, and `read_calibration` reads."""
@@ -109,6 +120,12 @@ def calibrate(
         shots: Judge the plan's routes by this many shots each.
         seed: Seeds the shots.
         progress: Called with the links or routes done, and how many there are.
+
+    Returns:
+        The findings in words, with all the figures behind them.
+
+    Raises:
+        BellrouteError: On bad input.
 
     >>> calibrate(model="werner").ok
     True
@@ -163,8 +180,8 @@ def calibrate(
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
         *judge_links(link_ladders, estimates),
     ]
-    packages = ("bellroute", "qiskit", "qiskit-aer", "networkx", "numpy")
-    versions = {"python": platform.python_version()} | {
+    packages = ("qiskit", "qiskit-aer", "networkx", "numpy")
+    versions = {"python": platform.python_version(), "bellroute": __version__} | {
         name: metadata.version(name) for name in packages
     }
     return Calibration(
@@ -183,7 +200,17 @@ def calibrate(
 
 
 def read_calibration(path: FilePath) -> Calibration:
-    """Return the calibration that was saved from `Calibration.to_dict` as JSON."""
+    """Return the calibration that was saved from `Calibration.to_dict` as JSON.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The calibration.
+
+    Raises:
+        BellrouteError: If the file cannot be read, or is damaged.
+    """
     with naming(path):
         document = parse_json(decode(read_bytes(path)))
         if not isinstance(document, dict) or document.get("format") != FORMAT:

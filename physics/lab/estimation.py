@@ -158,6 +158,17 @@ def measured_network(
     They also have the `pauli` or the `rotation` that makes that state of their own pairs.
 
     With `graph`, it is a copy of that, in which every measured link must exist.
+
+    Args:
+        estimates: From `read_measurements` or `estimate_link`.
+        graph: The network that they belong to.
+        cautious: Take the cautious states rather than the best estimates.
+
+    Returns:
+        The network.
+
+    Raises:
+        BellrouteError: On bad input.
     """
     network = nx.Graph() if graph is None else check_graph(graph).copy()
     for link in estimates:

@@ -45,6 +45,9 @@ def read_measurements(
         joint: Make that level hold for all of the file's links at once, not just for each.
         encoding: The text encoding, where it is not marked or evident.
 
+    Returns:
+        An estimate for each link in the file.
+
     Raises:
         BellrouteError: If the file cannot be understood, or does not determine a link's fidelity.
     """
@@ -76,6 +79,12 @@ def estimate_link(
         shots: The shots in each basis, for a density matrix or for shares in place of counts.
         confidence: The level of the interval and the cautious state.
         among: Make that level hold for this many links at once.
+
+    Returns:
+        The link's fidelity with its interval, and its states.
+
+    Raises:
+        BellrouteError: On bad input.
 
     >>> same, different = {"00": 480, "11": 470, "01": 50}, {"01": 480, "10": 470, "00": 50}
     >>> link = estimate_link("A", "B", {"XX": same, "YY": same, "ZZ": different})

@@ -9,6 +9,7 @@ from router.algorithms.qleap import losses_at
 from router.errors import ModelError, NetworkError, warn
 from router.hardware.loading import ModelLike, load_model
 from router.hardware.models import Model
+from router.hardware.states import with_fidelity
 from router.topology.graphs import Graph, Node, check_graph, check_link
 from router.topology.hardware import check_names
 from router.topology.nodes import unknown_node
@@ -67,10 +68,9 @@ class PreparedNetwork:
         values: dict[str, Any] = check_link(node, other, link, complete=True)
         given = {"fidelity": fidelity, "capacity": capacity, "state": state}
         changes = check_link(node, other, given)
-        if "fidelity" in changes and (old := values.pop("state", None)) and state is None:
-            scale = (1 - changes["fidelity"]) / (sum(old[1:]) or 1)
-            if any(old[1:]):
-                values["state"] = (changes["fidelity"], *(scale * error for error in old[1:]))
+        old = values.pop("state", None) if "fidelity" in changes else None
+        if old and (scaled := with_fidelity(old, changes["fidelity"])):
+            values["state"] = scaled
         values |= changes
         if changes.get("fidelity", 1) <= 0.5:
             warn(f"left out link {node} - {other}, of fidelity 0.5 or less")

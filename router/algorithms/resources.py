@@ -1,6 +1,5 @@
 """What routes use up: the raw pairs of links, and the qubits of nodes."""
 
-from router.plans.route import Link
 import bisect
 import operator
 from collections.abc import Iterator, Mapping
@@ -10,6 +9,7 @@ from typing import Any
 from router.hardware.models import Model
 from router.hardware.states import State
 from router.operations.ladder import Rung, useful_rungs
+from router.plans.route import Link
 from router.topology.graphs import Node
 
 Values = Mapping[str, Any]

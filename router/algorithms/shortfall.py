@@ -12,7 +12,7 @@ from router.algorithms.search import reach
 from router.algorithms.search.quick import quick_route
 from router.algorithms.search.work import Effort, OutOfWork
 from router.errors import counted, listed
-from router.io.text import rate_text
+from router.io.text import fidelity_text, rate_text
 from router.plans.request import Request
 from router.plans.route import Route, qubits_of
 from router.topology.graphs import Node
@@ -27,7 +27,7 @@ def explain(
     """
     routes = outcome.routes[number]
     throughput = math.fsum(route.throughput for route in routes)
-    if request.is_met_by(throughput):
+    if request.is_served_by(throughput):
         return None
     reached = f"{algorithm} reaches a throughput of {rate_text(throughput)}"
     if network.model.limits_memory and (full := _full_memories(network, request, number, outcome)):
@@ -86,16 +86,11 @@ def _cut_off(network: Network, request: Request) -> str | None:
 def _out_of_reach(network: Network, request: Request, effort: Effort) -> str:
     try:
         best = reach.best_fidelity(network, request, effort.work(request, network.size))
-        finding = f"the best fidelity in reach is {_rounded_down(best)}"
+        finding = f"the best fidelity in reach is {fidelity_text(best)}"
     except OutOfWork:
         finding = "the search for the best fidelity in reach ran out of steps"
         if choice := not is_past(effort.deadline) and quick_route(network, request):
             best = choice.fidelity(network.model)
-            finding = f"the best fidelity found is {_rounded_down(best)}, which is not proven best"
+            finding = f"the best fidelity found is {fidelity_text(best)}, which is not proven best"
     how_sure = "probably " * (request in effort.unproven)
     return f"threshold {how_sure}out of reach by pumping: {finding}; try q-tree"
-
-
-def _rounded_down(fidelity: float) -> str:
-    """Return a fidelity in a form that can be asked for."""
-    return f"{math.floor(fidelity * 1e4 + 1e-11) / 1e4:.4f}"

@@ -79,7 +79,15 @@ def read_network(
 
 
 def write_network(graph: Graph, path: FilePath) -> None:
-    """Write a network as node-link JSON, GraphML or a CSV link table, by the path's extension."""
+    """Write a network as node-link JSON, GraphML or a CSV link table, by the path's extension.
+
+    Args:
+        graph: The network.
+        path: A file that ends in .json, .graphml or .csv.
+
+    Raises:
+        BellrouteError: If the extension is unknown, or the file cannot be written.
+    """
     write_file(path, network_text(graph, network_suffix(path)))
 
 

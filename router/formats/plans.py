@@ -26,6 +26,13 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     """Write a plan as JSON, whole or not at all.
 
     Text, numbers and tuples come back as the same nodes. Other nodes are written as their `str`.
+
+    Args:
+        plan: The plan.
+        path: The file.
+
+    Raises:
+        FileError: If the file cannot be written.
     """
     text = dump_json(check_plan(plan).to_dict())
     try:
@@ -38,7 +45,17 @@ def write_plan(plan: Plan, path: FilePath) -> None:
 
 
 def read_plan(path: FilePath) -> Plan:
-    """Return the plan in a file. Raises `PlanError` if it is damaged."""
+    """Return the plan in a file.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The plan, as from `plan_from_dict`.
+
+    Raises:
+        BellrouteError: If the file cannot be read, or is damaged.
+    """
     with naming(path):
         data = read_bytes(path)
         try:
@@ -54,6 +71,15 @@ def plan_from_dict(document: Any) -> Plan:
 
     Each route's `fidelity` is kept as its promise, for verification to test. Throughput and
     delivered pairs are recomputed.
+
+    Args:
+        document: The content of a plan file of any version.
+
+    Returns:
+        The plan.
+
+    Raises:
+        PlanError: If it is damaged.
     """
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise PlanError(f'not a plan: its "format" is not "{FORMAT}"')

@@ -40,6 +40,12 @@ def read_requests(
         pairs: For rows that have none.
         encoding: The text encoding, where it is not marked or evident.
         columns: The file's name for any of ours, such as `{"source": "pre"}`.
+
+    Returns:
+        The requests, in the table's order.
+
+    Raises:
+        BellrouteError: On bad input.
     """
 
     def convert(row: dict[str, Any]) -> Request:

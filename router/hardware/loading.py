@@ -18,6 +18,15 @@ ModelLike = Model | str | os.PathLike[str]
 def load_model(model: ModelLike) -> Model:
     """Return the model that a built-in name, the path of a TOML file or a `Model` stands for.
 
+    Args:
+        model: A built-in name, the path of a TOML file, or a `Model`.
+
+    Returns:
+        The model.
+
+    Raises:
+        BellrouteError: If there is no such name or file, or the file has a bad key or value.
+
     >>> load_model("dejmps").pairs
     'werner'
     """
@@ -68,6 +77,9 @@ def write_model(model: ModelLike, path: FilePath) -> None:
     Args:
         model: A built-in name, the path of a TOML file, or a `Model`.
         path: The file.
+
+    Raises:
+        FileError: If the file cannot be written.
     """
     write_file(path, model_text(load_model(model)))
 

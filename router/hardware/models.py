@@ -205,6 +205,11 @@ class Model:
         """Whether pairs wait for each other and for signals."""
         return self.timing == "clock"
 
+    @property
+    def needs_q_tree(self) -> bool:
+        """Whether pairs decay while they wait for each other, which only Q-TREE plans for."""
+        return self.on_clock and self.decays
+
     def round_wait(self, hops: int, km: Any) -> Any:
         """Return the seconds that the kept pair waits after a round over this span, or these."""
         return self.round_time + km / KM_PER_SECOND if self.on_clock else self.round_time * hops

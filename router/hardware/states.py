@@ -51,3 +51,11 @@ def check_state(value: Any, name: str) -> State:
 def fidelity_of(pair: Correlations) -> float:
     """Return the weight of Phi+ in a pair with these correlations."""
     return (1 + pair[0] + pair[1] + pair[2]) / 4
+
+
+def with_fidelity(state: State, fidelity: float) -> State | None:
+    """Return a state of another fidelity whose errors have the same proportions, if it has any."""
+    if not (errors := sum(state[1:])):
+        return None
+    scale = (1 - fidelity) / errors
+    return fidelity, scale * state[1], scale * state[2], scale * state[3]

@@ -1,5 +1,6 @@
 """Text as the eye sees it."""
 
+import math
 import unicodedata
 from collections.abc import Iterable
 
@@ -38,3 +39,8 @@ def seconds_text(seconds: float | None) -> str:
         return "-"
     scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "us")
     return f"{seconds * scale:.4g} {unit}"
+
+
+def fidelity_text(fidelity: float) -> str:
+    """Return a fidelity rounded down, so that it can be asked for."""
+    return f"{math.floor(fidelity * 1e4 + 1e-11) / 1e4:.4f}"

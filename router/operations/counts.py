@@ -92,6 +92,16 @@ def total(counts: Sequence[Counts]) -> Counts:
 def delivered(attempts: Sequence[int], successes: Sequence[float]) -> float:
     """Return the mean of the least of independent Binomial(attempts, success) counts.
 
+    Args:
+        attempts: The attempts of each hop.
+        successes: The chance that an attempt succeeds, on each hop.
+
+    Returns:
+        The mean number of end-to-end pairs.
+
+    Raises:
+        BellrouteError: On bad input.
+
     >>> delivered([2, 1], [0.5, 1.0])
     0.75
     """

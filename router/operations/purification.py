@@ -44,6 +44,20 @@ class CostRow:
 def purified_fidelity(x1: Pair, x2: Pair, model: ModelLike = "paper") -> float:
     """Return f(x1, x2): the fidelity of pair `x1` after one successful round with pair `x2`.
 
+    Args:
+        x1: The kept pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        x2: The fresh pair, likewise.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+
+    Returns:
+        The kept pair's fidelity.
+
+    Raises:
+        BellrouteError: On bad input.
+
+    References:
+        Li et al., IEEE Transactions on Communications 70(10), 2022.
+
     >>> round(purified_fidelity(0.75, 0.75), 4)
     0.9
     """
@@ -53,6 +67,17 @@ def purified_fidelity(x1: Pair, x2: Pair, model: ModelLike = "paper") -> float:
 def success_probability(x1: Pair, x2: Pair, model: ModelLike = "paper") -> float:
     """Return the chance that one round on these two pairs succeeds.
 
+    Args:
+        x1: The kept pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        x2: The fresh pair, likewise.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+
+    Returns:
+        The chance that the two readouts agree.
+
+    Raises:
+        BellrouteError: On bad input.
+
     >>> round(success_probability(0.8, 0.8), 4)
     0.68
     """
@@ -61,6 +86,20 @@ def success_probability(x1: Pair, x2: Pair, model: ModelLike = "paper") -> float
 
 def pump(pair: Pair, rounds: int, model: ModelLike = "paper") -> tuple[float, float]:
     """Return the fidelity after `rounds` rounds with raw pairs, and the chance that all succeed.
+
+    Args:
+        pair: A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        rounds: How many rounds. Each takes one more raw pair.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+
+    Returns:
+        The fidelity, and the chance.
+
+    Raises:
+        BellrouteError: On bad input.
+
+    References:
+        Li et al., IEEE Transactions on Communications 70(10), 2022.
 
     >>> [round(value, 4) for value in pump(0.8, 2)]
     [0.9846, 0.52]
@@ -72,6 +111,20 @@ def pump(pair: Pair, rounds: int, model: ModelLike = "paper") -> tuple[float, fl
 
 def cost_table(pair: Pair, capacity: int, model: ModelLike = "paper") -> list[CostRow]:
     """Return a row for each number of rounds that a link's capacity allows, up to the limit.
+
+    Args:
+        pair: A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        capacity: The raw pairs that the link makes in a time slot.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+
+    Returns:
+        The paper's Purification Cost Table, from no rounds on.
+
+    Raises:
+        BellrouteError: On bad input.
+
+    References:
+        Li et al., IEEE Transactions on Communications 70(10), 2022.
 
     >>> [round(row.fidelity, 4) for row in cost_table(0.75, 5)]
     [0.75, 0.9, 0.9643, 0.9878, 0.9959]
@@ -89,6 +142,17 @@ def route_fidelity(
     pairs: Sequence[Pair], rounds: Sequence[int] | None = None, model: ModelLike = "paper"
 ) -> float:
     """Return the fidelity that the model predicts for links with these raw pairs and rounds.
+
+    Args:
+        pairs: Each hop's raw pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        rounds: Each hop's pumping rounds.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+
+    Returns:
+        The end-to-end fidelity.
+
+    Raises:
+        BellrouteError: On bad input.
 
     >>> round(route_fidelity([0.9, 0.8]), 4), round(route_fidelity([0.9, 0.8], [0, 1]), 4)
     (0.72, 0.8471)

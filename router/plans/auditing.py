@@ -26,6 +26,17 @@ def audit(plan: Plan, graph: Graph | PreparedNetwork | None = None) -> None:
 
     With `graph`, the plan's links must also be that network's. Everything is recomputed from the
     plan's model; `physics.verify` is what tests the model itself.
+
+    Args:
+        plan: The plan.
+        graph: The network, or a prepared one.
+
+    Raises:
+        AuditError: Naming the first fault.
+
+    >>> import networkx as nx, router
+    >>> graph = router.fill_links(nx.path_graph(2), 0.9, 5)
+    >>> audit(router.route(graph, [router.Request(0, 1, 0.95)]), graph)
     """
     links = plan.links_by_ends
     if graph is not None:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from router.errors import listed
+from router.errors import counted, listed
 from router.hardware.models import Model
+from router.io.records import Record, Tabular, plain
+from router.io.text import path_text, rate_text
 from router.operations.counts import Counts, total
 from router.operations.prediction import predict
 from router.operations.yields import Part, parts_of
@@ -21,8 +23,8 @@ FORMAT = "bellroute-plan"
 VERSION = 2
 
 
-@dataclass(frozen=True)
-class Allocation:
+@dataclass(frozen=True, repr=False)
+class Allocation(Tabular):
     """What one request was given.
 
     Attributes:
@@ -53,7 +55,30 @@ class Allocation:
     @property
     def chance_met(self) -> float:
         """The chance that a time slot gives it all the pairs that it asks for."""
-        return self.counts.at_least(self.request.pairs)
+        return self.counts.at_least(1 if self.request.wants_all else self.request.pairs)
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route."""
+        return [
+            {
+                "source": plain(self.request.source),
+                "destination": plain(self.request.destination),
+                "min_fidelity": self.request.min_fidelity,
+                "path": path_text(route.path),
+                "tree": str(route.tree),
+                "fidelity": route.fidelity,
+                "throughput": route.throughput,
+                "delivered": route.delivered,
+                "ready": route.ready,
+            }
+            for route in self.routes
+        ]
+
+    def _headline(self) -> str:
+        ends = path_text((self.request.source, self.request.destination))
+        return (
+            f"{ends}, {counted(len(self.routes), 'route')}, {rate_text(self.delivered)} delivered"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the request and its routes as they stand in a plan file."""
@@ -86,8 +111,8 @@ class Bottleneck:
         return self.source if self.source == self.destination else None
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, repr=False)
+class Plan(Tabular):
     """Routes for a set of requests, with all that is needed to verify them.
 
     Attributes:
@@ -142,7 +167,7 @@ class Plan:
     def unmet(self) -> list[int]:
         """The places, from 0, of the requests whose throughput is below their demand."""
         requests = enumerate(self.requests)
-        return [place for place, each in requests if not each.request.is_met_by(each.throughput)]
+        return [place for place, each in requests if not each.request.is_served_by(each.throughput)]
 
     @property
     def mean_fidelity(self) -> float | None:
@@ -180,6 +205,18 @@ class Plan:
     def parts_of(self, route: Route) -> tuple[Part, ...]:
         """Return the parts of a route's tree with their figures, each before those within it."""
         return parts_of(predict(route.tree, raw_links(self.links_by_ends, self.model), self.model))
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route, with its request's place from 0."""
+        requests = enumerate(self.requests)
+        return [{"request": n} | record for n, given in requests for record in given.to_records()]
+
+    def _headline(self) -> str:
+        return (
+            f"{self.algorithm} on {self.model.name}, {counted(len(self.routes), 'route')}, "
+            f"{rate_text(self.delivered)} delivered, "
+            f"{len(self.unmet)} of {counted(len(self.requests), 'request')} unmet"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the plan file."""

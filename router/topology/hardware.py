@@ -23,6 +23,9 @@ def network_model(graph: Graph, model: ModelLike = "dejmps") -> Model:
         model: Gives the protocol, the timing, and all that the file does not state. What it says
             of a named node comes before the file.
 
+    Returns:
+        The model with those nodes.
+
     Raises:
         ModelError: If no node has any, or a value is impossible.
 

@@ -93,6 +93,12 @@ def fill_links(
         slot_time: The seconds that a time slot lasts. A link's `rate` in Hz then gives its
             capacity, rounded down, before anything else does. Plans also give pairs a second.
 
+    Returns:
+        The copy.
+
+    Raises:
+        BellrouteError: On bad input.
+
     >>> import networkx as nx
     >>> fill_links(nx.path_graph(2), 0.9, 10).edges[0, 1]
     {'fidelity': 0.9, 'capacity': 10}
@@ -124,7 +130,7 @@ def fill_links(
     if dark:
         warn(
             f"the fibre model leaves {len(dark):,} of {counted(len(filled.edges), 'link')} too "
-            f"long to make a pair: at {min(dark):,.0f} to {max(dark):,.0f} km, they lose all "
+            f"long to make a pair: at {min(dark):,.0f} km or more, they lose all "
             f"{fibre.pairs:g} of a slot's pairs. Give --from-length fidelity with --capacity N, or "
             "more pairs or less attenuation in --fibre"
         )
@@ -153,7 +159,16 @@ def _use_rates(graph: Graph, seconds: float | None, is_filling: bool) -> None:
 
 
 def link_length(graph: Graph, node: Node, other: Node) -> float | None:
-    """Return a link's length in km: its own, the great circle between its ends, or None."""
+    """Return a link's length in km: its own, the great circle between its ends, or None.
+
+    Args:
+        graph: The network.
+        node: One end.
+        other: The other end.
+
+    Returns:
+        The length, or None if neither it nor both ends' places on Earth are known.
+    """
     if (length := graph.edges[node, other].get("length")) is not None:
         return checks.number(length, f"the length of link {node} - {other}")
     ends = positions(graph, (node, other))

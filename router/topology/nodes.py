@@ -10,7 +10,22 @@ from router.topology.graphs import Graph, Node
 
 
 def find_node(graph: Graph, name: Node) -> Node:
-    """Return the node that a person means by `name`: "1" finds the integer 1, "007" does not."""
+    """Return the node that a person means by `name`: "1" finds the integer 1, "007" does not.
+
+    Args:
+        graph: The network.
+        name: The node itself, or its name as typed.
+
+    Returns:
+        The graph's own node.
+
+    Raises:
+        UnknownNodeError: If there is not just one. It suggests the closest names.
+
+    >>> import networkx as nx
+    >>> find_node(nx.path_graph(3), "1")
+    1
+    """
     if name in graph:
         return name
 

@@ -108,7 +108,7 @@ def test_a_shortfall_says_why(algorithm):
     assert reasons[1].startswith("threshold out of reach")
     if algorithm != "q-tree":
         assert reasons[1].endswith("by pumping: the best fidelity in reach is 0.9411; try q-tree")
-    assert all(reason.startswith("capacity used up") for reason in reasons[2:])
+    assert all(reason.startswith(("no capacity", "capacity used up")) for reason in reasons[2:])
 
 
 @pytest.mark.parametrize("algorithm", router.ALGORITHMS)

@@ -188,7 +188,7 @@ def test_the_fibre_model_uses_lengths_then_coordinates_then_the_fixed_values():
     )
     nx.set_node_attributes(graph, {"paris": (2.3522, 48.8566), "london": (-0.1278, 51.5074)}, "pos")
     assert router.link_length(graph, "paris", "london") == pytest.approx(343.6, abs=0.2)
-    with pytest.warns(router.BellrouteWarning, match="1 link too long"):
+    with pytest.warns(router.BellrouteWarning, match="1 of 3 links too long"):
         links = router.fill_links(
             graph, 0.7, 3, fibre=router.Fibre.parse("fidelity=1, decay_km=50")
         )["paris"]

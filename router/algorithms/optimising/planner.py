@@ -72,7 +72,7 @@ class Planner:
             return
         strictest = max(request.min_fidelity for request in requests)
         self._start_on(Menus(network, channels, self._family, strictest))
-        if not (network.model.on_clock and network.model.decays):
+        if not network.model.needs_q_tree:
             with network.unbooked():
                 self._run_algorithm_3()
 

@@ -153,13 +153,14 @@ class Programme(Generic[C]):
     ) -> None:
         count, columns, rising = self._count, list(range(self._count + 1)), set(rising)
         self._highs.changeColsCost(count + 1, columns, [-gain for gain in gains])
-        self._highs.changeColsBounds(count + 1, columns, low, high)
+        self._highs.changeColsBounds(count + 1, columns, list(low), list(high))
         self._bound_rows(
             list(range(count, 2 * count)), [0 if r in rising else math.inf for r in range(count)]
         )
 
     def _bound_rows(self, rows: list[int], limits: Sequence[float]) -> None:
-        self._highs.changeRowsBounds(len(rows), rows, [-math.inf] * len(rows), limits)
+        lowest = [-math.inf] * len(rows)
+        self._highs.changeRowsBounds(len(rows), rows, lowest, limits)  # type: ignore[attr-defined]
 
     def _row(self, resource: Resource) -> int:
         if resource not in self._rows:
