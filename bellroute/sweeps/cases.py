@@ -49,6 +49,17 @@ def draw_case(
         slot_time=study.slot_time,
     )
 
+    if isinstance(study.requests, list):
+        return graph, [
+            router.Request(
+                router.find_node(graph, each.source),
+                router.find_node(graph, each.destination),
+                each.min_fidelity or study.min_fidelity,
+                each.pairs or study.pairs,
+                each.weight,
+            )
+            for each in study.requests
+        ]
     nodes, rng = list(graph), stream(study, trial, "ends")
     if study.requests > len(nodes) * (len(nodes) - 1) // 2:
         raise OptionError(f"{len(nodes)} nodes are too few for {study.requests} different requests")

@@ -43,6 +43,12 @@ def sweep(
         scheduler: The address of a Dask scheduler to run on instead.
         allow_import: Let the study run code that it names as module:function.
         progress: Called with the rows done and the rows in all.
+
+    Returns:
+        A row for each point, trial and algorithm.
+
+    Raises:
+        BellrouteError: On a bad study, or a folder that holds another. A failed trial is a row.
     """
     study = study if isinstance(study, Study) else load_study(study)
     workers = pools.cores() if workers is None else checks.whole(workers, "workers", 1, limit=1024)

@@ -38,7 +38,17 @@ COLUMNS: dict[str, Callable[[str], Any]] = {
 
 
 def read_sweep(folder: FilePath) -> Results:
-    """Return the results in a sweep's folder, whether or not the sweep has finished."""
+    """Return the results in a sweep's folder, whether or not the sweep has finished.
+
+    Args:
+        folder: The folder that `sweep` wrote.
+
+    Returns:
+        The rows so far.
+
+    Raises:
+        BellrouteError: If it is not a sweep's folder.
+    """
     study = _read_manifest(Path(folder))["study"]
     header, names = (
         _header(study),

@@ -63,6 +63,37 @@ def _as_table(entry: Any) -> Any:
     return {"algorithm": entry} if isinstance(entry, str) else entry
 
 
+class FixedRequest(pydantic.BaseModel):
+    """A request that every trial has. Without values of its own, it takes the study's."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False
+    )
+
+    source: str | int
+    destination: str | int
+    min_fidelity: float | None = Field(None, ge=0.5, le=1)
+    pairs: int | None = Field(None, ge=1, le=MAX_PAIRS)
+    weight: float = Field(1, gt=0)
+
+
+def _as_request(entry: Any) -> Any:
+    is_two_ends = isinstance(entry, list | tuple) and len(entry) == 2
+    return {"source": entry[0], "destination": entry[1]} if is_two_ends else entry
+
+
+# The tags make an error speak of the kind of value that was given.
+Requests = Annotated[
+    Annotated[int, Field(ge=1, le=100_000), pydantic.Tag("int")]
+    | Annotated[
+        list[Annotated[FixedRequest, pydantic.BeforeValidator(_as_request)]],
+        Field(min_length=1),
+        pydantic.Tag("list"),
+    ],
+    pydantic.Discriminator(lambda given: "list" if isinstance(given, list) else "int"),
+]
+
+
 class Study(pydantic.BaseModel):
     """A study. `docs/sweeps.md` explains each key. Paths are relative to `folder`."""
 
@@ -82,7 +113,7 @@ class Study(pydantic.BaseModel):
     algorithms: list[Annotated[Contender, pydantic.BeforeValidator(_as_table)]] = Field(
         min_length=1
     )
-    requests: int = Field(1, ge=1, le=100_000)
+    requests: Requests = 1
     min_fidelity: float = Field(0.7, ge=0.5, le=1)
     pairs: int = Field(50, ge=1, le=MAX_PAIRS)
     trials: int = Field(ge=1)
@@ -119,7 +150,18 @@ class Study(pydantic.BaseModel):
 
 
 def load_study(study: FilePath | Mapping[str, Any], **changes: Any) -> Study:
-    """Return the study in a TOML file or a dictionary, with `changes` to its top-level keys."""
+    """Return the study in a TOML file or a dictionary, with `changes` to its top-level keys.
+
+    Args:
+        study: The file or the dictionary.
+        **changes: New values for its keys.
+
+    Returns:
+        The checked study.
+
+    Raises:
+        BellrouteError: On bad input.
+    """
     if isinstance(study, Mapping):
         return _checked(dict(study) | changes)
     settings = read_toml(study)
@@ -132,7 +174,7 @@ def _checked(settings: dict[str, Any]) -> Study:
     for key, values in study.vary.items():
         checks.one_of(key, "thing to vary", SETTINGS + UTILITY + NOISE)
         for value in values:
-            if key in UTILITY + NOISE:
+            if key in (*UTILITY, *NOISE, "requests"):
                 checks.number(value, key)
             if (given := study.at({key: value}).link_fidelity) is not None:
                 parse_fidelity(given)
@@ -141,6 +183,8 @@ def _checked(settings: dict[str, Any]) -> Study:
             raise OptionError(f"vary.{key} repeats a value")
     if study.network != "waxman" and "nodes" in study.vary.keys() | settings.keys():
         raise OptionError('nodes goes with network = "waxman"')
+    if isinstance(study.requests, list) and "requests" in study.vary:
+        raise OptionError("vary.requests counts random requests, so it cannot go with fixed ones")
     if len({entry.label for entry in study.algorithms}) < len(study.algorithms):
         raise OptionError("two algorithms have the same name; give each its own `name`")
     if (
@@ -155,7 +199,9 @@ def _validate(settings: dict[str, Any]) -> Study:
         return Study.model_validate(settings)
     except pydantic.ValidationError as error:
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        key = ".".join(str(part) for part in first["loc"] if part not in ("float", "str"))
+        key = ".".join(
+            str(part) for part in first["loc"] if part not in ("float", "str", "int", "list")
+        )
         if first["type"] == "extra_forbidden":
             raise OptionError(
                 f"unknown key {key!r}{did_you_mean(key, Study.model_fields)}"
