@@ -1,17 +1,20 @@
 """A calibration as one self-contained HTML page."""
 
 import base64
+import itertools
+import warnings
 
 import jinja2
 from matplotlib.figure import Figure
 
 from bellroute.plots import calibration as plots
-from bellroute.plots.figures import render
+from bellroute.plots.figures import COLOURS, font_note, render
 from bellroute.plots.network import plot_plan
 from bellroute.plots.trees import plot_tree
 from bellroute.views import node_table
 from physics import Calibration
 from router import Plan
+from router.errors import warn
 from router.hardware.loading import model_text
 from router.io.files import FilePath, write_file
 from router.io.text import path_text, printable, rate_text, seconds_text
@@ -23,26 +26,40 @@ TREES_DRAWN = 12
 def write_report(
     calibration: Calibration, path: FilePath, graph: Graph | None = None, plan: Plan | None = None
 ) -> None:
-    """Write the page. With the network or the plan that was calibrated, it draws them too."""
+    """Write the page. With the network or the plan that was calibrated, it draws them too.
+
+    Args:
+        calibration: From `physics.calibrate`.
+        path: The file.
+        graph: The network that was calibrated.
+        plan: The plan that was.
+
+    Raises:
+        FileError: If the file cannot be written.
+    """
     verification = calibration.verification
-    figures = {
-        "surfaces": plots.plot_surfaces(calibration.rounds),
-        "ladders": plots.plot_ladders(calibration.ladders),
-        "chains": plots.plot_chains(calibration.chains),
-        "links": plots.plot_ladders(calibration.links) if calibration.links else None,
-        "promises": plots.plot_promises(verification)
-        if verification and verification.routes
-        else None,
-        "network": plot_plan(plan, graph, verification=verification)
-        if graph or (plan and plan.routes)
-        else None,
+    panels = {
+        "surfaces": list(plots.plot_surfaces(calibration.rounds)),
+        "ladders": list(plots.plot_ladders(calibration.ladders)),
+        "chains": list(plots.plot_chains(calibration.chains)),
     }
+    if calibration.links:
+        panels["links"] = list(plots.plot_ladders(calibration.links))
+    if verification and verification.routes:
+        panels["promises"] = list(plots.plot_promises(verification))
+    if graph or (plan and plan.routes):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the pictures' font")  # said below, of all pictures
+            panels["network"] = [
+                plot_plan(plan, graph, verification=verification, narrow=narrow)
+                for narrow in (False, True)
+            ]
     # Those that fail come first.
     numbered = list(enumerate(verification.routes if verification else (), 1))
     drawn = sorted((each for each in numbered if each[1].parts), key=lambda each: each[1].ok)
-    trees = [
-        (number, route, _data_url(plot_tree(route.parts))) for number, route in drawn[:TREES_DRAWN]
-    ]
+    trees = [(number, route, plot_tree(route.parts)) for number, route in drawn[:TREES_DRAWN]]
+    if note := font_note(itertools.chain(*panels.values(), (tree for *_, tree in trees))):
+        warn(note)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bellroute"),
         autoescape=True,
@@ -51,14 +68,16 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters["path"] = lambda nodes: printable(path_text(nodes))
-    environment.filters |= {"rate": rate_text, "seconds": seconds_text}
+    environment.filters |= {"rate": rate_text, "seconds": seconds_text, "url": _data_url}
     page = environment.get_template("report.html").render(
         calibration=calibration,
         trees=trees,
         node_table=node_table(calibration.model, calibration.nodes),
         model_text=model_text(calibration.model),
         statuses={finding.status for finding in calibration.findings},
-        pictures={name: _data_url(figure) for name, figure in figures.items() if figure},
+        pictures=panels,
+        font_note=note,
+        shows_load=bool(plan and len(plan.requests) > len(COLOURS)),
     )
     write_file(path, page)
 

@@ -1,6 +1,7 @@
 """A network with its routes."""
 
 import math
+import textwrap
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
-from matplotlib.transforms import Bbox, offset_copy
+from matplotlib.transforms import offset_copy
 
 from bellroute.exports import plan_network
-from bellroute.plots.figures import GREY, colour, drawing, save
-from router import Plan, PlanError, Route
+from bellroute.plots.figures import COLOURS, GREY, colour, drawing, save
+from bellroute.plots.layout import MOST_NAMED, lay_out, name_nodes
+from router import Plan, PlanError, Route, checks
 from router.errors import counted
 from router.io.files import FilePath
 from router.io.text import printable, rate_text
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
     from physics import Verification
 
 MOST_LAID_OUT = 1000  # past this many nodes without coordinates, only those near routes are drawn
-MOST_NAMED = 60
-MOST_IN_LEGEND = 12
 _CROSS: dict[str, Any] = {"marker": "X", "ms": 8, "mfc": "#b53d00", "mec": "white", "ls": ""}
 
 
@@ -47,12 +46,31 @@ def plot_plan(
     path: FilePath | None = None,
     *,
     verification: "Verification | None" = None,
+    request: int | None = None,
+    narrow: bool = False,
 ) -> Figure:
-    """Draw a plan's routes, in a colour for each request, and save the picture if `path` is given.
+    """Draw a plan's routes on a map.
 
-    With `graph`, the unused links are drawn too. Nodes with coordinates lie at them. With the
-    plan's `verification`, routes that fail are marked, and only the others' pairs are counted.
+    Up to seven requests each get a colour. With more, each link is shaded by its load instead.
+
+    Args:
+        plan: The plan, or None for the bare network.
+        graph: The network, for its unused links. Nodes with coordinates lie at them.
+        path: Where to save the picture: .png, .svg or .pdf.
+        verification: The plan's. Routes that fail are marked, and their pairs are not counted.
+        request: The place, from 0, of one request to pick out over the load of all.
+        narrow: Lay it out for a phone.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        BellrouteError: If the network, the verification or the request is not the plan's.
     """
+    count = len(plan.requests) if plan else 0
+    if request is not None and checks.whole(request, "request") >= count:
+        raise PlanError(f"the plan has {counted(count, 'request')}, counted from 0")
+    coloured = [request] if request is not None else list(range(count)) * (count <= len(COLOURS))
     graph = None if graph is None else check_graph(graph)
     network = plan_network(plan, graph) if plan else graph or nx.Graph()
     routed = dict.fromkeys(node for route in (plan.routes if plan else ()) for node in route.path)
@@ -64,12 +82,11 @@ def plot_plan(
         } or network
         network = network.subgraph(list(near)[: max(MOST_LAID_OUT, len(routed))])
         known = positions(network, network)
-    places = _layout(network, known)
-    ends = dict.fromkeys(
-        end for route in (plan.routes if plan else ()) for end in (route.path[0], route.path[-1])
-    )
+    places = lay_out(network, known)
+    served = [plan.requests[number] for number in coloured] if plan else []
+    ends = dict.fromkeys(end for g in served for r in g.routes for end in (r.path[0], r.path[-1]))
 
-    with drawing(10, 6.4) as figure:
+    with drawing(*((4.6, 5.2) if narrow else (10, 6.4))) as figure:
         axes = figure.subplots()
         axes.add_collection(
             LineCollection(
@@ -95,47 +112,18 @@ def plot_plan(
         axes.margins(0.06)
         if plan:
             carried = _carried(plan, verification)
-            _draw_routes(figure, axes, plan, carried, places)
-            _explain(figure, axes, plan, carried, verification)
+            if len(coloured) < count:
+                _draw_load(figure, axes, plan, places, is_behind=bool(coloured))
+            _draw_routes(figure, axes, plan, [r for r in carried if r.request in coloured], places)
+            failing = {frozenset(hop) for each in carried if each.fails for hop in each.route.hops}
+            for hop in failing:
+                axes.plot(*np.mean([places[end] for end in hop], axis=0), zorder=3, **_CROSS)
+            _explain(figure, axes, plan, carried, verification, coloured)
         shades = dict.fromkeys(routed, "#111111")
         if len(network) <= MOST_NAMED:
             shades |= {node: GREY if plan else "#111111" for node in network if node not in routed}
-        _name_nodes(figure, axes, places, ends, shades)
-    if path is not None:
-        save(figure, path)
-    return figure
-
-
-def _name_nodes(
-    figure: Figure,
-    axes: Axes,
-    places: dict[Node, Any],
-    ends: dict[Node, None],
-    shades: dict[Node, str],
-) -> None:
-    """Name the requests' ends, then the other nodes, above or below them where there is room."""
-    figure.draw_without_rendering()
-    taken: list[Bbox] = []
-    for node in list(ends | shades)[: 2 * MOST_NAMED]:
-        for shift, side in ((5, "bottom"), (-5, "top")):
-            label = axes.annotate(
-                printable(node)[:30],
-                places[node],
-                (0, shift),
-                textcoords="offset points",
-                ha="center",
-                va=side,
-                fontsize=7.5,
-                fontweight="bold" if node in ends else "normal",
-                color=shades[node],
-                path_effects=[withStroke(linewidth=2.5, foreground="white")],
-                zorder=4,
-                in_layout=False,
-            )
-            if not (box := label.get_window_extent()).count_overlaps(taken):
-                taken.append(box)
-                break
-            label.remove()
+        name_nodes(figure, axes, places, ends, shades)
+    return save(figure, path)
 
 
 def _carried(plan: Plan, verification: "Verification | None") -> list[_Carried]:
@@ -156,6 +144,24 @@ def _carried(plan: Plan, verification: "Verification | None") -> list[_Carried]:
         )
         for each, check in zip(routes, verification.routes, strict=True)
     ]
+
+
+def _draw_load(
+    figure: Figure, axes: Axes, plan: Plan, places: dict[Node, Any], is_behind: bool
+) -> None:
+    """Shade each link by the share of its raw pairs that the plan takes."""
+    load = plan.load
+    lines = LineCollection(
+        [(places[link.source], places[link.destination]) for link in plan.links],
+        array=[100 * load[link.ends] / link.capacity for link in plan.links],
+        cmap="Greys" if is_behind else "viridis_r",
+        clim=(0, 100),
+        alpha=0.35 if is_behind else 1,
+        linewidths=7 if is_behind else 3.5,
+    )
+    axes.add_collection(lines)
+    side = "right" if figure.get_figwidth() > figure.get_figheight() else "bottom"
+    figure.colorbar(lines, ax=axes, location=side, shrink=0.6, label="link load (% of capacity)")
 
 
 def _draw_routes(
@@ -188,8 +194,6 @@ def _draw_routes(
                 )
             )
             edge += width
-        if any(fails for _, fails in widths):
-            axes.plot(*(start + end) / 2, zorder=3, **_CROSS)
 
 
 def _explain(
@@ -198,6 +202,7 @@ def _explain(
     plan: Plan,
     routes: list[_Carried],
     verification: "Verification | None",
+    coloured: list[int],
 ) -> None:
     """Add the title and the legend."""
     good = [0.0] * len(plan.requests)
@@ -211,9 +216,12 @@ def _explain(
             linewidth=3,
             label=f"{number + 1}. {printable(given.request.source)[:25]} - "
             f"{printable(given.request.destination)[:25]}: "
-            f"{rate_text(good[number])} of {given.request.pairs}",
+            f"{rate_text(good[number])}"
+            + f" of {given.request.pairs}"
+            * (not given.request.wants_all),
         )
-        for number, given in enumerate(plan.requests[:MOST_IN_LEGEND])
+        for number, given in enumerate(plan.requests)
+        if number in coloured
     ]
     total = sum(min(pairs, g.request.pairs) for pairs, g in zip(good, plan.requests, strict=True))
     title = f"{plan.algorithm} on model {plan.model.name}: {rate_text(total)} pairs delivered"
@@ -226,27 +234,6 @@ def _explain(
         )
         handles += [Line2D([], [], label="a route that fails", **_CROSS)] * bool(failed)
     if handles:
-        columns = min(len(handles), 2 if len(handles) == 4 else 3)
+        columns = min(len(handles), 2 if len(handles) == 4 else 3, int(figure.get_figwidth() / 3))
         figure.legend(handles=handles, loc="outside lower center", ncols=columns)
-    axes.set_title(printable(title))
-
-
-def _layout(network: Graph, known: dict[Node, tuple[float, float]]) -> dict[Node, Any]:
-    """Return a place for each node. Those without coordinates settle among their neighbours."""
-    if len(known) < max(2, len(network) / 4):
-        known.clear()
-        if len(network) <= 300 and len(network) and nx.is_connected(network):
-            return dict(nx.kamada_kawai_layout(network, weight=None))
-        return dict(nx.spring_layout(network, seed=0, weight=None))
-    places = {node: np.array(pos) for node, pos in known.items()}
-    corner, span = np.min(list(places.values()), axis=0), np.ptp(list(places.values()), axis=0)
-    loose, rng = [node for node in network if node not in known], np.random.default_rng(0)
-    places |= {node: corner + span * rng.random(2) for node in loose}
-    nudges = {node: span.max() * rng.normal(0, 0.008, 2) for node in loose}
-    for _ in range(30):
-        for node in loose:
-            if network[node]:
-                places[node] = (
-                    np.mean([places[other] for other in network[node]], axis=0) + nudges[node]
-                )
-    return places
+    figure.suptitle(textwrap.fill(printable(title), int(11 * figure.get_figwidth())), size=10.5)

@@ -83,8 +83,7 @@ def plot_sweep(results: Results, path: FilePath) -> Figure:
                 f"{title} (means with 95% intervals)" if title else "Means with 95% intervals"
             )
         )
-    save(figure, path)
-    return figure
+    return save(figure, path)
 
 
 def _label(key: str) -> str:

@@ -11,7 +11,7 @@ from router.io.text import printable, rate_text
 # Past this many parts a drawing is too long to take in, and the rest is counted instead.
 MOST_PARTS = 60
 _FILLS = {"link": "#eef0f2", "purify": "#cfe6f5", "swap": "#fbe3c8"}
-_ROW_INCHES, _COLUMN_INCHES = 0.5, 1.25
+_ROW_INCHES, _COLUMN_INCHES = 0.45, 1.1
 
 
 def plot_tree(parts: Sequence[Part]) -> Figure:
@@ -30,8 +30,8 @@ def plot_tree(parts: Sequence[Part]) -> Figure:
             columns, rows = zip(*(places[each] for each in inner[index]), strict=True)
             places[index] = max(columns) + 1, (rows[0] + rows[-1]) / 2
 
-    width = max(places[0][0] + 1, 4)
-    with drawing(_COLUMN_INCHES * width + 1.9, _ROW_INCHES * len(tips) + 0.2) as figure:
+    width = max(places[0][0] + 1, 3)
+    with drawing(_COLUMN_INCHES * width + 1.7, _ROW_INCHES * len(tips) + 0.2) as figure:
         axes = figure.subplots()
         for index, part in enumerate(shown):
             x, y = places[index]

@@ -60,7 +60,7 @@ def test_a_request_that_cannot_be_met_is_a_result(cli):
         ((*ROUTE, "--request", "A", "A"), "both 'A'"),
         ((*ROUTE, "--min-fidelity", "nan"), "--min-fidelity must be a number"),
         ((*ROUTE, "--link-fidelity", "1.2"), "from 0 to 1"),
-        ((*ROUTE, "--link-fidelity", "normal:0.8"), "expected a number"),
+        ((*ROUTE, "--link-fidelity", "normal:0.8"), "expected normal:MEAN,DEVIATION"),
         ((*ROUTE, "--capacity", "-3"), "whole number"),
         ((*ROUTE, "--capacity", "2.5"), "whole number"),
         ((*ROUTE, "--fibre", "loss=3"), "unknown fibre setting"),
@@ -205,9 +205,9 @@ def test_the_report_is_whole_and_names_stay_text_everywhere(cli, write, tmp_path
         "calibrate", network, "p.json", "--model", "werner", "--report", "r.html", "--json"
     )
     page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
-    assert (code, err) == (1, "")
+    assert code == 1 and err.count("\n") == 1 and "font lacks" in err and "font lacks" in page.text
     assert "script" not in page.tags and names[1] in page.text
-    assert len(page.sources) == 7 and all(
+    assert len(page.sources) == 13 and all(
         source.startswith("data:image/svg") for source in page.sources
     )
     assert all(finding["text"] in page.text for finding in json.loads(out)["findings"])

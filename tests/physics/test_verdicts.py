@@ -57,7 +57,7 @@ def test_a_route_that_fails_meets_no_demand_and_counts_for_nothing_on_the_map():
     plan = router.route(line(0.85, 0.99), [Request(0, 1, 0.95, 2), Request(1, 2, 0.95, 3)])
     report = physics.verify(plan, "werner")
     assert physics.verify(plan).met and (report.met, report.to_dict()["unmet"]) == (False, [0])
-    title = bellroute.plot_plan(plan, verification=report).axes[0].get_title()
+    title = bellroute.plot_plan(plan, verification=report).get_suptitle()
     assert "1 of 2 routes fail, and 3.00 pairs meet their threshold" in title
 
 

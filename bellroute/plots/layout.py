@@ -1,0 +1,68 @@
+"""Where a map's nodes and their names go."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
+
+from router.io.text import printable
+from router.topology.graphs import Graph, Node
+
+MOST_NAMED = 60
+
+
+def lay_out(network: Graph, known: dict[Node, tuple[float, float]]) -> dict[Node, Any]:
+    """Return a place for each node. Those without coordinates settle among their neighbours."""
+    if len(known) < max(2, len(network) / 4):
+        known.clear()
+        if len(network) <= 300 and len(network) and nx.is_connected(network):
+            return dict(nx.kamada_kawai_layout(network, weight=None))
+        return dict(nx.spring_layout(network, seed=0, weight=None))
+    places = {node: np.array(pos) for node, pos in known.items()}
+    corner, span = np.min(list(places.values()), axis=0), np.ptp(list(places.values()), axis=0)
+    loose, rng = [node for node in network if node not in known], np.random.default_rng(0)
+    places |= {node: corner + span * rng.random(2) for node in loose}
+    nudges = {node: span.max() * rng.normal(0, 0.008, 2) for node in loose}
+    for _ in range(30):
+        for node in loose:
+            if network[node]:
+                places[node] = (
+                    np.mean([places[other] for other in network[node]], axis=0) + nudges[node]
+                )
+    return places
+
+
+def name_nodes(
+    figure: Figure,
+    axes: Axes,
+    places: dict[Node, Any],
+    ends: dict[Node, None],
+    shades: dict[Node, str],
+) -> None:
+    """Name the requests' ends, then the other nodes, above or below them where there is room."""
+    figure.draw_without_rendering()
+    taken: list[Bbox] = []
+    for node in list(ends | shades)[: 2 * MOST_NAMED]:
+        for shift, side in ((5, "bottom"), (-5, "top")):
+            label = axes.annotate(
+                printable(node)[:30],
+                places[node],
+                (0, shift),
+                textcoords="offset points",
+                ha="center",
+                va=side,
+                fontsize=7.5,
+                fontweight="bold" if node in ends else "normal",
+                color=shades[node],
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
+                zorder=4,
+                in_layout=False,
+            )
+            if not (box := label.get_window_extent()).count_overlaps(taken):
+                taken.append(box)
+                break
+            label.remove()
