@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from bellroute.console import figure, print_table, say
 from router import Model, Part, Plan, Route
 from router.errors import listed
-from router.io.text import path_text, printable, rate_text, seconds_text
+from router.io.records import Record
+from router.io.text import fidelity_text, path_text, printable, rate_text, seconds_text
 
 if TYPE_CHECKING:
     from physics import Verification
@@ -38,7 +39,7 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
                 number,
                 path_text((given.request.source, given.request.destination)),
                 f"{given.request.min_fidelity:.10g}",
-                given.request.pairs,
+                "max" if given.request.wants_all else given.request.pairs,
                 rate_text(given.throughput),
                 rate_text(given.delivered),
                 f"{given.chance_met:.1%}",
@@ -79,6 +80,26 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
             ),
             left=("bottleneck",),
         )
+
+
+def show_records(records: Sequence[Record]) -> None:
+    """Print flat dicts as a table, without the columns that none has."""
+    keys = [key for key in records[0] if any(record[key] is not None for record in records)]
+    print_table(
+        [key.replace("_", " ") for key in keys],
+        ([_cell(key, record[key]) for key in keys] for record in records),
+        left=("family", "source", "destination", "verdict"),
+    )
+
+
+def _cell(key: str, value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return "-" if value is None else value
+    if "fidelity" in key or key == "best_by_pumping":
+        return fidelity_text(value)
+    return f"{value:.7g}" if key == "value" else rate_text(value)
 
 
 def bound_text(bound: float) -> str:

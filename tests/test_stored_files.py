@@ -97,3 +97,17 @@ def test_exports_keep_their_heading(cli, name, words, version):
         == heading((FIXTURES / name.format(version)).read_text())
         != []
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("frontier", "frontier --request A B --points 2"),
+        ("all-pairs", "frontier --points 1"),
+        ("tolerance", "tolerance --request A B --min-fidelity 0.9 --vary capacity"),
+    ],
+)
+def test_answers_keep_their_form(cli, write, name, words):
+    command, *flags = words.split()
+    links = write("links.csv", "source,destination,fidelity,capacity\nA,B,0.8,2\n")
+    assert_holds(json.loads(cli(command, links, *flags, "--json")[1]), stored(f"{name}-v1.json"))

@@ -2,11 +2,23 @@
 
 import click
 
-from bellroute.commands import calibrate, compare, device, export, inspect, route, sweep, verify
+import router
+from bellroute.commands import (
+    calibrate,
+    compare,
+    device,
+    export,
+    frontier,
+    inspect,
+    route,
+    sweep,
+    tolerance,
+    verify,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(package_name="bellroute", message="bellroute %(version)s")
+@click.version_option(router.__version__, message="bellroute %(version)s")
 def bellroute() -> None:
     """Plan entanglement routes that meet a fidelity, and test them as circuits on Aer.
 
@@ -19,5 +31,16 @@ def bellroute() -> None:
     """
 
 
-for _module in (route, verify, calibrate, compare, inspect, device, export, sweep):
+for _module in (
+    route,
+    verify,
+    frontier,
+    tolerance,
+    calibrate,
+    compare,
+    inspect,
+    device,
+    export,
+    sweep,
+):
     bellroute.add_command(_module.command)

@@ -70,6 +70,8 @@ model = _together(
     ),
     settings,
 )
+verify = click.option("--verify", is_flag=True, help="Run every route on Aer.")
+plot = click.option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")
 file_hardware = click.option(
     "--file-hardware",
     is_flag=True,
@@ -129,7 +131,7 @@ requests = _together(
     click.option(
         "--pairs",
         metavar="N",
-        help="The pairs that each request wants.  [default for --request: 1]",
+        help="The pairs that each request wants, or max.  [default for --request: 1]",
     ),
     click.option(
         "--weight",
@@ -245,7 +247,8 @@ def parse_settings(entries: Iterable[str]) -> dict[str, Any]:
 def load_requests(graph: Graph, given: Given) -> list[router.Request]:
     """Return the requests of the `requests` options: first those typed, then the table's."""
     threshold = parse_number(given["min_fidelity"], "--min-fidelity", fraction=True)
-    pairs, typed = parse_number(given["pairs"], "--pairs", mark=None), given["request"]
+    typed, wants_all = given["request"], given["pairs"] == "max"
+    pairs = router.ALL_PAIRS if wants_all else parse_number(given["pairs"], "--pairs", mark=None)
     if not typed and not given["requests"]:
         raise RequestError("nothing to route: give --request SRC DST or --requests FILE")
     if typed and threshold is None:
@@ -293,3 +296,11 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
                 f"{path} is already an input or output of this command; choose another name"
             )
         taken.add(os.path.realpath(path))
+
+
+def check_plot(path: str | None) -> None:
+    """Refuse, before any work, a picture of an unknown format."""
+    if path:
+        from bellroute.plots.figures import picture_format
+
+        picture_format(path)

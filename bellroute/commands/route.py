@@ -25,10 +25,11 @@ from router.plans.plan import unmet_text
 @options.file_hardware
 @options.network
 @options.tuning
-@click.option("--verify", is_flag=True, help="Run every route on Aer.")
+@options.verify
 @options.trees
 @options.require_met
-@click.option("--plot", metavar="FILE", help="Draw the network and its routes: .png, .svg or .pdf.")
+@options.plot
+@click.option("--plot-request", type=int, metavar="N", help="Pick out one request on the map.")
 @click.option("-o", "--output", metavar="FILE", help="Save the plan as JSON.")
 @options.json
 def command(
@@ -44,14 +45,15 @@ def command(
       bellroute route links.csv --requests requests.csv --algorithm q-tree -o plan.json
     """
     options.check_outputs([output, plot], [network, given["requests"], given["model"]])
-    if plot:
-        from bellroute.plots.figures import picture_format
-
-        picture_format(plot)
+    options.check_plot(plot)
     algorithm = guarded(find_algorithm(given["algorithm"]))
     with console.progress("Routing"):
         graph = options.load_network(network, given)
         requests = options.load_requests(graph, given)
+        if (picked := given["plot_request"]) is not None and not (
+            plot and 0 < picked <= len(requests)
+        ):
+            raise router.OptionError(f"--plot-request takes 1 to {len(requests)}, and needs --plot")
         model = options.load_model(given, graph)
         plan = router.route(graph, requests, algorithm, model, **options.algorithm_options(given))
     if output:
@@ -65,7 +67,7 @@ def command(
     if plot:
         from bellroute.plots.network import plot_plan
 
-        plot_plan(plan, graph, plot, verification=verification)
+        plot_plan(plan, graph, plot, verification=verification, request=picked and picked - 1)
     if as_json:
         console.print_json(
             plan.to_dict() | ({"verification": verification.to_dict()} if verification else {})

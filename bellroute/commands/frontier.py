@@ -1,0 +1,72 @@
+"""`bellroute frontier`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import router
+from bellroute import console, views
+from bellroute.commands import options
+from bellroute.questions.frontiers import Frontier, frontier
+from bellroute.questions.pairs import AllPairs, all_pairs
+
+
+@click.command("frontier")
+@click.argument("network")
+@click.option(
+    "--request", nargs=2, metavar="SRC DST", help="The two ends.  [default: every two nodes]"
+)
+@options.model
+@options.file_hardware
+@options.network
+@click.option("--points", type=int, help="The thresholds to try.  [default: 12; for all pairs, 6]")
+@click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="For each plan.  [default: 0.3; or 0.1]"
+)
+@options.verify
+@options.plot
+@click.option("--plans", metavar="FOLDER", help="Save every point's plan, as 1.json and so on.")
+@options.json
+def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
+    """Show the pairs that two nodes can get at each fidelity.
+
+    \b
+    Examples:
+      bellroute frontier links.csv --request A D --model dejmps --plot frontier.png
+      bellroute frontier links.csv --request A D --verify --plans plans
+      bellroute frontier links.csv
+    """
+    options.check_outputs([plot], [network, given["model"]])
+    options.check_plot(plot)
+    if folder := given["plans"] and Path(given["plans"]):
+        if not given["request"]:
+            raise router.OptionError("--plans needs --request; --json has the plans of all pairs")
+        if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+            raise router.OptionError(f"{folder} is not an empty folder; choose another name")
+    keys = "points", "time_limit", "seed", "verify"
+    settings = {key: given[key] for key in keys if given[key] is not None}
+    found: Frontier | AllPairs
+    with console.progress("Planning") as progress:
+        graph = options.load_network(network, given)
+        settings |= {"model": options.load_model(given, graph), "progress": progress}
+        if given["request"]:
+            source, destination = (router.find_node(graph, end) for end in given["request"])
+            found = frontier(graph, source, destination, **settings)
+        else:
+            found = all_pairs(graph, **settings)
+    if folder and isinstance(found, Frontier):
+        folder.mkdir(parents=True, exist_ok=True)
+        for number, point in enumerate(found.points, 1):
+            router.write_plan(point.plan, folder / f"{number}.json")
+    if plot:
+        found.plot(plot)
+    if as_json:
+        console.print_json(found.to_dict())
+    elif isinstance(found, AllPairs):
+        views.show_records(found.to_records())
+    elif found.points:
+        views.show_records([{"point": n} | each for n, each in enumerate(found.to_records(), 1)])
+    else:
+        console.say(f"There are no points: {found.shortfall}.")
+    return int(not found.ok)

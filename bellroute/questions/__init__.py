@@ -1,0 +1,1 @@
+"""What a network can give, and what hardware it takes."""

@@ -1,0 +1,81 @@
+"""The things that `tolerance` can vary, and a network and model with one of them set."""
+
+import math
+from typing import Any, NamedTuple
+
+import router
+from router.hardware.loading import with_settings
+from router.hardware.states import with_fidelity
+from router.io.text import plain_text
+from router.topology.graphs import Graph, Node, check_graph, check_link
+
+# Values have no more digits than are shown, so that the limit can be typed in again.
+DIGITS = 7
+
+
+class Dial(NamedTuple):
+    """The values that are tried first, best to worst, and how to go between two of them.
+
+    Attributes:
+        values: The values.
+        is_whole: Whether only whole numbers count.
+        perfect: The value from which distances are measured by their ratio.
+    """
+
+    values: tuple[float, ...]
+    is_whole: bool = False
+    perfect: float = 0.0
+
+    def between(self, good: float, bad: float, closeness: float) -> float | None:
+        """Return a value between two, or None if they are within this share of each other."""
+        near, far = sorted(abs(value - self.perfect) for value in (good, bad))
+        if far - near <= (1 if self.is_whole else closeness * max(far, 1e-6)):
+            return None
+        middle = math.sqrt(near * far) if near else far / 2
+        if self.is_whole:
+            return int(min(max(round(middle), near + 1), far - 1))
+        value = float(f"{abs(self.perfect - middle):.{DIGITS}g}")
+        return value if min(good, bad) < value < max(good, bad) else None
+
+
+_ERRORS = 0.0, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5
+_TIMES = Dial(tuple(10.0**power for power in (6, 3, 2, 1, 0, -1, -2, -3, -4, -5, -6, -9)))
+_COUNTS = Dial((10**6, 10**4, 1000, 300, 100, 30, 10, 3, 1, 0), is_whole=True)
+DIALS = {
+    "gate_error": Dial((*_ERRORS, 1.0)),
+    "readout_error": Dial(_ERRORS),
+    "t1": _TIMES,
+    "t2": _TIMES,
+    "link_fidelity": Dial((1.0, 0.999, 0.99, 0.97, 0.94, 0.9, 0.8, 0.7, 0.6, 0.501), perfect=1),
+    "capacity": _COUNTS,
+    "memory": _COUNTS,
+}
+
+
+def turned(
+    graph: Graph, model: router.Model, key: str, value: float, node: Node | None
+) -> tuple[Graph, router.Model]:
+    """Return both with a value set at one node or its links, or with None, everywhere."""
+    if key not in ("link_fidelity", "capacity"):
+        return graph, _with_value(model, key, value, None if node is None else plain_text(node))
+    graph = check_graph(graph).copy()
+    for *ends, link in graph.edges(None if node is None else [node], data=True):
+        if key == "capacity":
+            link["capacity"] = value
+        else:
+            state = check_link(ends[0], ends[1], link).get("state")
+            link.update(fidelity=value, state=state and with_fidelity(state, value))
+    return graph, model
+
+
+def _with_value(model: router.Model, key: str, value: float, name: str | None) -> router.Model:
+    """Set a key. A node's `t2` is lowered where it would be more than twice its `t1`."""
+    changes: dict[str, Any] = {}
+    for each in [None, *model.nodes] if name is None else [name]:
+        old, prefix = model.node(each), "" if each is None else f"nodes.{each}."
+        own = {"t1": old.t1, "t2": old.t2, key: value} if key in ("t1", "t2") else {key: value}
+        if own.get("t1") and own.get("t2"):
+            own["t2"] = min(own["t2"] or 0, 2 * (own["t1"] or 0))
+        changes |= {prefix + setting: new for setting, new in own.items()}
+    title = f"{model.exact().name} with {key}={value:.{DIGITS}g}{f' at {name}' * bool(name)}"
+    return with_settings(model, changes | {"name": title})

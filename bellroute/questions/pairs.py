@@ -1,0 +1,111 @@
+"""What every two nodes of a small network can get, each with the network to itself."""
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import router
+from bellroute.questions.frontiers import Frontier, frontier
+from bellroute.questions.probing import Progress
+from router.errors import counted
+from router.hardware.loading import ModelLike
+from router.io.files import FilePath
+from router.io.records import Record, Tabular, plain
+from router.topology.graphs import Graph, check_graph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_NODES = 15
+
+
+@dataclass(frozen=True, repr=False)
+class AllPairs(Tabular):
+    """What `all_pairs` found.
+
+    Attributes:
+        frontiers: One for each two nodes.
+    """
+
+    frontiers: tuple[Frontier, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no point has failed on Aer."""
+        return all(each.ok for each in self.frontiers)
+
+    def to_records(self) -> list[Record]:
+        """Return for each two nodes the two ends of their frontier, and the best by pumping."""
+        return list(map(_record, self.frontiers))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `bellroute frontier --json` prints without a request."""
+        rows = [_record(each) | {"points": each.to_dict()["points"]} for each in self.frontiers]
+        return {"format": "bellroute-all-pairs", "version": 1, "pairs": rows}
+
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Draw it, and save the picture if `path` is given."""
+        from bellroute.plots.questions import plot_all_pairs
+
+        return plot_all_pairs(self, path)
+
+    def _headline(self) -> str:
+        return f"{counted(len(self.frontiers), 'pair')} of nodes"
+
+
+def all_pairs(
+    graph: Graph,
+    model: ModelLike = "paper",
+    *,
+    points: int = 6,
+    time_limit: float = 0.1,
+    seed: int = 0,
+    verify: bool = False,
+    progress: Progress | None = None,
+) -> AllPairs:
+    """Find a rough `frontier` for every two nodes.
+
+    Args:
+        graph: A network of 2 to 15 nodes.
+        model: A built-in name, the path of a TOML file, or a `Model`.
+        points: The thresholds to try for each family and each two nodes.
+        time_limit: The seconds for each plan.
+        seed: Seeds the planners.
+        verify: Run each point's plan on Aer.
+        progress: Called with the frontiers found and the frontiers in all.
+
+    Returns:
+        The frontiers, with a table of their ends.
+
+    Raises:
+        BellrouteError: On bad input, or too many nodes.
+    """
+    if not 2 <= len(check_graph(graph)) <= MOST_NODES:
+        raise router.LimitError(
+            f"a table of all pairs takes 2 to {MOST_NODES} nodes, not {len(graph):,}; "
+            "give --request SRC DST"
+        )
+    ends, model, found = list(itertools.combinations(graph, 2)), router.load_model(model), []
+    options: dict[str, Any] = {"points": points, "time_limit": time_limit, "seed": seed}
+    for done, (source, destination) in enumerate(ends):
+        if progress:
+            progress(done, len(ends))
+        found.append(frontier(graph, source, destination, model, verify=verify, **options))
+    return AllPairs(tuple(found))
+
+
+def _record(found: Frontier) -> Record:
+    trees = [point for point in found.points if point.family == "trees"]
+    pumping = [point.fidelity for point in found.points if point.family == "pumping"]
+    most, best = (trees[0], trees[-1]) if trees else (None, None)
+    return {
+        "source": plain(found.source),
+        "destination": plain(found.destination),
+        "most_pairs": most.delivered if most else 0.0,
+        "most_per_second": most and most.plan.delivered_per_second,
+        "at_fidelity": most and most.fidelity,
+        "best_fidelity": best and best.fidelity,
+        "with_pairs": best and best.delivered,
+        "best_by_pumping": max(pumping, default=None),
+        "verdict": best and best.verification and ("pass" if found.ok else "fail"),
+    }
