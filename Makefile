@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BACKBONE := sndlib/janos-us-ca --link-fidelity normal:0.8,0.1 --capacity 50
 
-.PHONY: demo test lint wheel floors witness
+.PHONY: demo test lint docs wheel floors witness
 
 demo: .venv/installed
 	$(BIN)/bellroute route $(BACKBONE) --requests examples/requests.csv \
@@ -16,6 +16,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual as a site in build/docs. A broken link is an error.
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build -q -E -W docs build/docs
 
 wheel: .venv/installed-dev
 	rm -rf dist

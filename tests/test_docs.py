@@ -2,13 +2,19 @@
 
 A `python` block runs, and must print what its `# ->` comments say. In `sh` and `console` blocks
 each `bellroute` command runs; in the latter it must print the lines shown, where `...` skips some.
+It must exit 0, unless its comment says `# exits 1`.
 """
 
+import inspect
+import json
 import re
 import shlex
 import shutil
+import typing
+from pathlib import Path
 
 import pytest
+import yaml
 
 import bellroute
 import circuits
@@ -17,7 +23,7 @@ import router
 from bellroute.commands import bellroute as group
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -50,7 +56,7 @@ def test_the_examples(page, cli, capsys, tmp_path):
             command, _, shown = part.partition("\n")
             if command.startswith("bellroute ") and "--scheduler" not in command:
                 code, out, err = cli(*shlex.split(command, comments=True)[1:])
-                assert code in (0, 1), err
+                assert code == ("# exits 1" in command), err
                 for piece in shown.split("\n...\n"):
                     assert words(piece.removeprefix("...\n").removesuffix("\n...")) in words(out), (
                         out
@@ -63,12 +69,51 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists()
 
 
-def test_every_public_name_and_flag_is_documented():
-    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in (
-        name for package in (router, physics, circuits, bellroute) for name in package.__all__
-    ):
-        assert re.search(rf"`{name}\b", reference), name
+def test_the_notebook(monkeypatch):
+    """Run its cells, and show each one's last value as Jupyter would."""
+    monkeypatch.chdir(ROOT / "examples")
+    names, shown = {}, []
+    for cell in json.loads(Path("tour.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            *lines, last = cell["source"]
+            exec("".join(lines), names)
+            exec(f"_ = {last}", names)
+            for method in ("_repr_html_", "_repr_png_"):
+                shown.append(getattr(names["_"], method, lambda: None)())
+    assert sum("<table>" in each for each in shown if isinstance(each, str)) == 3
+    assert sum(each.startswith(b"\x89PNG") for each in shown if isinstance(each, bytes)) == 3
+    assert names["limit"].outcome == "limit"
+
+
+PACKAGES = router, physics, circuits, bellroute
+PUBLIC = [getattr(package, name) for package in PACKAGES for name in package.__all__]
+
+
+def test_public_functions_explain_their_arguments_and_export_their_results():
+    for function in filter(inspect.isfunction, PUBLIC):
+        signature = inspect.signature(function)
+        for name in signature.parameters:
+            assert re.search(rf"^ +\**{name}: ", function.__doc__, re.M), (function, name)
+        assert signature.return_annotation is None or "Returns:" in function.__doc__, function
+        for kind in (signature.return_annotation, *typing.get_args(signature.return_annotation)):
+            home = getattr(kind, "__module__", "").partition(".")[0]
+            assert home not in [package.__name__ for package in PACKAGES] or kind in PUBLIC
+    assert set(bellroute.__all__) < set(dir(bellroute))
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == bellroute.__version__ == router.__version__
+
+
+def test_every_key_of_a_plan_is_documented():
+    plan = router.read_plan(ROOT / "tests" / "fixtures" / "plan-v2-nodes.json").to_dict()
+    request, page = plan["requests"][0], (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
+    keys = [*plan, *request, *request["routes"][0], *plan["links"][0]]
+    assert [key for key in keys if f"`{key}`" not in page] == []
+
+
+def test_every_flag_is_documented():
     reference = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     for flag in (
         flag for command in group.commands.values() for each in command.params for flag in each.opts
