@@ -1,6 +1,6 @@
 """A tight lower bound on the price of a request's pairs, by dynamic programming over fidelity.
 
-At the programme's prices, cheap links offer countless trades of price against fidelity, and a label
+At the programme's prices, cheap links offer countless mixes of price against fidelity, and a label
 search drowns in them. Here each node keeps just one price for each of `LEVELS` fidelities that the
 rest of the route may be asked for. What is asked is rounded down, so the answer is never too high,
 but its route may miss the threshold by a hair.
@@ -8,7 +8,6 @@ but its route may miss the threshold by a hair.
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -58,30 +57,39 @@ class LevelSearch:
             nx.single_source_shortest_path_length(network.graph, destination) if success < 1 else {}
         )
         table = {destination: np.append(np.zeros(LEVELS), math.inf)}
+        own: dict[tuple[Node, Node], tuple[NDArray[np.intp], Prices]] = {}
 
         def offers(node: Node, channel: Channel, rest: Node) -> Prices:
             """Return the price at each level with each rung. Every swap to come raises it."""
-            menu = self._menu(channel, None if node == source else model.node(node))
-            rate = price(channel) / max(success ** hops.get(rest, 0), 1e-100)
-            found: Prices = (table[rest] / model.node(rest).swap_success)[
-                menu.asks
-            ] + rate * menu.drains
+            if (node, rest) not in own:
+                menu = self._menu(channel, None if node == source else model.node(node))
+                rate = price(channel) / max(success ** hops.get(rest, 0), 1e-100)
+                own[node, rest] = menu.asks, rate * menu.drains
+            asks, prices = own[node, rest]
+            found: Prices = (table[rest] / model.node(rest).swap_success).take(asks)
+            found += prices
             return found
 
-        queue, queued = deque([destination]), {destination}
-        while queue:
+        # The nodes whose prices have fallen, each with the least of those that did. The cheapest
+        # goes next, and none matters that is dearer than the source's best.
+        waiting, best = {destination: 0.0}, math.inf
+        while waiting and waiting[rest := min(waiting, key=waiting.__getitem__)] < best:
             if time.perf_counter() > deadline:
                 return 0.0, None
-            queued.remove(rest := queue.popleft())
+            del waiting[rest]
             for node, channel in network[rest].items():
-                if node != destination and channel.room:
-                    offer = offers(node, channel, rest).min(axis=0, initial=math.inf)
-                    known = table.setdefault(node, np.full(LEVELS + 1, math.inf))[:-1]
-                    if (offer < known).any():
-                        np.minimum(known, offer, out=known)
-                        if node != source and node not in queued:
-                            queue.append(node)
-                            queued.add(node)
+                if node == destination or not channel.room:
+                    continue
+                if node not in table:
+                    table[node] = np.full(LEVELS + 1, math.inf)
+                known = table[node][:-1]
+                offer = np.minimum.reduce(offers(node, channel, rest), initial=math.inf)
+                if len(fallen := offer[offer < known]):
+                    np.minimum(known, offer, out=known)
+                    if node == source:
+                        best = known[0]
+                    else:
+                        waiting[node] = min(waiting.get(node, math.inf), fallen[0])
         if source not in table or table[source][0] == math.inf:
             return math.inf, None
 
