@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -182,13 +183,19 @@ def _assemble(
 
 
 def _warn_of_rare_routes(routes: Sequence[Route]) -> None:
-    chances = [route.chance_of_any for route in routes]
+    chances = [1.0 if _is_frequent(route) else route.chance_of_any for route in routes]
     if rare := sum(chance < RARE for chance in chances):
         least = min(chances)
         warn(
             f"{counted(rare, 'route')} will hardly ever deliver: route {chances.index(least) + 1} "
             f"gives a pair in a share of {least:.1e} of the slots"
         )
+
+
+def _is_frequent(route: Route) -> bool:
+    """Tell quickly that a route is not rare: a hop with a mean of m has a pair with 1 - e^-m."""
+    is_pumped = route.attempts is not None and route.swap_success == 1
+    return is_pumped and (1 - math.exp(-route.throughput)) ** len(route.successes) >= RARE
 
 
 def _run_own(

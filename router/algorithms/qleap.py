@@ -58,26 +58,25 @@ class QLeap:
         self._network, self._request, self._floor = network, request, request.floor
         # The network's losses, but for the links that were dropped for this request.
         self._losses: dict[Node, dict[Node, float]] = {}
-        self._booked: tuple[Channel, ...] = ()
+        self._booked: Choice | None = None
         # Links are taken on trust until a path has one that cannot reach the threshold.
         self._wary = False
-        self._sides, self._order = (
-            (_Side(request.source), _Side(request.destination)),
-            itertools.count(1),
-        )
+        self._sides = _Side(request.source), _Side(request.destination)
+        self._order = itertools.count(1)
 
     def __call__(self, wanted: float) -> Choice | None:
         """Return the next route, whatever is still `wanted`."""
         network, request, dropped = self._network, self._request, 0
-        for channel in self._booked:
-            self._keep(channel)
+        for channel, rung in self._booked.hops() if self._booked else ():
+            if rung.rounds >= channel.room:
+                self._keep(channel)
         while path := self._best_path():
             channels = network.channels(path)
             decision = self._purify(path, channels)
             if not isinstance(decision, Channel):
                 choice = Choice(tuple(path), channels, decision)
                 if not network.model.limits_memory or choice.width():
-                    self._booked = channels
+                    self._booked = choice
                     return choice
                 decision = _most_crowding(choice)
             if not all(map(self._keep, channels)):
@@ -107,9 +106,10 @@ class QLeap:
                     side.restart()
 
     def _losses_at(self, node: Node) -> dict[Node, float]:
-        if node not in self._losses:
-            self._losses[node] = losses_at(self._network, node)
-        return self._losses[node]
+        if (losses := self._losses.get(node)) is None:
+            losses = self._network.losses.get(node) or losses_at(self._network, node)
+            self._losses[node] = losses
+        return losses
 
     def _best_path(self) -> list[Node] | None:
         """Run Dijkstra's search from both ends.
@@ -120,28 +120,31 @@ class QLeap:
         """
         known, is_wary, channel = self._losses, self._wary, self._network.channel
         (forward, backward), order = self._sides, self._order
-        side, far = sorted(self._sides, key=lambda each: len(each.settled))
+        side, far = (
+            self._sides if len(forward.settled) <= len(backward.settled) else (backward, forward)
+        )
         side.restart()  # only a side that is new looks at every link to the other
         if not far.queue:
             far.restart()
+        queue, settled, far_queue, far_settled = side.queue, side.settled, far.queue, far.settled
+        lead = -len(far_settled)  # how many more nodes this side has settled than the other
         best, bridge = math.inf, None  # the least loss so far, and the link that joins its halves
-        while side.queue and far.queue and side.queue[0][0] + far.queue[0][0] < best:
-            if len(side.settled) > len(far.settled):
-                side, far = far, side
-            queue, settled, far_settled = side.queue, side.settled, far.settled
+        while queue and far_queue and queue[0][0] + far_queue[0][0] < best:
+            if lead > 0:
+                queue, settled, far_queue, far_settled = far_queue, far_settled, queue, settled
+                lead = -lead
             loss, _, node, before, untried = heappop(queue)
             for other, step in untried:
                 if other not in settled:
-                    heappush(
-                        queue, (settled[before][0] + step, next(order), other, before, untried)
-                    )
+                    further = settled[before][0] + step
+                    heappush(queue, (further, next(order), other, before, untried))
                     break
             if node in settled or (settled and node not in known[before]):
                 continue
             if is_wary and settled and not self._keep(channel(before, node)):
                 continue
-            settled[node] = loss, before
-            links = known.get(node) or self._losses_at(node)
+            settled[node], lead = (loss, before), lead + 1
+            links = known[node] if node in known else self._losses_at(node)
             untried = iter(links.items())
             for other, step in untried:
                 if other not in settled:
@@ -151,7 +154,8 @@ class QLeap:
                 if other in far_settled:
                     whole = loss + links[other] + far_settled[other][0]
                     if whole < best and (not is_wary or self._keep(channel(node, other))):
-                        best, bridge = whole, (node, other) if side is forward else (other, node)
+                        is_forward = settled is forward.settled
+                        best, bridge = whole, (node, other) if is_forward else (other, node)
         if bridge is None:
             return None
         return forward.path_from(bridge[0])[::-1] + backward.path_from(bridge[1])
@@ -172,7 +176,7 @@ class QLeap:
         least, rungs = model.least_of_like_hops(floor, hops), []
         for channel in channels:
             rung = channel.lowest(least)
-            while rung:
+            while rung and not model.product_rule:  # under that rule, `least` is the target itself
                 x, y, z = rung.factors
                 if model.fidelity(sx * x**hops, sy * y**hops, sz * z**hops) >= floor:
                     break

@@ -8,6 +8,7 @@ from typing import Any
 
 from router.hardware.models import Model
 from router.hardware.states import State
+from router.limits import MAX_PAIRS
 from router.operations.ladder import Rung, useful_rungs
 from router.plans.route import Link
 from router.topology.graphs import Node
@@ -156,8 +157,13 @@ class Choice:
 
     def width(self) -> int:
         """Return the attempts that every hop still has room for."""
-        width: int = min([channel.room // (rung.rounds + 1) for channel, rung in self.hops()])
-        for memory, qubits in self.qubits().items():
+        width, has_memories = MAX_PAIRS, False
+        for channel, rung in zip(self.channels, self.rungs, strict=True):
+            if (attempts := channel.room // (rung.rounds + 1)) < width:
+                width = attempts
+            if channel.memories:
+                has_memories = True
+        for memory, qubits in self.qubits().items() if has_memories else ():
             width = min(width, memory.spare // qubits)
         return width
 

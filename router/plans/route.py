@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -168,8 +169,7 @@ class Route:
         if self.attempts is None:
             return self._yield.throughput
         # Routing asks this of every route, so the paper's are spared the making of a tree.
-        hops = zip(self.attempts, self.successes, strict=True)
-        return self.swap_success * min(attempts * success for attempts, success in hops)
+        return self.swap_success * float(min(map(operator.mul, self.attempts, self.successes)))
 
     @cached_property
     def counts(self) -> Counts:

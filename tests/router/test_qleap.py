@@ -2,7 +2,7 @@ import math
 
 import networkx as nx
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import router
 from router import Request
@@ -47,12 +47,50 @@ def test_a_link_that_cannot_hold_its_rounds_is_dropped(narrow):
 
 def test_hops_with_unlike_errors_are_topped_up():
     graph = line(0.9, 0.9)
-    graph.edges[1, 2]["state"] = (
-        0.9,
-        0.1,
-        0,
-        0,
-    )  # two of either kind swap to 0.82, but these to 0.81
+    graph.edges[1, 2]["state"] = 0.9, 0.1, 0, 0  # like kinds swap to 0.82, but these to 0.81
     route = first_route(graph, Request(0, 2, 0.815), model="bit-flip")
     assert route.fidelity >= 0.815
     assert sum(route.rounds) >= 1
+
+
+def plain_q_leap(graph, request):
+    """Yield the paths of Algorithm 2 on the paper's model, each from a search of its own."""
+    graph, supplied = graph.copy(), 0
+
+    def rounds_for(hop, target):
+        link = graph.edges[hop]
+        fitting = range(link["capacity"])
+        return next((n for n in fitting if router.pump(link["fidelity"], n)[0] >= target), None)
+
+    while supplied < request.pairs:
+        graph.remove_edges_from([e for e in graph.edges if rounds_for(e, request.floor) is None])
+        if not nx.has_path(graph, request.source, request.destination):
+            return
+        ends = request.source, request.destination
+        path = nx.dijkstra_path(graph, *ends, lambda u, v, link: -math.log(link["fidelity"]))
+        hops = list(nx.utils.pairwise(path))
+        is_enough = math.prod(graph.edges[hop]["fidelity"] for hop in hops) >= request.floor
+        rounds = [
+            rounds_for(hop, 0 if is_enough else request.floor ** (1 / len(hops))) for hop in hops
+        ]
+        if None in rounds:
+            graph.remove_edge(*hops[rounds.index(None)])
+            continue
+        links = [(graph.edges[hop], n) for hop, n in zip(hops, rounds, strict=True)]
+        width = min(link["capacity"] // (n + 1) for link, n in links)
+        for link, n in links:
+            link["capacity"] -= width * (n + 1)
+        supplied += width * min(router.pump(link["fidelity"], n)[1] for link, n in links)
+        yield tuple(path), tuple(rounds)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_every_route_is_that_of_a_plain_search(seed):
+    topology = nx.connected_watts_strogatz_graph(30, 4, 0.3, seed=seed)
+    graph, request = (
+        router.fill_links(topology, "normal:0.8,0.1", 9, seed=seed),
+        Request(0, 15, 0.7, 99),
+    )
+    routes = router.route(graph, [request], "q-leap").routes
+    assert [(route.path, route.rounds) for route in routes] == list(plain_q_leap(graph, request))
