@@ -9,7 +9,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from router import OptionError
 from router.formats.networks import network_suffix
 from router.io.files import naming, read_bytes
@@ -75,31 +75,31 @@ def command(
       bellroute calibrate links.csv plan.json --model hardware.toml --report report.html
       bellroute calibrate --measurements counts.csv --capacity 20 -o network.json
     """
-    inputs = _sort_inputs(files, given["plan"])
-    options.check_outputs(
-        [output, report], [*inputs.values(), *given["measurements"], given["model"]]
+    named = _sort_inputs(files, given["plan"])
+    inputs.check_outputs(
+        [output, report], [*named.values(), *given["measurements"], given["model"]]
     )
     if output and not given["measurements"]:
         raise OptionError("-o saves a measured network, so it needs --measurements")
     if output:
         network_suffix(output)
-    graph = options.read_network(inputs["network"], given) if "network" in inputs else None
-    plan = router.read_plan(inputs["plan"]) if "plan" in inputs else None
+    graph = inputs.read_network(named["network"], given) if "network" in named else None
+    plan = router.read_plan(named["plan"]) if "plan" in named else None
 
     import physics
 
     if estimates := _estimates(given):
         graph = physics.measured_network(estimates, graph, cautious=given["cautious"])
-    graph = None if graph is None else options.fill(graph, given)
-    if "calibration" in inputs:
+    graph = None if graph is None else inputs.fill(graph, given)
+    if "calibration" in named:
         if given["measurements"] or given["model"] or given["settings"] or given["shots"]:
             raise OptionError(
                 "a saved calibration cannot change: drop --model, --set, --measurements, --shots"
             )
-        calibration = physics.read_calibration(inputs["calibration"])
+        calibration = physics.read_calibration(named["calibration"])
     else:
         settings = {key: given[key] for key in ("cautious", "confidence", "shots", "seed")}
-        settings["model"] = options.load_model(given, graph, plan.model if plan else "paper")
+        settings["model"] = inputs.load_model(given, graph, plan.model if plan else "paper")
         with console.progress("Calibrating") as progress:
             calibration = physics.calibrate(
                 graph, plan, measurements=estimates, progress=progress, **settings
@@ -109,7 +109,7 @@ def command(
     if report:
         from bellroute.report import write_report
 
-        write_report(calibration, report, graph if "network" in inputs or not plan else None, plan)
+        write_report(calibration, report, graph if "network" in named or not plan else None, plan)
     if as_json:
         console.print_json(calibration.to_dict())
     else:
@@ -118,7 +118,7 @@ def command(
     return 0 if calibration.ok and (is_met or not given["require_met"]) else 1
 
 
-def _estimates(given: options.Given) -> list["LinkEstimate"]:
+def _estimates(given: inputs.Given) -> list["LinkEstimate"]:
     """Return the estimate of each link in the files of lab data."""
     from physics.lab.estimation import estimate
     from physics.lab.measurements import read_data
@@ -148,15 +148,15 @@ def _estimates(given: options.Given) -> list["LinkEstimate"]:
 
 def _sort_inputs(files: tuple[str, ...], plan: str | None) -> dict[str, str]:
     """Tell the network, the plan and the saved calibration apart by the format that each states."""
-    inputs = {"plan": plan} if plan else {}
+    named = {"plan": plan} if plan else {}
     for name in files:
         with naming(name):
             content = read_bytes(name).replace(b"\0", b"") if os.path.isfile(name) else b""
         stated = re.search(rb'"bellroute-(plan|calibration)"', content)
-        if (kind := stated[1].decode() if stated else "network") in inputs:
-            raise OptionError(f"{inputs[kind]} and {name} are each a {kind}; give one")
-        inputs[kind] = name
-    return inputs
+        if (kind := stated[1].decode() if stated else "network") in named:
+            raise OptionError(f"{named[kind]} and {name} are each a {kind}; give one")
+        named[kind] = name
+    return named
 
 
 def _show(calibration: "Calibration") -> None:

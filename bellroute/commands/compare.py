@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from bellroute.comparison import compare
 from bellroute.plugins import find_algorithm, guarded
 
@@ -30,15 +30,15 @@ def command(network: str, as_json: bool, **given: Any) -> None:
     """
     algorithms = [guarded(find_algorithm(name)) for name in given["algorithm"]] or None
     with console.progress("Routing"):
-        graph = options.load_network(network, given)
-        requests = options.load_requests(graph, given)
-        model = options.load_model(given, graph)
+        graph = inputs.load_network(network, given)
+        requests = inputs.load_requests(graph, given)
+        model = inputs.load_model(given, graph)
         entries = compare(
             graph,
             requests,
             algorithms,
             model,
-            **options.algorithm_options(given),
+            **inputs.algorithm_options(given),
         )
     bound = min(
         (entry.plan.bound for entry in entries if entry.plan.bound is not None), default=None

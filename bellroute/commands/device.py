@@ -6,7 +6,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from bellroute.plugins import find_object
 from router import OptionError
 from router.hardware.models import PAIRS, PROTOCOLS
@@ -38,8 +38,8 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
       bellroute device torino links.csv -o torino.toml
       bellroute device FakeFez links.csv --qubits A=0,1 --set hold_time=1e-6 -o fez.toml
     """
-    options.check_outputs([output], [network])
-    graph, qubits = options.read_network(network, given), {}
+    inputs.check_outputs([output], [network])
+    graph, qubits = inputs.read_network(network, given), {}
     for entry in given["qubits"]:
         name, _, numbers = entry.rpartition("=")
         if not (name and all(part.strip().isdecimal() for part in numbers.split(","))):
@@ -56,7 +56,7 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
         model = physics.device_model(
             found() if callable(found) else found, list(graph), qubits=qubits, **chosen
         )
-        model = options.load_model(given | {"model": model})
+        model = inputs.load_model(given | {"model": model})
         checks = compare_nodes(Stages(model), model)
     router.write_model(model, output)
     console.print_table(*views.node_table(model, checks), left=("node",))

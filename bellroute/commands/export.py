@@ -7,7 +7,7 @@ import click
 
 import router
 from bellroute import console, exports
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from router import OptionError
 from router.errors import counted
 from router.io.files import write_file
@@ -56,7 +56,7 @@ def command(
     if to == "csv":
         text = exports.routes_csv(plan)
     elif to == "graphml":
-        text = exports.load_graphml(plan, options.read_network(network, given) if network else None)
+        text = exports.load_graphml(plan, inputs.read_network(network, given) if network else None)
     else:
         import physics
 
@@ -69,7 +69,7 @@ def command(
             raise OptionError(f"the plan has {counted(count, 'route')}{advice}")
         text = physics.route_qasm(plan, (route or 1) - 1)
     if output:
-        options.check_outputs([output], [plan_file, network])
+        inputs.check_outputs([output], [plan_file, network])
         write_file(output, text)
     else:
         console.emit(text)

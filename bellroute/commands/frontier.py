@@ -7,7 +7,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from bellroute.questions.frontiers import Frontier, frontier
 from bellroute.questions.pairs import AllPairs, all_pairs
 
@@ -37,8 +37,8 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
       bellroute frontier links.csv --request A D --verify --plans plans
       bellroute frontier links.csv
     """
-    options.check_outputs([plot], [network, given["model"]])
-    options.check_plot(plot)
+    inputs.check_outputs([plot], [network, given["model"]])
+    inputs.check_plot(plot)
     if folder := given["plans"] and Path(given["plans"]):
         if not given["request"]:
             raise router.OptionError("--plans needs --request; --json has the plans of all pairs")
@@ -48,8 +48,8 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     settings = {key: given[key] for key in keys if given[key] is not None}
     found: Frontier | AllPairs
     with console.progress("Planning") as progress:
-        graph = options.load_network(network, given)
-        settings |= {"model": options.load_model(given, graph), "progress": progress}
+        graph = inputs.load_network(network, given)
+        settings |= {"model": inputs.load_model(given, graph), "progress": progress}
         if given["request"]:
             source, destination = (router.find_node(graph, end) for end in given["request"])
             found = frontier(graph, source, destination, **settings)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from bellroute import console
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from bellroute.inspection import summarise
 from router.errors import counted, listed
 from router.topology.graphs import FLAGS
@@ -27,7 +27,7 @@ def command(network: str, links: bool, as_json: bool, **given: Any) -> None:
       bellroute inspect Abilene.gml
       bellroute inspect sndlib/germany50 --from-length both --links
     """
-    graph = options.load_network(network, given)
+    graph = inputs.load_network(network, given)
     summary = summarise(graph)
     rows = (
         [{"source": u, "destination": v} | values for u, v, values in graph.edges(data=True)]

@@ -6,7 +6,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from bellroute.plugins import find_algorithm, guarded
 from router.plans.plan import unmet_text
 
@@ -44,18 +44,18 @@ def command(
       bellroute route links.csv --request A C --min-fidelity 0.9 --pairs 3 --verify
       bellroute route links.csv --requests requests.csv --algorithm q-tree -o plan.json
     """
-    options.check_outputs([output, plot], [network, given["requests"], given["model"]])
-    options.check_plot(plot)
+    inputs.check_outputs([output, plot], [network, given["requests"], given["model"]])
+    inputs.check_plot(plot)
     algorithm = guarded(find_algorithm(given["algorithm"]))
     with console.progress("Routing"):
-        graph = options.load_network(network, given)
-        requests = options.load_requests(graph, given)
+        graph = inputs.load_network(network, given)
+        requests = inputs.load_requests(graph, given)
         if (picked := given["plot_request"]) is not None and not (
             plot and 0 < picked <= len(requests)
         ):
             raise router.OptionError(f"--plot-request takes 1 to {len(requests)}, and needs --plot")
-        model = options.load_model(given, graph)
-        plan = router.route(graph, requests, algorithm, model, **options.algorithm_options(given))
+        model = inputs.load_model(given, graph)
+        plan = router.route(graph, requests, algorithm, model, **inputs.algorithm_options(given))
     if output:
         router.write_plan(plan, output)
     verification = None

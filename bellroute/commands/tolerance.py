@@ -6,7 +6,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from bellroute.plugins import find_algorithm, guarded
 from bellroute.questions.dials import DIALS
 from bellroute.questions.tolerances import tolerance
@@ -36,20 +36,20 @@ def command(network: str, plot: str | None, output: str | None, as_json: bool, *
       bellroute tolerance links.csv --request A C --min-fidelity 0.9 --vary gate_error
       bellroute tolerance links.csv --requests requests.csv --vary memory --node B --verify
     """
-    options.check_outputs([output, plot], [network, given["requests"], given["model"]])
-    options.check_plot(plot)
+    inputs.check_outputs([output, plot], [network, given["requests"], given["model"]])
+    inputs.check_plot(plot)
     with console.progress("Planning") as progress:
-        graph = options.load_network(network, given)
+        graph = inputs.load_network(network, given)
         found = tolerance(
             graph,
-            options.load_requests(graph, given),
+            inputs.load_requests(graph, given),
             given["vary"],
-            options.load_model(given, graph),
+            inputs.load_model(given, graph),
             node=given["node"],
             algorithm=given["algorithm"] and guarded(find_algorithm(given["algorithm"])),
             verify=given["verify"],
             progress=progress,
-            **options.algorithm_options(given),
+            **inputs.algorithm_options(given),
         )
     if output and found.plan:
         router.write_plan(found.plan, output)

@@ -6,7 +6,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import options
+from bellroute.commands import inputs, options
 from router.io.documents import dump_json
 from router.io.files import write_file
 
@@ -42,13 +42,13 @@ def command(
       bellroute verify plan.json --model werner
       bellroute verify plan.json --shots 20000 --seed 1
     """
-    options.check_outputs([output], [plan_file, given["model"]])
+    inputs.check_outputs([output], [plan_file, given["model"]])
     plan = router.read_plan(plan_file)
 
     import physics
 
     with console.progress("Verifying") as progress:
-        model = options.load_model(given, usual=plan.model)
+        model = inputs.load_model(given, usual=plan.model)
         sampling = {key: given[key] for key in ("shots", "seed", "confidence")}
         verification = physics.verify(plan, model, progress=progress, **sampling)
     if output:

@@ -1,0 +1,152 @@
+"""From the shared options to a network, a model and requests, and checks on the outputs."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import router
+from router import OptionError, RequestError
+from router.errors import warn
+from router.hardware.loading import ModelLike, warn_of_idle_keys, with_settings
+from router.io.files import check_writable
+from router.io.numbers import parse_number
+from router.topology.graphs import FLAGS, Graph
+
+Given = dict[str, Any]
+
+
+def load_network(name: str, given: Given) -> Graph:
+    """Read a network and fill in what the `network` options give."""
+    return fill(read_network(name, given), given)
+
+
+def read_network(name: str, given: Given) -> Graph:
+    """Read a network as it stands. If no other table is read, it must have all `--columns`."""
+    graph = router.read_network(name, encoding=given["encoding"], columns=given["columns"])
+    if not (given.get("requests") or given.get("measurements")):
+        given["columns"].check_found(at_last=True)
+    return graph
+
+
+def fill(graph: Graph, given: Given) -> Graph:
+    """Return a network with what the `network` options give."""
+    fidelity = given["link_fidelity"]
+    if fidelity is not None and ":" not in fidelity:
+        fidelity = parse_number(fidelity, "--link-fidelity", fraction=True)
+    capacity = parse_number(given["capacity"], "--capacity", mark=None)
+    others = given["from_length"], given["fibre"], given["slot_time"]
+    if all(value is None for value in (fidelity, capacity, *others)):
+        return graph
+    fibre = router.Fibre.parse(given["fibre"]) if given["fibre"] else None
+    filled = router.fill_links(
+        graph,
+        fidelity,
+        capacity,
+        seed=given["seed"],
+        from_length=given["from_length"],
+        fibre=fibre,
+        slot_time=given["slot_time"],
+    )
+    for key, value in (("fidelity", fidelity), ("capacity", capacity)):
+        if value is not None and all(key in link for *_, link in graph.edges(data=True)):
+            warn(f"{FLAGS[key]} changes nothing: every link has a {key} of its own")
+    return filled
+
+
+def load_model(
+    given: Given, graph: Graph | None = None, usual: ModelLike = "paper"
+) -> router.Model:
+    """Return `--model`, with the network's hardware if that is asked for, and then each `--set`."""
+    model = router.load_model(given["model"] or usual)
+    changes = parse_settings(given["settings"])
+    if given.get("file_hardware"):
+        if graph is None:
+            raise OptionError("--file-hardware needs a network")
+        timing = {key: changes[key] for key in changes.keys() & {"timing"}}
+        model = router.network_model(graph, model.replace(**timing))
+    if not changes:
+        return model
+    model = with_settings(model, changes)
+    warn_of_idle_keys(model)
+    return model
+
+
+def parse_settings(entries: Iterable[str]) -> dict[str, Any]:
+    """Return the keys and values of `--set`."""
+    changes = {}
+    for entry in entries:
+        key, _, text = (part.strip() for part in entry.rpartition("="))
+        if not (key and text):
+            raise OptionError(f"--set takes KEY=VALUE, as in gate_error=0.01, not {entry!r}")
+        words = {"true": True, "false": False, "none": None}
+        try:
+            changes[key] = (
+                words[text.lower()]
+                if text.lower() in words
+                else parse_number(text, key, fraction=True)
+            )
+        except router.FileError:
+            changes[key] = text.strip("\"'")
+    return changes
+
+
+def load_requests(graph: Graph, given: Given) -> list[router.Request]:
+    """Return the requests of the `requests` options: first those typed, then the table's."""
+    threshold = parse_number(given["min_fidelity"], "--min-fidelity", fraction=True)
+    typed, wants_all = given["request"], given["pairs"] == "max"
+    pairs = router.ALL_PAIRS if wants_all else parse_number(given["pairs"], "--pairs", mark=None)
+    if not typed and not given["requests"]:
+        raise RequestError("nothing to route: give --request SRC DST or --requests FILE")
+    if typed and threshold is None:
+        raise RequestError("--request needs --min-fidelity")
+    if len(weights := given["weight"] or [1] * len(typed)) != len(typed):
+        raise RequestError(
+            f"give one --weight for each --request, not {len(weights)} for {len(typed)}"
+        )
+    found = [
+        router.Request(
+            router.find_node(graph, source),
+            router.find_node(graph, destination),
+            threshold,
+            1 if pairs is None else pairs,
+            weight,
+        )
+        for (source, destination), weight in zip(typed, weights, strict=True)
+    ]
+    if given["requests"]:
+        found += router.read_requests(
+            given["requests"],
+            graph,
+            min_fidelity=threshold,
+            pairs=pairs,
+            encoding=given["encoding"],
+            columns=given["columns"],
+        )
+        given["columns"].check_found(at_last=True)
+    return found
+
+
+def algorithm_options(given: Given) -> Given:
+    """Return the seed, and those of the `tuning` options that were given."""
+    keys = {key for known in router.ALGORITHMS.values() for key in known}
+    return {key: value for key, value in given.items() if key in keys and value is not None}
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written or would replace something in use."""
+    taken = {os.path.realpath(path) for path in inputs if path and os.path.isfile(path)}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise OptionError(
+                f"{path} is already an input or output of this command; choose another name"
+            )
+        taken.add(os.path.realpath(path))
+
+
+def check_plot(path: str | None) -> None:
+    """Refuse, before any work, a picture of an unknown format."""
+    if path:
+        from bellroute.plots.figures import picture_format
+
+        picture_format(path)
