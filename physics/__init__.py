@@ -10,7 +10,8 @@ from physics.export import route_circuit, route_qasm
 from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import estimate_link, read_measurements
 from physics.simulate import simulate_pumping, simulate_round, simulate_route
-from physics.verification import LinkCheck, RouteCheck, Verification, verify
+from physics.verdicts import LinkCheck, RouteCheck, Verification
+from physics.verification import verify
 from router.version import __version__ as __version__
 
 __all__ = [

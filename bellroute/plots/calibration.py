@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from bellroute.plots.figures import COLOURS, GREY, colour, drawing
 from physics import Verification
 from physics.calibration.comparisons import ChainPoint, Ladder, RoundPoint
-from physics.verification import TOLERANCE
+from physics.verdicts import TOLERANCE
 from router.io.text import path_text, printable
 
 MOST_LINES = 200

@@ -23,7 +23,8 @@ from physics.calibration.findings import (
 )
 from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
-from physics.verification import Verification, verify
+from physics.verdicts import Verification
+from physics.verification import verify
 from router import FileError, Model, Plan, checks, load_model
 from router.hardware.loading import ModelLike
 from router.io.documents import parse_json

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import router
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, Outcome, RoundPoint
 from physics.lab.estimation import LinkEstimate
-from physics.verification import TOLERANCE, RouteCheck, Verification
+from physics.verdicts import TOLERANCE, RouteCheck, Verification
 from router.errors import counted, listed
 from router.plans.plan import unmet_text
 

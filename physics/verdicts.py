@@ -1,0 +1,202 @@
+"""The results of verification, and the verdicts that follow from them."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from physics.aer.sampling import Sample
+from physics.culprits import Culprit
+from router import Model
+from router.errors import counted
+from router.io.records import Record, Tabular
+from router.io.text import path_text
+from router.operations.yields import Part
+
+# Exact figures that differ by less than this are equal.
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class LinkCheck:
+    """One pool of a verified route that is made on one link. The paper's routes have one a hop.
+
+    Attributes:
+        source: The end nearer the route's source.
+        destination: The other end.
+        rounds: The purification rounds behind each of its pairs.
+        predicted_success: The chance that they all succeed, by the plan's model.
+        simulated_success: The same, from Aer.
+        simulated_fidelity: The fidelity of its pair as it enters the swaps, from Aer.
+    """
+
+    source: Any
+    destination: Any
+    rounds: int
+    predicted_success: float
+    simulated_success: float
+    simulated_fidelity: float
+
+
+@dataclass(frozen=True)
+class RouteCheck:
+    """One verified route.
+
+    Attributes:
+        request: Its request's place in the plan, from 0.
+        path: Its nodes.
+        min_fidelity: Its request's threshold.
+        promised: The fidelity that the plan states.
+        simulated: The exact fidelity from Aer's density matrices.
+        links: Its hops.
+        sample: The estimate from shots, if any were run.
+        delivered: The mean number of pairs that the plan states.
+        simulated_delivered: The same counts, with the chance of every round taken from Aer.
+        parts: The parts of its tree with their figures from Aer, each before those within it.
+        on_own_model: Whether it ran on just the hardware that it was planned for. Then it must
+            also give all that the plan states.
+        ready: On the clock, the seconds until its pairs are ready.
+        culprit: If it misses its threshold, the node or link that costs it most.
+    """
+
+    request: int
+    path: tuple[Any, ...]
+    min_fidelity: float
+    promised: float
+    simulated: float
+    links: tuple[LinkCheck, ...] = dataclasses.field(repr=False)
+    sample: Sample | None = None
+    delivered: float | None = None
+    simulated_delivered: float | None = None
+    parts: tuple[Part, ...] = dataclasses.field(default=(), repr=False)
+    on_own_model: bool = False
+    ready: float | None = None
+    culprit: Culprit | None = None
+
+    @property
+    def overstated(self) -> str | None:
+        """What the plan states more of than its own model gives: "fidelity", "pairs" or None."""
+        if not self.on_own_model:
+            return None
+        if self.promised > self.simulated + TOLERANCE:
+            return "fidelity"
+        stated, simulated = self.delivered or 0.0, self.simulated_delivered or 0.0
+        return "pairs" if stated > simulated + TOLERANCE * max(1.0, simulated) else None
+
+    @property
+    def margin(self) -> float:
+        """How far the simulated fidelity is above the threshold."""
+        return self.simulated - self.min_fidelity
+
+    @property
+    def meets_threshold(self) -> bool:
+        """Whether the simulated fidelity does."""
+        return self.margin >= -TOLERANCE
+
+    @property
+    def verdict(self) -> str:
+        """Either "pass" or "fail" by the margin; with shots, `Sample.verdict` decides.
+
+        Lucky shots never save a route that is `overstated`, or below its threshold exactly.
+        """
+        verdict = self.sample.verdict(self.min_fidelity) if self.sample else "pass"
+        is_lucky = verdict == "pass" and not self.meets_threshold
+        return "fail" if self.overstated or is_lucky else verdict
+
+    @property
+    def ok(self) -> bool:
+        """Whether the verdict is "pass"."""
+        return self.verdict == "pass"
+
+    @property
+    def weakest_link(self) -> LinkCheck:
+        """The hop whose pair has the lowest fidelity as it enters the swaps."""
+        return min(self.links, key=lambda link: link.simulated_fidelity)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the figures that follow from them, as JSON would hold them."""
+        return vars(self) | {
+            "path": list(self.path),
+            "links": [dict(vars(link)) for link in self.links],
+            "sample": self.sample and dataclasses.asdict(self.sample),
+            "parts": [dict(vars(part)) for part in self.parts],
+            "culprit": self.culprit and vars(self.culprit) | {"nodes": list(self.culprit.nodes)},
+            "overstated": self.overstated,
+            "margin": self.margin,
+            "verdict": self.verdict,
+            "ok": self.ok,
+            "weakest_link": [self.weakest_link.source, self.weakest_link.destination],
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Tabular):
+    """A verified plan.
+
+    Attributes:
+        model: The hardware that it was run on.
+        routes: Its routes, request by request.
+        seed: The seed of the shots, if any were run.
+        confidence: The level of each route's interval, if shots were run.
+        unmet: The places, from 0, of the requests whose throughput is below their demand. That is
+            the throughput on this hardware, of the routes that meet the threshold on it. None in a
+            calibration that was saved without it.
+        overbooked: The nodes at which the plan holds more qubits than this hardware has. Any makes
+            the verdict "fail".
+    """
+
+    model: Model
+    routes: tuple[RouteCheck, ...]
+    seed: int | None = None
+    confidence: float | None = None
+    unmet: tuple[int, ...] | None = None
+    overbooked: tuple[Any, ...] = ()
+
+    @property
+    def met(self) -> bool:
+        """Whether every request is known to be met. `ok` says only that no promise is broken."""
+        return self.unmet == () and not self.overbooked
+
+    @property
+    def verdict(self) -> str:
+        """The worst of the routes' verdicts: "fail", then "inconclusive", then "pass"."""
+        verdicts = {route.verdict for route in self.routes} | {"fail" for _ in self.overbooked}
+        return next((worst for worst in ("fail", "inconclusive") if worst in verdicts), "pass")
+
+    @property
+    def ok(self) -> bool:
+        """Whether every route passes."""
+        return self.verdict == "pass"
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route."""
+        keys = "min_fidelity", "promised", "simulated", "margin", "delivered", "simulated_delivered"
+        return [
+            {"request": route.request, "path": path_text(route.path)}
+            | {key: getattr(route, key) for key in (*keys, "verdict")}
+            | {"culprit": route.culprit and str(route.culprit)}
+            | {f"sample_{k}": v for k, v in (vars(route.sample) if route.sample else {}).items()}
+            for route in self.routes
+        ]
+
+    def _headline(self) -> str:
+        passed, unmet = sum(route.ok for route in self.routes), len(self.unmet or ())
+        return (
+            f"{self.verdict} on {self.model.name}, {passed} of {len(self.routes)} routes pass, "
+            f"{counted(unmet, 'request')} unmet"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `bellroute verify --json` prints."""
+        return {
+            "format": "bellroute-verification",
+            "version": self.model.version,
+            "ok": self.ok,
+            "verdict": self.verdict,
+            "met": self.met,
+            "overbooked": list(self.overbooked),
+            "unmet": None if self.unmet is None else list(self.unmet),
+            "model": self.model.to_dict(),
+            "seed": self.seed,
+            "confidence": self.confidence,
+            "routes": [route.to_dict() for route in self.routes],
+        }
