@@ -23,6 +23,7 @@ from router.algorithms.optimising.screening import MANY
 from router.algorithms.optimising.search import Search
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
+from router.algorithms.resources import Resource
 from router.algorithms.search.work import Effort
 from router.plans.request import Request
 from router.plans.route import Route
@@ -75,6 +76,11 @@ class Planner:
         if not network.model.needs_q_tree:
             with network.unbooked():
                 self._run_algorithm_3()
+
+    @property
+    def prices(self) -> dict[Resource, float]:
+        """The programme's price of each link and memory that has one."""
+        return self._solution.prices if self._solution else {}
 
     def improve(self) -> None:
         """Search for better plans."""

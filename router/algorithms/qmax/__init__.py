@@ -14,19 +14,19 @@ from router.algorithms.resources import Choice
 from router.operations.ladder import rung_after
 from router.plans.request import Request
 
-# The share of the time after the first plan that the bound may take. With many requests it would
-# hardly tighten in that time, and the plan has more use for it.
-BOUND, BOUND_IF_MANY = 0.45, 0.15
+# The share of the time after the first plan that the bound may take.
+BOUND = 0.45
 
 
 def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
     """Return the best plan of pumping routes that is found in time. `Planner` has the options."""
     planner = Planner(network, requests, Ladders(), **options)
     planner.start()
-    share = BOUND if len(requests) <= MANY else BOUND_IF_MANY
     with network.unbooked():
         known = _choices(network, planner.outcome())
-        bound = upper_bound(network, requests, known, share_of_time(share, planner.deadline))
+        bound = upper_bound(
+            network, requests, known, planner.prices, share_of_time(BOUND, planner.deadline)
+        )
     planner.improve()
     outcome = planner.outcome()
     outcome.bound = bound

@@ -46,9 +46,10 @@ def upper_bound(
     network: Network,
     requests: Sequence[Request],
     known: Iterable[tuple[int, Choice]],
+    first_prices: Prices,
     deadline: float,
 ) -> float:
-    """Return the limit, starting from some routes with their requests' numbers.
+    """Return the limit, starting from some routes with their requests' numbers, and prices.
 
     The network must be unbooked. The programme's prices swing from pass to pass, so routes are
     first sought halfway between them and the prices that gave the best limit so far.
@@ -63,6 +64,9 @@ def upper_bound(
     pricer, solution = _Pricer(network, requests, programme), programme.solve(deadline)
     centre: Prices = {}
     least = math.inf
+    if solution and first_prices:
+        centre, (_, least) = first_prices, pricer.add_routes(solution, first_prices, FINE, deadline)
+        best, solution = min(best, least), programme.solve(deadline) or solution
     for spread, until in ((ROUGH, share_of_time(ROUGH_TIME, deadline)), (FINE, deadline)):
         is_steadied = bool(centre)
         for _ in range(MOST_PASSES):
