@@ -7,7 +7,6 @@ from router.algorithms.network import Network
 from router.algorithms.optimising.deadlines import share_of_time
 from router.algorithms.optimising.families import Ladders
 from router.algorithms.optimising.planner import Planner
-from router.algorithms.optimising.screening import MANY
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.bound import upper_bound
 from router.algorithms.resources import Choice
