@@ -10,7 +10,5 @@ myst_heading_anchors = 3
 default_role = "literal"
 napoleon_use_ivar = True
 autodoc_typehints = "none"
-autodoc_default_options = {
-    "members": True,
-    "inherited-members": "list,tuple,BaseModel,ValueError,UserWarning",
-}
+autodoc_default_options = {"members": True}
+toc_object_entries = False

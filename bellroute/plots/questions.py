@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bellroute.plots.figures import GREY, MARKERS, colour, drawing, save
 from bellroute.questions.frontiers import PLANNERS, Frontier
@@ -39,6 +39,7 @@ def plot_frontier(found: Frontier, path: FilePath | None) -> Figure:
         if max(pairs) > LOG_RATIO * min(pairs):
             axes.set_yscale("log")
             axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         else:
             axes.set_ylim(bottom=0)
         axes.set(
