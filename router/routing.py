@@ -150,20 +150,21 @@ def _assemble(
         )
         reason = explain(network, request, number, outcome, name)
         # A prediction within rounding error of the threshold is the threshold.
-        lifted = (
+        lifted = [
             dataclasses.replace(r, fidelity=request.min_fidelity)
             if 0 < request.min_fidelity - r.fidelity < 2e-12
             else r
             for r in found
-        )
+        ]
         allocations.append(Allocation(request, tuple(lifted), reason))
-    _warn_of_rare_routes([route for found in outcome.routes for route in found])
+    routes = [route for found in outcome.routes for route in found]
+    _warn_of_rare_routes(routes)
     slot_time = network.graph.graph.get("slot_time")
-    warn_of_late_routes((r.ready for found in outcome.routes for r in found), slot_time)
+    warn_of_late_routes((route.ready for route in routes), slot_time)
     for note in outcome.notes:
         warn(note)
-    paths = [route.path for found in outcome.routes for route in found]
-    channels = dict.fromkeys(channel for path in paths for channel in network.channels(path))
+    paths = [route.path for route in routes]
+    channels = dict.fromkeys(itertools.chain(*map(network.channels, paths)))
     links = list(map(network.link, channels))
     warn_of_missing_lengths(links, network.model)
     return Plan(

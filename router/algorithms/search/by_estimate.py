@@ -49,23 +49,19 @@ class EstimateSearch(RouteSearch[Hop]):
         # A price may leave out that two hops share a memory, and is the surer a bound for it.
         self._shares_memory &= not per_pair
 
-    def _key(self, cost: float, low: float, high: float, swaps: float) -> float:
-        """Return the key, from what each estimate leaves for the rest after its refund."""
-        rest = low if low > high else high
+    def _is_due(
+        self, label: Label, hop: Hop | None, cost: float, rest: float, swaps: float
+    ) -> bool:
+        """Tell whether this cost and bound on the rest are within the level. If not, put it off."""
         if rest > 0:
+            if rest == math.inf:
+                return False
             cost += rest
-        if self._per_pair or rest == math.inf:
-            return cost / swaps
-        return math.ceil(cost - ROUNDING)
-
-    def _refunds(self, fidelity: float) -> tuple[float, float]:
-        bracket = self._bracket
-        slack = bracket.allowed - self._model.loss(fidelity)
-        return bracket.low.multiplier * slack, bracket.high.multiplier * slack
-
-    def _put_off(self, key: float, label: Label, hop: Hop | None) -> None:
-        if key < math.inf:
-            heappush(self._queue, (key, label.rank, next(self._order), label, hop))
+        key = cost / swaps if self._per_pair else math.ceil(cost - ROUNDING)
+        if key <= self._level:
+            return True
+        heappush(self._queue, (key, label.rank, next(self._order), label, hop))
+        return False
 
     def _is_needless(self, label: Label, front: list[Label]) -> bool:
         if not self._grain:
@@ -78,59 +74,49 @@ class EstimateSearch(RouteSearch[Hop]):
         return True
 
     def _settle(self, label: Label, work: Work) -> bool:
-        low, high, node, cost = self._bracket.low, self._bracket.high, label.node, label.cost
-        low_refund, high_refund = self._refunds(label.fidelity)
-        key = self._key(
-            cost, low.rest(node) - low_refund, high.rest(node) - high_refund, label.swaps
-        )
-        if label.step and key > self._level:  # the estimates have grown since it was queued
-            self._put_off(key, label, None)
-            return False
-        channels = self._network[node]
+        low, high, cost, swaps = self._bracket.low, self._bracket.high, label.cost, label.swaps
+        slack = self._bracket.allowed - self._model.loss(label.fidelity)
+        low_refund, high_refund = low.multiplier * slack, high.multiplier * slack
+        rest = max(low.rest(label.node) - low_refund, high.rest(label.node) - high_refund)
+        if label.step and not self._is_due(label, None, cost, rest, swaps):
+            return False  # the estimates have grown since it was queued
+        channels = self._network[label.node]
         low.approach(channels)
         if high is not low:
             high.approach(channels)
         for other, channel in channels.items():
+            hop = other, channel, 0, math.inf
             if not label.step:  # the estimates count a swap that the first hop does not have
-                self._resume(label, (other, channel, 0, math.inf), work)
+                self._resume(label, hop, work)
             elif channel is not label.step[1]:
-                by_low = low.rest_over(channel, other) - low_refund
-                by_high = high.rest_over(channel, other) - high_refund
-                if (key := self._key(cost, by_low, by_high, label.swaps)) <= self._level:
-                    self._resume(label, (other, channel, 0, math.inf), work)
-                else:
-                    self._put_off(key, label, (other, channel, 0, math.inf))
+                rest = low.rest_over(channel, other) - low_refund
+                if high is not low:
+                    rest = max(rest, high.rest_over(channel, other) - high_refund)
+                if self._is_due(label, hop, cost, rest, swaps):
+                    self._resume(label, hop, work)
         return True
 
     def _resume(self, label: Label, rest: Hop, work: Work) -> int:
         """Make a label for each rung of a hop that is within the level, and put off the others."""
-        model, bracket, (node, channel, index, stop) = self._model, self._bracket, rest
-        low, high = bracket.low.rest(node), bracket.high.rest(node)
+        model, bracket, floor = self._model, self._bracket, self._floor
+        node, channel, index, stop = rest
         ceiling = 1.0 if bracket.ceilings is None else bracket.ceilings.get(node, 0.0)
         (x, y, z), swaps = self._swapped(label)
-        if ceiling < 1 and model.ceiling(x, y, z, ceiling) < self._floor:
+        if ceiling < 1 and model.ceiling(x, y, z, ceiling) < floor:
             return 0
-        low_if_perfect, high_if_perfect = self._refunds(label.fidelity)
+        if_perfect = bracket.rest(node, label.fidelity) if index + 1 < stop else 0.0
         while rung := channel.rung(index):
             charge, (hx, hy, hz) = bracket.charge(channel, rung), rung.factors
             factors, cost = (hx * x, hy * y, hz * z), label.cost + charge
             fidelity = model.fidelity(*factors)
-            if fidelity >= self._floor and (
-                ceiling == 1 or model.ceiling(*factors, ceiling) >= self._floor
-            ):
-                low_refund, high_refund = self._refunds(fidelity)
-                key = self._key(cost, low - low_refund, high - high_refund, swaps)
-                if key <= self._level:
+            if fidelity >= floor and (ceiling == 1 or model.ceiling(*factors, ceiling) >= floor):
+                this_rung = node, channel, index, index + 1
+                if self._is_due(label, this_rung, cost, bracket.rest(node, fidelity), swaps):
                     self._add((label, channel, rung), node, cost, factors, fidelity, swaps)
-                else:
-                    self._put_off(key, label, (node, channel, index, index + 1))
             index += 1
-            if index >= stop:
-                break
             # A higher rung takes one more pair at least, and at best makes this hop perfect.
             cost += charge / (rung.rounds + 1)
-            key = self._key(cost, low - low_if_perfect, high - high_if_perfect, swaps)
-            if key > self._level:
-                self._put_off(key, label, (node, channel, index, stop))
+            higher = node, channel, index, stop
+            if index >= stop or not self._is_due(label, higher, cost, if_perfect, swaps):
                 break
         return 0

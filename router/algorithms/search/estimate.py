@@ -120,15 +120,20 @@ class Estimate:
             cost = self._charge(channel, rung)
             if rung.fidelity >= self._floor:
                 if (loss := rung.loss) is None:
-                    model, (x, y, z) = self._network.model, rung.factors
-                    # Every hop but the first comes with a swap, at whichever end is the nearer.
-                    swaps = (model.node(end).swap_factors for end in channel.ends)
-                    sx, sy, sz = map(max, *swaps) if model.nodes else model.swap_factors
-                    loss = rung.loss = model.loss(model.fidelity(x * sx, y * sy, z * sz))
+                    loss = rung.loss = self._loss_of(channel, rung)
                 if (weight := cost + self.multiplier * loss) < best:
                     best, rounds, its_loss = weight, rung.rounds, loss
             index, least = index + 1, cost + cost / (rung.rounds + 1)
         return best, rounds, its_loss
+
+    def _loss_of(self, channel: Channel, rung: Rung) -> float:
+        """Return a hop's loss with the better of its ends' swaps: all but the first have one."""
+        model = self._network.model
+        if model.swaps_are_perfect:
+            return model.loss(rung.fidelity)
+        x, y, z = rung.factors
+        sx, sy, sz = map(max, *(model.node(end).swap_factors for end in channel.ends))
+        return model.loss(model.fidelity(x * sx, y * sy, z * sz))
 
 
 class Bracket:
@@ -151,7 +156,7 @@ class Bracket:
     """
 
     def __init__(self, network: Network, request: Request, charge: Charge, guess: float) -> None:
-        self.charge = charge
+        self.charge, self._loss = charge, network.model.loss
         self.allowed = network.model.loss(request.floor)
         self._make = partial(Estimate, network, request, charge)
         unit = guess / max(self.allowed, 1e-6)
@@ -170,6 +175,13 @@ class Bracket:
             self.is_doubtful = estimate.source_loss > NEAR_ENOUGH * self.allowed
             if not self.is_doubtful:
                 break
+
+    def rest(self, node: Node, fidelity: float) -> float:
+        """Return a lower bound on the rest's cost, for a route with this fidelity at a node."""
+        low, high, slack = self.low, self.high, self.allowed - self._loss(fidelity)
+        by_low = low.settled.get(node, low.radius) - low.multiplier * slack
+        by_high = high.settled.get(node, high.radius) - high.multiplier * slack
+        return by_low if by_low > by_high else by_high
 
     def refine(self, work: Work) -> None:
         """Close in on the best multiplier, unless `restart` saw far enough to do so.
