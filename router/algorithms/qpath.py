@@ -29,6 +29,8 @@ USUAL_PAIRS = 2.5
 MOST_ENTRIES, MOST_KEPT = 3 * 10**8, 2 * 10**7
 # Up to this many links it is used from the start, as it is on a prepared network.
 FEW_LINKS = 150
+# A large network's table is renewed if a search takes so many labels, or passes it by so much cost.
+STALE_LABELS, STALE_COSTS = 3000, 8
 
 
 def allocate(
@@ -100,7 +102,14 @@ class QPath:
         if not table.restart(work):
             return None
         search = self._search = TableSearch(self._network, self._request, table, wanted)
-        self._finish(search, work)
+        if table.is_stale:
+            search.run(work, STALE_LABELS, table.least + STALE_COSTS)
+            if not (search.found or search.needs_whole):
+                if not table.restart(work, afresh=True):
+                    return None
+                search = self._search = TableSearch(self._network, self._request, table, wanted)
+        if not table.is_stale:
+            self._finish(search, work)
         if search.needs_whole:
             return self._by_table(CostTable(self._network, self._request, True), wanted, work)
         return search.found

@@ -47,6 +47,8 @@ def explain(
             return f"out of time: {algorithm} needs a longer time limit"
         return f"capacity used up, or out of reach: {algorithm} spent its time on likelier requests"
     if not QPath(network, request, outcome.effort)(1):
+        if is_past(outcome.effort.deadline):
+            return f"capacity used up, or out of reach: {algorithm} had no time to tell which"
         return _cut_off(network, request) or _out_of_reach(network, request, outcome.effort)
     return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
 

@@ -20,6 +20,7 @@ REGIMES = [
     {"network.FIRST_RUNGS": 2},
     {"network.FIRST_RUNGS": 2, "qpath.PATIENCE": 0, "search.table.DOUBT": 1},
     {"search.table.MOST_RENEWED": 0},
+    {"search.table.MOST_RENEWED": 0, "qpath.STALE_COSTS": 1, "network.FIRST_RUNGS": 3},
     LARGE,
     LARGE | {"qpath.PATIENCE": 0},
     LARGE | {"qpath.PATIENCE": 0, "qpath.MOST_ENTRIES": 0},
@@ -67,7 +68,7 @@ def test_the_best_fidelity_in_reach_is_reported_and_can_be_asked_for(seed, model
     request = Request(0, 1, 1.0)
     best = max((fidelity for *_, fidelity in support.every_route(graph, request, model)), default=1)
     reason = router.route(graph, [request], model=model).requests[0].shortfall
-    if best < 1 - 1e-9:
+    if best < 1 - 1e-14:
         shown = float(re.fullmatch(r"threshold out of reach by pumping: .* (0\.\d+);.*", reason)[1])
         assert -1e-9 <= best - shown < 1.1e-4
         assert shown < 0.5 or router.route(graph, [Request(0, 1, shown)], model=model).routes

@@ -20,8 +20,7 @@ from router.topology.graphs import Node
 ROUNDING = 1e-12
 # At this much above the last route's cost, it pays to work out what is in reach at any cost.
 DOUBT = 20
-# With more entries in its ladders, a network's table is not made anew for each route. It is then a
-# little hopeful, as it takes no account of what has been booked since.
+# With more entries in its ladders, a network's table is renewed only when a search asks for that.
 MOST_RENEWED = 200_000
 # The steps of work that numpy's calls for one cost take, however small the arrays.
 STEPS_PER_COST = 6
@@ -35,6 +34,7 @@ class CostTable:
     Attributes:
         cut: The rounds from which on it takes a hop as perfect. Unless it `is_whole`, it has only
             the first rungs of each ladder, which is far quicker.
+        is_stale: Whether it takes no account of the latest bookings.
         least: No route costs less than this.
         last: Past this cost, if that is known, the table no longer changes.
     """
@@ -54,11 +54,12 @@ class CostTable:
         self._onward = np.zeros((len(self._no_swap), 2 * DOUBT, len(self._arcs.ends)))
         self._onward[:, -1] = self._arcs.ends == self._arcs.places[request.destination]
         self._go_back(0)
-        self.least = 0
+        self.least, self.is_stale = 0, False
 
-    def restart(self, work: Work) -> bool:
+    def restart(self, work: Work, afresh: bool = False) -> bool:
         """Begin a search on the capacity that is left. Returns False if no route exists."""
-        if self._cost and self._factors.size <= MOST_RENEWED:
+        self.is_stale = bool(self._cost) and not afresh and self._factors.size > MOST_RENEWED
+        if self._cost and not self.is_stale:
             self._renew()
         if not self._suffices(self._best):
             self.reach(self.least + DOUBT, work, until_enough=True)
@@ -93,7 +94,10 @@ class CostTable:
     def reach(self, cost: int, work: Work, until_enough: bool = False) -> None:
         """Extend the table to this cost, or only until the source's factors are enough."""
         while cost >= self._onward.shape[1]:
-            self._onward = np.concatenate([np.zeros_like(self._onward), self._onward], axis=1)
+            count, costs, arcs = self._onward.shape
+            grown = np.zeros((count, 2 * costs, arcs))  # which takes memory only as it is filled
+            grown[:, costs:] = self._onward
+            self._onward = grown
         factors, onward, rungs, start = self._factors, self._onward, self._rungs, self._cost
         firsts, ends, best = self._arcs.firsts, self._arcs.ends, self._best
         best_product = _at_once if factors.size <= MOST_RENEWED else _in_pieces
