@@ -17,8 +17,9 @@ from router.algorithms.search.estimate import Bracket
 from router.algorithms.search.quick import quick_route
 from router.algorithms.search.table import CostTable
 from router.algorithms.search.work import Effort, OutOfWork, Work
-from router.errors import OptionError, listed
+from router.errors import OptionError
 from router.operations.ladder import Rung
+from router.plans.plan import requests_text
 from router.plans.request import Request
 
 # After this many labels, and one more for every four links, it pays to read the whole network.
@@ -42,11 +43,11 @@ def allocate(
     effort = Effort(exact)
     outcome = greedy.allocate(partial(QPath, effort=effort), network, requests, **options)
     outcome.effort = effort
-    if unproven := [n for n, request in enumerate(requests, 1) if request in effort.unproven]:
+    if unproven := [n for n, request in enumerate(requests) if request in effort.unproven]:
         outcome.notes.append(
-            f"the exact search ran out of steps for request{'s' * (len(unproven) > 1)} "
-            f"{listed(unproven, 30)}: the routes meet the threshold, but their cost is not proven "
-            "least; --exact (exact=True in Python) searches to the end"
+            f"the exact search ran out of steps for {requests_text(unproven)}: the routes meet the "
+            "threshold, but their cost is not proven least; --exact (exact=True in Python) "
+            "searches to the end"
         )
     return outcome
 
@@ -97,18 +98,18 @@ class QPath:
             and cost * network.arc_entries() <= MOST_ENTRIES
         )
 
-    def _by_table(self, table: CostTable, wanted: float, work: Work) -> Choice | None:
+    def _by_table(
+        self, table: CostTable, wanted: float, work: Work, afresh: bool = False
+    ) -> Choice | None:
         self._table = table
-        if not table.restart(work):
+        if not table.restart(work, afresh):
             return None
         search = self._search = TableSearch(self._network, self._request, table, wanted)
         if table.is_stale:
             search.run(work, STALE_LABELS, table.least + STALE_COSTS)
             if not (search.found or search.needs_whole):
-                if not table.restart(work, afresh=True):
-                    return None
-                search = self._search = TableSearch(self._network, self._request, table, wanted)
-        if not table.is_stale:
+                return self._by_table(table, wanted, work, afresh=True)
+        else:
             self._finish(search, work)
         if search.needs_whole:
             return self._by_table(CostTable(self._network, self._request, True), wanted, work)

@@ -246,7 +246,11 @@ class Plan(Tabular):
         }
 
 
+def requests_text(places: Sequence[int]) -> str:
+    """Return "request 2" or "requests 2, 5" for these places, counted from 1."""
+    return f"request{'s' * (len(places) > 1)} {listed((place + 1 for place in places), 30)}"
+
+
 def unmet_text(places: Sequence[int]) -> str:
-    """Return the sentence that names these requests, counted from 1, as unmet."""
-    numbers = listed((place + 1 for place in places), 30)
-    return f"The demand is not met for request{'s' * (len(places) > 1)} {numbers}."
+    """Return the sentence that names these requests as unmet."""
+    return f"The demand is not met for {requests_text(places)}."

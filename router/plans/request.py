@@ -47,6 +47,11 @@ class Request:
         """The least computed fidelity that meets the threshold, allowing for rounding error."""
         return self.min_fidelity - min(1e-12, (1 - self.min_fidelity) / 1000)
 
+    @property
+    def safe_floor(self) -> float:
+        """The floor for a search in arrays. It leaves half that error to the prediction."""
+        return (self.floor + self.min_fidelity) / 2
+
     def is_met_by(self, pairs: float) -> bool:
         """Tell whether this many pairs meet the demand, allowing for rounding error."""
         return pairs >= self.pairs * (1 - 1e-12)

@@ -46,8 +46,7 @@ class Designer:
 
     def __init__(self, menus: Menus, requests: Sequence[Request], rng: random.Random) -> None:
         self.menus, self._requests, self._rng = menus, requests, rng
-        # Half of the rounding error that a threshold forgives is left for the exact prediction.
-        self.floors = [(request.floor + request.min_fidelity) / 2 for request in requests]
+        self.floors = [request.safe_floor for request in requests]
         model = menus.model
         if model.product_rule:  # see `Menus.pair`
             self.floors = [fidelity_of((floor,) * 3) for floor in self.floors]

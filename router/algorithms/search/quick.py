@@ -56,8 +56,7 @@ def _search(arcs: Arcs, network: Network, request: Request) -> list[tuple[np.nda
     """Return for each cost from 1 the rounds of each node's first hop, and the node it leads to."""
     factors, source = arcs.factors, arcs.places[request.source]
     count, rungs, size = factors.shape
-    # Half of the rounding error that a threshold forgives is left for the exact prediction.
-    needed = needed_sum(network.model, (request.floor + request.min_fidelity) / 2)
+    needed = needed_sum(network.model, request.safe_floor)
     # By cost, latest first: the factors of each node's route, and the qubits that it leaves there.
     best = np.zeros((count, rungs, len(arcs.nodes)))
     best[:, 0, arcs.places[request.destination]] = 1
