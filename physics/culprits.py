@@ -6,8 +6,8 @@ from typing import Any
 from physics.aer.stages import Stages
 from router import Model, Route
 from router.hardware.states import PERFECT
+from router.operations.execution import RawLinks
 from router.operations.prediction import predict
-from router.operations.schedule import RawLinks
 from router.operations.trees import Ends
 
 # The router's formulas pick this many suspects for Aer to decide among. They cannot if there is

@@ -7,7 +7,7 @@ from physics.aer.workshop import Workshop
 from router import LimitError, Model, OptionError, Plan, checks
 from router.hardware.states import PERFECT
 from router.limits import MAX_CIRCUIT_PAIRS
-from router.operations.schedule import RawLink
+from router.operations.execution import RawLink
 from router.plans.auditing import check_plan
 
 

@@ -12,7 +12,7 @@ from physics.verdicts import TOLERANCE, LinkCheck, RouteCheck, Verification
 from router import Model, Plan, Route, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
-from router.operations.schedule import Made
+from router.operations.execution import Made
 from router.operations.yields import Yield, parts_of
 from router.plans.auditing import check_plan, overbooked_memories
 from router.plans.route import raw_links, warn_of_late_routes, warn_of_missing_lengths

@@ -30,7 +30,9 @@ from router.topology.nodes import positions, unknown_node
 RARE = 0.005
 
 
-def _on_demand(name: str, network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
+def _with_solver(
+    name: str, network: Network, requests: Sequence[Request], **options: Any
+) -> Outcome:
     """Run a planner whose module loads the solver."""
     outcome: Outcome = importlib.import_module(SOLVER_MODULES[name]).allocate(
         network, requests, **options
@@ -46,8 +48,8 @@ _BUILT_IN: dict[str, tuple[Callable[..., Outcome], tuple[str, ...]]] = {
     "q-path": (qpath.allocate, ("alpha", "beta", "order", "exact", "seed")),
     "q-leap": (partial(greedy.allocate, QLeap), ("alpha", "beta", "order", "seed")),
     "baseline": (baseline.allocate, ("paths",)),
-    "q-max": (partial(_on_demand, "q-max"), ("time_limit", "objective", "seed")),
-    "q-tree": (partial(_on_demand, "q-tree"), ("time_limit", "objective", "seed")),
+    "q-max": (partial(_with_solver, "q-max"), ("time_limit", "objective", "seed")),
+    "q-tree": (partial(_with_solver, "q-tree"), ("time_limit", "objective", "seed")),
 }
 
 #: The built-in algorithms, with the names of their options.

@@ -22,8 +22,8 @@ from circuits.steps import Join, Raw, Round, Step, Twirl, Wait, in_order
 from physics.aer.workshop import Workshop
 from router import Model
 from router.hardware.states import State
+from router.operations.execution import Made, RawLinks
 from router.operations.ladder import ANY_ENDS
-from router.operations.schedule import Made, RawLinks
 from router.operations.trees import Tree
 
 Matrix = NDArray[np.complex128]

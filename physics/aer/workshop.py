@@ -6,7 +6,7 @@ from circuits.steps import Step, Steps
 from physics.aer.noise import NodeNoise, twirl_channel
 from router import Model
 from router.hardware.states import PERFECT, State
-from router.operations.schedule import Made, RawLinks, carry_out
+from router.operations.execution import Made, RawLinks, carry_out
 from router.operations.trees import Ends, Tree
 from router.topology.graphs import Node
 

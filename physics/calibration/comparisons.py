@@ -9,10 +9,10 @@ import router
 from physics.aer.stages import Progress, Stages
 from router.hardware.states import PERFECT, State
 from router.limits import MAX_ROUNDS
+from router.operations.execution import RawLink
 from router.operations.ladder import ANY_ENDS, climb
 from router.operations.prediction import predict
 from router.operations.purification import pumping_on
-from router.operations.schedule import RawLink
 from router.operations.trees import pumping
 
 GRID = tuple(n / 20 for n in range(10, 21))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from router.hardware.models import Model
 from router.hardware.states import Correlations, State, correlations, fidelity_of
-from router.operations.schedule import Made, RawLinks, carry_out
+from router.operations.execution import Made, RawLinks, carry_out
 from router.operations.trees import Ends, Tree
 from router.topology.graphs import Node
 

@@ -11,9 +11,9 @@ from router.hardware.loading import ModelLike, load_model
 from router.hardware.models import Model
 from router.hardware.states import Correlations, State, check_state, correlations
 from router.limits import MAX_ROUNDS
+from router.operations.execution import RawLink, RawLinks
 from router.operations.ladder import climb, rung_after
 from router.operations.prediction import predict
-from router.operations.schedule import RawLink, RawLinks
 from router.operations.trees import Tree, pumping
 from router.topology.graphs import Node
 

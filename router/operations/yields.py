@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from router.operations.counts import Counts, least
-from router.operations.schedule import Made
+from router.operations.execution import Made
 from router.operations.trees import Leaf, Purify, Tree, pumping
 from router.topology.graphs import Node
 

@@ -13,9 +13,9 @@ from router.errors import counted, warn
 from router.hardware.models import Model
 from router.hardware.states import State
 from router.operations.counts import Counts
+from router.operations.execution import RawLink, RawLinks
 from router.operations.ladder import Rung
 from router.operations.prediction import predict
-from router.operations.schedule import RawLink, RawLinks
 from router.operations.trees import Ends, Tree, as_pumping
 from router.operations.yields import Yield
 from router.topology.graphs import Node

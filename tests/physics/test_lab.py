@@ -12,9 +12,9 @@ from qiskit.quantum_info import DensityMatrix, random_unitary
 
 import physics
 import router
+from router.operations.execution import RawLink
 from router.operations.parsing import check_tree
 from router.operations.prediction import predict
-from router.operations.schedule import RawLink
 from tests import support
 from tests.physics.test_calibration import planted
 

@@ -1,7 +1,7 @@
 """Swaps, rounds and waits along one path, on single pairs or on arrays of them.
 
-These are the rules of `router.operations.schedule`, in a form that builds a tree up from its leaves
-without knowing the rest of it. Every route is predicted anew by that schedule in the end.
+These are the rules of `router.operations.execution`, in a form that builds a tree up from its leaves
+without knowing the rest of it. Every route is predicted anew by `carry_out` in the end.
 """
 
 import itertools

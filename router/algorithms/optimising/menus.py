@@ -14,8 +14,8 @@ from router.algorithms.resources import Channel
 from router.hardware.models import Model
 from router.hardware.spans import Span
 from router.hardware.states import correlations, fidelity_of
+from router.operations.execution import Made, RawLink
 from router.operations.prediction import PredictedPair, predict
-from router.operations.schedule import Made, RawLink
 from router.operations.trees import Ends, Leaf, Purify, Tree
 
 # A large shape is dropped if a cheaper one has no more than this many times its error.
