@@ -4,10 +4,12 @@ The router's formulas are one such machine, and the circuits that test them are 
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from router.hardware.models import Model
 from router.hardware.states import State
+from router.operations.timing import Hold, timing_of
 from router.operations.trees import Ends, Leaf, Purify, Tree
 from router.topology.graphs import Node
 
@@ -54,7 +56,7 @@ class Made(Generic[Pair], NamedTuple):
         swap_success: The chance that its own swaps succeed. A failure leaves no pair.
         is_hop: Whether it is all that is done on one link before a swap or the route's end.
         ready: On the clock, the seconds from the making of the raw pairs until it can be used.
-        km: On the clock, the length of its path.
+        km: The length of its path.
     """
 
     part: Tree
@@ -80,27 +82,26 @@ def carry_out(
 ) -> list[Made[Pair]]:
     """Return what each part makes, in the order of `Tree.walk`. The last is the route's pair."""
     made: list[Made[Pair]] = []
+    timing = timing_of(model)
+
+    def hold_at(ends: Ends) -> Hold[Pair]:
+        return lambda pair, seconds: machine.hold(pair, ends, seconds)
 
     def hand_on(index: int) -> Made[Pair]:
         pool = made[index]
         if len(pool.path) == 2:
-            pair = (
-                pool.pair if model.on_clock else machine.hold(pool.pair, pool.path, model.hold_time)
-            )
+            pair = timing.when_handed_on(pool.pair, hold_at(pool.ends))
             made[index] = pool._replace(pair=pair, is_hop=True)
         return made[index]
 
     def raw(leaf: Leaf) -> Made[Pair]:
         state, km = links(leaf.ends)
-        pair = machine.raw(state)
-        if not model.on_clock:
-            return Made(leaf, leaf.ends, pair, 1.0)
-        pair = machine.hold(pair, leaf.ends, model.hold_time)
-        return Made(leaf, leaf.ends, pair, 1.0, False, model.hold_time, km)
+        pair, ready = timing.when_made(machine.raw(state), hold_at(leaf.ends))
+        return Made(leaf, leaf.ends, pair, 1.0, False, ready, km)
 
     def together(pools: list[Made[Pair]]) -> tuple[list[Pair], float]:
         """Return the pools' pairs at the moment when the last is ready, and that moment."""
-        start = max(pool.ready for pool in pools)
+        start = reduce(timing.start, [pool.ready for pool in pools])
         return [
             machine.wait(pool.pair, pool.ends, start - pool.ready)
             if pool.ready < start
@@ -110,9 +111,9 @@ def carry_out(
 
     def purify(part: Tree, pools: list[Made[Pair]]) -> Made[Pair]:
         (pairs, start), path, km = together(pools), pools[0].path, pools[0].km
-        seconds = model.round_wait(len(path) - 1, km)
+        seconds = timing.round_time(len(path) - 1, km)
         pair = machine.purify(pairs[0], pairs[-1], pools[0].ends, seconds)
-        return Made(part, path, pair, 1.0, False, start + seconds if model.on_clock else 0.0, km)
+        return Made(part, path, pair, 1.0, False, timing.end(start, seconds), km)
 
     def swap(part: Tree, pools: list[Made[Pair]]) -> Made[Pair]:
         (pair, *others), start = together(pools)
@@ -120,9 +121,10 @@ def carry_out(
         for other, node in zip(others, nodes, strict=True):
             pair = machine.swap(pair, other, node)
         path = (pools[0].path[0], *(node for pool in pools for node in pool.path[1:]))
-        if seconds := model.swap_wait(km):
+        if seconds := timing.swap_time(km):
             pair = machine.wait(pair, (path[0], path[-1]), seconds)
-        return Made(part, path, pair, model.swap_chance(nodes), False, start + seconds, km)
+        ready = timing.end(start, seconds)
+        return Made(part, path, pair, model.swap_chance(nodes), False, ready, km)
 
     def make(part: Tree, inputs: list[int]) -> int:
         if isinstance(part, Leaf):

@@ -1,17 +1,16 @@
 """Swaps, rounds and waits along one path, on single pairs or on arrays of them.
 
-These are the rules of `router.operations.execution`, in a form that builds a tree up from its leaves
-without knowing the rest of it. Every route is predicted anew by `carry_out` in the end.
+This builds a tree up from its leaves without knowing the rest of it, by the rules of
+`router.operations.timing`. Every route is predicted anew by `carry_out` in the end.
 """
 
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from router.hardware.models import Model
 from router.hardware.spans import Span, decayed
+from router.operations.timing import timing_of
 from router.topology.graphs import Node
 
 # A pair's three correlations, as numbers or as arrays. On the clock there follow: when it is ready;
@@ -19,19 +18,19 @@ from router.topology.graphs import Node
 Pair = Any
 
 
-class FixedTiming:
-    """Waits that do not depend on the rest of the tree."""
+class PlainPairs:
+    """Operations on pairs that are only their correlations, which is enough with fixed timing."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self.timing = timing_of(model)
 
     def raw(self, pair: Pair, span: Span) -> Pair:
         """Return a link's raw pair."""
-        return pair
+        return self.timing.when_made(pair, span.wait)[0]
 
     def hold(self, pair: Pair, span: Span) -> Pair:
         """Return a link's pair as it enters a swap."""
-        return span.wait(pair, self._model.hold_time)
+        return self.timing.when_handed_on(pair, span.wait)
 
     def purify(self, kept: Pair, fresh: Pair, span: Span, seconds: Any) -> tuple[Pair, Any]:
         """Return the pair that a round makes, and its chance of success."""
@@ -47,28 +46,26 @@ class FixedTiming:
         return pair
 
 
-class Clock(FixedTiming):
-    """Pairs wait for each other. Pools that wait for one swap decay at the sum of their rates."""
+class TimedPairs(PlainPairs):
+    """The same on the clock. Pools that wait for one swap decay at the sum of their rates."""
 
     def raw(self, pair: Pair, span: Span) -> Pair:
-        return _timed(span.wait(pair, self._model.hold_time), 0.0, span)
-
-    def hold(self, pair: Pair, span: Span) -> Pair:
-        return pair
+        # Every raw pair is ready at the same moment, so times are counted from there.
+        return _timed(super().raw(pair, span), 0.0, span)
 
     def purify(self, kept: Pair, fresh: Pair, span: Span, seconds: Any) -> tuple[Pair, Any]:
-        start = np.maximum(kept[3], fresh[3])
+        start = self.timing.start(kept[3], fresh[3])
         pair, success = span.purify(_until(kept, start), _until(fresh, start), seconds)
-        return _timed(pair, start + seconds, span), success
+        return _timed(pair, self.timing.end(start, seconds), span), success
 
     def join(self, left: Pair, right: Pair, factors: Sequence[float]) -> Pair:
-        start = np.maximum(left[3], right[3])
+        start = self.timing.start(left[3], right[3])
         pair = super().join(_until(left, start), _until(right, start), factors)
         return *pair, start, left[4] + right[4], left[5] + right[5], 0 * start + 1
 
     def settle(self, pair: Pair, span: Span, seconds: float) -> Pair:
         wait = seconds * pair[6]
-        return _timed(span.wait(pair, wait), pair[3] + wait, span)
+        return _timed(span.wait(pair, wait), self.timing.end(pair[3], wait), span)
 
 
 def _timed(pair: Pair, ready: Any, span: Span) -> Pair:
@@ -81,9 +78,9 @@ def _until(pair: Pair, moment: Any) -> Pair:
     return decayed(pair, wait * pair[4], wait * pair[5])
 
 
-def timing_of(model: Model) -> FixedTiming:
-    """Return the rules for a model."""
-    return Clock(model) if model.on_clock else FixedTiming(model)
+def pairs_of(model: Model) -> PlainPairs:
+    """Return the operations that a model's timing needs."""
+    return TimedPairs(model) if model.on_clock else PlainPairs(model)
 
 
 class Line:
@@ -98,23 +95,23 @@ class Line:
         self, nodes: Sequence[Node], links: Sequence[int], lengths: Sequence[float], model: Model
     ) -> None:
         self.nodes, self.links, self._model = tuple(nodes), tuple(links), model
-        self._hardware, self._timing = [model.node(node) for node in nodes], timing_of(model)
+        self._hardware, self._pairs = [model.node(node) for node in nodes], pairs_of(model)
         self._km = [0.0, *itertools.accumulate(lengths[link] for link in links)]
 
     def swap(self, left: Pair, right: Pair, place: int) -> tuple[Pair, float]:
         """Return two pairs joined at a place, and the chance that the swap there succeeds."""
         node = self._hardware[place]
-        return self._timing.join(left, right, node.swap_factors), node.swap_success
+        return self._pairs.join(left, right, node.swap_factors), node.swap_success
 
     def settle(self, pair: Pair, start: int, end: int) -> Pair:
         """Return a pair between two places, once no more is to be joined to it."""
-        seconds = self._model.swap_wait(self._km[end] - self._km[start])
-        return self._timing.settle(pair, self._span(start, end), seconds)
+        seconds = self._pairs.timing.swap_time(self._km[end] - self._km[start])
+        return self._pairs.settle(pair, self._span(start, end), seconds)
 
     def purify(self, kept: Pair, fresh: Pair, start: int, end: int) -> tuple[Pair, Any]:
         """Return the pair that a round on two settled ones makes, and its chance of success."""
-        seconds = self._model.round_wait(end - start, self._km[end] - self._km[start])
-        return self._timing.purify(kept, fresh, self._span(start, end), seconds)
+        seconds = self._pairs.timing.round_time(end - start, self._km[end] - self._km[start])
+        return self._pairs.purify(kept, fresh, self._span(start, end), seconds)
 
     def _span(self, start: int, end: int) -> Span:
         return self._model.span(self.nodes[start], self.nodes[end])

@@ -7,7 +7,7 @@ import numpy as np
 
 from router.algorithms.network import Network
 from router.algorithms.optimising.families import Trees
-from router.algorithms.optimising.lines import timing_of
+from router.algorithms.optimising.lines import pairs_of
 from router.algorithms.optimising.supply import Supply
 from router.algorithms.optimising.tails import Array, Tails, narrow_size
 from router.algorithms.resources import Channel
@@ -122,18 +122,19 @@ class Menus:
         span = Span.stack([model.span(*channel.ends) for channel in self.channels])
         raw: Any = np.array([correlations(channel.raw_state()) for channel in self.channels]).T
         ones = np.ones(len(self.channels))
-        timing, seconds = timing_of(model), model.round_wait(1, np.array(self.lengths))
-        pairs, successes = [timing.raw(raw, span)], [ones]
+        operations = pairs_of(model)
+        seconds = operations.timing.round_time(1, np.array(self.lengths))
+        pairs, successes = [operations.raw(raw, span)], [ones]
         supplies = [Supply(*(field * ones for field in Supply()))]
         for shape in self._shapes[1:]:
             kept, fresh = pairs[shape.inputs[0]], pairs[shape.inputs[-1]]
-            pair, success = timing.purify(kept, fresh, span, seconds)
+            pair, success = operations.purify(kept, fresh, span, seconds)
             pairs.append(pair)
             successes.append(np.maximum(success, LEAST_SUCCESS))
             supplies.append(
                 self.family.supply(shape, [supplies[n] for n in shape.inputs], successes[-1])
             )
-        held = [timing.hold(pair, span) for pair in pairs]
+        held = [operations.hold(pair, span) for pair in pairs]
         return (
             np.transpose(held, (1, 2, 0)),
             np.transpose(supplies, (1, 2, 0)),
