@@ -3,14 +3,20 @@
 Parts share no raw pairs, so their counts are independent, and the distributions are exact.
 """
 
-from collections.abc import Iterable, Sequence
+import math
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 from router.operations.counts import Counts, least
 from router.operations.execution import Made
 from router.operations.trees import Leaf, Purify, Tree, pumping
 from router.topology.graphs import Node
+
+# With this throughput, the chance of no pair at all is below rounding error.
+SURE = 1000
 
 
 class _Purified(Protocol):
@@ -35,27 +41,6 @@ class Yield:
     def of(cls, made: Sequence[Made[P]]) -> "Yield":
         """Return the yield of a tree that a machine has carried out."""
         return cls(made[-1].part, tuple(p.pair.last_success * p.swap_success for p in made))
-
-    @classmethod
-    def of_pumping(
-        cls,
-        path: Sequence[Node],
-        rounds: Sequence[int],
-        attempts: Sequence[int],
-        successes: Iterable[float],
-        swap_success: float,
-    ) -> "Yield":
-        """Return the yield of one of the paper's routes, from each hop's chance of success.
-
-        No round of such a hop lacks a fresh pair, so its count is as if only the first could fail.
-        """
-        chances = []
-        for count, success in zip(rounds, successes, strict=True):
-            hop = [1.0] * (2 * count + 1)
-            hop[2 if count else 0] = success
-            chances += hop
-        swaps = [swap_success] if len(rounds) > 1 else []
-        return cls(pumping(path, rounds, attempts), (*chances, *swaps))
 
     @property
     def throughput(self) -> float:
@@ -83,6 +68,64 @@ class Yield:
 
         self.tree.fold(count)
         return found
+
+    @cached_property
+    def outcome(self) -> Counts:
+        """The distribution of the whole tree's pairs."""
+        return self.counts()[-1]
+
+    @property
+    def chance_of_any(self) -> float:
+        """The chance of at least one pair."""
+        return 1.0 if self.throughput > SURE else self.outcome.at_least(1)
+
+
+@dataclass
+class PumpingYield:
+    """The same figures for one of the paper's routes, from each hop's chance of success.
+
+    Routing asks every route for its throughput, so the tree is only made when it is needed.
+    """
+
+    path: Sequence[Node]
+    rounds: Sequence[int]
+    attempts: Sequence[int]
+    successes: Sequence[float]
+    swap_success: float
+
+    @cached_property
+    def _as_tree(self) -> Yield:
+        """No round of a hop lacks a fresh pair, so its count is as if only the first could fail."""
+        chances = []
+        for count, success in zip(self.rounds, self.successes, strict=True):
+            hop = [1.0] * (2 * count + 1)
+            hop[2 if count else 0] = success
+            chances += hop
+        swaps = [self.swap_success] if len(self.rounds) > 1 else []
+        return Yield(pumping(self.path, self.rounds, self.attempts), (*chances, *swaps))
+
+    @property
+    def tree(self) -> Tree:
+        """The tree."""
+        return self._as_tree.tree
+
+    @property
+    def throughput(self) -> float:
+        """The pairs that come out if every pool holds just its mean."""
+        return self.swap_success * float(min(map(operator.mul, self.attempts, self.successes)))
+
+    @property
+    def outcome(self) -> Counts:
+        """The distribution of the whole tree's pairs."""
+        return self._as_tree.outcome
+
+    @property
+    def chance_of_any(self) -> float:
+        """The chance of at least one pair."""
+        if self.swap_success < 1:
+            return 1.0 if self.throughput > SURE else self.outcome.at_least(1)
+        hops = zip(self.attempts, self.successes, strict=True)
+        return math.prod([-math.expm1(n * math.log1p(-p)) for n, p in hops if p < 1], start=1.0)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 """A route, and the links that it runs over."""
 
 import itertools
-import math
-import operator
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,13 +15,11 @@ from router.operations.execution import RawLink, RawLinks
 from router.operations.ladder import Rung
 from router.operations.prediction import predict
 from router.operations.trees import Ends, Tree, as_pumping
-from router.operations.yields import Yield
+from router.operations.yields import PumpingYield, Yield
 from router.topology.graphs import Node
 
 # Predictions are rounded, so that two ways to one figure store the same one.
 DECIMALS = 14
-# With this throughput, the chance of no pair at all is below rounding error.
-SURE = 1000
 
 
 @dataclass(frozen=True)
@@ -143,8 +139,9 @@ class Route:
         )
 
     @cached_property
-    def _yield(self) -> Yield:
-        return self.tree_yield or Yield.of_pumping(
+    def _yield(self) -> Yield | PumpingYield:
+        """What all its counts come from, whichever fields describe it."""
+        return self.tree_yield or PumpingYield(
             self.path, self.rounds or (), self.attempts or (), self.successes, self.swap_success
         )
 
@@ -166,23 +163,17 @@ class Route:
     @cached_property
     def throughput(self) -> float:
         """The paper's figure: the pairs that come out if every pool holds just its mean."""
-        if self.attempts is None:
-            return self._yield.throughput
-        # Routing asks this of every route, so the paper's are spared the making of a tree.
-        return self.swap_success * float(min(map(operator.mul, self.attempts, self.successes)))
+        return self._yield.throughput
 
-    @cached_property
+    @property
     def counts(self) -> Counts:
         """The distribution of its end-to-end pairs in a time slot."""
-        return self._yield.counts()[-1]
+        return self._yield.outcome
 
     @property
     def chance_of_any(self) -> float:
         """The chance that a time slot gives it at least one pair."""
-        if self.attempts is not None and self.swap_success == 1:  # quick, as for `throughput`
-            hops = zip(self.attempts, self.successes, strict=True)
-            return math.prod([-math.expm1(n * math.log1p(-p)) for n, p in hops if p < 1], start=1.0)
-        return 1.0 if self.throughput > SURE else self.counts.at_least(1)
+        return self._yield.chance_of_any
 
     @property
     def delivered(self) -> float:
