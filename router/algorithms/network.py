@@ -166,10 +166,13 @@ class Network(dict[Node, dict[Node, Channel]]):
         """Return the record of a link that a plan keeps."""
         if channel.link is None:
             (node, other), values = channel.ends, channel.values
-            has_length = self._geographic or "length" in self._adjacency[node][other]
+            given = self._adjacency[node][other]
+            has_length = self._geographic or "length" in given
             length = link_length(self.graph, node, other) if has_length else None
-            state = values.get("state")
-            channel.link = Link(node, other, values["fidelity"], channel.capacity, state, length)
+            rate = check_link(node, other, given).get("rate") if "rate" in given else None
+            channel.link = Link(
+                node, other, values["fidelity"], channel.capacity, values.get("state"), length, rate
+            )
         return channel.link
 
     def route(self, tree: Tree, path: Sequence[Node]) -> Route:

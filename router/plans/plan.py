@@ -237,9 +237,7 @@ class Plan(Tabular):
             "wasted": self.wasted,
             "notes": list(self.notes),
             "requests": [given.to_dict() for given in self.requests],
-            "links": [
-                vars(link) | {"state": link.state and list(link.state)} for link in self.links
-            ],
+            "links": [link.to_dict() for link in self.links],
             "bottlenecks": [vars(each) | {"node": each.node} for each in self.bottlenecks],
             "geographic": self.geographic,
             "positions": [{"node": node, "pos": list(pos)} for node, pos in self.positions.items()],

@@ -33,6 +33,7 @@ class Link:
         capacity: The raw pairs that it makes in a time slot.
         state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
         length: Its length in km, if that is known.
+        rate: The raw pairs that it makes in a second, if that is known.
     """
 
     source: Node
@@ -41,11 +42,17 @@ class Link:
     capacity: int
     state: State | None = None
     length: float | None = None
+    rate: float | None = None
 
     @property
     def ends(self) -> frozenset[Node]:
         """Both ends, in no order."""
         return frozenset((self.source, self.destination))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the link as it stands in a file. A rate stands only if there is one."""
+        found = vars(self) | {"state": self.state and list(self.state)}
+        return {key: value for key, value in found.items() if key != "rate" or value is not None}
 
 
 Links = Mapping[frozenset[Node], Link]

@@ -80,3 +80,13 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(write, monkeypa
     with pytest.raises((router.FileError, KeyboardInterrupt)):
         write_file(path, "new")
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+def test_a_plan_keeps_the_rate_behind_a_capacity(write, tmp_path):
+    graph = router.read_network(
+        write("links.csv", "source,destination,fidelity,rate\nA,B,0.9,250\n")
+    )
+    plan = router.route(router.fill_links(graph, slot_time=0.1), [router.Request("A", "B", 0.8)])
+    router.write_plan(plan, tmp_path / "plan.json")
+    [link] = router.read_plan(tmp_path / "plan.json").links
+    assert (link.rate, link.capacity) == (250, 25)
