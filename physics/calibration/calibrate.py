@@ -38,8 +38,8 @@ from router.topology.hardware import check_names
 from router.version import __version__
 
 FORMAT = "bellroute-calibration"
-# Version 2 is for a model of version 2.
-VERSION = 2
+# A calibration has the version of its model.
+VERSION = 3
 
 
 @dataclass(frozen=True, repr=False)

@@ -29,8 +29,10 @@ LATER_KEYS: dict[str, Any] = {
     "timing": "fixed",
     "swap_time": 0.0,
     "nodes": {},
+    "interfaces": None,
 }
-VERSION = 2
+# Version 3 is for a model that limits `interfaces`.
+VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,9 @@ class Model:
         memory: The qubits at a node, or None for no limit. Each raw pair holds one at both ends.
         timing: "fixed", or "clock", on which pairs also wait for each other and for signals.
         swap_time: Seconds that a swap takes, on the clock.
-        nodes: By a node's name, its own `gate_error`, `readout_error`, `t1`, `t2`, `swap_success`
-            or `memory`. Names are matched as text, so "0" is the node 0.
+        nodes: By a node's name, its own `gate_error`, `readout_error`, `t1`, `t2`, `swap_success`,
+            `memory` or `interfaces`. Names are matched as text, so "0" is the node 0.
+        interfaces: On demand, the links that a node attempts at once, or None for no limit.
 
     >>> Model("bit-flip", "parity", gate_error=0.01).raw_state(0.75)
     (0.75, 0.0, 0.25, 0.0)
@@ -75,6 +78,7 @@ class Model:
     timing: str = "fixed"
     swap_time: float = 0.0
     nodes: Mapping[Any, Mapping[str, Any]] = dataclasses.field(default_factory=Frozen, repr=False)
+    interfaces: int | None = None
 
     def __post_init__(self) -> None:
         checks.one_of(self.pairs, "pairs", PAIRS, ModelError)
@@ -123,7 +127,9 @@ class Model:
     @property
     def version(self) -> int:
         """The earliest version of the model file that can hold it."""
-        return VERSION if any(getattr(self, k) != usual for k, usual in LATER_KEYS.items()) else 1
+        if self.limits_interfaces:
+            return VERSION
+        return 2 if any(getattr(self, k) != usual for k, usual in LATER_KEYS.items()) else 1
 
     def replace(self, **changes: Any) -> "Model":
         """Return a model with other values for some keys.
@@ -137,7 +143,7 @@ class Model:
             *changes,
             *(key for own in _check_nodes(changes.get("nodes", {})).values() for key in own),
         }
-        is_noise = keys - {"swap_success", "memory", "name", "product_rule", "nodes"}
+        is_noise = keys - {"swap_success", "memory", "interfaces", "name", "product_rule", "nodes"}
         return Model.from_dict((self.exact() if is_noise else self).to_dict() | changes)
 
     def exact(self) -> "Model":
@@ -199,6 +205,11 @@ class Model:
     def limits_memory(self) -> bool:
         """Whether any node has a limit on its qubits."""
         return any(node.memory is not None for node in self.every_node)
+
+    @cached_property
+    def limits_interfaces(self) -> bool:
+        """Whether any node has a limit on the links that it attempts at once."""
+        return any(node.interfaces is not None for node in self.every_node)
 
     @property
     def on_clock(self) -> bool:

@@ -12,7 +12,7 @@ from router.hardware.devices import Device
 from router.hardware.states import Correlations
 
 # What a node may have a value of its own for.
-KEYS = ("gate_error", "readout_error", "t1", "t2", "swap_success", "memory", "device")
+KEYS = ("gate_error", "readout_error", "t1", "t2", "swap_success", "memory", "interfaces", "device")
 
 
 class RoundFactors(NamedTuple):
@@ -40,6 +40,7 @@ class NodeHardware:
     swap_success: float = 1.0
     memory: int | None = None
     device: Device | None = None
+    interfaces: int | None = None
 
     def __post_init__(self) -> None:
         if self.t1 and self.t2 and self.t2 > 2 * self.t1 * (1 + 1e-12):
@@ -79,11 +80,11 @@ def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for key, value in given.items():
         match checks.one_of(key, "node key", KEYS, ModelError):
-            case "t1" | "t2" | "memory" | "device" if value is None:
+            case "t1" | "t2" | "memory" | "interfaces" | "device" if value is None:
                 continue
             case "t1" | "t2":
                 settings[key] = checks.positive(value, key, ModelError)
-            case "memory":
+            case "memory" | "interfaces":
                 settings[key] = checks.whole(value, key, error=ModelError)
             case "device":
                 settings[key] = Device.from_dict(value).to_dict()

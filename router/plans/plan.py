@@ -19,8 +19,8 @@ from router.plans.route import Link, Links, Route, qubits_of, raw_links
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
-# A plan that version 1 can hold is written as that, so that every release opens it.
-VERSION = 2
+# A plan is written as the earliest version that can hold it, so that most releases open it.
+VERSION = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -223,7 +223,7 @@ class Plan(Tabular):
         has_trees = any(route.rounds is None for route in self.routes)
         return {
             "format": FORMAT,
-            "version": VERSION if has_trees or self.model.version > 1 else 1,
+            "version": max(self.model.version, 2 if has_trees else 1),
             "algorithm": self.algorithm,
             "model": self.model.to_dict(),
             "throughput": self.throughput,

@@ -10,7 +10,7 @@ from router.io.text import plain_text
 from router.topology.graphs import Graph, Node, check_graph
 
 # The node attributes that are hardware, and the one for how long a round or swap takes there.
-NODE_KEYS = ("gate_error", "readout_error", "t1", "t2", "swap_success", "memory")
+NODE_KEYS = ("gate_error", "readout_error", "t1", "t2", "swap_success", "memory", "interfaces")
 OPERATION_TIME = "operation_time"
 
 
