@@ -20,6 +20,8 @@ from router.formats.request_table import read_requests
 from router.hardware.loading import load_model, write_model
 from router.hardware.models import MODELS, Model
 from router.hardware.nodes import NodeHardware
+from router.on_demand.forecasting import Forecast, PartForecast, forecast
+from router.on_demand.trees import TimedTree
 from router.operations.counts import Counts, delivered
 from router.operations.purification import (
     CRITICAL_FIDELITY,
@@ -56,6 +58,7 @@ __all__ = [
     "Counts",
     "Fibre",
     "FileError",
+    "Forecast",
     "Leaf",
     "LimitError",
     "Link",
@@ -65,6 +68,7 @@ __all__ = [
     "NodeHardware",
     "OptionError",
     "Part",
+    "PartForecast",
     "Plan",
     "PlanError",
     "PreparedNetwork",
@@ -73,6 +77,7 @@ __all__ = [
     "RequestError",
     "Route",
     "Swap",
+    "TimedTree",
     "Tree",
     "UnknownNodeError",
     "audit",
@@ -80,6 +85,7 @@ __all__ = [
     "delivered",
     "fill_links",
     "find_node",
+    "forecast",
     "link_length",
     "load_model",
     "network_model",

@@ -13,3 +13,7 @@ MAX_SHOTS = 10**6
 MAX_TREE_DEPTH = 300
 MAX_TREE_PARTS = 10**6
 MAX_CIRCUIT_PAIRS = 100_000
+# On demand: a tree's levels and its parts, and a link's rate in Hz.
+MAX_TIMED_DEPTH = 100
+MAX_TIMED_PARTS = 4_000
+MIN_RATE, MAX_RATE = 1e-9, 1e12

@@ -6,6 +6,8 @@ Users give a `State`: the weights of Phi+, Phi-, Psi+ and Psi-. Inside, a pair i
 
 from typing import Any
 
+import numpy as np
+
 from router import checks
 from router.errors import NetworkError
 
@@ -59,3 +61,15 @@ def with_fidelity(state: State, fidelity: float) -> State | None:
         return None
     scale = (1 - fidelity) / errors
     return fidelity, scale * state[1], scale * state[2], scale * state[3]
+
+
+def secret_fraction(state: Any) -> Any:
+    """Return BB84's secret bits for each pair, in the limit of many. Below 0 there are none.
+
+    Each of the four weights may be an array.
+
+    >>> [round(float(secret_fraction((1 - p, 0, p, 0))), 3) for p in (0, 0.11, 0.5)]
+    [1.0, 0.5, 0.0]
+    """
+    errors = np.clip([state[1] + state[3], state[2] + state[3]], 1e-15, 1 - 1e-15)
+    return 1 + (errors * np.log2(errors) + (1 - errors) * np.log2(1 - errors)).sum(axis=0)

@@ -9,7 +9,7 @@ from router.errors import AuditError, BellrouteError, LimitError
 from router.io.fields import as_node
 from router.io.text import path_text
 from router.limits import MAX_TREE_DEPTH, MAX_TREE_PARTS
-from router.operations.trees import Leaf, Purify, Swap, Tree
+from router.operations.trees import Ends, Leaf, Purify, Swap, Tree
 from router.topology.graphs import Node
 
 Path = tuple[Node, ...]
@@ -24,9 +24,9 @@ def check_tree(given: Any) -> tuple[Tree, Path]:
             continue
         parts, paths = zip(*made[-content:], strict=True)
         if kind == "purify":
-            made[-content:] = [(Purify(parts), _shared(paths))]
+            made[-content:] = [(Purify(parts), shared_path(paths))]
         else:
-            made[-content:] = [(Swap(parts), _joined(paths))]
+            made[-content:] = [(Swap(parts), joined_path(paths))]
     return made[0]
 
 
@@ -70,17 +70,24 @@ def _as_dict(part: Any) -> dict[str, Any]:
     return part
 
 
-def _leaf(link: Any, pairs: Any) -> Leaf:
+def link_ends(link: Any) -> Ends:
+    """Return the two nodes that a tree gives for a link."""
     try:
         near, far = map(as_node, checks.sequence(link, "link"))
         hash((near, far))
     except (BellrouteError, TypeError, ValueError):
         raise AuditError(f"a tree's 'link' must be two nodes, not {reprlib.repr(link)}") from None
+    return near, far
+
+
+def _leaf(link: Any, pairs: Any) -> Leaf:
+    near, far = link_ends(link)
     name = f"the pairs that a tree takes of link {near} - {far}"
     return Leaf((near, far), checks.whole(pairs, name, 1, error=AuditError))
 
 
-def _shared(paths: tuple[Path, ...]) -> Path:
+def shared_path(paths: tuple[Path, ...]) -> Path:
+    """Return the path of a round on parts with these paths."""
     if paths[0] != paths[-1]:
         raise AuditError(
             f"the pools of a round must span the same path, "
@@ -89,7 +96,8 @@ def _shared(paths: tuple[Path, ...]) -> Path:
     return paths[0]
 
 
-def _joined(paths: tuple[Path, ...]) -> Path:
+def joined_path(paths: tuple[Path, ...]) -> Path:
+    """Return the path of a swap on parts with these paths."""
     for left, right in itertools.pairwise(paths):
         if left[-1] != right[0]:
             raise AuditError(

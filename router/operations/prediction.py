@@ -30,10 +30,12 @@ class PredictedPair(NamedTuple):
 
 def predict(tree: Tree, links: RawLinks, model: Model) -> list[Made[PredictedPair]]:
     """Return what each part of a tree makes, with exact swaps, on links with these raw pairs."""
-    return carry_out(tree, links, model, _Formulas(model))
+    return carry_out(tree, links, model, Formulas(model))
 
 
-class _Formulas:
+class Formulas:
+    """The `Machine` that works by a model's formulas. It also takes arrays of correlations."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
 

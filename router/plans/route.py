@@ -30,7 +30,7 @@ class Link:
         source: One end. Links have no direction.
         destination: The other end.
         fidelity: The fidelity of its raw pairs.
-        capacity: The raw pairs that it makes in a time slot.
+        capacity: The raw pairs that it makes in a time slot. A schedule has no slots, and says 0.
         state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
         length: Its length in km, if that is known.
         rate: The raw pairs that it makes in a second, if that is known.
@@ -70,7 +70,13 @@ def raw_links(links: Links, model: Model) -> RawLinks:
 
 def warn_of_missing_lengths(links: Iterable[Link], model: Model) -> None:
     """Warn of the links over which signals would take no time, if the clock counts that."""
-    if model.on_clock and (bare := [link for link in links if link.length is None]):
+    if model.on_clock:
+        warn_of_bare_links(links)
+
+
+def warn_of_bare_links(links: Iterable[Link]) -> None:
+    """Warn of the links over which signals would take no time."""
+    if bare := [link for link in links if link.length is None]:
         warn(
             f"signals take no time over {counted(len(bare), 'link')} without a length "
             f"(first {bare[0].source} - {bare[0].destination}), which flatters the routes"

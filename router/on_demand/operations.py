@@ -1,0 +1,138 @@
+"""What links, waits, rounds and swaps do to a pair, as linear maps.
+
+A state is a vector that starts with its weight and its three correlations. A wait shrinks each
+entry exponentially, and a round or swap is linear in each of its two inputs. That is all that a
+forecast needs, whether the maps come from the router's formulas or from Aer.
+"""
+
+import abc
+import itertools
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from router.hardware.models import Model
+from router.on_demand.densities import Array
+from router.on_demand.trees import TimedTree
+from router.operations.execution import Machine, Pair
+from router.operations.parsing import Path
+from router.operations.prediction import Formulas, PredictedPair
+from router.operations.timing import Clock
+from router.operations.trees import Ends
+from router.plans.route import Links
+
+
+class Source(NamedTuple):
+    """A link's pair, which is ready `delay` seconds after an exponential time of this rate."""
+
+    rate: float
+    delay: float
+    state: Array
+
+
+class Step(NamedTuple):
+    """A round or swap.
+
+    Attributes:
+        tensor: Entry [o, i, j] is what entry i of the first part's state and entry j of the
+            second's add to entry o of the output. The output's weight is the chance of success.
+        seconds: How long it takes. The tensor includes the output's decay meanwhile.
+    """
+
+    tensor: Array
+    seconds: float
+
+    def apply(self, one: Array, other: Array) -> Array:
+        """Return the output for each column of these two inputs."""
+        size = len(one)
+        return self.tensor.reshape(size, -1) @ (one[:, None] * other).reshape(size * size, -1)
+
+
+def fidelity_of_state(state: Any) -> Any:
+    """Return the fidelity of a state of weight 1, or of each column."""
+    return (state[0] + state[1] + state[2] + state[3]) / 4
+
+
+class Operations(abc.ABC, Generic[Pair]):
+    """Finds the maps by giving a machine the steps, which take as long as they do on the clock.
+
+    Args:
+        links: The links.
+        model: The hardware.
+        machine: Carries out the steps on its own kind of pair.
+        probes: Two such pairs, from whose output `tensor_of` can tell a step's map.
+    """
+
+    def __init__(
+        self, links: Links, model: Model, machine: Machine[Pair], probes: tuple[Pair, Pair]
+    ) -> None:
+        self.links, self.model, self._clock = links, model, Clock(model)
+        self._machine, self._probes = machine, probes
+        self._sources: dict[Ends, Source] = {}
+        self._steps: dict[tuple[Path, Path], Step] = {}
+
+    @abc.abstractmethod
+    def state_of(self, pair: Pair) -> Array:
+        """Return the state of a pair that the machine has made of a raw one."""
+
+    @abc.abstractmethod
+    def tensor_of(self, pair: Pair) -> Array:
+        """Return the map by which the machine has made a pair of the probes."""
+
+    @abc.abstractmethod
+    def decay(self, ends: Ends) -> Array:
+        """Return the rate at which each entry of a state decays while these nodes hold it."""
+
+    def source(self, ends: Ends) -> Source:
+        """Return what a link makes."""
+        if ends not in self._sources:
+            link, machine = self.links[frozenset(ends)], self._machine
+            raw = machine.raw(self.model.raw_state(link.fidelity, link.state))
+            pair, delay = self._clock.when_made(raw, lambda p, s: machine.hold(p, ends, s))
+            self._sources[ends] = Source(link.rate or 0.0, delay, self.state_of(pair))
+        return self._sources[ends]
+
+    def step(self, tree: TimedTree) -> Step:
+        """Return the round or swap at the root of a tree."""
+        if (key := (tree.path, tree.parts[0].path)) not in self._steps:
+            machine, seconds = self._machine, self.seconds(*key)
+            if tree.operation == "purify":
+                tensor = self.tensor_of(machine.purify(*self._probes, tree.ends, seconds))
+            else:
+                joined = machine.wait(machine.swap(*self._probes, tree.middle), tree.ends, seconds)
+                tensor = self.tensor_of(joined) * self.model.node(tree.middle).swap_success
+            self._steps[key] = Step(tensor, seconds)
+        return self._steps[key]
+
+    def seconds(self, path: Path, first_part: Path) -> float:
+        """Return how long a step on a path takes: a round if its first part spans all of it."""
+        km = sum(self.links[frozenset(hop)].length or 0.0 for hop in itertools.pairwise(path))
+        if len(first_part) == len(path):
+            return float(self._clock.round_time(len(path) - 1, km))
+        return self._clock.swap_time(km)
+
+
+# Four states whose mixtures give all others, as columns, and every combination of two of them.
+_BASIS = np.vstack([np.ones(4), np.eye(4)[1:]])
+_INVERSE = np.linalg.inv(_BASIS)
+_COMBINATIONS: Any = _BASIS[1:].repeat(4, axis=1), np.tile(_BASIS[1:], 4)
+
+
+class FormulaOperations(Operations[PredictedPair]):
+    """The maps by the model's formulas."""
+
+    def __init__(self, links: Links, model: Model) -> None:
+        probes = PredictedPair(_COMBINATIONS[0]), PredictedPair(_COMBINATIONS[1])
+        super().__init__(links, model, Formulas(model), probes)
+
+    def state_of(self, pair: PredictedPair) -> Array:
+        return np.array([1.0, *pair.correlations])
+
+    def tensor_of(self, pair: PredictedPair) -> Array:
+        outputs = np.array([np.ones(16), *pair.correlations]) * pair.last_success
+        tensor: Array = _INVERSE.T @ outputs.reshape(4, 4, 4) @ _INVERSE
+        return tensor
+
+    def decay(self, ends: Ends) -> Array:
+        span = self.model.span(*ends)
+        return np.array([0.0, span.dephasing_rate, span.dephasing_rate, span.relaxation_rate])

@@ -1,0 +1,164 @@
+"""The tree of a route on demand. Each part makes one pair when it is asked to."""
+
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from router import checks
+from router.errors import AuditError, LimitError, counted
+from router.hardware.models import Model
+from router.io.text import path_text, seconds_text
+from router.limits import MAX_TIMED_DEPTH, MAX_TIMED_PARTS
+from router.operations.parsing import Path, joined_path, link_ends, shared_path
+from router.operations.trees import Ends
+from router.topology.graphs import Node
+
+SIDES = ("left", "right")
+_KEYS = {"link": {"link"}, "purify": {"purify", "cutoff"}, "swap": {"swap", "cutoff", "first"}}
+
+
+class TimedTree(NamedTuple):
+    """A link, or a round or swap on two smaller trees, with its order and its cut-off.
+
+    `str` gives its one-line form: `P(kept, fresh)` is a round, `|` a swap whose parts are made at
+    once, and `>` or `<` one whose left or right part is made first.
+
+    Attributes:
+        operation: "link", "purify" or "swap".
+        path: The nodes that it spans, from the source's side.
+        parts: The kept and the fresh part of a round, or the left and the right part of a swap.
+        cutoff: The seconds for which the earlier pair waits at most, or None for no limit.
+        first: The place in `parts` of the one that is made first, or None for both at once.
+    """
+
+    operation: str
+    path: Path
+    parts: tuple["TimedTree", ...] = ()
+    cutoff: float | None = None
+    first: int | None = None
+
+    @property
+    def ends(self) -> Ends:
+        """The nodes that hold its pair."""
+        return self.path[0], self.path[-1]
+
+    @property
+    def middle(self) -> Node:
+        """The node at which a swap takes place."""
+        return self.parts[0].path[-1]
+
+    def walk(self, depth: int = 0) -> Iterator[tuple[int, "TimedTree"]]:
+        """Yield each part with the number of parts that it lies within, before its own parts."""
+        yield depth, self
+        for part in self.parts:
+            yield from part.walk(depth + 1)
+
+    def qubits(self) -> Counter[Node]:
+        """Return the most qubits that each node holds at once."""
+        return self._needs(is_held=True)
+
+    def interfaces(self) -> Counter[Node]:
+        """Return the most links that each node attempts at once."""
+        return self._needs(is_held=False)
+
+    def _needs(self, is_held: bool) -> Counter[Node]:
+        if not self.parts:
+            return Counter(self.path)
+        needs = [part._needs(is_held) for part in self.parts]
+        if self.first is None:
+            return needs[0] + needs[1]
+        waiting = Counter(self.parts[self.first].ends if is_held else ())
+        return needs[self.first] | (needs[1 - self.first] + waiting)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the tree as it stands in a schedule's file."""
+        if not self.parts:
+            return {"link": list(self.path)}
+        found: dict[str, Any] = {self.operation: [p.to_dict() for p in dict.fromkeys(self.parts)]}
+        if self.cutoff is not None:
+            found["cutoff"] = self.cutoff
+        if self.operation == "swap" and self.first is not None:
+            found["first"] = SIDES[self.first]
+        return found
+
+    def __str__(self) -> str:
+        if not self.parts:
+            return "-".join(map(str, self.path))
+        cutoff = "" if self.cutoff is None else f"; {seconds_text(self.cutoff)}"
+        if self.operation == "purify":
+            return f"P({self.parts[0]}, {self.parts[1]}{cutoff})"
+        sign = "|" if self.first is None else "><"[self.first]
+        return f"({self.parts[0]} {sign} {self.parts[1]}{cutoff})"
+
+    def __repr__(self) -> str:
+        return f"<TimedTree {self}>"
+
+
+def overbooked_nodes(trees: Iterable[TimedTree], model: Model) -> list[str]:
+    """Return a phrase for each node that lacks the qubits or interfaces to run these at once."""
+    qubits, interfaces = Counter[Node](), Counter[Node]()
+    for tree in trees:
+        qubits.update(tree.qubits())
+        interfaces.update(tree.interfaces())
+    return [
+        f"node {node} needs {counted(need, noun)} and has {limit}"
+        for key, noun, needs in (
+            ("memory", "qubit", qubits),
+            ("interfaces", "interface", interfaces),
+        )
+        for node, need in needs.items()
+        if (limit := getattr(model.node(node), key)) is not None and need > limit
+    ]
+
+
+def check_timed_tree(given: Any) -> TimedTree:
+    """Return the tree that a dict or a `TimedTree` stands for, if its parts fit.
+
+    >>> hops = [{"link": ["A", "B"]}, {"purify": [{"link": ["B", "C"]}]}]
+    >>> str(check_timed_tree({"swap": hops, "cutoff": 0.002, "first": "right"}))
+    '(A-B < P(B-C, B-C); 2 ms)'
+    """
+    tree, _ = _parse(given.to_dict() if isinstance(given, TimedTree) else given, 1)
+    if len(set(tree.path)) < len(tree.path):
+        raise AuditError(f"route {path_text(tree.path)} visits a node twice")
+    return tree
+
+
+def _parse(given: Any, depth: int) -> tuple[TimedTree, int]:
+    """Return a part, and the number of parts in it."""
+    if depth > MAX_TIMED_DEPTH:
+        raise LimitError(f"a tree is nested past {MAX_TIMED_DEPTH} levels, which is the limit")
+    operation = _operation(given)
+    if operation == "link":
+        return TimedTree("link", link_ends(given["link"])), 1
+    listed = checks.sequence(given[operation], f"a tree's {operation!r}", AuditError)
+    if operation == "swap" and len(listed) != 2:
+        raise AuditError(f"on demand, a swap has just two parts, not {len(listed)}; nest them")
+    if len(listed) not in (1, 2):
+        raise AuditError(f"a tree's 'purify' takes one or two parts, not {len(listed)}")
+    parsed = [_parse(part, depth + 1) for part in listed]
+    parts, size = (parsed[0][0], parsed[-1][0]), 1 + parsed[0][1] + parsed[-1][1]
+    if size > MAX_TIMED_PARTS:
+        raise LimitError(f"a tree has more than {MAX_TIMED_PARTS:,} parts, which is the limit")
+    if (cutoff := given.get("cutoff")) is not None:
+        cutoff = checks.positive(cutoff, "a cut-off", AuditError)
+    paths = parts[0].path, parts[1].path
+    if operation == "purify":
+        return TimedTree("purify", shared_path(paths), parts, cutoff, 0), size
+    if (first := given.get("first")) is not None:
+        first = SIDES.index(checks.one_of(first, "'first' of a swap", SIDES, AuditError))
+    return TimedTree("swap", joined_path(paths), parts, cutoff, first), size
+
+
+def _operation(given: Any) -> str:
+    if not isinstance(given, Mapping):
+        raise AuditError(f"a part of a tree on demand is a dict, not {reprlib.repr(given)}")
+    for operation, keys in _KEYS.items():
+        if operation in given and given.keys() <= keys:
+            return operation
+    hint = " ('pairs' is for a route in a time slot)" * ("pairs" in given)
+    raise AuditError(
+        "a part of a tree on demand has the key 'link'; or 'purify' and maybe 'cutoff'; or 'swap' "
+        f"and maybe 'cutoff' and 'first'; not {reprlib.repr(list(given))}{hint}"
+    )
