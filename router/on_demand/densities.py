@@ -129,7 +129,7 @@ class Lattices:
     def __init__(self, shortest: float, longest: float, size: int) -> None:
         count = 1 + max(0, math.ceil(math.log(longest / shortest, ZOOM)))
         self._size = size
-        self._steps: Array = longest / size * float(ZOOM) ** np.arange(1 - count, 1)[:, None]
+        self._steps: Array = np.array([[longest / size / ZOOM**n] for n in reversed(range(count))])
         self._points: Array = (self._steps * np.arange(size + 1)).ravel()
         self._damping = WRAPPED ** (np.arange(size) / (2 * size))
 
