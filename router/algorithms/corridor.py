@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import networkx as nx
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.resources import Channel
+from router.deadlines import is_past
 from router.hardware.states import fidelity_of
 from router.plans.request import Request
 from router.topology.graphs import Node

@@ -5,12 +5,12 @@ import math
 import networkx as nx
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.search import reach
 from router.algorithms.search.quick import quick_route
 from router.algorithms.search.work import Effort, OutOfWork
+from router.deadlines import is_past
 from router.errors import counted, listed
 from router.io.text import fidelity_text, rate_text
 from router.plans.request import Request

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.optimising.designs import Design, Frame, Joint
 from router.algorithms.optimising.lines import Line, Pair
 from router.algorithms.optimising.menus import LEAST_SUCCESS, Menus
 from router.algorithms.optimising.tails import Array
+from router.deadlines import is_past
 from router.hardware.states import fidelity_of
 
 # A front is thinned to this many entries. Its work grows with the square.

@@ -6,7 +6,6 @@ import random
 
 import numpy as np
 
-from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.optimising.designer import Designer
 from router.algorithms.optimising.draft import Draft
 from router.algorithms.optimising.fronts import ROUND_TAKES
@@ -14,6 +13,7 @@ from router.algorithms.optimising.lines import Line
 from router.algorithms.optimising.sized import Sized
 from router.algorithms.optimising.tails import Array
 from router.algorithms.resources import capacity
+from router.deadlines import is_past
 
 # Widths are rounded to this many steps for each doubling, and their tables kept.
 STEPS = 4

@@ -11,7 +11,6 @@ from router import checks
 from router.algorithms import greedy
 from router.algorithms.corridor import corridor
 from router.algorithms.network import Network
-from router.algorithms.optimising.deadlines import GRACE, PLANNING, is_past, share_of_time
 from router.algorithms.optimising.designer import Designer
 from router.algorithms.optimising.draft import Draft
 from router.algorithms.optimising.families import Trees
@@ -25,6 +24,7 @@ from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.resources import Resource
 from router.algorithms.search.work import Effort
+from router.deadlines import GRACE, PLANNING, is_past, share_of_time
 from router.plans.request import Request
 from router.plans.route import Route
 

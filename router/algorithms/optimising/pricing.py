@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from router.algorithms.optimising.deadlines import is_past
 from router.algorithms.optimising.designer import Designer
 from router.algorithms.optimising.designs import Design
 from router.algorithms.optimising.fronts import ROUND_TAKES, Prices
 from router.algorithms.optimising.programme import Column, Programme, Solution, price_of
 from router.algorithms.optimising.screening import MANY, Screen
 from router.algorithms.optimising.tails import Array
+from router.deadlines import is_past
 from router.plans.request import Request
 
 # The passes over the requests: at most, and in a row without a design that is worth its price.

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from router.algorithms.optimising.deadlines import is_past, share_of_time
 from router.algorithms.optimising.designer import Designer
 from router.algorithms.optimising.draft import Draft
 from router.algorithms.optimising.filling import fill
@@ -15,6 +14,7 @@ from router.algorithms.optimising.pricing import Designed, TreePricer
 from router.algorithms.optimising.programme import Programme
 from router.algorithms.optimising.sized import Sized
 from router.algorithms.optimising.tails import Array
+from router.deadlines import is_past, share_of_time
 
 # How often each move is made, if all routes are narrow. Only a refill can change a wide one.
 REFILL, INTRUDE, REROUTE, RESIZE = 0.1, 0.7, 3, 1

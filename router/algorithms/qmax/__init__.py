@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.deadlines import share_of_time
 from router.algorithms.optimising.families import Ladders
 from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.bound import upper_bound
 from router.algorithms.resources import Choice
+from router.deadlines import share_of_time
 from router.operations.ladder import rung_after
 from router.plans.request import Request
 

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.deadlines import is_past, share_of_time
 from router.algorithms.optimising.programme import Column, Solution, price_of
 from router.algorithms.qmax.columns import PumpingProgramme, drain
 from router.algorithms.qmax.levels import LevelSearch
@@ -18,6 +17,7 @@ from router.algorithms.search import reach
 from router.algorithms.search.by_estimate import EstimateSearch
 from router.algorithms.search.estimate import Bracket
 from router.algorithms.search.work import OutOfWork, Work
+from router.deadlines import is_past, share_of_time
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
