@@ -21,6 +21,14 @@ from router.hardware.loading import load_model, write_model
 from router.hardware.models import MODELS, Model
 from router.hardware.nodes import NodeHardware
 from router.on_demand.forecasting import Forecast, PartForecast, forecast
+from router.on_demand.schedules import (
+    Demand,
+    Phase,
+    Schedule,
+    ScheduleBottleneck,
+    ScheduledDemand,
+    ScheduledRoute,
+)
 from router.on_demand.trees import TimedTree
 from router.operations.counts import Counts, delivered
 from router.operations.purification import (
@@ -39,6 +47,7 @@ from router.plans.plan import Allocation, Bottleneck, Plan
 from router.plans.request import ALL_PAIRS, Request
 from router.plans.route import Link, Route
 from router.routing import ALGORITHMS, route
+from router.scheduling import schedule
 from router.topology.hardware import network_model
 from router.topology.link_values import Fibre, fill_links, link_length
 from router.topology.nodes import find_node
@@ -56,6 +65,7 @@ __all__ = [
     "Bottleneck",
     "CostRow",
     "Counts",
+    "Demand",
     "Fibre",
     "FileError",
     "Forecast",
@@ -69,6 +79,7 @@ __all__ = [
     "OptionError",
     "Part",
     "PartForecast",
+    "Phase",
     "Plan",
     "PlanError",
     "PreparedNetwork",
@@ -76,6 +87,10 @@ __all__ = [
     "Request",
     "RequestError",
     "Route",
+    "Schedule",
+    "ScheduleBottleneck",
+    "ScheduledDemand",
+    "ScheduledRoute",
     "Swap",
     "TimedTree",
     "Tree",
@@ -98,6 +113,7 @@ __all__ = [
     "read_requests",
     "route",
     "route_fidelity",
+    "schedule",
     "success_probability",
     "write_model",
     "write_network",

@@ -17,3 +17,13 @@ def share_of_time(share: float, deadline: float) -> float:
 def is_past(deadline: float) -> bool:
     """Tell whether `time.perf_counter` has passed a deadline."""
     return time.perf_counter() > deadline
+
+
+class OutOfTime(Exception):
+    """A deadline has passed in the middle of a search."""
+
+
+def keep_to(deadline: float) -> None:
+    """Raise `OutOfTime` if a deadline has passed."""
+    if is_past(deadline):
+        raise OutOfTime

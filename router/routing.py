@@ -15,16 +15,16 @@ from router.algorithms.outcome import Outcome
 from router.algorithms.prepared import PreparedNetwork
 from router.algorithms.qleap import QLeap
 from router.algorithms.shortfall import explain
-from router.errors import AuditError, OptionError, RequestError, counted, warn
+from router.errors import AuditError, OptionError, counted, warn
 from router.hardware.loading import ModelLike, load_model
 from router.operations.parsing import check_tree
 from router.plans.auditing import audit, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
-from router.plans.request import Request
+from router.plans.request import Request, check_requests
 from router.plans.route import Route, warn_of_late_routes, warn_of_missing_lengths
 from router.topology.graphs import Graph
 from router.topology.hardware import check_names
-from router.topology.nodes import positions, unknown_node
+from router.topology.nodes import positions
 
 # A route that gives a pair in fewer of the slots than this gets a warning.
 RARE = 0.005
@@ -106,7 +106,7 @@ def route(
         model = load_model("paper" if model is None else model)
         network = Network(graph, model.exact() if algorithm == "q-tree" else model)
         check_names(network.model, network.graph)
-    requests = _check_requests(network.graph, requests)
+    requests = check_requests(network.graph, requests, Request)
     seed = checks.seed(seed)
     if callable(algorithm):
         return _run_own(algorithm, network, requests, options)
@@ -125,17 +125,6 @@ def route(
     if network.model.on_clock:  # only a tree's own prediction tells when its pairs are ready
         outcome.routes = [[network.route(r.tree, r.path) for r in each] for each in outcome.routes]
     return _assemble(algorithm, network, requests, outcome)
-
-
-def _check_requests(graph: Graph, given: Iterable[Request]) -> tuple[Request, ...]:
-    requests = checks.sequence(given, "requests", RequestError)
-    for request in requests:
-        if not isinstance(request, Request):
-            raise RequestError(f"expected a router.Request, not {request!r}")
-        for node in (request.source, request.destination):
-            if node not in graph:
-                raise unknown_node(graph, node)
-    return requests
 
 
 def _assemble(

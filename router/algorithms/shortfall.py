@@ -60,8 +60,7 @@ def _full_memories(network: Network, request: Request, number: int, outcome: Out
     """
     model, routes = network.model, outcome.routes[number]
     if not routes and not is_past(outcome.effort.deadline):
-        settings = {name: {**own, "memory": None} for name, own in model.nodes.items()}
-        endless = Network(network.graph, model.replace(memory=None, nodes=settings))
+        endless = Network(network.graph, model.without("memory"))
         choice = QPath(endless, request, Effort(deadline=outcome.effort.deadline))(1)
         path, rungs = (choice.path, choice.rungs) if choice else ((), ())
         routes = [Route.predict(path, rungs, [1] * len(rungs), model)] if choice else []

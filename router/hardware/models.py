@@ -146,6 +146,14 @@ class Model:
         is_noise = keys - {"swap_success", "memory", "interfaces", "name", "product_rule", "nodes"}
         return Model.from_dict((self.exact() if is_noise else self).to_dict() | changes)
 
+    def without(self, *keys: str) -> "Model":
+        """Return a model in which no node has these errors, times or limits."""
+        nodes = {
+            n: {k: v for k, v in own.items() if k not in keys} for n, own in self.nodes.items()
+        }
+        usual = {key: value for key, value in self.to_dict().items() if key not in keys}
+        return Model.from_dict(usual | {"nodes": nodes})
+
     def exact(self) -> "Model":
         """Return the same hardware with exact swaps in place of the product rule."""
         if not self.product_rule:

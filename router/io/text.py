@@ -44,3 +44,22 @@ def seconds_text(seconds: float | None) -> str:
 def fidelity_text(fidelity: float) -> str:
     """Return a fidelity rounded down, so that it can be asked for."""
     return f"{math.floor(fidelity * 1e4 + 1e-11) / 1e4:.4f}"
+
+
+def pace_text(rate: float) -> str:
+    """Return a rate in words.
+
+    >>> pace_text(12.5), pace_text(1 / 40), pace_text(1 / 10_000)
+    ('12.50 pairs a second', 'one pair in 40 seconds', 'one pair in 2.8 hours')
+    """
+    if rate >= 0.1 or not rate:
+        return f"{rate_text(rate)} pairs a second"
+    units = (
+        (31_557_600, "years"),
+        (86_400, "days"),
+        (3600, "hours"),
+        (60, "minutes"),
+        (1, "seconds"),
+    )
+    count, unit = next((1 / rate / size, unit) for size, unit in units if 1 / rate >= 2 * size)
+    return f"one pair in {float(f'{count:.2g}'):,.10g} {unit}"

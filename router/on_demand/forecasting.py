@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from router.deadlines import keep_to
 from router.errors import LimitError, listed, warn
 from router.hardware.loading import ModelLike, load_model
 from router.hardware.states import State, secret_fraction, weights
@@ -146,11 +147,12 @@ def forecast(graph: Graph, tree: Any, model: ModelLike = "paper") -> Forecast:
     return resolve(tree, FormulaOperations({link.ends: link for link in links}, model))
 
 
-def resolve(tree: TimedTree, operations: Operations[Any]) -> Forecast:
+def resolve(tree: TimedTree, operations: Operations[Any], deadline: float = math.inf) -> Forecast:
     """Return a tree's forecast, from ever finer cells until two in a row agree."""
     size, coarse, earlier = len({part for _, part in tree.walk()}), None, np.zeros(2)
     resolutions = [each for each in RESOLUTIONS if each * size <= MOST_CELLS]
     for resolution in resolutions:
+        keep_to(deadline)
         fine = Waiting(operations, resolution).outcomes(tree)
         if coarse:
             # A change that is less than a quarter of the one before is small by chance.

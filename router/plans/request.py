@@ -1,18 +1,46 @@
 """A request for entangled pairs between two nodes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from router import checks
 from router.errors import RequestError
 from router.limits import MAX_PAIRS
-from router.topology.graphs import Node
+from router.topology.graphs import Graph, Node
+from router.topology.nodes import unknown_node
 
 #: The demand of a request that wants all that can be had.
 ALL_PAIRS = MAX_PAIRS
 
 
+class BaseRequest:
+    """What a `Request` and a `Demand` share: two ends, a threshold and a weight."""
+
+    source: Node
+    destination: Node
+    min_fidelity: float
+    weight: float
+
+    def __post_init__(self) -> None:
+        try:
+            hash((self.source, self.destination))
+        except TypeError:
+            raise RequestError("a request's source and destination must be hashable") from None
+        if self.source == self.destination:
+            raise RequestError(f"source and destination are both {self.source!r}")
+        threshold = checks.number(self.min_fidelity, "min_fidelity", 0.5, 1, RequestError)
+        object.__setattr__(self, "min_fidelity", threshold)
+        object.__setattr__(self, "weight", checks.positive(self.weight, "weight", RequestError))
+
+    @property
+    def floor(self) -> float:
+        """The least computed fidelity that meets the threshold, allowing for rounding error."""
+        return self.min_fidelity - min(1e-12, (1 - self.min_fidelity) / 1000)
+
+
 @dataclass(frozen=True)
-class Request:
+class Request(BaseRequest):
     """A demand for entangled pairs in one time slot.
 
     Attributes:
@@ -30,22 +58,9 @@ class Request:
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        try:
-            hash((self.source, self.destination))
-        except TypeError:
-            raise RequestError("a request's source and destination must be hashable") from None
-        if self.source == self.destination:
-            raise RequestError(f"source and destination are both {self.source!r}")
-        threshold = checks.number(self.min_fidelity, "min_fidelity", 0.5, 1, RequestError)
-        object.__setattr__(self, "min_fidelity", threshold)
+        super().__post_init__()
         pairs = ALL_PAIRS if str(self.pairs) == "max" else self.pairs
         object.__setattr__(self, "pairs", checks.whole(pairs, "pairs", 1, error=RequestError))
-        object.__setattr__(self, "weight", checks.positive(self.weight, "weight", RequestError))
-
-    @property
-    def floor(self) -> float:
-        """The least computed fidelity that meets the threshold, allowing for rounding error."""
-        return self.min_fidelity - min(1e-12, (1 - self.min_fidelity) / 1000)
 
     @property
     def safe_floor(self) -> float:
@@ -64,3 +79,18 @@ class Request:
     def is_served_by(self, pairs: float) -> bool:
         """Tell whether this many pairs leave no shortfall. If it `wants_all`, any will do."""
         return pairs > 0 if self.wants_all else self.is_met_by(pairs)
+
+
+R = TypeVar("R", bound=BaseRequest)
+
+
+def check_requests(graph: Graph, given: Iterable[R], kind: type[R]) -> tuple[R, ...]:
+    """Return requests or demands, if all are of this kind and between nodes of the graph."""
+    requests = checks.sequence(given, f"{kind.__name__.lower()}s", RequestError)
+    for request in requests:
+        if not isinstance(request, kind):
+            raise RequestError(f"expected a router.{kind.__name__}, not {request!r}")
+        for node in (request.source, request.destination):
+            if node not in graph:
+                raise unknown_node(graph, node)
+    return requests

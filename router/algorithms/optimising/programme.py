@@ -28,6 +28,11 @@ class Column:
     drains: dict[Resource, float]
     index: int = field(default=-1, init=False)
 
+    @property
+    def supplies(self) -> Mapping[int, float]:
+        """What one unit of it gives each request."""
+        return {self.request: 1.0}
+
 
 def by_resource(pairs: Iterable[tuple[Channel, float]]) -> dict[Resource, float]:
     """Return what these raw pairs of links take of the links and of their ends' memories."""
@@ -92,10 +97,11 @@ class Programme(Generic[C]):
     def add(self, column: C) -> C:
         """Give a route a column, unless it is too poor, and return it."""
         if max(column.drains.values()) < MOST_DRAIN:
-            rows = [column.request, *map(self._row, column.drains)]
+            rows = [*column.supplies, *map(self._row, column.drains)]
+            values = [*(-pairs for pairs in column.supplies.values()), *column.drains.values()]
             column.index = self._count + 1 + len(self._columns)
             self._columns.append(column)
-            self._highs.addCol(0, 0, math.inf, len(rows), rows, [-1, *column.drains.values()])
+            self._highs.addCol(0, 0, math.inf, len(rows), rows, values)
         return column
 
     def aim_at_supply(self, weights: Sequence[float], caps: Sequence[float]) -> None:

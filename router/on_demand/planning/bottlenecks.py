@@ -1,0 +1,116 @@
+"""What a faster link or a larger node would gain, at the prices of the programme."""
+
+import contextlib
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from router.deadlines import OutOfTime, keep_to
+from router.hardware.states import weights
+from router.on_demand.planning import estimates
+from router.on_demand.planning.master import Phase, Timetable
+from router.on_demand.planning.packing import Resource, capacity_of
+from router.on_demand.planning.planner import Planner
+from router.on_demand.planning.pricing import load_of, room_left
+from router.on_demand.planning.routes import Candidate, Routes
+from router.on_demand.schedules import ScheduleBottleneck
+from router.on_demand.trees import TimedTree
+from router.operations.trees import Ends
+
+# The factors by which a route's cut-offs may change when a link is faster.
+SCALES = np.geomspace(0.25, 16, 49)
+# A gain of less than this share of the objective is within the error of the estimates.
+LEAST_GAIN = 0.005
+
+
+def bottlenecks(
+    planner: Planner, timetable: Timetable, deadline: float
+) -> tuple[tuple[ScheduleBottleneck, ...], bool]:
+    """Return the links and nodes that have a price, dearest first, and whether all were tried."""
+    worths = planner.exact_worths()
+    values = {route: worth * timetable.values[route.demand] for route, worth in worths.items()}
+    gains, is_whole = defaultdict[Resource, float](float), False
+    with contextlib.suppress(OutOfTime):
+        for route, share in timetable.shares().items():
+            keep_to(deadline)
+            for hop, gain in _faster_links(planner.searches[route.demand], route).items():
+                gains["rate", frozenset(hop)] += share * values[route] * gain
+        for phase, share in sorted(timetable.phases.items(), key=lambda entry: -entry[1]):
+            for resource, gain in _larger_nodes(planner, phase, values, deadline).items():
+                gains[resource] += share * gain
+        is_whole = True
+    links = planner.hardware.links
+    found = (
+        ScheduleBottleneck(
+            kind, (links[at].source, links[at].destination) if kind == "rate" else (at,), gain
+        )
+        for (kind, at), gain in sorted(gains.items(), key=lambda entry: -entry[1])
+        if gain > LEAST_GAIN * timetable.score[0] > 0
+    )
+    return tuple(found), is_whole
+
+
+def _faster_links(routes: Routes, route: Candidate) -> dict[Ends, float]:
+    """Return the share of its worth that a route gains if each of its links is twice as fast."""
+    path = route.tree.path
+    hops = [(path[place], path[place + 1]) for place in range(len(path) - 1)]
+    speeds = dict(zip(hops, 1 + np.eye(len(hops), len(hops) + 1)[:, :, None], strict=True))
+    found = estimates.of_tree(routes.hardware.operations, route.tree, _scaled, speeds)
+    seconds, fidelity, *state = np.broadcast_arrays(
+        found.seconds, found.fidelity, *weights(found[2:]), SCALES
+    )[:-1]
+    # The last row is the route as it is. The others may use up the fidelity that it has spare.
+    now = int(np.abs(np.log(SCALES)).argmin())
+    floor = fidelity[-1, now] - (
+        route.forecast.fidelity - routes.aim.demand.floor if route.forecast else 0
+    )
+    best = (routes.aim.worth(1 / seconds, state) * (fidelity >= floor - 1e-12)).max(axis=1)
+    return {
+        hop: max(float(each / best[-1]) - 1, 0)
+        for hop, each in zip(hops, best, strict=False)
+        if best[-1]
+    }
+
+
+def _scaled(step: TimedTree, least: Any, wait: Any) -> Any:
+    return step.cutoff * SCALES if step.cutoff else least + estimates.ENDLESS * wait
+
+
+def _larger_nodes(
+    planner: Planner, phase: Phase, values: Mapping[Candidate, float], deadline: float
+) -> dict[Resource, float]:
+    """Return what a phase gains from one more qubit or interface at each node of its routes.
+
+    Either another route then fits, or one that has filled the node can be replaced by a better one.
+    """
+    packing, gains = planner.master.packing, {}
+    order = packing.ranked(values)
+    as_it_is = sum(values[each] for each in packing.filled(phase, order))
+    for resource in (used := load_of(phase)):
+        if resource[0] != "link" and (unit := packing.unit(resource)):
+            options = [sum(values[each] for each in packing.filled(phase, order, unit)) - as_it_is]
+            if used[resource] == capacity_of(resource, planner.hardware.model):
+                for route in (each for each in phase if resource in each.needs and values[each]):
+                    others = load_of(set(phase) - {route})
+                    routes = planner.searches[route.demand]
+                    options.append(
+                        values[route] * _regrown(routes, route, others, resource, deadline)
+                    )
+            gains[resource] = float(max(options))
+    return gains
+
+
+def _regrown(
+    routes: Routes, route: Candidate, others: Counter[Resource], resource: Resource, deadline: float
+) -> float:
+    """Return the share of its worth that a route's path gains from one more of a resource."""
+    hardware, path, worths = routes.hardware, route.tree.path, []
+    for extra in (0, 1):
+        others[resource] -= extra
+        room = room_left(hardware.paths, path, others) or ()
+        trees = hardware.trees(path, room, int(len(path) <= 6), 1.5 / route.rate, deadline)
+        # Hopes change smoothly with the cut-offs, of which a front has only a few.
+        worths.append(routes.hopes(trees).max(initial=0))
+    return float(worths[1] / worths[0] - 1) if worths[0] else 0.0

@@ -1,0 +1,194 @@
+"""Closed forms for a step, on many trees at once. They guide the search and promise nothing.
+
+Each part's time is taken as a fixed time plus an exponential one, with the true mean and about the
+true variance. That its state depends on its time is left out.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from router.hardware.spans import Span
+from router.hardware.states import fidelity_of
+from router.on_demand.densities import mean_decay
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.trees import TimedTree
+from router.operations.trees import Ends
+
+# A wait that may last this many of its means is as good as never cut off.
+ENDLESS = 25.0
+
+
+class Estimate(NamedTuple):
+    """A part's mean time in seconds, the fixed share of that, and its mean correlations."""
+
+    seconds: Any
+    fixed: Any
+    x: Any
+    y: Any
+    z: Any
+
+    @property
+    def spread(self) -> Any:
+        """The mean of the exponential time."""
+        return np.maximum(self.seconds - self.fixed, 1e-9 * self.seconds)
+
+    @property
+    def fidelity(self) -> Any:
+        """The mean fidelity."""
+        return fidelity_of(self[2:])
+
+
+class _Meeting(NamedTuple):
+    """One attempt to have both inputs at once.
+
+    Attributes:
+        chance: The chance that the wait ends before the cut-off.
+        first: The mean time until the earlier input is ready.
+        first_spread: Its standard deviation.
+        wait: The mean wait that follows, up to the cut-off.
+        wait_spread: The standard deviation that the wait would have without a cut-off.
+        dephased: The mean share of the X and Y correlations that a wait leaves, if it ends in time.
+        relaxed: The same for the Z correlation.
+    """
+
+    chance: Any
+    first: Any
+    first_spread: Any
+    wait: Any
+    wait_spread: Any
+    dephased: Any
+    relaxed: Any
+
+
+def of_link(operations: FormulaOperations, tree: TimedTree, speed: Any = 1.0) -> Estimate:
+    """Return the estimate for a link, if it were so many times as fast."""
+    source = operations.source(tree.ends)
+    return Estimate(1 / (source.rate * speed) + source.delay, source.delay, *source.state[1:])
+
+
+def usual_wait(first: int | None, one: Estimate, other: Estimate) -> tuple[Any, Any]:
+    """Return about the least time that a step's earlier input waits, and the mean of the rest."""
+    if first is not None:
+        late = one if first else other
+        return late.fixed, late.spread
+    spread = np.maximum(one.spread, other.spread)
+    apart = np.abs(one.fixed - other.fixed)
+    return np.maximum(apart - spread, 0), spread + np.minimum(apart, spread)
+
+
+def of_step(
+    operations: FormulaOperations, tree: TimedTree, one: Estimate, other: Estimate, cutoff: Any
+) -> Estimate:
+    """Return the estimate for the step at a tree's root, on these inputs and with this cut-off."""
+    model, seconds = operations.model, operations.seconds(tree.path, tree.parts[0].path)
+    spans = [model.span(*part.ends) for part in tree.parts]
+    if tree.first is None:
+        met = _at_once(one, other, spans, cutoff)
+    else:
+        early, late = (other, one) if tree.first else (one, other)
+        met = _in_turn(early, late, spans[tree.first], cutoff)
+    # A round's kept pair is the one that waits, and for a swap it makes no difference which does.
+    waited = one.x * met.dephased, one.y * met.dephased, one.z * met.relaxed
+    span = model.span(*tree.ends)
+    if tree.operation == "purify":
+        pair, success = span.purify(waited, other[2:], seconds)
+    else:
+        node = model.node(tree.middle)
+        x, y, z = (a * b * c for a, b, c in zip(waited, other[2:], node.swap_factors, strict=True))
+        pair, success = span.wait((x, y, z), seconds), node.swap_success
+    return Estimate(*_repeated(met, cutoff, seconds, success), *pair)
+
+
+def of_tree(
+    operations: FormulaOperations,
+    tree: TimedTree,
+    cutoff: Callable[[TimedTree, Any, Any], Any],
+    speeds: Mapping[Ends, Any] | None = None,
+) -> Estimate:
+    """Return the estimate for a whole tree.
+
+    Args:
+        operations: The hardware.
+        tree: The tree. Its own cut-offs are not read.
+        cutoff: Gives a step's cut-off, or an array of them, from the step and its `usual_wait`.
+        speeds: For each link, how many times as fast it is to be.
+    """
+    known: dict[TimedTree, Estimate] = {}
+    for _, part in reversed(list(tree.walk())):
+        if part in known:
+            continue
+        if part.parts:
+            one, other = known[part.parts[0]], known[part.parts[1]]
+            seconds = cutoff(part, *usual_wait(part.first, one, other))
+            known[part] = of_step(operations, part, one, other, seconds)
+        else:
+            known[part] = of_link(operations, part, speeds[part.ends] if speeds else 1.0)
+    return known[tree]
+
+
+def _in_turn(early: Estimate, late: Estimate, span: Span, cutoff: Any) -> _Meeting:
+    spread = late.spread
+    time = np.maximum(cutoff - late.fixed, 1e-12 * spread)
+    chance = -np.expm1(-time / spread)
+    left = (
+        np.exp(-rate * late.fixed) * time / spread * mean_decay(time * (rate + 1 / spread)) / chance
+        if rate
+        else 1.0
+        for rate in (span.dephasing_rate, span.relaxation_rate)
+    )
+    return _Meeting(
+        chance, early.seconds, early.spread, late.fixed + spread * chance, spread, *left
+    )
+
+
+def _at_once(one: Estimate, other: Estimate, spans: list[Span], cutoff: Any) -> _Meeting:
+    """The difference of the two times has a density that falls exponentially from one peak."""
+    is_ahead = one.fixed <= other.fixed  # "ahead" is the input with the shorter fixed time
+
+    def ordered(of_one: Any, of_other: Any) -> tuple[Any, Any]:
+        return np.where(is_ahead, of_one, of_other), np.where(is_ahead, of_other, of_one)
+
+    (ahead, behind), peak = ordered(one.spread, other.spread), np.abs(one.fixed - other.fixed)
+    rising, falling = np.minimum(peak, cutoff), np.maximum(cutoff - peak, 0)
+    height, at_zero = 1 / (ahead + behind), np.exp(-peak / ahead)
+
+    def pieces(rate_ahead: Any, rate_behind: Any) -> tuple[Any, Any, Any]:
+        """Weigh by decay: the one behind waits; the one ahead does, before the peak; after it."""
+        slope = (1 / ahead - rate_ahead) * rising
+        top = np.exp(np.maximum(slope, 0) - peak / ahead)
+        return (
+            height * at_zero * cutoff * mean_decay(cutoff * (1 / ahead + rate_behind)),
+            height * top * rising * mean_decay(np.abs(slope)),
+            height
+            * np.exp(-rate_ahead * peak)
+            * falling
+            * mean_decay(falling * (1 / behind + rate_ahead)),
+        )
+
+    reversed_order, before, after = pieces(0.0, 0.0)
+    chance = np.maximum(reversed_order + before + after, 1e-30)
+    left = (
+        sum(pieces(*ordered(*rates))) / chance if any(rates) else 1.0
+        for rates in ([s.dephasing_rate for s in spans], [s.relaxation_rate for s in spans])
+    )
+    spread = ahead - height * at_zero * ahead**2
+    wait = rising + ahead * (reversed_order - before) + behind * after
+    first = np.minimum(one.fixed, other.fixed) + spread
+    return _Meeting(chance, first, spread, wait, np.maximum(ahead, behind), *left)
+
+
+def _repeated(met: _Meeting, cutoff: Any, step: float, success: Any) -> tuple[Any, Any]:
+    """Return the mean time until an attempt succeeds, and that less its standard deviation."""
+    chance, first = met.chance, met.first
+    dropped = np.maximum(1 - chance, 0)
+    wait = np.maximum(met.wait - cutoff * dropped, 0) / chance  # of those that end in time
+    # A wait that is cut short is about uniform, and one that is not is exponential.
+    variance = (1 + 2 * chance * chance * chance) / 3 * np.minimum(wait, met.wait_spread) ** 2
+    whole = first + wait + step
+    square = met.first_spread**2 + dropped * (first + cutoff) ** 2 + chance * (whole**2 + variance)
+    wins = np.maximum(chance * success, 1e-30)
+    mean = (first + met.wait + chance * step) / wins
+    deviation = np.sqrt(np.maximum(square / wins - 2 * mean * whole + mean**2, 0))
+    return mean, np.maximum(mean - deviation, 0)

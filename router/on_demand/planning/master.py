@@ -1,0 +1,200 @@
+"""The master programme: the share of the time for each phase, by column generation."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from router.algorithms.optimising.goals import Fair, Total
+from router.algorithms.optimising.programme import Column, Programme, Solution
+from router.algorithms.resources import Resource
+from router.deadlines import is_past
+from router.on_demand.forecasting import RATE_ERROR
+from router.on_demand.planning.packing import Packing
+from router.on_demand.planning.routes import Candidate
+from router.on_demand.schedules import Demand
+
+# A demand for a rate is planned this much higher, so that no error of a forecast leaves it short.
+MARGIN = 1 + 2.5 * RATE_ERROR
+# The solver cannot tell a smaller share of a best route, or of the greatest weight, from 0.
+LEAST = 1e-5
+# A phase is added if it beats the price of time by this share, and so many are added at once.
+GAIN, COLUMNS_AT_ONCE = 1e-4, 8
+# The seconds that one run of the solver may take past a deadline.
+LAST_RUN = 0.25
+
+Phase = tuple[Candidate, ...]
+
+
+class Timetable(NamedTuple):
+    """An optimum of the programme.
+
+    Attributes:
+        phases: The share of each phase that has one.
+        values: What a unit of worth, free of charge, would add to the objective for each demand.
+        score: The figures by which timetables are compared, the more important first.
+    """
+
+    phases: dict[Phase, float]
+    values: list[float]
+    score: tuple[float, ...]
+
+    def shares(self) -> dict[Candidate, float]:
+        """Return the share of each route."""
+        shares: dict[Candidate, float] = defaultdict(float)
+        for phase, share in self.phases.items():
+            for route in phase:
+                shares[route] += share
+        return shares
+
+
+@dataclass(eq=False)
+class _PhaseColumn(Column):
+    routes: Phase = ()
+    gives: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def supplies(self) -> Mapping[int, float]:
+        return self.gives
+
+
+class Master:
+    """Solves the programme anew as the candidates change, starting from its last phases."""
+
+    def __init__(
+        self, demands: Sequence[Demand], objective: str, max_routes: int | None, packing: Packing
+    ) -> None:
+        self.demands, self.objective, self.packing = demands, objective, packing
+        self._max_routes = max_routes
+        self._last: dict[Phase, None] = {}
+
+    def solve(self, worths: Mapping[Candidate, float], deadline: float) -> Timetable:
+        """Return the best timetable of routes with these worths that is found by the deadline."""
+        if self._max_routes is None:
+            return self._solve(worths, deadline)
+        # Each demand keeps its best routes, or else those that serve it most when all may be used.
+        found = self._solve(self._first_few(worths, worths), deadline)
+        if len(self.demands) == self._max_routes == 1:
+            return found
+        shares = self._solve(worths, deadline).shares()
+        served = {each: worth * (shares.get(each, 0.0) + 1e-9) for each, worth in worths.items()}
+        other = self._solve(self._first_few(worths, served), deadline)
+        return max(found, other, key=lambda timetable: timetable.score)
+
+    def _first_few(
+        self, worths: Mapping[Candidate, float], merits: Mapping[Candidate, float]
+    ) -> dict[Candidate, float]:
+        counts, kept = [0] * len(self.demands), {}
+        for candidate in sorted(worths, key=lambda each: -merits[each]):
+            counts[candidate.demand] += 1
+            if counts[candidate.demand] <= (self._max_routes or math.inf):
+                kept[candidate] = worths[candidate]
+        return kept
+
+    def _solve(self, worths: Mapping[Candidate, float], deadline: float) -> Timetable:
+        if not worths:
+            return Timetable({}, [0.0] * len(self.demands), (0.0,))
+        timetable = _Generation(self, worths).run(self._last, deadline)
+        self._last = dict.fromkeys([*timetable.phases, *self._last][: 4 * len(self.demands) + 20])
+        return timetable
+
+
+class _Generation:
+    """One solution of the programme. Each demand's supply is counted in units of its best route."""
+
+    def __init__(self, master: Master, worths: Mapping[Candidate, float]) -> None:
+        self._master, self._worths, demands = master, worths, master.demands
+        best = {each.demand: each for each in sorted(worths, key=worths.__getitem__)}
+        self._best, self._is_fair = best, master.objective == "fair"
+        self._units = units = [worths[best[n]] if n in best else 0.0 for n in range(len(demands))]
+        weights = [
+            unit and (demand.weight / unit if self._is_fair else demand.weight * unit)
+            for demand, unit in zip(demands, units, strict=True)
+        ]
+        self._scale = max(weights)
+        self._weights = [max(weight / self._scale, LEAST) for weight in weights]
+        self._time = Resource((None, None), 1)
+        # For a key, a demand's rate limits its pairs and not its bits. So it has a row of its own.
+        self._pairs = {
+            number: Resource((number, number), 1)
+            for number, demand in enumerate(demands)
+            if demand.rate and master.objective == "key"
+        }
+        self._caps = [
+            unit and (math.inf if n in self._pairs else max(_wanted(demand) / unit, LEAST))
+            for n, (demand, unit) in enumerate(zip(demands, units, strict=True))
+        ]
+        self._programme = Programme[_PhaseColumn](self._weights)
+        self._known: set[frozenset[Candidate]] = set()
+        self._solutions: list[Solution[_PhaseColumn]] = []
+
+    def run(self, phases: Iterable[Phase], deadline: float) -> Timetable:
+        """Return the optimum, starting from these phases and from each demand's best route."""
+        for phase in [*phases, *((each,) for each in self._best.values())]:
+            self._add([route for route in phase if route in self._worths])
+        goal = (Fair if self._is_fair else Total)(self._weights, self._caps)
+        first = goal.relax(self._programme, self, deadline)
+        if not first:
+            return Timetable({}, [0.0] * len(self._units), (0.0,))
+        last, unit = self._solutions[-1], 1 / self._scale if self._is_fair else self._scale
+        values = [v * unit / (each or 1) for v, each in zip(first.values, self._units, strict=True)]
+        total = sum(w * pairs for w, pairs in zip(self._weights, last.supplied, strict=True))
+        score = (first.level * unit, sum(last.supplied)) if self._is_fair else (total * unit,)
+        return Timetable(self._trimmed(last.flows), values, score)
+
+    def _trimmed(self, flows: Mapping[_PhaseColumn, float]) -> dict[Phase, float]:
+        """Return shares that take no more than all the time, or than the demands need."""
+        supplied = [0.0] * len(self._caps)
+        for phase, share in flows.items():
+            for number, gives in phase.gives.items():
+                supplied[number] += gives * share
+        needed = (cap / has for cap, has in zip(self._caps, supplied, strict=True) if has)
+        scale = min(max(needed, default=1), 1 / max(math.fsum(flows.values()), 1))
+        return {phase.routes: min(share * scale, 1.0) for phase, share in flows.items()}
+
+    def converge(self, deadline: float) -> Solution[_PhaseColumn] | None:
+        """Add phases until none would help, and return the optimum."""
+        found = None
+        while solution := self._programme.solve(max(deadline, time.perf_counter()) + LAST_RUN):
+            found = solution
+            if is_past(deadline) or not self._price(solution):
+                break
+        self._solutions += [found] if found else []
+        return found
+
+    def _price(self, solution: Solution[_PhaseColumn]) -> bool:
+        """Add the phases that are worth more than their time, and tell whether there are any."""
+        values = {
+            route: solution.values[route.demand] * worth / self._units[route.demand]
+            for route, worth in self._worths.items()
+        }
+        for route in values if self._pairs else ():
+            if pairs := self._pairs.get(route.demand):
+                values[route] -= solution.prices.get(pairs, 0.0) * self._share_of_rate(route)
+        price = solution.prices.get(self._time, 0.0) * (1 + GAIN) + 1e-9
+        phases = self._master.packing.best_phases(values)[:COLUMNS_AT_ONCE]
+        return sum(self._add(p) for p in phases if sum(values[route] for route in p) > price) > 0
+
+    def _add(self, routes: Collection[Candidate]) -> bool:
+        if not routes or frozenset(routes) in self._known:
+            return False
+        self._known.add(frozenset(routes))
+        phase = _PhaseColumn(-1, {self._time: 1.0}, tuple(routes))
+        for route in routes:
+            number = route.demand
+            phase.gives[number] = (
+                phase.gives.get(number, 0) + self._worths[route] / self._units[number]
+            )
+            if pairs := self._pairs.get(number):
+                phase.drains[pairs] = phase.drains.get(pairs, 0) + self._share_of_rate(route)
+        self._programme.add(phase)
+        return True
+
+    def _share_of_rate(self, route: Candidate) -> float:
+        return min(route.rate / _wanted(self._master.demands[route.demand]), 1 / LEAST)
+
+
+def _wanted(demand: Demand) -> float:
+    return (demand.rate or math.inf) * MARGIN

@@ -1,0 +1,87 @@
+"""Which routes can run together, and which such set is worth most: a set-packing problem.
+
+A route's needs are the fields of one integer, each under a guard bit. So one subtraction tells
+whether it fits into what is free.
+"""
+
+import math
+import random
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from router.hardware.models import Model
+from router.on_demand.planning.routes import Candidate
+
+Resource = tuple[str, Any]  # "link" with its ends, or "memory" or "interfaces" with a node
+
+FIELD_BITS = 16
+# The greedy search starts from each of this many best routes, and from this many random orders.
+STARTS, SHUFFLES = 40, 25
+
+
+def capacity_of(resource: Resource, model: Model) -> float:
+    """Return how much there is of a resource."""
+    kind, where = resource
+    limit = 1 if kind == "link" else getattr(model.node(where), kind)
+    return math.inf if limit is None else limit
+
+
+class Packing:
+    """Packs routes into phases on one model's nodes."""
+
+    def __init__(self, model: Model, rng: random.Random) -> None:
+        self._model, self._rng = model, rng
+        self._fields: dict[Resource, int] = {}
+        self._needs: dict[Candidate, int] = {}
+        self._guards = self._all_free = 0
+
+    def ranked(self, values: Mapping[Candidate, float]) -> list[Candidate]:
+        """Return the routes of any value, the best first, and of those with like needs just one."""
+        for each in values:
+            if each not in self._needs:
+                self._needs[each] = sum(n * self.unit(what) for what, n in each.needs.items())
+        by_needs = {self._needs[each]: each for each in sorted(values, key=values.__getitem__)}
+        return sorted((c for c in by_needs.values() if values[c] > 0), key=lambda c: -values[c])
+
+    def unit(self, resource: Resource) -> int:
+        """Return the integer that stands for one of a resource, or 0 if it has no limit."""
+        if resource not in self._fields:
+            limit, guard = capacity_of(resource, self._model), 1 << FIELD_BITS - 1
+            unit = 0 if limit == math.inf else 1 << self._guards.bit_length()
+            self._fields[resource] = unit
+            self._guards += guard * unit
+            self._all_free += (guard + int(min(limit, guard - 1))) * unit
+        return self._fields[resource]
+
+    def filled(
+        self, phase: Iterable[Candidate], order: Iterable[Candidate], extra: int = 0
+    ) -> list[Candidate]:
+        """Return a phase with each further `ranked` route that fits, given `extra` resources."""
+        chosen, needs, guards = list(phase), self._needs, self._guards
+        free = self._all_free + extra - sum(needs[each] for each in chosen)
+        for candidate in order:
+            if (left := free - needs[candidate]) & guards == guards:
+                chosen.append(candidate)
+                free = left
+        return chosen
+
+    def best_phases(self, values: Mapping[Candidate, float]) -> list[Sequence[Candidate]]:
+        """Return phases of routes with these values, the best first, by greedy searches."""
+        order = self.ranked(values)
+        phases = [self.filled([first], order) for first in order[:STARTS]]
+        for _ in range(SHUFFLES if len(order) > 2 else 0):
+            thrift, random = 1.5 * self._rng.random(), self._rng.random
+            appeal = {c: values[c] * (0.5 + random()) / len(c.needs) ** thrift for c in order}
+            phases.append(self.filled([], sorted(order, key=appeal.__getitem__, reverse=True)))
+
+        def value(phase: Iterable[Candidate]) -> float:
+            return sum(values[each] for each in phase)
+
+        for phase in sorted(phases, key=value)[
+            -3:
+        ]:  # each route gives way to the best that then fit
+            for out in phase:
+                others = (each for each in order if each is not out)
+                phases.append(self.filled([each for each in phase if each is not out], others))
+        distinct = {frozenset(phase): phase for phase in phases}
+        return sorted(distinct.values(), key=value, reverse=True)

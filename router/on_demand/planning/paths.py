@@ -1,0 +1,104 @@
+"""The paths that are tried for a demand."""
+
+import contextlib
+import itertools
+import math
+import statistics
+from collections.abc import Collection, Iterator
+
+import networkx as nx
+
+from router.deadlines import keep_to
+from router.hardware.models import Model
+from router.on_demand.planning.fronts import Room
+from router.operations.parsing import Path
+from router.plans.route import Links
+from router.topology.graphs import Node
+
+# No path of more links than this is planned.
+MOST_HOPS = 256
+# The lengths by which paths are listed in turn: the weight in each of time, against fidelity lost.
+MIXES = 0.5, 0.1, 0.9
+
+
+class Paths:
+    """Lists simple paths by Yen's algorithm, through the nodes that have room for a swap.
+
+    Attributes:
+        deadline: After this, a listing raises `OutOfTime` and cannot go on.
+    """
+
+    def __init__(self, links: Links, model: Model) -> None:
+        self._model, self._graph, self.deadline = model, nx.Graph(), math.inf
+        self._graph.add_edges_from((k.source, k.destination) for k in links.values())
+        self._links, self._lengths = links, dict[tuple[Node, Node], tuple[float, float]]()
+        sample = list(itertools.islice(links.values(), 0, None, len(links) // 100 + 1))
+        lengths = [self._time_and_loss(k.source, k.destination) for k in sample] or [(1.0, 1.0)]
+        self._usual = [statistics.median(each) or 1.0 for each in zip(*lengths, strict=True)]
+
+    def limits(self, node: Node) -> tuple[float, float]:
+        """Return a node's qubits and interfaces."""
+        memory, interfaces = self._model.node(node).memory, self._model.node(node).interfaces
+        return (
+            math.inf if memory is None else memory,
+            math.inf if interfaces is None else interfaces,
+        )
+
+    def room(self, path: Path) -> Room:
+        """Return all that the nodes of a path have."""
+        return tuple(map(self.limits, path))
+
+    def any_path(self, source: Node, destination: Node) -> Path | None:
+        """Return a path of fewest hops, whatever its nodes have, or None."""
+        try:
+            return tuple(nx.shortest_path(self._graph, source, destination))
+        except (nx.NetworkXNoPath, nx.NodeNotFound):
+            return None
+
+    def between(
+        self,
+        source: Node,
+        destination: Node,
+        taken: Collection[frozenset[Node]] = (),
+        full: Collection[Node] = (),
+    ) -> Iterator[Path]:
+        """Yield distinct paths, the likelier first, without the links `taken` or nodes `full`."""
+        ends, seen = (source, destination), set[Path]()
+
+        def is_open(node: Node) -> bool:
+            qubits, interfaces = self.limits(node)
+            return node not in full and interfaces >= 1 and qubits >= (1 if node in ends else 2)
+
+        def listing(mix: float) -> Iterator[list[Node]]:
+            def length(node: Node, other: Node, _: object) -> float | None:
+                keep_to(self.deadline)
+                if not (is_open(node) and is_open(other)) or frozenset((node, other)) in taken:
+                    return None
+                time, loss = self._time_and_loss(node, other)
+                return mix * time / self._usual[0] + (1 - mix) * loss / self._usual[1]
+
+            yield from nx.shortest_simple_paths(self._graph, source, destination, length)
+
+        with contextlib.suppress(nx.NetworkXNoPath, nx.NodeNotFound):
+            for each in itertools.cycle(map(listing, MIXES)):
+                if not 0 < len(path := tuple(next(each, ()))) <= MOST_HOPS + 1:
+                    return
+                if path not in seen:
+                    seen.add(path)
+                    yield path
+
+    def _time_and_loss(self, node: Node, other: Node) -> tuple[float, float]:
+        """Return a link's mean time, and the fidelity lost on it and in half of each swap."""
+        if (found := self._lengths.get((node, other))) is None:
+            link, model = self._links[frozenset((node, other))], self._model
+            seconds = 1 / (link.rate or math.inf) + model.hold_time
+            loss = (
+                1 - link.fidelity + min(seconds * model.span(node, other).dephasing_rate / 4, 0.1)
+            )
+            for end in map(model.node, (node, other)):
+                seconds, loss = (
+                    seconds / end.swap_success**0.5,
+                    loss + (3 - sum(end.swap_factors)) / 8,
+                )
+            found = self._lengths[node, other] = self._lengths[other, node] = seconds, loss
+        return found

@@ -1,0 +1,180 @@
+"""The order of the planner's steps, and each one's share of the time."""
+
+import contextlib
+import itertools
+import random
+from collections.abc import Iterable, Iterator, Sequence
+
+from router.deadlines import OutOfTime, keep_to, share_of_time
+from router.on_demand.planning import pricing
+from router.on_demand.planning.fronts import EFFORTS
+from router.on_demand.planning.master import Master, Timetable
+from router.on_demand.planning.packing import Packing
+from router.on_demand.planning.routes import Candidate, Hardware, Routes
+from router.on_demand.planning.tuning import Aim
+from router.on_demand.schedules import Demand
+
+# A demand's search lists this many paths at most, and ends after so many in a row gave nothing.
+MOST_PATHS, MOST_MISSES = 30, 10
+# The share of a demand's best worth down to which routes are of use: alone, and beside others.
+ALONE, BESIDE = 0.75, 0.06
+# For each effort after the first, the share of the best path's worth that a path needs to get it.
+PROMISING = 0.3, 0.5, 0.8
+# What an estimated and an untuned route are taken to be worth, as a multiple of their figure. The
+# programme first stays with the routes that it knows, and then tries those that may be better.
+WARY, HOPEFUL = (0.95, 1.0), (1.08, 1.04)
+LEADS_AT_ONCE = 8
+
+
+class Planner:
+    """Plans until a deadline, or until it has nothing left to try.
+
+    Attributes:
+        hardware: The links and the nodes.
+        searches: Each demand's routes.
+        master: The programme over them.
+        was_cut_short: Whether any step ran out of time.
+    """
+
+    def __init__(
+        self,
+        hardware: Hardware,
+        demands: Sequence[Demand],
+        objective: str,
+        max_routes: int | None,
+        seed: int,
+    ) -> None:
+        self.hardware = hardware
+        self.searches = [
+            Routes(hardware, number, Aim(demand, objective == "key"))
+            for number, demand in enumerate(demands)
+        ]
+        packing = Packing(hardware.model, random.Random(seed))
+        self.master = Master(demands, objective, max_routes, packing)
+        self._is_alone = len(demands) == max_routes == 1
+        self.was_cut_short, self._deadline = False, 0.0
+
+    def run(self, deadline: float, last_moment: float) -> None:
+        """Find routes, and make exact those that the programme wants.
+
+        Only the search for each demand's first route may go on until `last_moment`.
+        """
+        self._deadline = last_moment
+        self._find_first_routes()
+        self._deadline = deadline
+        served = [routes for routes in self.searches if routes.best]
+        if not served:
+            return
+        if self.master.objective == "fair":  # the worst served hold all the others back
+            served.sort(key=lambda routes: routes.best / routes.aim.demand.weight)
+        else:
+            served.sort(key=lambda routes: -routes.best * routes.aim.demand.weight)
+        with self._step(0.25) as until:
+            self._list_paths(served, until)
+        for effort in range(1, len(EFFORTS)):
+            with self._step(0.25) as until:
+                self._deepen(served, effort, until)
+            if not self._is_alone:
+                with self._step(0.2) as until:
+                    self._follow(pricing.lean_leads(served), min(effort, 2), until)
+                with self._step(0.2) as until:
+                    self._price(min(effort, 2), until)
+            with self._step(0.6) as until:
+                self._settle(WARY, until, may_tune=effort > 1)
+            if effort > 1:
+                with self._step(0.5 if effort < len(EFFORTS) - 1 else 1) as until:
+                    self._settle(HOPEFUL, until, may_tune=True)
+
+    def exact_worths(self) -> dict[Candidate, float]:
+        """Return the worth of each route that keeps its threshold for certain."""
+        return {each: worth for each, worth in self._worths((1, 1)).items() if each.forecast}
+
+    @contextlib.contextmanager
+    def _step(self, share: float) -> Iterator[float]:
+        """Yield the deadline of a step that may take this share of the time that is left."""
+        try:
+            yield share_of_time(min(share, 1), self._deadline)
+        except OutOfTime:
+            self.was_cut_short = True
+
+    def _find_first_routes(self) -> None:
+        """Give each demand a share of the time, so that a hard one does not starve the others."""
+        for generosity in (3, 1):
+            waiting = [routes for routes in self.searches if not routes.is_searched]
+            # While others have routes to improve, the second pass leaves them half of the time.
+            part = 0.5 if generosity == 1 and any(r.best for r in self.searches) else 1
+            for done, routes in enumerate(waiting):
+                with self._step(part * generosity / (len(waiting) - done)) as until:
+                    routes.find_first(until)
+
+    def _least(self, routes: Routes) -> float:
+        return routes.best * (ALONE if self._is_alone else BESIDE)
+
+    def _list_paths(self, served: list[Routes], until: float) -> None:
+        """Give each demand in turn another path, with the least effort."""
+        misses = {routes.number: 0 for routes in served}
+        for _, routes in itertools.product(range(MOST_PATHS), served):
+            if misses[routes.number] < MOST_MISSES and (path := routes.next_path(until)):
+                room, least = routes.hardware.paths.room(path), PROMISING[0] * routes.best
+                worth = routes.search(path, room, 0, min(least, self._least(routes)), until)
+                misses[routes.number] = 0 if worth else misses[routes.number] + 1
+
+    def _deepen(self, served: list[Routes], effort: int, until: float) -> None:
+        """Search the promising paths with more effort, each demand's best first.
+
+        Beside other routes even a slow one may be of use. So in the end every path gets a second
+        look, also those on which the least effort found nothing.
+        """
+        share = PROMISING[effort - 1] if self._is_alone or effort == 1 else 0
+        ranked = [[(r, path, effort) for path in r.best_paths(share)] for r in served]
+        for routes, own in zip(served, ranked, strict=True):
+            own += [
+                (routes, path, 1)
+                for path, worth in routes.paths.items()
+                if effort > 1 and not worth
+            ]
+        for routes, path, level in filter(None, itertools.chain(*itertools.zip_longest(*ranked))):
+            least = max(self._least(routes), ALONE * min(routes.paths[path], routes.best))
+            routes.search(path, routes.hardware.paths.room(path), level, least, until, level)
+
+    def _follow(self, leads: Iterable[pricing.Lead], effort: int, until: float) -> None:
+        for routes, path, room in leads:
+            routes.search(path, room, effort, self._least(routes), until)
+
+    def _price(self, effort: int, until: float) -> None:
+        """Add routes that fit into the phases of the timetable, until no lead is left."""
+        while True:
+            timetable = self._solve(WARY, until)
+            filling = pricing.filling_leads(self.searches, timetable)
+            new = []
+            for leads in (filling, pricing.detours(self.searches, timetable, until)):
+                fresh = (lead for lead in leads if not lead.routes.has_searched(*lead[1:], effort))
+                new += (batch := list(itertools.islice(fresh, LEADS_AT_ONCE)))
+                self._follow(batch, effort, until)
+            if not new:
+                return
+
+    def _settle(self, hopes: tuple[float, float], until: float, may_tune: bool) -> None:
+        """Make exact, and then tune, the routes that the programme uses, until it uses no other."""
+        while True:
+            timetable = self._solve(hopes, until)
+            shares = timetable.shares()
+            used = sorted(shares, key=lambda c: -shares[c] * c.worth * timetable.values[c.demand])
+            untuned = [each for each in used if may_tune and not each.is_tuned]
+            if not (wanted := [each for each in used if not each.forecast] or untuned):
+                return
+            for candidate in wanted:
+                self.searches[candidate.demand].make_exact(candidate, until)
+
+    def _solve(self, hopes: tuple[float, float], until: float) -> Timetable:
+        keep_to(until)
+        return self.master.solve(self._worths(hopes), share_of_time(0.4, until))
+
+    def _worths(self, hopes: tuple[float, float]) -> dict[Candidate, float]:
+        return {
+            each: routes.aim.while_running(each.rate, each.worth)
+            * (1 if each.is_tuned else hopes[bool(each.forecast)])
+            for routes in self.searches
+            for each in routes.candidates.values()
+            if each.worth and routes.best
+        }

@@ -1,0 +1,75 @@
+"""A tree's cut-offs, set by the estimates.
+
+A front has only a few cut-offs for each step, which near a high threshold can cost half of the
+rate. Polishing frees them, so that trees of different shapes can be compared fairly.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from router.hardware.states import weights
+from router.on_demand.densities import Array
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.planning import estimates
+from router.on_demand.planning.estimates import Estimate
+from router.on_demand.planning.tuning import Aim, best_moves, waiting_steps, with_cutoffs
+from router.on_demand.trees import TimedTree
+
+# A cut-off is a multiple of its step's mean wait. These are the logarithms of where a step without
+# one starts, of where it counts as none, and of the limits.
+FIRST, NONE, LOWEST, HIGHEST = math.log(3), math.log(7), -14.0, math.log(12)
+STRIDES = 0.7, 0.4, 0.2
+# Each step of the search tries these Lagrange multipliers, and with each these common scales.
+MULTIPLIERS = np.append(0, np.geomspace(0.5, 3000, 20))
+SCALES = np.linspace(-1, 1, 9) ** 3
+LAST_SCALES = np.linspace(-1, 1, 201) ** 3 * 4
+
+
+def polished(
+    operations: FormulaOperations, tree: TimedTree, aim: Aim
+) -> tuple[TimedTree, float, float] | None:
+    """Return the tree with its best cut-offs, its rate and its worth, or None if it will not do."""
+    steps = waiting_steps(operations, tree)
+    rows = {step: row for row, step in enumerate(steps)}
+    place, cutoffs = np.zeros(len(steps)), dict[TimedTree, Any]()
+
+    def as_given(step: TimedTree, least: Any, wait: Any) -> Any:
+        if step in rows:
+            beyond = max((step.cutoff or 0) - least, 1e-9 * wait)
+            place[rows[step]] = math.log(beyond / wait) if step.cutoff else FIRST
+        return step.cutoff or least + estimates.ENDLESS * wait
+
+    def at(places: Array) -> tuple[Estimate, Any]:
+        """Return the estimates and the worths for each column of logarithms."""
+
+        def cutoff(step: TimedTree, least: Any, wait: Any) -> Any:
+            waits = np.exp(places[rows[step]]) if step in rows else estimates.ENDLESS
+            cutoffs[step] = least + waits * wait
+            return cutoffs[step]
+
+        found = estimates.of_tree(operations, tree, cutoff)
+        return found, aim.worth(1 / found.seconds, weights(found[2:]))
+
+    def best_of(places: Array) -> Array:
+        places = np.clip(places, LOWEST, HIGHEST)
+        found, worths = at(places)
+        worths = worths * (found.fidelity >= aim.demand.floor)
+        return places[:, worths.argmax() if worths.any() else found.fidelity.argmax()]
+
+    estimates.of_tree(operations, tree, as_given)
+    for stride in STRIDES if len(steps) > 1 else ():
+        units = stride * np.eye(len(steps))
+        found, worths = at(place[:, None] + np.hstack([-units, units, 0 * units[:, :1]]))
+        figures = np.array([np.log(np.maximum(worths, 1e-300)), found.fidelity])
+        changes = (figures[:, :-1] - figures[:, -1:]).reshape(2, 2, -1)
+        moves, _ = best_moves(changes[:, 0], changes[:, 1], MULTIPLIERS)
+        tries = stride * (np.vstack([moves, 0 * place]).T[:, :, None] + SCALES)
+        place = best_of(place[:, None] + tries.reshape(len(steps), -1))
+    place = best_of(place[:, None] + LAST_SCALES) if steps else place
+    found, worth = at(place)
+    if not (worth > 0 and found.fidelity >= aim.demand.floor):
+        return None
+    kept = {step: float(cutoffs[step]) for step in steps if place[rows[step]] < NONE}
+    return with_cutoffs(tree, kept), 1 / float(found.seconds), float(worth)

@@ -1,0 +1,275 @@
+"""One demand's candidate routes: found by estimates, and made exact when they are wanted."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from router.deadlines import keep_to
+from router.errors import LimitError
+from router.hardware.models import Model
+from router.hardware.states import weights
+from router.on_demand.forecasting import Forecast
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.planning.estimates import Estimate
+from router.on_demand.planning.fronts import EFFORTS, Fronts, Room, Trees
+from router.on_demand.planning.paths import Paths
+from router.on_demand.planning.polishing import polished
+from router.on_demand.planning.tuning import Aim, Tuned, Tuner
+from router.on_demand.trees import TimedTree
+from router.operations.parsing import Path
+from router.plans.route import Links
+from router.topology.graphs import Node
+
+# A first route is looked for among trees that are at most so many times slower than bare swaps,
+# each time on this many paths.
+PATIENCE = (8, 3), (128, 6), (2**14, 4), (2**24, 2)
+# Estimates can be off by this much in fidelity, so trees that just miss may still do.
+DOUBT = 0.004
+# A tree that has too much error, by up to this share of what is allowed, may still be polished.
+# It is ranked as if that divided its worth by e this many times for each whole share.
+MOST_MISSING, STEEPNESS = 0.25, 6
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A route that a demand may use.
+
+    Attributes:
+        demand: The demand's place, from 0.
+        tree: The tree. Making it exact changes only its cut-offs.
+        rate: Its pairs a second.
+        worth: What it adds to the objective in a second, before weights. 0 if it will not do.
+        forecast: Its forecast, once `rate` and `worth` are exact and the threshold is kept.
+        is_tuned: Whether each cut-off has been set to its best.
+        effort: The seconds that making it exact took.
+    """
+
+    demand: int
+    tree: TimedTree
+    rate: float
+    worth: float
+    forecast: Forecast | None = None
+    is_tuned: bool = False
+    effort: float = 0.0
+
+    @cached_property
+    def needs(self) -> dict[tuple[str, Any], int]:
+        """What it takes while it runs: each link, and each node's memory and interfaces."""
+        hops = map(frozenset, itertools.pairwise(self.tree.path))
+        return (
+            {("link", hop): 1 for hop in hops}
+            | {("memory", node): count for node, count in self.tree.qubits().items()}
+            | {("interfaces", node): count for node, count in self.tree.interfaces().items()}
+        )
+
+
+class Hardware:
+    """The links and the nodes, with all that the searches of several demands can share."""
+
+    def __init__(self, links: Links, model: Model) -> None:
+        self.links, self.model = links, model
+        self.operations, self.paths = FormulaOperations(links, model), Paths(links, model)
+        self._fronts: dict[tuple[int, int], Fronts] = {}
+
+    def trees(self, path: Path, room: Room, effort: int, slowest: float, deadline: float) -> Trees:
+        """Return trees on a path that take up to `slowest` seconds a pair, or a little more."""
+        if (key := (effort, math.ceil(math.log2(slowest)))) not in self._fronts:
+            self._fronts[key] = Fronts(self.operations, EFFORTS[effort], 2.0 ** key[1])
+        return self._fronts[key].whole(path, room, deadline)
+
+    def bare_time(self, path: Path) -> float:
+        """Return about the seconds for a pair from swaps alone, in halves and without cut-offs."""
+        if len(path) == 2:
+            source = self.operations.source((path[0], path[1]))
+            return 1 / source.rate + source.delay
+        half = len(path) // 2
+        inputs = self.bare_time(path[: half + 1]) + self.bare_time(path[half:])
+        step = self.operations.seconds(path, path[: half + 1])
+        return min((inputs + step) / self.model.node(path[half]).swap_success, 1e30)
+
+
+@dataclass
+class Routes:
+    """The search for one demand's routes. Its methods raise `OutOfTime` at their deadline.
+
+    Attributes:
+        candidates: The routes found so far, by their shapes.
+        paths: The paths tried so far, with the best worth that was estimated on each.
+        purest: The tree of the highest fidelity that was seen before a route was found.
+        is_searched: Whether the search for a first route has ended, with or without one.
+    """
+
+    hardware: Hardware
+    number: int
+    aim: Aim
+    candidates: dict[object, Candidate] = field(default_factory=dict)
+    paths: dict[Path, float] = field(default_factory=dict)
+    purest: tuple[float, TimedTree] | None = None
+    is_searched: bool = False
+    _searched: dict[tuple[Path, Room, int], float] = field(default_factory=dict)
+    _listing: Iterator[Path] | None = None
+
+    @property
+    def best(self) -> float:
+        """The highest worth of an exact route."""
+        return max((each.worth for each in self.candidates.values() if each.forecast), default=0.0)
+
+    def next_path(self, deadline: float) -> Path | None:
+        """Return a path that has not been tried, if one is left."""
+        paths, demand = self.hardware.paths, self.aim.demand
+        listing = self._listing or paths.between(demand.source, demand.destination)
+        paths.deadline, self._listing = deadline, None  # a listing that runs out of time is spent
+        if path := next((each for each in listing if each not in self.paths), None):
+            self.paths[path] = 0.0
+        self._listing = listing
+        return path
+
+    def best_paths(self, share: float = 0.0) -> list[Path]:
+        """Return the paths with more than this share of the best one's worth, the best first."""
+        least = share * max(self.paths.values(), default=0.0)
+        return sorted(
+            (p for p in self.paths if self.paths[p] > least), key=lambda p: -self.paths[p]
+        )
+
+    def best_on(self, path: Path) -> Candidate | None:
+        """Return the best candidate on a path."""
+        found = (each for each in self.candidates.values() if each.tree.path == path and each.worth)
+        return max(found, key=lambda each: each.worth, default=None)
+
+    def find_first(self, deadline: float) -> None:
+        """Find one exact route, allowing slower and slower trees until one meets the threshold."""
+        for stage, (patience, count) in enumerate(PATIENCE):
+            for place in range(count):
+                if place == len(self.paths) and not self.next_path(deadline):
+                    break
+                path = list(self.paths)[place]
+                slowest, room = (
+                    patience * self.hardware.bare_time(path),
+                    self.hardware.paths.room(path),
+                )
+                # Much effort on a long path would leave no time for the next stage.
+                effort = min(stage, 2 if len(path) <= 6 else 1)
+                trees = self.hardware.trees(path, room, effort, slowest, deadline)
+                self._note_purest(trees)
+                if self._make_first(path, trees, stage, deadline):
+                    self.is_searched = True
+                    return
+        if self.purest and self.purest[0] > self.aim.demand.floor - DOUBT:
+            self._adopt(self.purest[1], deadline)
+        self.is_searched = True
+
+    def _make_first(self, path: Path, trees: Trees, stage: int, deadline: float) -> bool:
+        """Make the best of some trees exact as it stands, or failing that a polished one."""
+        if (worths := self.worths(trees)).any():
+            tree = trees.tree(int(worths.argmax()))
+            if _shape(tree) not in self.candidates and self._adopt(tree, deadline):
+                return True
+        found = self._keep(path, trees, 1 + stage, 0.0, deadline)
+        return any(self.make_exact(candidate, deadline) for candidate in found)
+
+    def _adopt(self, tree: TimedTree, deadline: float) -> bool:
+        """Keep a tree as a candidate if it can be made exact."""
+        if will_do := self.make_exact(new := Candidate(self.number, tree, 0.0, 0.0), deadline):
+            self.candidates[_shape(tree)], self.paths[tree.path] = new, new.worth
+        return will_do
+
+    def search(
+        self, path: Path, room: Room, effort: int, least: float, deadline: float, count: int = 1
+    ) -> float:
+        """Add a path's best trees that are worth `least` or more, and return the best worth."""
+        if (key := (path, room, effort)) not in self._searched:
+            trees = self.hardware.trees(path, room, effort, 1 / least, deadline)
+            kept = self._keep(path, trees, count, least, deadline)
+            self._searched[key] = kept[0].worth if kept else 0.0
+        return self._searched[key]
+
+    def has_searched(self, path: Path, room: Room, effort: int) -> bool:
+        """Tell whether `search` has been here."""
+        return (path, room, effort) in self._searched
+
+    def worths(self, trees: Trees, allowance: float = 0.0) -> Any:
+        """Return each tree's estimated worth, or 0 if it misses the threshold by more than this."""
+        found = Estimate(*trees.table[:5])
+        worths = self.aim.worth(1 / found.seconds, weights(found[2:]))
+        return worths * (found.fidelity >= self.aim.demand.floor - allowance)
+
+    def hopes(self, trees: Trees) -> Any:
+        """Return about what each tree would be worth with the cut-offs that meet the threshold."""
+        if not self.hardware.model.decays:
+            return self.worths(trees)
+        floor = self.aim.demand.floor
+        missing = np.maximum(floor - Estimate(*trees.table[:5]).fidelity, 0) / max(1 - floor, 1e-9)
+        return (
+            self.worths(trees, math.inf) * np.exp(-STEEPNESS * missing) * (missing < MOST_MISSING)
+        )
+
+    def make_exact(self, candidate: Candidate, deadline: float) -> bool:
+        """Fit an estimated candidate's cut-offs, or tune an exact one's. Tell if it will do."""
+        started, found = time.perf_counter(), None
+        try:
+            tuner = Tuner(self.hardware.operations, candidate.tree, self.aim, deadline)
+            if candidate.forecast:
+                candidate.is_tuned = True
+                found = tuner.tune(stop=deadline - 2 * candidate.effort)
+            else:
+                found = tuner.fit()
+        except LimitError:
+            pass  # a tree that cannot be forecast is not promised
+        candidate.effort = candidate.effort or time.perf_counter() - started
+        self._take(candidate, found)
+        return bool(candidate.forecast)
+
+    @staticmethod
+    def _take(candidate: Candidate, found: Tuned | None) -> None:
+        if found and not (candidate.forecast and candidate.worth >= found.worth):
+            candidate.tree, candidate.forecast, candidate.worth = found
+            candidate.rate = found.forecast.rate
+        elif not candidate.forecast:
+            candidate.worth = 0.0
+
+    def _keep(
+        self, path: Path, trees: Trees, count: int, least: float, deadline: float
+    ) -> list[Candidate]:
+        """Polish the best few shapes, keep them as candidates, and return those that may do.
+
+        As many again are taken from the trees that miss the threshold, since better cut-offs may
+        save them.
+        """
+        shapes: dict[object, TimedTree] = {}
+        for merits in (self.worths(trees), self.hopes(trees)):
+            wanted = len(shapes) + count
+            for column in np.argsort(-merits, kind="stable")[: 30 * count].tolist():
+                if len(shapes) == wanted or merits[column] <= least / 2:
+                    break
+                tree = trees.tree(column)
+                shapes.setdefault(_shape(tree), tree)
+            if not self.hardware.model.decays:
+                break
+        for shape, tree in shapes.items():
+            if shape not in self.candidates:
+                keep_to(deadline)
+                found = polished(self.hardware.operations, tree, self.aim) or (tree, 0.0, 0.0)
+                self.candidates[shape] = Candidate(self.number, *found)
+                self.paths[path] = max(self.paths.get(path, 0.0), found[2])
+        kept = (self.candidates[shape] for shape in shapes)
+        return sorted((each for each in kept if each.worth), key=lambda each: -each.worth)
+
+    def _note_purest(self, trees: Trees) -> None:
+        if trees.table.size:
+            fidelities = Estimate(*trees.table[:5]).fidelity
+            # Of the trees that come this close to the best, the fastest is the one to name.
+            close = np.flatnonzero(fidelities >= fidelities.max() - 1e-4)
+            column = close[trees.table[0, close].argmin()]
+            if not self.purest or fidelities[column] > self.purest[0] + 1e-4:
+                self.purest = float(fidelities[column]), trees.tree(column)
+
+
+def _shape(tree: TimedTree) -> tuple[Node, ...]:
+    """Return what a tree is apart from its cut-offs."""
+    return (tree.operation, tree.first, *map(_shape, tree.parts)) if tree.parts else tree.path

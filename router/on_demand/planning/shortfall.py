@@ -1,0 +1,116 @@
+"""Saying why a demand was given less than it wants."""
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+from router.deadlines import OutOfTime
+from router.errors import LimitError, listed
+from router.hardware.models import Model
+from router.io.text import fidelity_text, pace_text
+from router.on_demand.forecasting import resolve
+from router.on_demand.planning.estimates import Estimate
+from router.on_demand.planning.paths import MOST_HOPS
+from router.on_demand.planning.routes import PATIENCE, Hardware, Routes
+from router.on_demand.planning.tuning import ROUGH, SAFETY
+from router.operations.parsing import Path
+from router.plans.route import Links
+
+# A change that would raise the best fidelity by less than this is not named as a limit.
+NOTABLE = 0.002
+
+
+def explain(routes: Routes, delivered: float, objective: str, deadline: float) -> str | None:
+    """Return the reason in words, or None if the demand gets what it wants."""
+    demand = routes.aim.demand
+    if demand.is_served_by(delivered):
+        return None
+    if not routes.best:
+        return _without_routes(routes, deadline)
+    fastest = max(each.rate for each in routes.candidates.values() if each.forecast)
+    if demand.rate and fastest < demand.rate and delivered >= 0.99 * fastest:
+        why = "the best route for a key" if objective == "key" else "the fastest route found"
+        return f"too slow: {why} gives {pace_text(fastest)} at this fidelity"
+    if not delivered:
+        return "time used up: other demands make more of its links and nodes; try --objective fair"
+    if objective == "key" and delivered < 0.99 * fastest:
+        return "time used up, or slower routes give more secret bits"
+    return (
+        "time used up: it shares links or nodes with other demands; "
+        f"its fastest route alone gives {pace_text(fastest)}"
+    )
+
+
+def _without_routes(routes: Routes, deadline: float) -> str:
+    demand = routes.aim.demand
+    if not routes.is_searched:
+        is_low = routes.purest and routes.purest[0] < demand.min_fidelity
+        best = f", only fidelities up to {routes.purest[0]:.3f}" if routes.purest and is_low else ""
+        return f"out of time: no route was found within the time limit{best}"
+    if not routes.paths:
+        return _without_paths(routes)
+    if not routes.purest:
+        return "threshold out of reach: every tree that was tried ends at fidelity 0.5 or less"
+    fidelity, tree = routes.purest
+    reach = f"the best fidelity found is about {fidelity:.3f}"
+    with contextlib.suppress(LimitError, OutOfTime):
+        found = resolve(tree, routes.hardware.operations, deadline)
+        has_cutoffs = any(part.cutoff for part in found.parts)
+        sure = found.fidelity - SAFETY * found.fidelity_error - 3 * ROUGH * has_cutoffs
+        reach = f"the best fidelity found is {fidelity_text(sure)}, at {pace_text(found.rate)}"
+    limit = _what_limits(routes.hardware, tree.path, deadline)
+    if routes.aim.wants_key and fidelity >= demand.min_fidelity:
+        return f"no secret key in reach: {reach}{limit}"
+    return f"threshold out of reach: {reach}{limit}"
+
+
+def _without_paths(routes: Routes) -> str:
+    demand, paths = routes.aim.demand, routes.hardware.paths
+    if not (path := paths.any_path(demand.source, demand.destination)):
+        return f"not connected: no usable links join {demand.source} and {demand.destination}"
+    small = [
+        node
+        for node, (qubits, interfaces) in zip(path, paths.room(path), strict=True)
+        if not interfaces or qubits < (1 if node in (path[0], path[-1]) else 2)
+    ]
+    if not small:
+        return f"too far: no route of more than {MOST_HOPS} links is planned"
+    return (
+        f"too little memory or no interface on every path, such as at {listed(small, 4)}: "
+        "an end needs one qubit, and a node that swaps needs two"
+    )
+
+
+def _what_limits(hardware: Hardware, path: Path, deadline: float) -> str:
+    """Make each kind of hardware perfect in turn, and name those that then raise the fidelity."""
+    links = {ends: hardware.links[ends] for ends in map(frozenset, itertools.pairwise(path))}
+    slowest = PATIENCE[-1][0] * hardware.bare_time(path)
+
+    def reach(links: Links, model: Model) -> float:
+        changed = Hardware(links, model)
+        table = changed.trees(path, changed.paths.room(path), 0, slowest, deadline).table
+        return float(Estimate(*table[:5]).fidelity.max(initial=0.5))
+
+    try:
+        now = reach(links, hardware.model)
+        cases = [(reach(k, model), name) for name, k, model in _perfected(links, hardware.model)]
+    except OutOfTime:
+        return "; there was no time to tell what limits it"
+    notable = sorted((case for case in cases if case[0] > now + NOTABLE), reverse=True)
+    if not notable:
+        return ""
+    return "; it would be about " + listed(f"{value:.3f} with {name}" for value, name in notable)
+
+
+def _perfected(links: Links, model: Model) -> Iterator[tuple[str, Links, Model]]:
+    perfect = {k: dataclasses.replace(link, fidelity=1.0, state=None) for k, link in links.items()}
+    yield "perfect links", perfect, model
+    yield (
+        "perfect gates and readouts",
+        links,
+        model.without("gate_error", "readout_error", "device"),
+    )
+    yield "no decay", links, model.without("t1", "t2")
+    yield "more memory", links, model.without("memory")
+    yield "more interfaces", links, model.without("interfaces")

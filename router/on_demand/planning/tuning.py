@@ -1,0 +1,239 @@
+"""A tree's cut-offs, set by the exact forecast so that it just meets a threshold."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from router.deadlines import OutOfTime, keep_to
+from router.hardware.states import secret_fraction, weights
+from router.on_demand.densities import Array
+from router.on_demand.forecasting import RESOLUTIONS, Forecast, resolve
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.schedules import Demand
+from router.on_demand.trees import TimedTree
+from router.on_demand.waiting import NoPairError, Waiting
+
+# In mean waits: where a step without a cut-off starts, and the longest cut-off, which is as none.
+FIRST, LONGEST = 5.0, 12.0
+# A cut-off that ends a smaller share of the attempts than this is dropped.
+NEEDLESS = 1e-4
+# How far above its target a fidelity may end, in a first fit and after tuning. Above a threshold
+# of 0.9 both shrink with the error that is allowed.
+ROUGH, CLOSE = 1e-4, 1.5e-5
+# A promise stays this many estimated errors above its threshold.
+SAFETY = 2
+# How far each logarithm of a cut-off is moved in each step of tuning, to learn its effect.
+STRIDES = 0.5, 0.35, 0.2, 0.1
+# Tuning stops when a step gains less than this share.
+LEAST_GAIN = 1.5e-3
+# Cut-offs are stated to this many digits.
+DIGITS = 4
+
+
+class Aim(NamedTuple):
+    """What a demand wants of a route: pairs or secret bits, at its threshold or above."""
+
+    demand: Demand
+    wants_key: bool = False
+
+    def worth(self, rate: Any, state: Any) -> Any:
+        """Return the pairs a second, or the secret bits of as many pairs as are wanted."""
+        if not self.wants_key:
+            return rate
+        return np.minimum(rate, self._most) * np.maximum(secret_fraction(state), 0)
+
+    def while_running(self, rate: float, worth: float) -> float:
+        """Return a route's worth for each second that it runs, even if it need not always run."""
+        return worth * max(rate / self._most, 1) if self.wants_key else worth
+
+    @property
+    def _most(self) -> float:
+        return (self.demand.rate or math.inf) * 1.01  # a little more, so that the demand is met
+
+
+class Tuned(NamedTuple):
+    """A tree whose forecast keeps the threshold, with the margin for its error."""
+
+    tree: TimedTree
+    forecast: Forecast
+    worth: float
+
+
+class _Point(NamedTuple):
+    """The logarithms of the cut-offs, with the logarithm of the worth and the fidelity there."""
+
+    place: Array
+    merit: float
+    fidelity: float
+
+
+class Tuner:
+    """Varies the cut-offs of one tree on coarse cells, and has the result forecast in full.
+
+    A cut-off is measured from the least time that the later input can take. Equal parts keep equal
+    cut-offs.
+
+    Raises:
+        LimitError: From any method, if the tree cannot be forecast.
+        OutOfTime: Likewise, if the deadline passes.
+    """
+
+    def __init__(
+        self, operations: FormulaOperations, tree: TimedTree, aim: Aim, deadline: float
+    ) -> None:
+        self._operations, self._tree, self._aim, self._deadline = operations, tree, aim, deadline
+        self._waiting = Waiting(operations, RESOLUTIONS[0])
+        self._fineness = min(max(10 * (1 - aim.demand.min_fidelity), 1e-6), 1)
+        self._slope = (
+            -0.03 * self._fineness
+        )  # of the fidelity, against the logarithm of all cut-offs
+        parts = [part for _, part in tree.walk()]
+        outcomes = dict(zip(parts, self._waiting.outcomes(tree), strict=True))
+        self._steps = waiting_steps(operations, tree)
+        figures = []
+        for step in self._steps:
+            inputs = [outcomes[part] for part in step.parts]
+            if step.first is None:
+                least, wait = 0.0, max(o.seconds for o in inputs) - min(o.soonest for o in inputs)
+            else:
+                least = inputs[1 - step.first].soonest
+                wait = inputs[1 - step.first].seconds - least
+            figures.append([least, wait, step.cutoff - least if step.cutoff else FIRST * wait])
+        self._least, waits, start = np.maximum(np.reshape(figures, (-1, 3)).T, 1e-300)
+        self._start, self._longest = np.log(start), np.log(LONGEST * waits)
+
+    def fit(self) -> Tuned | None:
+        """Return the tree with all its cut-offs scaled alike, or None if no scale will do."""
+        return self._certified(self._start, ROUGH * self._fineness, ROUGH * self._fineness)
+
+    def tune(self, stop: float) -> Tuned | None:
+        """Return the tree with each cut-off at its best, by sequential quadratic programming.
+
+        Each step learns how worth and fidelity depend on each cut-off alone, and moves them all to
+        the optimum of that model. No step goes on past the moment `stop`.
+        """
+        target, close = self._aim.demand.min_fidelity, CLOSE * self._fineness
+        if not (best := self._scaled(self._start, target, close)):
+            return None
+        with contextlib.suppress(OutOfTime):
+            for stride in STRIDES if len(self._steps) > (not self._aim.wants_key) else ():
+                found = self._scaled(self._better_place(best, stride, target, stop), target, close)
+                gain = found.merit - best.merit if found else -math.inf
+                best = found if found and gain > 0 else best
+                if abs(gain) < LEAST_GAIN and stride < STRIDES[0]:
+                    break
+        return self._certified(best.place, 0.0, close)
+
+    def _certified(self, place: Array, margin: float, tolerance: float) -> Tuned | None:
+        """Scale the cut-offs until the full forecast keeps the threshold, and not by much."""
+        demand, best = self._aim.demand, None
+        if not self._steps:
+            return self._forecast(place)[0]
+        for tries in range(4):
+            target = demand.min_fidelity + margin
+            if not (point := self._scaled(place, target, tolerance)):
+                break
+            found, spare = self._forecast(point.place)
+            best = found if found and not (best and best.worth > found.worth) else best
+            if spare >= 0 and (spare <= 4 * tolerance or point.fidelity > target + tolerance):
+                break
+            place = point.place
+            margin = point.fidelity - demand.min_fidelity - spare + tries * tolerance
+        return best
+
+    def _forecast(self, place: Array) -> tuple[Tuned | None, float]:
+        """Return the tree with these cut-offs if it will do, and the fidelity that it has spare."""
+        tree = self._pruned(self._built(place))
+        found = resolve(tree, self._operations, self._deadline)
+        spare = found.fidelity - SAFETY * found.fidelity_error - self._aim.demand.floor
+        worth = float(self._aim.worth(found.rate, found.state))
+        return Tuned(tree, found, worth) if spare >= 0 and worth > 0 else None, spare
+
+    def _scaled(self, place: Array, target: float, tolerance: float) -> _Point | None:
+        """Scale all cut-offs, by the secant method, until the fidelity is just above the target."""
+        meets, misses, shift = -math.inf, math.inf, 0.0  # the best shifts known to do each
+        best: _Point | None = None
+        last: tuple[float, float] | None = None
+        for _ in range(16):
+            point = self._point(np.minimum(place + shift, self._longest))
+            if point.fidelity >= target:
+                meets, best = shift, point
+                # For a key, longer cut-offs need not be better.
+                is_done = (place + shift >= self._longest).all() or (
+                    self._aim.wants_key and not last
+                )
+                if is_done or point.fidelity <= target + tolerance:
+                    break
+            elif point.merit == -math.inf or not self._steps:
+                break
+            else:
+                misses = shift
+            if last and (slope := (point.fidelity - last[1]) / (shift - last[0])) < 0:
+                self._slope = slope
+            last = shift, point.fidelity
+            shift += min(max((target + tolerance / 2 - point.fidelity) / self._slope, -2), 2)
+            if not meets < shift < misses:
+                shift = (meets + misses) / 2
+            if misses - meets < 1e-3 or shift < -14:
+                break
+        return best
+
+    def _better_place(self, at: _Point, stride: float, target: float, stop: float) -> Array:
+        """Return the best move whose fidelity would reach the target."""
+        changes = np.zeros((2, 2, len(self._steps)))  # down and up, in merit and in fidelity
+        for index, unit in enumerate(np.eye(len(self._steps)) * stride):
+            keep_to(stop)
+            found = np.subtract([self._point(at.place + u)[1:] for u in (-unit, unit)], at[1:])
+            changes[..., index] = found if np.isfinite(found).all() else 0
+        moves, gains = best_moves(changes[0], changes[1], np.append(0, np.geomspace(0.1, 1e5, 300)))
+        enough = np.flatnonzero(at.fidelity + gains >= target)
+        return np.asarray(at.place + stride * moves[enough[0] if len(enough) else -1])
+
+    def _point(self, place: Array) -> _Point:
+        keep_to(self._deadline)
+        try:
+            found = self._waiting.outcome(self._built(place))
+        except NoPairError:
+            return _Point(place, -math.inf, 0.0)
+        x, y, z = found.state[1:]
+        worth = self._aim.worth(1 / found.seconds, weights((x, y, z)))
+        return _Point(place, math.log(max(worth, 1e-300)), found.fidelity)
+
+    def _built(self, place: Array) -> TimedTree:
+        seconds = (float(f"{each:.{DIGITS}g}") for each in self._least + np.exp(place))
+        return with_cutoffs(self._tree, dict(zip(self._steps, seconds, strict=True)))
+
+    def _pruned(self, tree: TimedTree) -> TimedTree:
+        """Return a tree without the cut-offs that hardly ever strike."""
+        parts = zip(tree.walk(), self._waiting.outcomes(tree), strict=True)
+        return with_cutoffs(tree, {p: p.cutoff for (_, p), o in parts if o.cut_off >= NEEDLESS})
+
+
+def best_moves(down: Array, up: Array, multipliers: Array) -> tuple[Array, Array]:
+    """Return for each Lagrange multiplier the best move of each cut-off, and the fidelity gained.
+
+    `down` and `up` have the changes in merit, and below them in fidelity, from moving each cut-off
+    alone by one stride. A parabola is laid through them, and trusted for two strides.
+    """
+    moves = np.linspace(-2, 2, 33)
+    changes = (up - down)[..., None] * moves / 2 + (up + down)[..., None] * moves**2 / 2
+    lagrangian = changes[0] + multipliers[:, None, None] * changes[1] - 1e-9 * np.abs(moves)
+    chosen = lagrangian.argmax(axis=2)
+    return moves[chosen], changes[1][np.arange(down.shape[1]), chosen].sum(axis=1)
+
+
+def waiting_steps(operations: FormulaOperations, tree: TimedTree) -> list[TimedTree]:
+    """Return the distinct steps at which a waiting pair decays. Only they need a cut-off."""
+    parts = dict.fromkeys(part for _, part in tree.walk())
+    return [each for each in parts if any(operations.decay(p.ends).any() for p in each.parts)]
+
+
+def with_cutoffs(tree: TimedTree, cutoffs: Mapping[TimedTree, float | None]) -> TimedTree:
+    """Return a tree in which these parts have these cut-offs, and no other has any."""
+    if not tree.parts:
+        return tree
+    parts = tuple(with_cutoffs(part, cutoffs) for part in tree.parts)
+    return tree._replace(parts=parts, cutoff=cutoffs.get(tree))

@@ -1,0 +1,288 @@
+"""Demands for pairs at a rate, and the schedules that serve them."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from router import checks
+from router.errors import PlanError, RequestError, counted
+from router.hardware.models import Model
+from router.io.records import Record, Tabular, plain
+from router.io.text import pace_text, path_text
+from router.on_demand.forecasting import Forecast, PartForecast
+from router.on_demand.trees import TimedTree
+from router.operations.trees import Ends
+from router.plans.request import BaseRequest
+from router.plans.route import Link, Links
+from router.topology.graphs import Node
+
+FORMAT = "bellroute-schedule"
+VERSION = 1
+OBJECTIVES = ("total", "fair", "key")
+
+
+@dataclass(frozen=True)
+class Demand(BaseRequest):
+    """A demand for entangled pairs at a rate.
+
+    Attributes:
+        source: One end.
+        destination: The other end.
+        min_fidelity: The threshold, from 0.5 to 1, for the mean fidelity of each route's pairs.
+        rate: The pairs a second that it wants, or None for all that it can get.
+        weight: What each of its pairs, or secret bits, counts as.
+    """
+
+    source: Node
+    destination: Node
+    min_fidelity: float
+    rate: float | None = None
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rate is not None:
+            object.__setattr__(self, "rate", checks.positive(self.rate, "rate", RequestError))
+
+    def is_served_by(self, rate: float) -> bool:
+        """Tell whether so many pairs a second leave no shortfall. Without a `rate`, any will do."""
+        return rate > 0 if self.rate is None else rate >= self.rate * (1 - 1e-12)
+
+
+@dataclass(frozen=True)
+class ScheduledRoute:
+    """A route of a schedule. All figures but `share` are for the time during which it runs.
+
+    Attributes:
+        tree: What is done, in what order and with what cut-offs.
+        fidelity: The promise: the mean fidelity of its pairs.
+        rate: Its pairs a second.
+        time_95: The seconds within which 95% of its pairs come.
+        key_rate: The secret bits a second that BB84 makes of them.
+        share: The share of the time during which it runs.
+        fidelity_error: An estimate of the error in `fidelity`.
+        rate_error: An estimate of the error in `rate`, as a share of it.
+        parts: The parts of its tree with their figures, each before those within it.
+    """
+
+    tree: TimedTree
+    fidelity: float
+    rate: float
+    time_95: float
+    key_rate: float
+    share: float
+    fidelity_error: float
+    rate_error: float
+    parts: tuple[PartForecast, ...] = field(repr=False)
+
+    @classmethod
+    def of(cls, tree: TimedTree, found: Forecast, share: float) -> "ScheduledRoute":
+        """Return the route that promises a tree's forecast."""
+        figures = found.fidelity, found.rate, found.time_95, found.key_rate
+        return cls(tree, *figures, share, found.fidelity_error, found.rate_error, found.parts)
+
+    @property
+    def path(self) -> tuple[Node, ...]:
+        """The nodes from source to destination."""
+        return self.tree.path
+
+    @property
+    def hops(self) -> list[Ends]:
+        """The ends of each hop, in order."""
+        return list(itertools.pairwise(self.path))
+
+    @property
+    def delivered(self) -> float:
+        """Its pairs a second over the whole schedule."""
+        return self.rate * self.share
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the route as it stands in a schedule's file."""
+        parts = [dict(vars(part)) for part in self.parts]
+        return (
+            {"path": list(self.path)} | vars(self) | {"tree": self.tree.to_dict(), "parts": parts}
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class ScheduledDemand(Tabular):
+    """What one demand was given.
+
+    Attributes:
+        request: The demand.
+        routes: Its routes, those that deliver most first.
+        shortfall: Why it gets less than it wants, or None if it does not.
+    """
+
+    request: Demand
+    routes: tuple[ScheduledRoute, ...]
+    shortfall: str | None
+
+    @property
+    def delivered(self) -> float:
+        """Its pairs a second: the sum of each route's `rate` times its `share`."""
+        return math.fsum(route.delivered for route in self.routes)
+
+    @property
+    def key_rate(self) -> float:
+        """Its secret bits a second, likewise."""
+        return math.fsum(route.key_rate * route.share for route in self.routes)
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route."""
+        keys = "fidelity", "rate", "time_95", "key_rate", "share", "delivered"
+        return [
+            {
+                "source": plain(self.request.source),
+                "destination": plain(self.request.destination),
+                "min_fidelity": self.request.min_fidelity,
+                "path": path_text(route.path),
+                "tree": str(route.tree),
+            }
+            | {key: getattr(route, key) for key in keys}
+            for route in self.routes
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the demand and its routes as they stand in a schedule's file."""
+        return vars(self.request) | {
+            "delivered": self.delivered,
+            "key_rate": self.key_rate,
+            "shortfall": self.shortfall,
+            "routes": [route.to_dict() for route in self.routes],
+        }
+
+    def _headline(self) -> str:
+        ends = path_text((self.request.source, self.request.destination))
+        return f"{ends}, {counted(len(self.routes), 'route')}, {pace_text(self.delivered)}"
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Routes that run together.
+
+    Attributes:
+        share: Its share of the time.
+        routes: Their places, from 0, in `Schedule.routes`.
+    """
+
+    share: float
+    routes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class ScheduleBottleneck:
+    """A link that would pay to be faster, or a node that would pay to be larger.
+
+    Attributes:
+        resource: "rate", "memory" or "interfaces".
+        nodes: The link's two ends, or the node.
+        price: About what the objective would gain from twice the rate, or from one more qubit or
+            interface, if the phases kept their shares.
+    """
+
+    resource: str
+    nodes: tuple[Any, ...]
+    price: float
+
+    def __str__(self) -> str:
+        more = {"rate": "twice the rate on", "memory": "one more qubit at"}
+        return f"{more.get(self.resource, 'one more interface at')} {path_text(self.nodes)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Schedule(Tabular):
+    """Routes for a set of demands, and a timetable of which run together.
+
+    Attributes:
+        objective: What was maximised: "total", "fair" or "key".
+        model: The hardware that it was made for.
+        links: The links that its routes use.
+        requests: What each demand was given, in the caller's order.
+        phases: The timetable. Time that no phase takes is idle.
+        bottlenecks: The links and nodes with a price, dearest first.
+        positions: Where the nodes on the routes lie, for those that have coordinates.
+        geographic: Whether positions are longitude and latitude.
+        notes: What else its user should know, such as that the search ran out of time.
+    """
+
+    objective: str
+    model: Model
+    links: tuple[Link, ...]
+    requests: tuple[ScheduledDemand, ...]
+    phases: tuple[Phase, ...]
+    bottlenecks: tuple[ScheduleBottleneck, ...] = ()
+    positions: Mapping[Node, tuple[float, float]] = field(default_factory=dict)
+    geographic: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def routes(self) -> list[ScheduledRoute]:
+        """All routes, demand by demand."""
+        return [route for given in self.requests for route in given.routes]
+
+    @property
+    def delivered(self) -> float:
+        """The pairs a second summed over the demands, each capped at the rate that it wants."""
+        return math.fsum(min(g.delivered, g.request.rate or math.inf) for g in self.requests)
+
+    @property
+    def key_rate(self) -> float:
+        """The secret bits a second summed over the demands."""
+        return math.fsum(given.key_rate for given in self.requests)
+
+    @property
+    def unmet(self) -> list[int]:
+        """The places, from 0, of the demands that get less than they want."""
+        requests = enumerate(self.requests)
+        return [place for place, each in requests if not each.request.is_served_by(each.delivered)]
+
+    @cached_property
+    def links_by_ends(self) -> Links:
+        """The links, keyed by `Link.ends`."""
+        return {link.ends: link for link in self.links}
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route, with its demand's place from 0."""
+        requests = enumerate(self.requests)
+        return [{"request": n} | record for n, given in requests for record in given.to_records()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the schedule's file."""
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "objective": self.objective,
+            "model": self.model.to_dict(),
+            "delivered": self.delivered,
+            "key_rate": self.key_rate,
+            "notes": list(self.notes),
+            "requests": [given.to_dict() for given in self.requests],
+            "phases": [{"share": p.share, "routes": list(p.routes)} for p in self.phases],
+            "links": [
+                {key: value for key, value in link.to_dict().items() if key != "capacity"}
+                for link in self.links
+            ],
+            "bottlenecks": [vars(each) | {"nodes": list(each.nodes)} for each in self.bottlenecks],
+            "geographic": self.geographic,
+            "positions": [{"node": node, "pos": list(pos)} for node, pos in self.positions.items()],
+        }
+
+    def _headline(self) -> str:
+        return (
+            f"{self.objective} on {self.model.name}, {counted(len(self.routes), 'route')} in "
+            f"{counted(len(self.phases), 'phase')}, {pace_text(self.delivered)}, "
+            f"{len(self.unmet)} of {counted(len(self.requests), 'demand')} unmet"
+        )
+
+
+def check_schedule(given: Any) -> Schedule:
+    """Return `given`, if it is a schedule."""
+    if not isinstance(given, Schedule):
+        raise PlanError(
+            f"expected a Schedule, not {type(given).__name__}; router.read_schedule loads one"
+        )
+    return given

@@ -1,0 +1,155 @@
+"""`schedule`: from a graph and demands to a schedule."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from router import checks
+from router.deadlines import GRACE
+from router.errors import LimitError, counted, warn
+from router.hardware.loading import ModelLike, load_model
+from router.io.text import pace_text
+from router.limits import MAX_DEMANDS
+from router.on_demand.links import usable_links, warn_of_free_waits
+from router.on_demand.schedules import (
+    OBJECTIVES,
+    Demand,
+    Phase,
+    Schedule,
+    ScheduledDemand,
+    ScheduledRoute,
+)
+from router.plans.request import check_requests
+from router.topology.graphs import Graph, check_graph
+from router.topology.hardware import check_names
+from router.topology.nodes import positions
+
+if TYPE_CHECKING:
+    from router.on_demand.planning.master import Timetable
+    from router.on_demand.planning.routes import Candidate
+
+# The shares of the time limit by which the search ends and all else does, and the share that the
+# last programme may take.
+SEARCH, LAST, TIMETABLE = 0.85, 0.95, 0.05
+# A route that takes longer than this many seconds for a pair gets a note.
+SLOW = 60
+
+
+def schedule(
+    graph: Graph,
+    demands: Iterable[Demand],
+    model: ModelLike = "paper",
+    *,
+    time_limit: float = 3,
+    objective: str = "total",
+    max_routes: int | None = None,
+    seed: int = 0,
+) -> Schedule:
+    """Choose paths, swap orders, rounds and cut-offs on demand, and a timetable for the routes.
+
+    Args:
+        graph: Links need a `rate` in Hz, and a `fidelity` or a `state`. It is never changed.
+        demands: What is wanted.
+        model: A built-in name, the path of a TOML file, or a `Model`. Swaps are always exact.
+        time_limit: The seconds that planning may take. It ends sooner if nothing is left to try.
+        objective: "total" for the most pairs a second, weighted; "fair" for the most that every
+            demand gets for each unit of its weight; or "key" for the most secret bits, weighted.
+        max_routes: The most routes for each demand, or None for no limit.
+        seed: Seeds the search for phases.
+
+    Returns:
+        The schedule: each demand's routes, why it is short if it is, and the phases.
+
+    Raises:
+        BellrouteError: On bad input. A demand that cannot be met is a result, not an error.
+
+    >>> import networkx as nx, router
+    >>> graph = nx.Graph()
+    >>> graph.add_edge("A", "B", fidelity=0.95, rate=20, length=0)
+    >>> graph.add_edge("B", "C", fidelity=0.95, rate=15, length=0)
+    >>> model = router.Model("werner", "dejmps", t2=0.02, memory=2, interfaces=2)
+    >>> [route] = schedule(graph, [Demand("A", "C", 0.85)], model, time_limit=60).routes
+    >>> round(route.rate, 1), round(route.tree.cutoff, 4)
+    (1.4, 0.0026)
+    """
+    started = time.perf_counter()
+    # These load the solver.
+    from router.on_demand.planning.bottlenecks import bottlenecks
+    from router.on_demand.planning.planner import Planner
+    from router.on_demand.planning.routes import Hardware
+    from router.on_demand.planning.shortfall import explain
+
+    graph, model = check_graph(graph), load_model(model).exact()
+    check_names(model, graph)
+    demands = check_requests(graph, demands, Demand)
+    if len(demands) > MAX_DEMANDS:
+        raise LimitError(f"there are {len(demands):,} demands, past the limit of {MAX_DEMANDS}")
+    time_limit, seed = checks.positive(time_limit, "time_limit"), checks.seed(seed)
+    checks.one_of(objective, "objective", OBJECTIVES)
+    max_routes = None if max_routes is None else checks.whole(max_routes, "max_routes", 1)
+    links = usable_links(graph)
+
+    planner = Planner(Hardware(links, model), demands, objective, max_routes, seed)
+    planner.run(started + SEARCH * time_limit, started + LAST * time_limit)
+    timetable = planner.master.solve(
+        planner.exact_worths(), time.perf_counter() + TIMETABLE * time_limit
+    )
+    routes, phases = _written_out(timetable, demands)
+    given = []
+    for search, own in zip(planner.searches, routes, strict=True):
+        delivered = math.fsum(route.delivered for route in own)
+        why = explain(search, delivered, objective, started + time_limit + GRACE / 3)
+        given.append(ScheduledDemand(search.aim.demand, tuple(own), why))
+    priced, is_whole = bottlenecks(planner, timetable, started + LAST * time_limit)
+
+    every = list(itertools.chain(*routes))
+    used = dict.fromkeys(links[frozenset(hop)] for route in every for hop in route.hops)
+    warn_of_free_waits(used, model)
+    notes = _slow_routes(every)
+    if planner.was_cut_short:
+        notes.append(f"the search was cut short by the time limit of {time_limit:g} s")
+    if not is_whole:
+        notes.append("there was no time to price every link and node")
+    places = positions(graph, dict.fromkeys(node for route in every for node in route.path))
+    is_geographic = bool(graph.graph.get("geographic"))
+    return Schedule(
+        objective,
+        model,
+        tuple(used),
+        tuple(given),
+        phases,
+        priced,
+        places,
+        is_geographic,
+        tuple(notes),
+    )
+
+
+def _written_out(
+    timetable: "Timetable", demands: tuple[Demand, ...]
+) -> tuple[list[list[ScheduledRoute]], tuple[Phase, ...]]:
+    """Return each demand's routes, and the phases, the longest first."""
+    shares = timetable.shares()
+    order: list[Candidate] = sorted(shares, key=lambda c: (c.demand, -shares[c] * c.rate))
+    routes: list[list[ScheduledRoute]] = [[] for _ in demands]
+    for each in order:
+        assert each.forecast
+        routes[each.demand].append(ScheduledRoute.of(each.tree, each.forecast, shares[each]))
+    places = {each: place for place, each in enumerate(order)}
+    phases = (
+        Phase(share, tuple(sorted(places[each] for each in phase)))
+        for phase, share in timetable.phases.items()
+    )
+    return routes, tuple(sorted(phases, key=lambda phase: -phase.share))
+
+
+def _slow_routes(routes: list[ScheduledRoute]) -> list[str]:
+    """Warn of the routes that only meet their threshold by absurd waits, and return that note."""
+    if not (slow := [(r.rate, number) for number, r in enumerate(routes, 1) if r.rate < 1 / SLOW]):
+        return []
+    rate, number = min(slow)
+    others = f", and {counted(len(slow) - 1, 'other route')} under one a minute" * (len(slow) > 1)
+    warn(note := f"route {number} gives only {pace_text(rate)}{others}")
+    return [note]
