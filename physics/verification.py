@@ -10,7 +10,7 @@ from physics.culprits import find_culprit
 from physics.intervals import check_confidence
 from physics.verdicts import TOLERANCE, LinkCheck, RouteCheck, Verification
 from router import Model, Plan, Route, checks, load_model
-from router.hardware.loading import ModelLike
+from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.limits import MAX_SHOTS
 from router.operations.execution import Made
 from router.operations.yields import Yield, parts_of
@@ -67,6 +67,7 @@ def verify(
         for route in given.routes
     ]
     stages = Stages(hardware, noise)
+    warn_of_idle_keys(hardware)
     if hardware.nodes.keys() - plan.model.nodes.keys():
         warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
     warn_of_missing_lengths(plan.links, hardware)

@@ -16,7 +16,7 @@ from router.algorithms.prepared import PreparedNetwork
 from router.algorithms.qleap import QLeap
 from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, counted, warn
-from router.hardware.loading import ModelLike, load_model
+from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
 from router.operations.parsing import check_tree
 from router.plans.auditing import audit, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
@@ -106,6 +106,7 @@ def route(
         model = load_model("paper" if model is None else model)
         network = Network(graph, model.exact() if algorithm == "q-tree" else model)
         check_names(network.model, network.graph)
+        warn_of_idle_keys(model)
     requests = check_requests(network.graph, requests, Request)
     seed = checks.seed(seed)
     if callable(algorithm):

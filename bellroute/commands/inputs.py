@@ -7,7 +7,7 @@ from typing import Any
 import router
 from router import OptionError, RequestError
 from router.errors import warn
-from router.hardware.loading import ModelLike, warn_of_idle_keys, with_settings
+from router.hardware.loading import ModelLike, with_settings
 from router.io.files import check_writable
 from router.io.numbers import parse_number
 from router.topology.graphs import FLAGS, Graph
@@ -62,13 +62,8 @@ def load_model(
     if given.get("file_hardware"):
         if graph is None:
             raise OptionError("--file-hardware needs a network")
-        timing = {key: changes[key] for key in changes.keys() & {"timing"}}
-        model = router.network_model(graph, model.replace(**timing))
-    if not changes:
-        return model
-    model = with_settings(model, changes)
-    warn_of_idle_keys(model)
-    return model
+        model = router.network_model(graph, model)
+    return with_settings(model, changes) if changes else model
 
 
 def parse_settings(entries: Iterable[str]) -> dict[str, Any]:

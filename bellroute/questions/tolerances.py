@@ -12,7 +12,7 @@ from bellroute.questions.dials import DIALS, turned
 from bellroute.questions.probing import Progress, probing, verified
 from router import Plan, checks
 from router.errors import listed
-from router.hardware.loading import ModelLike, warn_of_idle_keys
+from router.hardware.loading import ModelLike
 from router.io.files import FilePath
 from router.io.records import Record, Tabular
 from router.routing import SOLVER_MODULES
@@ -168,8 +168,6 @@ def tolerance(
     if not (wanted := checks.sequence(requests, "requests", router.RequestError)):
         raise router.RequestError("a tolerance needs at least one request")
     _, best_model = turned(graph, model, vary, dial.values[0], node)
-    if vary in ("t1", "t2"):
-        warn_of_idle_keys(best_model)
     algorithm = algorithm or ("q-tree" if best_model.needs_q_tree else "q-path")
     is_timed = isinstance(algorithm, str) and algorithm in SOLVER_MODULES
     options = {"time_limit": 0.5} | options if is_timed else options

@@ -26,7 +26,7 @@ from physics.lab.measurements import read_measurements
 from physics.verdicts import Verification
 from physics.verification import verify
 from router import FileError, Model, Plan, checks, load_model
-from router.hardware.loading import ModelLike
+from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.io.documents import parse_json
 from router.io.fields import check_version
 from router.io.files import FilePath, decode, naming, read_bytes
@@ -153,6 +153,8 @@ def calibrate(
         )
 
     stages = Stages(hardware)
+    if not plan:
+        warn_of_idle_keys(hardware)
     standard = [
         (hardware.raw_state(f), comparisons.LADDER_ROUNDS + 1, None)
         for f in comparisons.LADDER_FIDELITIES

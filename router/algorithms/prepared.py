@@ -7,7 +7,7 @@ from typing import Any
 from router.algorithms.network import Network
 from router.algorithms.qleap import losses_at
 from router.errors import ModelError, NetworkError, warn
-from router.hardware.loading import ModelLike, load_model
+from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
 from router.hardware.models import Model
 from router.hardware.states import with_fidelity
 from router.topology.graphs import Graph, Node, check_graph, check_link
@@ -26,6 +26,7 @@ class PreparedNetwork:
     def __init__(self, graph: Graph, model: Model) -> None:
         self.graph, self.model = check_graph(graph).copy(), model
         check_names(model, self.graph)
+        warn_of_idle_keys(model)
         # Q-TREE plans with exact swaps, so under the product rule it has a view of its own.
         self._views = {False: Network(self.graph, model, is_kept=True)}
         network = self.view()

@@ -44,23 +44,23 @@ def load_model(model: ModelLike) -> Model:
         version = checks.whole(settings.pop("version", 1), "version", error=ModelError)
         if not 1 <= version <= VERSION:
             raise ModelError(f"this release reads model files up to version {VERSION}")
-        loaded = Model.from_dict(settings)
+        return Model.from_dict(settings)
     except ModelError as error:
         raise ModelError(f"{model}: {error}") from None
-    warn_of_idle_keys(loaded, f"{model}: ")
-    return loaded
 
 
-def warn_of_idle_keys(model: Model, where: str = "") -> None:
-    """Warn of the times that a model states to no effect."""
+def warn_of_idle_keys(model: Model) -> None:
+    """Warn of the keys that a model states to no effect in a time slot."""
     has_devices = any(node.device for node in model.every_node)
-    waits = bool(model.round_time or model.hold_time)
+    waits, where = bool(model.round_time or model.hold_time), f"model {model.name}: "
     if not model.on_clock and model.decays != waits and not has_devices:
         warn(
             f"{where}memories decay only when t1 or t2 comes with a round_time, hold_time or clock"
         )
     if model.swap_time and not model.on_clock:
         warn(f'{where}swap_time is unused without timing = "clock"')
+    if model.limits_interfaces:
+        warn(f"{where}interfaces is unused in a time slot; `schedule` plans for it")
 
 
 def model_text(model: Model) -> str:

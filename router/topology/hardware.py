@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from router.errors import ModelError, did_you_mean, listed, warn
-from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
+from router.hardware.loading import ModelLike, load_model
 from router.hardware.models import Model
 from router.io.numbers import parse_number
 from router.io.text import plain_text
@@ -43,14 +43,12 @@ def network_model(graph: Graph, model: ModelLike = "dejmps") -> Model:
         times.append(parse_number(values.get(OPERATION_TIME, 0), OPERATION_TIME))
     if not nodes:
         raise ModelError("the network states no hardware for its nodes")
-    found = base.replace(
+    return base.replace(
         nodes={**base.nodes, **nodes},
         round_time=base.round_time or max(times),
-        swap_time=base.swap_time or max(times) * base.on_clock,
+        swap_time=base.swap_time or max(times),
         name=f"{base.exact().name} on the network's nodes",
     )
-    warn_of_idle_keys(found)
-    return found
 
 
 def check_names(model: Model, graph: Graph) -> None:
