@@ -1,6 +1,7 @@
 """Fidelity-guaranteed entanglement routing, in plain Python on networkx."""
 
 from router.algorithms.prepared import PreparedNetwork, prepare
+from router.auditing import audit
 from router.errors import (
     AuditError,
     BellrouteError,
@@ -17,6 +18,7 @@ from router.errors import (
 from router.formats.networks import read_network, write_network
 from router.formats.plans import plan_from_dict, read_plan, write_plan
 from router.formats.request_table import read_requests
+from router.formats.schedules import read_schedule, schedule_from_dict, write_schedule
 from router.hardware.loading import load_model, write_model
 from router.hardware.models import MODELS, Model
 from router.hardware.nodes import NodeHardware
@@ -42,7 +44,6 @@ from router.operations.purification import (
 )
 from router.operations.trees import Leaf, Purify, Swap, Tree
 from router.operations.yields import Part
-from router.plans.auditing import audit
 from router.plans.plan import Allocation, Bottleneck, Plan
 from router.plans.request import ALL_PAIRS, Request
 from router.plans.route import Link, Route
@@ -111,11 +112,14 @@ __all__ = [
     "read_network",
     "read_plan",
     "read_requests",
+    "read_schedule",
     "route",
     "route_fidelity",
     "schedule",
+    "schedule_from_dict",
     "success_probability",
     "write_model",
     "write_network",
     "write_plan",
+    "write_schedule",
 ]

@@ -18,7 +18,7 @@ from router.algorithms.shortfall import explain
 from router.errors import AuditError, OptionError, counted, warn
 from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
 from router.operations.parsing import check_tree
-from router.plans.auditing import audit, decided_tree, decision_of, network_link, rebuild_route
+from router.plans.auditing import audit_plan, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
 from router.plans.request import Request, check_requests
 from router.plans.route import Route, warn_of_late_routes, warn_of_missing_lengths
@@ -203,7 +203,7 @@ def _run_own(
     if isinstance(result, Plan):
         if tuple(given.request for given in result.requests) != requests:
             raise AuditError(f"{name} returned a plan for other requests")
-        audit(result)
+        audit_plan(result)
         result = [list(map(decision_of, given.routes)) for given in result.requests]
     answers = checks.sequence(result, f"what {name} returns", AuditError)
     if len(answers) != len(requests):
@@ -219,5 +219,5 @@ def _run_own(
             links = {link.ends: link for link in used}
             found.append(rebuild_route(request, tree, links, network.model))
     plan = _assemble(name, network, requests, Outcome(routes))
-    audit(plan)
+    audit_plan(plan)
     return plan

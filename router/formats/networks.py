@@ -129,8 +129,8 @@ def _parse(text: str, suffix: str, columns: ColumnNames) -> Listing | None:
 
 def _from_document(content: Any, columns: ColumnNames) -> Listing:
     document = expect(content, dict, "a network")
-    if document.get("format") == "bellroute-plan":
-        raise FileError("this is a plan, not a network")
+    if (stated := document.get("format")) in ("bellroute-plan", "bellroute-schedule"):
+        raise FileError(f"this is a {stated.removeprefix('bellroute-')}, not a network")
     if geojson.is_geojson(document):
         return geojson.read(document, columns)
     if any(key in document for key in sequence.KEYS):

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from router import checks
 from router.errors import BellrouteError, LimitError, PlanError, warn
@@ -12,11 +13,14 @@ from router.io.fields import as_node, check_version, expect, records, required
 from router.io.files import FilePath, decode, naming, read_bytes, write_file
 from router.io.text import path_text
 from router.limits import MAX_NESTING, MAX_TREE_DEPTH
+from router.on_demand import schedules
 from router.plans.auditing import check_capacity, check_plan, rebuild_route
 from router.plans.plan import FORMAT, VERSION, Allocation, Bottleneck, Plan
 from router.plans.request import Request
 from router.plans.route import Link, Links, Route
 from router.topology.graphs import Node, check_link
+
+T = TypeVar("T")
 
 # Each level of a tree is a table and a list.
 NESTING = MAX_NESTING + 2 * MAX_TREE_DEPTH
@@ -34,9 +38,16 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     Raises:
         FileError: If the file cannot be written.
     """
-    text = dump_json(check_plan(plan).to_dict())
+    write_result(check_plan(plan).to_dict(), path, plan_from_dict)
+
+
+def write_result(
+    document: dict[str, Any], path: FilePath, from_dict: Callable[[Any], object]
+) -> None:
+    """Write a plan's or a schedule's content, if it can be read back."""
+    text = dump_json(document)
     try:
-        plan_from_dict(parse_json(text, NESTING))
+        from_dict(parse_json(text, NESTING))
     except PlanError as error:
         raise PlanError(
             f"{path}: not written, because it could not be read back ({error})"
@@ -56,10 +67,15 @@ def read_plan(path: FilePath) -> Plan:
     Raises:
         BellrouteError: If the file cannot be read, or is damaged.
     """
+    return read_result(path, plan_from_dict)
+
+
+def read_result(path: FilePath, from_dict: Callable[[Any], T]) -> T:
+    """Return the plan or the schedule that `from_dict` makes of a file's content."""
     with naming(path):
         data = read_bytes(path)
         try:
-            return plan_from_dict(parse_json(decode(data), NESTING))
+            return from_dict(parse_json(decode(data), NESTING))
         except (PlanError, LimitError):
             raise
         except BellrouteError as error:
@@ -81,7 +97,10 @@ def plan_from_dict(document: Any) -> Plan:
     Raises:
         PlanError: If it is damaged.
     """
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    stated = document.get("format") if isinstance(document, dict) else None
+    if stated == schedules.FORMAT:
+        raise PlanError("this is a schedule, not a plan; router.read_schedule reads it")
+    if stated != FORMAT:
         raise PlanError(f'not a plan: its "format" is not "{FORMAT}"')
     try:
         check_version(document, VERSION)

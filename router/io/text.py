@@ -54,12 +54,11 @@ def pace_text(rate: float) -> str:
     """
     if rate >= 0.1 or not rate:
         return f"{rate_text(rate)} pairs a second"
-    units = (
-        (31_557_600, "years"),
-        (86_400, "days"),
-        (3600, "hours"),
-        (60, "minutes"),
-        (1, "seconds"),
-    )
-    count, unit = next((1 / rate / size, unit) for size, unit in units if 1 / rate >= 2 * size)
-    return f"one pair in {float(f'{count:.2g}'):,.10g} {unit}"
+    return f"one pair in {duration_text(1 / rate)}"
+
+
+def duration_text(seconds: float) -> str:
+    """Return a long time in words, to two digits."""
+    units = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
+    unit, size = next((each for each in units.items() if seconds >= 2 * each[1]), ("seconds", 1))
+    return f"{float(f'{seconds / size:.2g}'):,.10g} {unit}"

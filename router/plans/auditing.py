@@ -8,7 +8,6 @@ from typing import Any
 
 from router import checks
 from router.algorithms.network import Network
-from router.algorithms.prepared import PreparedNetwork
 from router.errors import AuditError, PlanError
 from router.hardware.models import Model
 from router.io.text import path_text
@@ -21,26 +20,11 @@ from router.plans.route import Link, Links, Route
 from router.topology.graphs import Graph, Node
 
 
-def audit(plan: Plan, graph: Graph | PreparedNetwork | None = None) -> None:
-    """Raise `AuditError` unless a plan keeps every capacity, memory and threshold truly.
-
-    With `graph`, the plan's links must also be that network's. Everything is recomputed from the
-    plan's model; `physics.verify` is what tests the model itself.
-
-    Args:
-        plan: The plan.
-        graph: The network, or a prepared one.
-
-    Raises:
-        AuditError: Naming the first fault.
-
-    >>> import networkx as nx, router
-    >>> graph = router.fill_links(nx.path_graph(2), 0.9, 5)
-    >>> audit(router.route(graph, [router.Request(0, 1, 0.95)]), graph)
-    """
+def audit_plan(plan: Plan, graph: Graph | None = None) -> None:
+    """Raise `AuditError` at a plan's first fault."""
     links = plan.links_by_ends
     if graph is not None:
-        network = Network(graph.graph if isinstance(graph, PreparedNetwork) else graph, plan.model)
+        network = Network(graph, plan.model)
         for link in plan.links:
             real = network_link(network, link.source, link.destination)
             if (real.fidelity, real.capacity, real.state) != (

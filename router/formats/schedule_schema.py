@@ -1,0 +1,111 @@
+"""What a schedule's file holds, as pydantic checks it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from router.io.fields import as_node
+
+Name = Annotated[Any, AfterValidator(as_node)]
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1 + 1e-9)]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class _Ends(_Record):
+    source: Name
+    destination: Name
+
+
+class PartRecord(_Ends):
+    """A `PartForecast`."""
+
+    operation: Literal["link", "purify", "swap"]
+    depth: int
+    fidelity: Share
+    seconds: Amount
+    cutoff: Positive | None
+    wait: float
+    lost: Share
+    success: Share
+
+
+class RouteRecord(_Record):
+    """A `ScheduledRoute`."""
+
+    path: list[Name]
+    tree: dict[str, Any]
+    fidelity: Share
+    rate: Positive
+    time_95: Positive
+    key_rate: Amount
+    share: Share
+    fidelity_error: Amount = 0.0
+    rate_error: Amount = 0.0
+    parts: list[PartRecord] = []
+
+
+class DemandRecord(_Ends):
+    """A `ScheduledDemand`."""
+
+    min_fidelity: float
+    rate: float | None = None
+    weight: float = 1.0
+    delivered: Amount | None = None
+    key_rate: Amount | None = None
+    shortfall: str | None = None
+    routes: list[RouteRecord]
+
+
+class PhaseRecord(_Record):
+    """A `Phase`."""
+
+    share: Share
+    routes: list[int]
+
+
+class LinkRecord(_Ends):
+    """A `Link`."""
+
+    fidelity: float
+    rate: Positive
+    state: list[float] | None = None
+    length: float | None = None
+
+
+class BottleneckRecord(_Record):
+    """A `ScheduleBottleneck`."""
+
+    resource: Literal["rate", "memory", "interfaces"]
+    nodes: Annotated[list[Name], Field(min_length=1, max_length=2)]
+    price: Amount
+
+
+class PositionRecord(_Record):
+    """Where a node lies."""
+
+    node: Name
+    pos: Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class ScheduleRecord(_Record):
+    """A `Schedule`. `bellroute schedule --verify --json` adds its `verification`."""
+
+    format: str
+    version: int
+    objective: Literal["total", "fair", "key"]
+    model: dict[str, Any]
+    delivered: Amount | None = None
+    key_rate: Amount | None = None
+    notes: list[str] = []
+    requests: list[DemandRecord]
+    phases: list[PhaseRecord]
+    links: list[LinkRecord]
+    bottlenecks: list[BottleneckRecord] = []
+    geographic: bool = False
+    positions: list[PositionRecord] = []
+    verification: dict[str, Any] | None = None

@@ -1,0 +1,156 @@
+"""Schedule files."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from router.errors import BellrouteError, LimitError, PlanError, listed, warn
+from router.formats.plans import plan_from_dict, read_result, write_result
+from router.hardware.models import Model
+from router.io.fields import check_version
+from router.io.files import FilePath
+from router.io.text import path_text
+from router.on_demand.auditing import check_layout, overbookings
+from router.on_demand.forecasting import PartForecast
+from router.on_demand.links import check_rate
+from router.on_demand.schedules import (
+    FORMAT,
+    VERSION,
+    Demand,
+    Phase,
+    Schedule,
+    ScheduleBottleneck,
+    ScheduledDemand,
+    ScheduledRoute,
+    check_schedule,
+)
+from router.on_demand.trees import check_timed_tree
+from router.plans import plan
+from router.plans.route import Link
+from router.topology.graphs import check_link
+
+if TYPE_CHECKING:
+    from router.formats.schedule_schema import DemandRecord, RouteRecord, ScheduleRecord
+
+
+def write_schedule(schedule: Schedule, path: FilePath) -> None:
+    """Write a schedule as JSON, whole or not at all.
+
+    Text, numbers and tuples come back as the same nodes. Other nodes are written as their `str`.
+
+    Args:
+        schedule: The schedule.
+        path: The file.
+
+    Raises:
+        FileError: If the file cannot be written.
+    """
+    write_result(check_schedule(schedule).to_dict(), path, schedule_from_dict)
+
+
+def read_schedule(path: FilePath) -> Schedule:
+    """Return the schedule in a file.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The schedule, as from `schedule_from_dict`.
+
+    Raises:
+        BellrouteError: If the file cannot be read, is damaged, or holds a plan.
+    """
+    return read_result(path, schedule_from_dict)
+
+
+def read_plan_or_schedule(path: FilePath) -> plan.Plan | Schedule:
+    """Return whichever of the two a file holds."""
+
+    def either(document: Any) -> plan.Plan | Schedule:
+        is_schedule = isinstance(document, dict) and document.get("format") == FORMAT
+        return schedule_from_dict(document) if is_schedule else plan_from_dict(document)
+
+    return read_result(path, either)
+
+
+def schedule_from_dict(document: Any) -> Schedule:
+    """Return the schedule that `Schedule.to_dict` gave.
+
+    Each route's figures are kept as its promise, for verification to test.
+
+    Args:
+        document: The content of a schedule's file.
+
+    Returns:
+        The schedule.
+
+    Raises:
+        PlanError: If it is damaged.
+    """
+    import pydantic  # slow to load
+
+    from router.formats.schedule_schema import ScheduleRecord
+
+    stated = document.get("format") if isinstance(document, dict) else None
+    if stated == plan.FORMAT:
+        raise PlanError("this is a plan for a time slot, not a schedule; router.read_plan reads it")
+    if stated != FORMAT:
+        raise PlanError(f'not a schedule: its "format" is not "{FORMAT}"')
+    try:
+        check_version(document, VERSION)
+        return _schedule(ScheduleRecord.model_validate(document))
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise PlanError(f"damaged schedule: at {place}: {first['msg']}") from None
+    except LimitError:
+        raise
+    except BellrouteError as error:
+        raise PlanError(f"damaged schedule: {error}") from None
+
+
+def _schedule(record: "ScheduleRecord") -> Schedule:
+    links = []
+    for each in record.links:
+        ends = each.source, each.destination
+        check_rate(each.rate, *ends)
+        links.append(Link(*ends, capacity=0, **check_link(*ends, vars(each))))
+    found = Schedule(
+        record.objective,
+        Model.from_dict(record.model).exact(),
+        tuple(links),
+        tuple(map(_demand, record.requests)),
+        tuple(Phase(phase.share, tuple(phase.routes)) for phase in record.phases),
+        tuple(ScheduleBottleneck(b.resource, tuple(b.nodes), b.price) for b in record.bottlenecks),
+        {each.node: (each.pos[0], each.pos[1]) for each in record.positions},
+        record.geographic,
+        tuple(record.notes),
+    )
+    if len(found.links_by_ends) < len(links):
+        raise PlanError("a link is listed twice")
+    check_layout(found)
+    if faults := overbookings(found, found.model):
+        warn(f"this schedule cannot run: {listed(faults, 3)}")
+    for number, (stated, given) in enumerate(zip(record.requests, found.requests, strict=True), 1):
+        if stated.delivered is not None and not math.isclose(stated.delivered, given.delivered):
+            warn(f"demand {number} states {stated.delivered:g} delivered, not {given.delivered:g}")
+    return found
+
+
+def _demand(record: "DemandRecord") -> ScheduledDemand:
+    ends = record.source, record.destination
+    demand = Demand(*ends, record.min_fidelity, record.rate, record.weight)
+    return ScheduledDemand(demand, tuple(map(_route, record.routes)), record.shortfall)
+
+
+def _route(record: "RouteRecord") -> ScheduledRoute:
+    tree = check_timed_tree(record.tree)
+    if tuple(record.path) != tree.path:
+        raise PlanError(f"route {path_text(record.path)} has a tree along {path_text(tree.path)}")
+    parts = tuple(PartForecast(**vars(part)) for part in record.parts)
+    outline = [(part.operation, depth, *part.ends, part.cutoff) for depth, part in tree.walk()]
+    if parts and outline != [
+        (p.operation, p.depth, p.source, p.destination, p.cutoff) for p in parts
+    ]:
+        warn(f"ignored the parts of route {path_text(tree.path)}, which are not those of its tree")
+        parts = ()
+    return ScheduledRoute(tree, parts=parts, **record.model_dump(exclude={"path", "tree", "parts"}))

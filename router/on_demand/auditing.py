@@ -1,0 +1,109 @@
+"""Holding a schedule against its network and its own model."""
+
+import math
+from collections import Counter
+
+from router.errors import AuditError, BellrouteError
+from router.hardware.models import Model
+from router.io.text import path_text
+from router.on_demand.forecasting import Forecast, resolve
+from router.on_demand.links import rated_link
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.schedules import Schedule, ScheduledRoute
+from router.on_demand.trees import check_timed_tree, overbooked_nodes
+from router.topology.graphs import Graph, check_graph
+
+# Shares that differ by less than this are equal.
+ROUNDING = 1e-9
+# Two forecasts of one tree differ by no more than this share of its `time_95`.
+TIME_TOLERANCE = 0.01
+
+
+def audit_schedule(schedule: Schedule, graph: Graph | None) -> None:
+    """Raise `AuditError` at a schedule's first fault."""
+    check_layout(schedule)
+    graph = None if graph is None else check_graph(graph)
+    for link in () if graph is None else schedule.links:
+        try:
+            real = rated_link(graph, link.source, link.destination)
+        except BellrouteError as error:
+            raise AuditError(str(error)) from None
+        if real != link:
+            raise AuditError(f"link {link.source} - {link.destination} differs from the network's")
+    for fault in overbookings(schedule, schedule.model):
+        raise AuditError(fault)
+    operations = FormulaOperations(schedule.links_by_ends, schedule.model)
+    for given in schedule.requests:
+        for route in given.routes:
+            found, name = resolve(check_timed_tree(route.tree), operations), path_text(route.path)
+            if found.fidelity - found.fidelity_error < given.request.floor:
+                raise AuditError(
+                    f"route {name} has fidelity {found.fidelity:.6f}, "
+                    f"which does not clear its threshold of {given.request.min_fidelity:g}"
+                )
+            if figure := overstated(route, found):
+                stated, right = getattr(route, figure), getattr(found, figure)
+                raise AuditError(f"route {name} states {figure} {stated:.6g}, not {right:.6g}")
+
+
+def overstated(route: ScheduledRoute, found: Forecast) -> str | None:
+    """Return the first figure in which a route promises more than a forecast gives, beyond error.
+
+    The error that the route states does not count, since it could be made to cover anything.
+    """
+    in_rate, in_fidelity = 2 * found.rate_error + ROUNDING, 2 * found.fidelity_error + ROUNDING
+    excesses = {
+        "fidelity": route.fidelity - found.fidelity - in_fidelity,
+        "rate": route.rate - found.rate * (1 + in_rate),
+        "time_95": found.time_95 * (1 - TIME_TOLERANCE) - route.time_95,
+        # The secret fraction changes at most some 30 times as fast as the fidelity.
+        "key_rate": route.key_rate - found.key_rate - found.rate * (in_rate + 30 * in_fidelity),
+    }
+    return next((figure for figure, excess in excesses.items() if excess > 0), None)
+
+
+def check_layout(schedule: Schedule) -> None:
+    """Raise `AuditError` unless routes, links and phases refer to each other rightly."""
+    for given in schedule.requests:
+        demand = given.request
+        for route in given.routes:
+            name = f"route {path_text(route.path)}"
+            if route.tree.ends != (demand.source, demand.destination):
+                raise AuditError(
+                    f"{name} does not run from {demand.source} to {demand.destination}"
+                )
+            for hop in route.hops:
+                if frozenset(hop) not in schedule.links_by_ends:
+                    raise AuditError(f"{name} uses link {path_text(hop)}, which the schedule lacks")
+    shares = [0.0] * len(routes := schedule.routes)
+    for number, phase in enumerate(schedule.phases, 1):
+        if not phase.share > 0:
+            raise AuditError(f"phase {number} has a share of {phase.share:g}")
+        for place in phase.routes:
+            if not 0 <= place < len(routes):
+                raise AuditError(f"phase {number} names route {place}, of {len(routes)} from 0")
+            shares[place] += phase.share
+    if (total := math.fsum(phase.share for phase in schedule.phases)) > 1 + ROUNDING:
+        raise AuditError(f"the phases take more than all the time: their shares sum to {total:.9g}")
+    for route, share in zip(routes, shares, strict=True):
+        if not math.isclose(route.share, share, rel_tol=ROUNDING):
+            raise AuditError(
+                f"route {path_text(route.path)} states a share of {route.share:.9g}, "
+                f"and its phases give {share:.9g}"
+            )
+
+
+def overbookings(schedule: Schedule, model: Model) -> list[str]:
+    """Return a phrase for each link or node of which a phase takes more than this hardware has."""
+    routes, faults = schedule.routes, []
+    for number, phase in enumerate(schedule.phases, 1):
+        running = [routes[place] for place in phase.routes]
+        uses = Counter(schedule.links_by_ends[frozenset(h)] for r in running for h in r.hops)
+        shared = [
+            f"{count} routes use link {link.source} - {link.destination} at once"
+            for link, count in uses.items()
+            if count > 1
+        ]
+        nodes = overbooked_nodes((route.tree for route in running), model)
+        faults += [f"in phase {number}, {fault}" for fault in shared + nodes]
+    return faults
