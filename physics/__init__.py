@@ -9,6 +9,8 @@ from physics.devices import device_model
 from physics.export import route_circuit, route_qasm
 from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import estimate_link, read_measurements
+from physics.on_demand.sampling import EventSample
+from physics.on_demand.verdicts import Losses, ScheduledRouteCheck, ScheduleVerification
 from physics.simulate import simulate_pumping, simulate_round, simulate_route
 from physics.verdicts import LinkCheck, RouteCheck, Verification
 from physics.verification import verify
@@ -17,11 +19,15 @@ from router.version import __version__ as __version__
 __all__ = [
     "Calibration",
     "Culprit",
+    "EventSample",
     "Finding",
     "LinkCheck",
     "LinkEstimate",
+    "Losses",
     "RouteCheck",
     "Sample",
+    "ScheduleVerification",
+    "ScheduledRouteCheck",
     "SimulatedPair",
     "Verification",
     "calibrate",

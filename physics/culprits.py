@@ -1,14 +1,13 @@
 """The node or link that costs a failing route most, found by making each perfect in turn."""
 
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from physics.aer.stages import Stages
-from router import Model, Route
-from router.hardware.states import PERFECT
-from router.operations.execution import RawLinks
-from router.operations.prediction import predict
-from router.operations.trees import Ends
+from router.topology.graphs import Node
+
+Suspect = tuple[Node, ...]  # a node, or the two ends of a link
 
 # The router's formulas pick this many suspects for Aer to decide among. They cannot if there is
 # noise that they do not know.
@@ -32,20 +31,13 @@ class Culprit:
         return f"{'node' if len(self.nodes) == 1 else 'link'} {' - '.join(map(str, self.nodes))}"
 
 
-def find_culprit(route: Route, links: RawLinks, stages: Stages, has_own_noise: bool) -> Culprit:
-    """Return the node or link whose being perfect would raise a route's fidelity most."""
-
-    def with_perfect(hop: Ends) -> RawLinks:
-        return lambda ends: links(ends)._replace(state=PERFECT) if ends == hop else links(ends)
-
-    cases: dict[tuple[Any, ...], tuple[RawLinks, Model]] = {
-        hop: (with_perfect(hop), stages.model) for hop in route.hops
-    }
-    cases |= {(node,): (links, stages.model.perfect_at(node)) for node in route.path}
-    suspects = list(cases)
-    if not has_own_noise:
-        suspects.sort(key=lambda each: -predict(route.tree, *cases[each])[-1].pair.fidelity)
-        del suspects[SUSPECTS:]
-    pairs = stages.pairs([stages.build(route.tree, *cases[each])[-1].pair for each in suspects])
-    found = (Culprit(each, pair.fidelity) for each, pair in zip(suspects, pairs, strict=True))
-    return max(found, key=lambda culprit: culprit.fidelity)
+def find_culprit(
+    path: Sequence[Node],
+    by_formulas: Callable[[Suspect], float] | None,
+    on_aer: Callable[[Suspect], float],
+) -> Culprit:
+    """Return the node or link of a path that, made perfect, gives the highest fidelity on Aer."""
+    suspects: list[Suspect] = [*itertools.pairwise(path), *((node,) for node in path)]
+    if by_formulas:
+        suspects = sorted(suspects, key=by_formulas, reverse=True)[:SUSPECTS]
+    return max((Culprit(each, on_aer(each)) for each in suspects), key=lambda each: each.fidelity)

@@ -128,8 +128,55 @@ class RouteCheck:
         }
 
 
+class BaseVerification(Tabular):
+    """The verdicts that a verified plan and a verified schedule have in common."""
+
+    model: Model
+    routes: tuple[Any, ...]
+    seed: int | None
+    confidence: float | None
+    unmet: tuple[int, ...] | None
+    overbooked: tuple[Any, ...]
+
+    @property
+    def met(self) -> bool:
+        """Whether every request is known to be met. `ok` says only that no promise is broken."""
+        return self.unmet == () and not self.overbooked
+
+    @property
+    def verdict(self) -> str:
+        """The worst of the routes' verdicts: "fail", then "inconclusive", then "pass"."""
+        verdicts = {route.verdict for route in self.routes} | {"fail" for _ in self.overbooked}
+        return next((worst for worst in ("fail", "inconclusive") if worst in verdicts), "pass")
+
+    @property
+    def ok(self) -> bool:
+        """Whether every route passes."""
+        return self.verdict == "pass"
+
+    def _headline(self) -> str:
+        passed, unmet = sum(route.ok for route in self.routes), len(self.unmet or ())
+        return (
+            f"{self.verdict} on {self.model.name}, {passed} of {len(self.routes)} routes pass, "
+            f"{counted(unmet, 'request')} unmet"
+        )
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "ok": self.ok,
+            "verdict": self.verdict,
+            "met": self.met,
+            "overbooked": list(self.overbooked),
+            "unmet": None if self.unmet is None else list(self.unmet),
+            "model": self.model.to_dict(),
+            "seed": self.seed,
+            "confidence": self.confidence,
+            "routes": [route.to_dict() for route in self.routes],
+        }
+
+
 @dataclass(frozen=True, repr=False)
-class Verification(Tabular):
+class Verification(BaseVerification):
     """A verified plan.
 
     Attributes:
@@ -151,22 +198,6 @@ class Verification(Tabular):
     unmet: tuple[int, ...] | None = None
     overbooked: tuple[Any, ...] = ()
 
-    @property
-    def met(self) -> bool:
-        """Whether every request is known to be met. `ok` says only that no promise is broken."""
-        return self.unmet == () and not self.overbooked
-
-    @property
-    def verdict(self) -> str:
-        """The worst of the routes' verdicts: "fail", then "inconclusive", then "pass"."""
-        verdicts = {route.verdict for route in self.routes} | {"fail" for _ in self.overbooked}
-        return next((worst for worst in ("fail", "inconclusive") if worst in verdicts), "pass")
-
-    @property
-    def ok(self) -> bool:
-        """Whether every route passes."""
-        return self.verdict == "pass"
-
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route."""
         keys = "min_fidelity", "promised", "simulated", "margin", "delivered", "simulated_delivered"
@@ -178,25 +209,6 @@ class Verification(Tabular):
             for route in self.routes
         ]
 
-    def _headline(self) -> str:
-        passed, unmet = sum(route.ok for route in self.routes), len(self.unmet or ())
-        return (
-            f"{self.verdict} on {self.model.name}, {passed} of {len(self.routes)} routes pass, "
-            f"{counted(unmet, 'request')} unmet"
-        )
-
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute verify --json` prints."""
-        return {
-            "format": "bellroute-verification",
-            "version": self.model.version,
-            "ok": self.ok,
-            "verdict": self.verdict,
-            "met": self.met,
-            "overbooked": list(self.overbooked),
-            "unmet": None if self.unmet is None else list(self.unmet),
-            "model": self.model.to_dict(),
-            "seed": self.seed,
-            "confidence": self.confidence,
-            "routes": [route.to_dict() for route in self.routes],
-        }
+        return {"format": "bellroute-verification", "version": self.model.version} | self._content()

@@ -1,18 +1,24 @@
 """Testing each promise of a plan on Aer."""
 
 import dataclasses
+from typing import Any, overload
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.sampling import sample_routes
 from physics.aer.stages import Progress, SimulatedPair, Stages
-from physics.culprits import find_culprit
+from physics.culprits import Culprit, Suspect, find_culprit
 from physics.intervals import check_confidence
+from physics.on_demand.verdicts import ScheduleVerification
+from physics.on_demand.verification import verify_schedule
 from physics.verdicts import TOLERANCE, LinkCheck, RouteCheck, Verification
-from router import Model, Plan, Route, checks, load_model
+from router import Model, Plan, Route, Schedule, checks, load_model
 from router.hardware.loading import ModelLike, warn_of_idle_keys
+from router.hardware.states import PERFECT
 from router.limits import MAX_SHOTS
-from router.operations.execution import Made
+from router.operations.execution import Made, RawLink, RawLinks
+from router.operations.prediction import predict
+from router.operations.trees import Ends
 from router.operations.yields import Yield, parts_of
 from router.plans.auditing import check_plan, overbooked_memories
 from router.plans.route import raw_links, warn_of_late_routes, warn_of_missing_lengths
@@ -21,8 +27,18 @@ from router.topology.hardware import warn_of_other_names
 ROUTES_AT_ONCE = 200
 
 
+@overload
+def verify(plan: Plan, model: ModelLike | None = None, **options: Any) -> Verification: ...
+
+
+@overload
 def verify(
-    plan: Plan,
+    plan: Schedule, model: ModelLike | None = None, **options: Any
+) -> ScheduleVerification: ...
+
+
+def verify(  # type: ignore[misc]
+    plan: Plan | Schedule,
     model: ModelLike | None = None,
     *,
     noise: NoiseModel | QuantumError | None = None,
@@ -31,16 +47,17 @@ def verify(
     confidence: float = 0.95,
     progress: Progress | None = None,
     diagnose: bool = True,
-) -> Verification:
-    """Run every route of a plan as circuits on Aer, and hold it against its threshold.
+) -> Verification | ScheduleVerification:
+    """Run every route of a plan or a schedule on Aer, and hold it against its threshold.
 
     Args:
-        plan: The plan.
+        plan: The plan or the schedule.
         model: The hardware to run the same trees on. By default, the plan's own.
         noise: More noise, on top of the model's: an Aer `NoiseModel` with all-qubit errors on
             "cx", "h", "rx", "x", "z", "measure" or "id" (a memory, after each round and before the
             swaps), or a `QuantumError`, which goes on "id" if it has one qubit and else on "cx".
         shots: Also run each route this many times with real measurements, and judge by those.
+            For a schedule, play out this many deliveries of each route by event simulation.
         seed: Seeds the shots.
         confidence: The level of each route's interval.
         progress: Called with the routes done and the routes in all.
@@ -58,18 +75,33 @@ def verify(
     >>> verify(plan).ok, verify(plan, model="werner").ok
     (True, False)
     """
-    hardware = check_plan(plan).model if model is None else load_model(model)
+    plan = plan if isinstance(plan, Schedule) else check_plan(plan)
+    hardware = plan.model if model is None else load_model(model)
     shots = None if shots is None else checks.whole(shots, "shots", 1, MAX_SHOTS)
     seed, confidence = checks.seed(seed), check_confidence(confidence)
+    if hardware.nodes.keys() - plan.model.nodes.keys():
+        warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
+    options = hardware, noise, shots, seed, confidence, progress, diagnose
+    if isinstance(plan, Schedule):
+        return verify_schedule(plan, *options)
+    return _verify_plan(plan, *options)
+
+
+def _verify_plan(
+    plan: Plan,
+    hardware: Model,
+    noise: NoiseModel | QuantumError | None,
+    shots: int | None,
+    seed: int,
+    confidence: float,
+    progress: Progress | None,
+    diagnose: bool,
+) -> Verification:
     planned = [
-        (number, route)
-        for number, given in enumerate(check_plan(plan).requests)
-        for route in given.routes
+        (number, route) for number, given in enumerate(plan.requests) for route in given.routes
     ]
     stages = Stages(hardware, noise)
     warn_of_idle_keys(hardware)
-    if hardware.nodes.keys() - plan.model.nodes.keys():
-        warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
     warn_of_missing_lengths(plan.links, hardware)
     links = raw_links(plan.links_by_ends, hardware)
     built = [stages.build(route.tree, links) for _, route in planned]
@@ -85,7 +117,7 @@ def verify(
     ]
     for index, ((_, route), check) in enumerate(zip(planned, results, strict=True)):
         if diagnose and not check.meets_threshold:
-            culprit = find_culprit(route, links, stages, noise is not None)
+            culprit = _culprit(route, links, stages, noise is not None)
             results[index] = dataclasses.replace(check, culprit=culprit)
     if shots:
         routes = [
@@ -110,6 +142,23 @@ def verify(
     if not shots:
         return Verification(hardware, tuple(results), unmet=unmet, overbooked=overbooked)
     return Verification(hardware, tuple(results), seed, confidence, unmet, overbooked)
+
+
+def _culprit(route: Route, links: RawLinks, stages: Stages, has_own_noise: bool) -> Culprit:
+    def case(suspect: Suspect) -> tuple[RawLinks, Model]:
+        def with_perfect_link(ends: Ends) -> RawLink:
+            return links(ends)._replace(state=PERFECT) if ends == suspect else links(ends)
+
+        is_node = len(suspect) == 1
+        return with_perfect_link, stages.model.perfect_at(suspect[0]) if is_node else stages.model
+
+    def by_formulas(suspect: Suspect) -> float:
+        return predict(route.tree, *case(suspect))[-1].pair.fidelity
+
+    def on_aer(suspect: Suspect) -> float:
+        return stages.pairs([stages.build(route.tree, *case(suspect))[-1].pair])[0].fidelity
+
+    return find_culprit(route.path, None if has_own_noise else by_formulas, on_aer)
 
 
 def _check_route(

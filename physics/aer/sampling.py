@@ -13,6 +13,7 @@ from circuits.steps import Step
 from physics.aer.stages import Progress
 from physics.intervals import binomial_interval
 from router.errors import counted, warn
+from router.io.text import duration_text
 from router.limits import MAX_CIRCUIT_PAIRS
 
 # With fewer accepted shots than this, no verdict is given whatever the interval says.
@@ -108,8 +109,8 @@ def _tell_duration(steps: Sequence[Step], shots: int) -> None:
         times.append(time.perf_counter())
     each = max(times[2] - 2 * times[1] + times[0], 0) / few / max(efforts)
     if (seconds := each * shots * sum(efforts)) > WORTH_TELLING:
-        duration = f"{seconds / 60:.0f} minutes" if seconds > 120 else f"{seconds:.0f} s"
-        warn(f"{shots:,} shots of {counted(len(steps), 'route')} will take about {duration}")
+        routes = counted(len(steps), "route")
+        warn(f"{shots:,} shots of {routes} will take about {duration_text(seconds)}")
 
 
 def _sample(step: Step, shots: int, confidence: float, seed: np.random.SeedSequence) -> Sample:

@@ -123,14 +123,8 @@ class Stages(Workshop):
 
     def _body(self, step: Step) -> list[CircuitInstruction]:
         """Return a step's gates and the saving of its state. Like steps share them."""
-        if (key := _kind(step)) not in self._bodies:
-            body = self._blanks[2 * len(step.inputs) or 2].copy_empty_like()
-            if isinstance(step, Join):
-                body.compose(circuits.swap(step.noise), inplace=True)
-            elif isinstance(step, Twirl):
-                body.append(step.channel, [0, 1])
-            elif isinstance(step, Round | Wait):
-                body.compose(step.block, inplace=True)
+        if (key := kind_of(step)) not in self._bodies:
+            body = gates_of(step)
             body.save_density_matrix([0, 3] if isinstance(step, Join) else None)
             self._bodies[key] = list(body.data)
         return self._bodies[key]
@@ -145,7 +139,19 @@ class Stages(Workshop):
         return SimulatedPair(agreeing / (chance or 1), success * chance, chance)
 
 
-def _kind(step: Step) -> object:
+def gates_of(step: Step) -> QuantumCircuit:
+    """Return what a step does to its inputs, up to its readouts."""
+    gates = QuantumCircuit(2 * len(step.inputs) or 2)
+    if isinstance(step, Join):
+        gates.compose(circuits.swap(step.noise), inplace=True)
+    elif isinstance(step, Twirl):
+        gates.append(step.channel, [0, 1])
+    elif isinstance(step, Round | Wait):
+        gates.compose(step.block, inplace=True)
+    return gates
+
+
+def kind_of(step: Step) -> object:
     """Return what steps with the same gates have in common."""
     if isinstance(step, Round | Wait):
         return id(step.block)

@@ -1,0 +1,1 @@
+"""Verifying a schedule: exactly on Aer, and by event simulation."""

@@ -1,0 +1,184 @@
+"""An event simulation of a route on demand. It shares no waiting-time code with the forecast.
+
+Every link's pair is drawn at random, waits, and is dropped, purified or swapped with its own state.
+The attempts at a step do not depend on each other, so many are played at once, each on its own
+clock, and then laid end to end. A log says when each qubit and interface was in use.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from router import TimedTree
+from router.on_demand.operations import Operations, fidelity_of_state
+from router.operations.trees import Ends
+from router.topology.graphs import Node
+
+Floats = NDArray[np.float64]
+Places = NDArray[np.intp]
+
+# About so many raw pairs are played at once.
+RAW_PAIRS_AT_ONCE = 40_000
+
+
+class _Log(NamedTuple):
+    """Each use of two qubits: for which pair or attempt, of what kind, and from when to when.
+
+    A kind is twice the number of the two nodes, plus 1 if they are attempting their link.
+    """
+
+    owner: Places
+    kind: Places
+    start: Floats
+    end: Floats
+
+    def only(self, wanted: Any) -> "_Log":
+        return _Log(*(column[wanted] for column in self))
+
+
+class _Played(NamedTuple):
+    """Pairs, or attempts at them: how long each took, whether it gave a pair, and in what state."""
+
+    seconds: Floats
+    succeeded: NDArray[np.bool_]
+    states: Floats
+    log: _Log
+
+
+class Deliveries(NamedTuple):
+    """Each pair's time and fidelity, and the most that each node used at any moment."""
+
+    seconds: Floats
+    fidelities: Floats
+    qubits: Counter[Node]
+    interfaces: Counter[Node]
+
+
+def raw_pairs_for(tree: TimedTree, chances: Mapping[TimedTree, float]) -> float:
+    """Return about how many raw pairs are played for one of a tree's pairs."""
+    return sum(raw_pairs_for(part, chances) for part in tree.parts) / chances[tree] or 1.0
+
+
+class Simulation:
+    """Plays trees out.
+
+    Args:
+        operations: What links, waits, rounds and swaps do to a state.
+        chances: About how likely an attempt at each part is to succeed. This only sizes the
+            batches, and has no bearing on the results.
+        rng: The source of chance.
+    """
+
+    def __init__(
+        self,
+        operations: Operations[Any],
+        chances: Mapping[TimedTree, float],
+        rng: np.random.Generator,
+    ) -> None:
+        self._operations, self._chances, self._rng = operations, chances, rng
+        self._holders: dict[Ends, int] = {}
+        self._latest = 0.0  # the latest moment on any clock, which bounds the rounding error
+
+    def deliver(self, tree: TimedTree, count: int) -> Deliveries:
+        """Play out so many deliveries."""
+        at_once = math.ceil(RAW_PAIRS_AT_ONCE / raw_pairs_for(tree, self._chances))
+        seconds, fidelities, qubits, interfaces = [], [], Counter[Node](), Counter[Node]()
+        for done in range(0, count, at_once):
+            pairs = self._pairs(tree, min(at_once, count - done))
+            seconds.append(pairs.seconds)
+            fidelities.append(fidelity_of_state(pairs.states))
+            log = self._end_to_end(pairs, np.zeros(len(pairs.seconds), np.intp)).log
+            qubits |= self._most_at_once(log)
+            interfaces |= self._most_at_once(log.only(log.kind % 2 == 1))
+        return Deliveries(np.concatenate(seconds), np.concatenate(fidelities), qubits, interfaces)
+
+    def _pairs(self, tree: TimedTree, count: int) -> _Played:
+        """Have a part make so many pairs, each by attempts until one succeeds."""
+        if not tree.parts:
+            rate, delay, state = self._operations.source(tree.ends)
+            seconds = self._rng.exponential(1 / rate, count) + delay
+            log = _Log(np.arange(count), np.full(count, self._kind(tree) + 1), 0 * seconds, seconds)
+            return _Played(seconds, seconds >= 0, state[:, None].repeat(count, axis=1), log)
+        batches, lacking, chance = [], count, self._chances[tree]
+        while lacking > 0:
+            enough = (lacking + math.sqrt(lacking * (1 - chance))) / chance
+            batches.append(self._attempts(tree, math.ceil(enough - 1e-6)))
+            lacking -= int(batches[-1].succeeded.sum())
+        attempts = _joined(batches)
+        # The attempts after each success are for the next pair.
+        pairs = self._end_to_end(attempts, attempts.succeeded.cumsum() - attempts.succeeded)
+        states, log = (
+            attempts.states[:, attempts.succeeded],
+            pairs.log.only(pairs.log.owner < count),
+        )
+        return _Played(pairs.seconds[:count], pairs.succeeded[:count], states[:, :count], log)
+
+    def _attempts(self, tree: TimedTree, count: int) -> _Played:
+        """Play so many attempts at a round or swap."""
+        step, inputs = self._operations.step(tree), [self._pairs(p, count) for p in tree.parts]
+        begun = [np.zeros(count), np.zeros(count)]
+        if tree.first is not None:
+            begun[1 - tree.first] = inputs[tree.first].seconds
+        ready = [start + made.seconds for start, made in zip(begun, inputs, strict=True)]
+        limit = np.minimum(ready[0], ready[1]) + (tree.cutoff or math.inf)
+        both = np.maximum(ready[0], ready[1])
+        in_time = both <= limit
+        over = np.where(in_time, both + step.seconds, limit)
+
+        waited, logs = [], []
+        for part, made, start, done in zip(tree.parts, inputs, begun, ready, strict=True):
+            decay = np.outer(self._operations.decay(part.ends), (both - done)[in_time])
+            waited.append(made.states[:, in_time] * np.exp(-decay))
+            # Work on an input stops at the cut-off. Its pair is held until the attempt is over.
+            owner, kind, since, until = made.log
+            until = np.minimum(until + start[owner], over[owner])
+            logs.append(_Log(owner, kind, since + start[owner], until))
+            logs.append(_Log(np.arange(count), np.full(count, self._kind(part)), done, over))
+        states = np.zeros((len(waited[0]), count))
+        states[:, in_time] = step.apply(*waited)
+        succeeded = self._rng.random(count) < states[0]
+        states[:, succeeded] /= states[0, succeeded]
+        log = _Log(*map(np.concatenate, zip(*logs, strict=True)))
+        return _Played(over, succeeded, states, log.only(log.start < log.end))
+
+    def _end_to_end(self, played: _Played, groups: Places) -> _Played:
+        """Put all of each group, which follow each other, on one clock."""
+        clock = played.seconds.cumsum()
+        self._latest, begun = max(self._latest, float(clock[-1])), clock - played.seconds
+        begun -= begun[groups.searchsorted(groups)]
+        owner, kind, start, end = played.log
+        seconds = np.bincount(groups, played.seconds).astype(float)
+        log = _Log(groups[owner], kind, start + begun[owner], end + begun[owner])
+        return _Played(seconds, seconds >= 0, played.states, log)
+
+    def _kind(self, part: TimedTree) -> int:
+        return 2 * self._holders.setdefault(part.ends, len(self._holders))
+
+    def _most_at_once(self, log: _Log) -> Counter[Node]:
+        """Return for each node the most entries of a log that overlap there."""
+        most, holders, rounding = Counter[Node](), log.kind // 2, 1e-12 * self._latest
+        for node in dict.fromkeys(node for ends in self._holders for node in ends):
+            is_there = np.array([node in ends for ends in self._holders])[holders]
+            starts, ends = np.sort(log.start[is_there]), np.sort(log.end[is_there])
+            in_use = np.arange(1, len(starts) + 1) - ends.searchsorted(starts + rounding, "right")
+            most[node] = int(in_use.max(initial=0))
+        return most
+
+
+def _joined(batches: list[_Played]) -> _Played:
+    if len(batches) == 1:
+        return batches[0]
+    firsts = np.cumsum([0, *(len(batch.seconds) for batch in batches)])
+    logs = (
+        b.log._replace(owner=b.log.owner + first) for b, first in zip(batches, firsts, strict=False)
+    )
+    return _Played(
+        np.concatenate([batch.seconds for batch in batches]),
+        np.concatenate([batch.succeeded for batch in batches]),
+        np.hstack([batch.states for batch in batches]),
+        _Log(*map(np.concatenate, zip(*logs, strict=True))),
+    )

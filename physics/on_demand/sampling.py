@@ -1,0 +1,150 @@
+"""What the event simulation shows of a schedule's routes, with intervals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from physics.aer.sampling import WORTH_TELLING
+from physics.aer.stages import Progress
+from physics.on_demand.events import Deliveries, Simulation, raw_pairs_for
+from router import Forecast, LimitError, TimedTree
+from router.errors import warn
+from router.io.text import duration_text
+from router.on_demand.operations import Operations
+
+# A raw pair takes about so many seconds to play, for each level of the tree that it is under.
+SECONDS_PER_LEVEL = 1.5e-7
+# The most seconds that a simulation may be expected to take, and the most raw pairs for one pair.
+MOST_SECONDS, MOST_RAW_PAIRS = 900, 300_000
+# A sample contradicts an exact figure if it is this many standard errors away.
+DEVIATIONS = 5
+
+
+@dataclass(frozen=True)
+class EventSample:
+    """What the event simulation shows of one route. Intervals are Student's, for a mean.
+
+    Attributes:
+        deliveries: The pairs that were played out.
+        rate: Their number over the time that they took.
+        rate_low: The lower end of its interval.
+        rate_high: The upper end, or None if so few deliveries give none.
+        fidelity: The mean of their fidelities.
+        low: The lower end of its interval.
+        high: The upper end.
+        time_95: The seconds within which 95% came.
+        fidelity_5: The fidelity that the worst 5% of the pairs are at or below.
+        worst_mean: The mean fidelity of those.
+        qubits: For each node of the path, the most qubits that it held at once.
+        interfaces: Likewise, the most links that it attempted at once.
+        contradicts: "rate", "fidelity", "qubits" or "interfaces" if that is not as the exact
+            verification has it, and else None.
+    """
+
+    deliveries: int
+    rate: float
+    rate_low: float
+    rate_high: float | None
+    fidelity: float
+    low: float
+    high: float
+    time_95: float
+    fidelity_5: float
+    worst_mean: float
+    qubits: tuple[int, ...]
+    interfaces: tuple[int, ...]
+    contradicts: str | None
+
+
+def sample_routes(
+    routes: Sequence[tuple[TimedTree, Forecast | None]],
+    operations: Operations[Any],
+    shots: int,
+    confidence: float,
+    seed: int,
+    progress: Progress | None = None,
+) -> list[EventSample | None]:
+    """Play out each tree that has an exact forecast, unless that would take too long."""
+    chances = {
+        part: each.success
+        for tree, found in routes
+        for (_, part), each in zip(tree.walk(), found.parts if found else (), strict=False)
+    }
+    _check_effort([tree if found else None for tree, found in routes], chances, shots, operations)
+    samples: list[EventSample | None] = []
+    seeds = np.random.SeedSequence(seed).spawn(len(routes))
+    for (tree, found), own_seed in zip(routes, seeds, strict=True):
+        if progress:
+            progress(len(samples), len(routes))
+        simulation = Simulation(operations, chances, np.random.default_rng(own_seed))
+        samples.append(
+            _summary(tree, found, simulation.deliver(tree, shots), confidence) if found else None
+        )
+    return samples
+
+
+def _check_effort(
+    trees: list[TimedTree | None],
+    chances: dict[TimedTree, float],
+    shots: int,
+    operations: Operations[Any],
+) -> None:
+    seconds = 0.0
+    for number, tree in enumerate(trees, 1):
+        if tree is None:
+            continue
+        if (raw_pairs := raw_pairs_for(tree, chances)) > MOST_RAW_PAIRS:
+            raise LimitError(
+                f"one pair of route {number} takes about {raw_pairs:.1e} raw pairs, past the "
+                f"{MOST_RAW_PAIRS:,} that can be simulated; without shots it is verified exactly"
+            )
+        levels = 1 + max(depth for depth, _ in tree.walk())
+        seconds += raw_pairs * levels * SECONDS_PER_LEVEL * len(operations.decay(tree.ends)) / 4
+    if seconds * shots > MOST_SECONDS:
+        raise LimitError(
+            f"{shots:,} deliveries would take about {duration_text(seconds * shots)} to simulate; "
+            f"ask for {int(MOST_SECONDS / seconds):,} or fewer, or verify without shots"
+        )
+    if seconds * shots > WORTH_TELLING:
+        warn(f"{shots:,} deliveries will take about {duration_text(seconds * shots)} to simulate")
+
+
+def _summary(
+    tree: TimedTree, exact: Forecast, played: Deliveries, confidence: float
+) -> EventSample:
+    count = len(played.seconds)
+    time, fidelity = float(played.seconds.mean()), float(played.fidelities.mean())
+    in_time, in_fidelity = (
+        float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
+        for values in (played.seconds, played.fidelities)
+    )
+    width = float(stdtrit(max(count - 1, 1), (1 + confidence) / 2))
+    worst = np.sort(played.fidelities)[: math.ceil(count / 20)]
+    # A small sample can miss the rare long waits and poor pairs, so its errors have floors.
+    differs = {
+        "rate": abs(time * exact.rate - 1) - exact.rate_error
+        > DEVIATIONS * max(in_time * exact.rate, count**-0.5),
+        "fidelity": abs(fidelity - exact.fidelity) - exact.fidelity_error
+        > DEVIATIONS * max(in_fidelity, 1 / count),
+        "qubits": not played.qubits <= tree.qubits(),
+        "interfaces": not played.interfaces <= tree.interfaces(),
+    }
+    return EventSample(
+        count,
+        1 / time,
+        1 / (time + width * in_time),
+        1 / (time - width * in_time) if time > width * in_time else None,
+        fidelity,
+        max(fidelity - width * in_fidelity, 0.0),
+        min(fidelity + width * in_fidelity, 1.0),
+        float(np.quantile(played.seconds, 0.95)),
+        float(worst[-1]),
+        float(worst.mean()),
+        tuple(played.qubits[node] for node in tree.path),
+        tuple(played.interfaces[node] for node in tree.path),
+        next((name for name, is_off in differs.items() if is_off), None),
+    )

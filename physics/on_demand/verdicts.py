@@ -1,0 +1,160 @@
+"""The results of verifying a schedule."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from physics.aer.sampling import FEWEST_ACCEPTED
+from physics.culprits import Culprit
+from physics.on_demand.sampling import EventSample
+from physics.verdicts import TOLERANCE, BaseVerification
+from router import Forecast, Model
+from router.io.records import Record
+from router.io.text import path_text
+
+FORMAT = "bellroute-schedule-verification"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Where a route's fidelity goes, on Aer. The three sum to one less its fidelity.
+
+    Attributes:
+        links: What it would lose with perfect gates and memories.
+        gates: What the gates and readouts add to that.
+        waiting: What decay in memory adds.
+    """
+
+    links: float
+    gates: float
+    waiting: float
+
+
+@dataclass(frozen=True)
+class ScheduledRouteCheck:
+    """One verified route of a schedule.
+
+    Attributes:
+        request: Its demand's place in the schedule, from 0.
+        path: Its nodes.
+        min_fidelity: Its demand's threshold.
+        promised: The fidelity that the schedule states.
+        rate: The rate that it states.
+        share: The route's share of the time.
+        exact: Its figures with every link, wait, round and swap taken from Aer. None if it never
+            gives a pair on this hardware.
+        overstated: On its own model, a figure that it promises too much of: "fidelity", "rate",
+            "time_95" or "key_rate". Else None.
+        sample: The event simulation, if it was run.
+        culprit: If it misses its threshold, the node or link that costs it most.
+        losses: Where its fidelity goes, in a calibration.
+    """
+
+    request: int
+    path: tuple[Any, ...]
+    min_fidelity: float
+    promised: float
+    rate: float
+    share: float
+    exact: Forecast | None = dataclasses.field(repr=False)
+    overstated: str | None = None
+    sample: EventSample | None = None
+    culprit: Culprit | None = None
+    losses: Losses | None = None
+
+    @property
+    def simulated(self) -> float:
+        """The mean fidelity from Aer, or 0 without pairs."""
+        return self.exact.fidelity if self.exact else 0.0
+
+    @property
+    def simulated_rate(self) -> float:
+        """The pairs a second from Aer, while it runs."""
+        return self.exact.rate if self.exact else 0.0
+
+    @property
+    def simulated_delivered(self) -> float:
+        """The same over the whole schedule."""
+        return self.simulated_rate * self.share
+
+    @property
+    def margin(self) -> float:
+        """How far the simulated fidelity is above the threshold."""
+        return self.simulated - self.min_fidelity
+
+    @property
+    def meets_threshold(self) -> bool:
+        """Whether the simulated fidelity does, even if it is too high by its whole error."""
+        return bool(self.exact and self.margin - self.exact.fidelity_error >= -TOLERANCE)
+
+    @property
+    def misses_threshold(self) -> bool:
+        """Whether it does not, even if it is too low by its whole error."""
+        return not self.exact or self.margin + self.exact.fidelity_error < -TOLERANCE
+
+    @property
+    def verdict(self) -> str:
+        """Either "pass", "fail" or "inconclusive".
+
+        Cut-offs are tuned to just meet the threshold, which no sample can tell from just missing
+        it. So the exact figures decide, and the event simulation can only contradict them.
+        """
+        if self.misses_threshold or self.overstated:
+            return "fail"
+        if self.sample and self.sample.deliveries < FEWEST_ACCEPTED:
+            return "inconclusive"
+        if self.sample and self.sample.contradicts:
+            return "fail"
+        return "pass" if self.meets_threshold else "inconclusive"
+
+    @property
+    def ok(self) -> bool:
+        """Whether the verdict is "pass"."""
+        return self.verdict == "pass"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the figures that follow from them, as JSON would hold them."""
+        keys = "simulated", "simulated_rate", "simulated_delivered", "margin", "verdict", "ok"
+        return dataclasses.asdict(self) | {key: getattr(self, key) for key in keys}
+
+
+@dataclass(frozen=True, repr=False)
+class ScheduleVerification(BaseVerification):
+    """A verified schedule.
+
+    Attributes:
+        model: The hardware that it was run on.
+        routes: Its routes, demand by demand.
+        seed: The seed of the event simulation, if that was run.
+        confidence: The level of its intervals.
+        unmet: The places, from 0, of the demands that get less than they want on this hardware,
+            from the routes that meet the threshold on it.
+        overbooked: A phrase for each link or node of which a phase takes more than this hardware
+            has. Any makes the verdict "fail".
+    """
+
+    model: Model
+    routes: tuple[ScheduledRouteCheck, ...]
+    seed: int | None
+    confidence: float | None
+    unmet: tuple[int, ...]
+    overbooked: tuple[str, ...]
+
+    def to_records(self) -> list[Record]:
+        """Return a flat dict for each route."""
+        keys = "min_fidelity", "promised", "simulated", "margin", "rate", "simulated_rate", "share"
+        return [
+            {"request": route.request, "path": path_text(route.path)}
+            | {key: getattr(route, key) for key in (*keys, "verdict")}
+            | {"culprit": route.culprit and str(route.culprit)}
+            | {
+                f"sample_{key}": " ".join(map(str, value)) if isinstance(value, tuple) else value
+                for key, value in (vars(route.sample) if route.sample else {}).items()
+            }
+            for route in self.routes
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `bellroute verify --json` prints for a schedule."""
+        return {"format": FORMAT, "version": VERSION} | self._content()

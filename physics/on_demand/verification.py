@@ -1,0 +1,130 @@
+"""Testing each promise of a schedule."""
+
+import dataclasses
+from typing import Any
+
+from qiskit_aer.noise import NoiseModel, QuantumError
+
+from physics.aer.maps import AerOperations
+from physics.aer.stages import Progress, Stages
+from physics.culprits import Culprit, Suspect, find_culprit
+from physics.on_demand.sampling import sample_routes
+from physics.on_demand.verdicts import Losses, ScheduledRouteCheck, ScheduleVerification
+from router import Forecast, Model, ModelError, Schedule, TimedTree
+from router.errors import warn
+from router.on_demand.auditing import check_layout, overbookings, overstated
+from router.on_demand.forecasting import RESOLUTIONS, resolve
+from router.on_demand.links import warn_of_free_waits
+from router.on_demand.operations import FormulaOperations, Operations
+from router.on_demand.trees import check_timed_tree
+from router.on_demand.waiting import NoPairError, Waiting
+from router.plans.route import Links
+
+
+def verify_schedule(
+    schedule: Schedule,
+    hardware: Model,
+    noise: NoiseModel | QuantumError | None,
+    shots: int | None,
+    seed: int,
+    confidence: float,
+    progress: Progress | None,
+    diagnose: bool,
+) -> ScheduleVerification:
+    """Return a schedule's verification. `physics.verify` explains the arguments."""
+    check_layout(schedule)
+    _refuse_noise_in_time(noise)
+    hardware, links = hardware.exact(), schedule.links_by_ends
+    if schedule.routes:
+        warn_of_free_waits(schedule.links, hardware)
+    stages = Stages(hardware, noise)
+    operations = AerOperations(links, stages, noise is None)
+    is_own = noise is None and hardware == schedule.model
+    checks: list[ScheduledRouteCheck] = []
+    for number, given in enumerate(schedule.requests):
+        for route in given.routes:
+            if progress:
+                progress(len(checks), len(schedule.routes))
+            exact = _exact(check_timed_tree(route.tree), operations)
+            stated = route.path, given.request.min_fidelity, route.fidelity, route.rate, route.share
+            too_much = overstated(route, exact) if exact and is_own else None
+            check = ScheduledRouteCheck(number, *stated, exact, too_much)
+            if diagnose and exact and check.misses_threshold:
+                culprit = _culprit(route.tree, links, stages, noise is not None)
+                check = dataclasses.replace(check, culprit=culprit)
+            checks.append(check)
+    if shots:
+        trees = [
+            (route.tree, check.exact) for route, check in zip(schedule.routes, checks, strict=True)
+        ]
+        samples = sample_routes(trees, operations, shots, confidence, seed, progress)
+        checks = [dataclasses.replace(c, sample=s) for c, s in zip(checks, samples, strict=True)]
+    supplied = [0.0] * len(schedule.requests)
+    for check in checks:
+        if check.exact and check.meets_threshold:
+            supplied[check.request] += check.simulated_delivered * (1 - check.exact.rate_error)
+    requests = enumerate(schedule.requests)
+    unmet = tuple(
+        number for number, each in requests if not each.request.is_served_by(supplied[number])
+    )
+    overbooked = tuple(overbookings(schedule, hardware))
+    found = ScheduleVerification(hardware, tuple(checks), None, None, unmet, overbooked)
+    return dataclasses.replace(found, seed=seed, confidence=confidence) if shots else found
+
+
+def with_losses(schedule: Schedule, found: ScheduleVerification) -> ScheduleVerification:
+    """Add where each route's fidelity goes, by running it without decay, and then without noise."""
+    lasting = found.model.without("t1", "t2")
+    models = lasting.without("gate_error", "readout_error", "device"), lasting
+    cases = [AerOperations(schedule.links_by_ends, Stages(model), True) for model in models]
+    checks = []
+    for route, check in zip(schedule.routes, found.routes, strict=True):
+        links, gates = (_rough_fidelity(route.tree, case) for case in cases)
+        losses = Losses(1 - links, links - gates, gates - check.simulated)
+        checks.append(dataclasses.replace(check, losses=losses) if check.exact else check)
+    return dataclasses.replace(found, routes=tuple(checks))
+
+
+def _exact(tree: TimedTree, operations: AerOperations) -> Forecast | None:
+    try:
+        return resolve(tree, operations)
+    except NoPairError as error:
+        warn(str(error))
+        return None
+
+
+def _rough_fidelity(tree: TimedTree, operations: Operations[Any]) -> float:
+    try:
+        return Waiting(operations, RESOLUTIONS[1]).outcome(tree).fidelity
+    except NoPairError:
+        return 0.0
+
+
+def _culprit(tree: TimedTree, links: Links, stages: Stages, has_own_noise: bool) -> Culprit:
+    def case(suspect: Suspect) -> tuple[Links, Model]:
+        if len(suspect) == 1:
+            return links, stages.model.perfect_at(suspect[0])
+        perfect = dataclasses.replace(links[frozenset(suspect)], fidelity=1.0, state=None)
+        return {**links, perfect.ends: perfect}, stages.model
+
+    def by_formulas(suspect: Suspect) -> float:
+        return _rough_fidelity(tree, FormulaOperations(*case(suspect)))
+
+    def on_aer(suspect: Suspect) -> float:
+        changed, model = case(suspect)
+        return _rough_fidelity(tree, AerOperations(changed, stages, not has_own_noise, model))
+
+    return find_culprit(tree.path, None if has_own_noise else by_formulas, on_aer)
+
+
+def _refuse_noise_in_time(noise: NoiseModel | QuantumError | None) -> None:
+    """Refuse noise that is meant to grow with a wait, since Aer does not say how it would."""
+    if not isinstance(noise, NoiseModel):
+        return
+    names = [name for name in noise.noise_instructions if name == "delay"]
+    names += [type(each).__name__ for each in noise._custom_noise_passes]
+    if names:
+        raise ModelError(
+            f"the noise of {' and '.join(names)} cannot be carried through waits of random length; "
+            "give the memories' t1 and t2 in the model"
+        )
