@@ -17,7 +17,7 @@ from router.errors import (
 )
 from router.formats.networks import read_network, write_network
 from router.formats.plans import plan_from_dict, read_plan, write_plan
-from router.formats.request_table import read_requests
+from router.formats.request_table import read_demands, read_requests
 from router.formats.schedules import read_schedule, schedule_from_dict, write_schedule
 from router.hardware.loading import load_model, write_model
 from router.hardware.models import MODELS, Model
@@ -109,6 +109,7 @@ __all__ = [
     "prepare",
     "pump",
     "purified_fidelity",
+    "read_demands",
     "read_network",
     "read_plan",
     "read_requests",

@@ -11,7 +11,7 @@ from typing import Any
 from router.errors import FileError, warn
 from router.formats import edge_lists, matrices
 from router.formats.topology import CLASSICAL_UNIT, assemble, link_values, note_unused
-from router.io.columns import ENDS, PERCENT, Column, ColumnNames, Heading, NoHeaderError
+from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Heading, NoHeaderError
 from router.io.sheets import HEADER_LINES, Line, split, trimmed
 from router.io.tables import Content, Table, is_comment, read_sheet, read_table, write_table
 from router.limits import MAX_COLUMNS
@@ -28,14 +28,7 @@ COLUMNS = ENDS | {
     ),
     "rate": Column(
         "entanglementrate pairrate generationrate linkrate eprrate pairspersecond",
-        units={
-            CLASSICAL_UNIT: None,
-            r"hz|cps|s\^?-1|(1|(raw |bell |epr )?pairs|ebits?)? ?(/|per) ?s(ec(ond)?)?": 1,
-            "khz": 1e3,
-            "(?-i:MHz)": 1e6,
-            "(?-i:mHz)": 1e-3,
-            r"(1|pairs)? ?(/|per) ?min(ute)?": 1 / 60,
-        },
+        units={CLASSICAL_UNIT: None, **RATE_UNITS},
     ),
     "attenuation": Column(units={"db ?(/|per) ?km": 1, "db ?(/|per) ?m": 1000}),
     "length": Column("distance dist km", units={"km": 1, "m": 0.001, "mi(les)?": 1.609344}),

@@ -1,13 +1,14 @@
-"""Request tables: source, destination, min_fidelity, pairs and weight."""
+"""Request tables: source, destination, min_fidelity, weight, and pairs or a rate."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from router.errors import FileError, RequestError
-from router.io.columns import ENDS, PERCENT, Column, ColumnNames, Heading
+from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Columns, Heading
 from router.io.files import FilePath, naming, read_bytes
 from router.io.tables import content_of, read_table
-from router.plans.request import Request
+from router.on_demand.schedules import Demand
+from router.plans.request import R, Request
 from router.topology.graphs import Graph
 from router.topology.nodes import find_node
 
@@ -17,9 +18,10 @@ COLUMNS = ENDS | {
         "fraction",
         units=PERCENT,
     ),
-    "pairs": Column("demand count numpairs npairs numberofpairs"),
     "weight": Column(),
 }
+PAIRS = {"pairs": Column("demand count numpairs npairs numberofpairs")}
+RATE = {"rate": Column("minrate requiredrate pairspersecond", units=RATE_UNITS)}
 
 
 def read_requests(
@@ -47,21 +49,64 @@ def read_requests(
     Raises:
         BellrouteError: On bad input.
     """
+    given = {"min_fidelity": min_fidelity, "pairs": pairs}
+    return _read(path, graph, encoding, columns, Request, COLUMNS | PAIRS, given)
 
-    def convert(row: dict[str, Any]) -> Request:
-        row = {"min_fidelity": min_fidelity, "pairs": pairs} | row
-        for key in ("min_fidelity", "pairs"):
+
+def read_demands(
+    path: FilePath,
+    graph: Graph | None = None,
+    *,
+    min_fidelity: float | None = None,
+    rate: float | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+) -> list[Demand]:
+    """Return the demands of a CSV, TSV or xlsx table. One without a rate wants all it can get.
+
+    Args:
+        path: The file.
+        graph: If given, names are matched to its nodes, so "1" finds the integer 1.
+        min_fidelity: For rows that have none.
+        rate: For rows that have none, in pairs a second.
+        encoding: The text encoding, where it is not marked or evident.
+        columns: The file's name for any of ours, such as `{"source": "pre"}`.
+
+    Returns:
+        The demands, in the table's order.
+
+    Raises:
+        BellrouteError: On bad input.
+    """
+    given = {"min_fidelity": min_fidelity} | ({} if rate is None else {"rate": rate})
+    return _read(path, graph, encoding, columns, Demand, COLUMNS | RATE, given)
+
+
+def _read(
+    path: FilePath,
+    graph: Graph | None,
+    encoding: str | None,
+    names: Mapping[str, Any] | None,
+    kind: type[R],
+    columns: Columns,
+    given: dict[str, Any],
+) -> list[R]:
+    """Return a table's rows. A key that is `given` as None must be in every row."""
+
+    def convert(row: dict[str, Any]) -> R:
+        row = given | row
+        for key in given:
             if row[key] is None:
                 raise RequestError(
                     f"no {key}: fill in that column, or give --{key.replace('_', '-')}"
                 )
         if graph is not None:
             row |= {end: find_node(graph, row[end]) for end in ENDS}
-        return Request(**row)
+        return kind(**row)
 
     with naming(path):
         content = content_of(read_bytes(path), encoding)
-        heading = Heading(COLUMNS, ColumnNames.of(columns, COLUMNS))
+        heading = Heading(columns, ColumnNames.of(names, columns))
         if not (requests := read_table(content, heading, convert).rows):
             raise FileError("the table has no requests")
         return requests

@@ -41,6 +41,13 @@ Columns = Mapping[str, Column]
 Layout = dict[str, tuple[int, float]]
 
 PERCENT = {"%|percent|pct": 0.01, "0-1|fraction|-": 1}
+RATE_UNITS = {
+    r"hz|cps|s\^?-1|(1|(raw |bell |epr )?pairs|ebits?)? ?(/|per) ?s(ec(ond)?)?": 1,
+    "khz": 1e3,
+    "(?-i:MHz)": 1e6,
+    "(?-i:mHz)": 1e-3,
+    r"(1|pairs)? ?(/|per) ?min(ute)?": 1 / 60,
+}
 ENDS = {
     "source": Column("src from node1 nodea sourcenode fromnode origin start u", "text", True),
     "destination": Column(

@@ -55,9 +55,10 @@ def check_link(node: Node, other: Node, given: Mapping[str, Any], complete: bool
     except (NetworkError, LimitError) as error:
         raise type(error)(f"link {node} - {other}: {error}") from None
     if complete and (missing := [key for key in FLAGS if key not in values]):
+        flags = [flag_for(key, given) for key in missing]
         raise NetworkError(
-            f"link {node} - {other} has no {' or '.join(missing)}: give "
-            f"{' and '.join(flag_for(key, given) for key in missing)} (router.fill_links in Python)"
+            f"link {node} - {other} has no {' or '.join(missing)}: give {' and '.join(flags)} "
+            f"(router.fill_links in Python){', or use `schedule`' * ('--slot-time' in flags)}"
         )
     return values
 

@@ -1,4 +1,4 @@
-"""Fidelities and capacities for links that lack them: fixed, drawn at random, or from length."""
+"""Values for links that lack them: fixed, drawn at random, or from length."""
 
 import dataclasses
 import math
@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from router import checks
 from router.errors import OptionError, counted, warn
-from router.limits import MAX_PAIRS
+from router.hardware.models import KM_PER_SECOND
+from router.limits import MAX_PAIRS, MIN_RATE
 from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 
@@ -20,34 +21,44 @@ LEAST_KEPT = 1e-3
 FROM_LENGTH = {
     "fidelity": ("fidelity",),
     "capacity": ("capacity",),
+    "rate": ("rate",),
     "both": ("fidelity", "capacity"),
+    "fidelity,rate": ("fidelity", "rate"),
 }
 
 
 @dataclass(frozen=True)
 class Fibre:
-    """How a link's fidelity and capacity fall with its length. The defaults are illustrative.
+    """How a link's fidelity, capacity and rate fall with its length. The defaults are illustrative.
 
     Attributes:
         fidelity: The fidelity at zero length.
         decay_km: The length over which the fidelity's excess over 1/4 falls by a factor of e.
         pairs: The raw pairs in a time slot at zero length.
         attenuation: The loss in dB/km.
+        attempt_rate: The attempts that a link's source can make in a second.
+        efficiency: The chance that an attempt gives a pair at zero length.
 
     >>> Fibre().link_capacity(50), round(Fibre().link_fidelity(50), 4)
     (100, 0.9196)
+    >>> round(Fibre().link_rate(50), 6)  # 2,000 round trips a second, and 10 dB of loss
+    2.0
     """
 
     fidelity: float = 0.99
     decay_km: float = 500.0
     pairs: float = 1000.0
     attenuation: float = 0.2
+    attempt_rate: float = 100_000.0
+    efficiency: float = 0.01
 
     def __post_init__(self) -> None:
         checks.number(self.fidelity, "the fibre's fidelity", 0.25, 1)
         checks.positive(self.decay_km, "the fibre's decay_km")
         checks.number(self.pairs, "the fibre's pairs", 0, MAX_PAIRS)
         checks.number(self.attenuation, "the fibre's attenuation")
+        checks.positive(self.attempt_rate, "the fibre's attempt_rate")
+        checks.number(self.efficiency, "the fibre's efficiency", 0, 1)
 
     @classmethod
     def parse(cls, text: str) -> "Fibre":
@@ -65,8 +76,16 @@ class Fibre:
 
     def link_capacity(self, km: float, attenuation: float | None = None) -> int:
         """Return the capacity of a link of this length, rounded down. Its own loss comes first."""
-        loss = self.attenuation if attenuation is None else attenuation
-        return int(self.pairs * math.pow(10, -loss * km / 10) + 1e-9)
+        return int(self.pairs * self._transmission(km, attenuation) + 1e-9)
+
+    def link_rate(self, km: float, attenuation: float | None = None) -> float:
+        """Return the rate in Hz. Each attempt waits for a round trip over the fibre."""
+        attempts = 1 / max(1 / self.attempt_rate, 2 * km / KM_PER_SECOND)
+        rate = attempts * self.efficiency * self._transmission(km, attenuation)
+        return rate if rate >= MIN_RATE else 0.0
+
+    def _transmission(self, km: float, attenuation: float | None) -> float:
+        return math.pow(10, -(self.attenuation if attenuation is None else attenuation) * km / 10)
 
 
 def fill_links(
@@ -78,6 +97,7 @@ def fill_links(
     from_length: str | None = None,
     fibre: Fibre | None = None,
     slot_time: float | None = None,
+    rate: float | None = None,
 ) -> Graph:
     """Return a copy of `graph` in which links have been given the values that they lacked.
 
@@ -87,11 +107,13 @@ def fill_links(
             "normal:MEAN,DEVIATION,LOW,HIGH".
         capacity: Raw pairs in a time slot.
         seed: Seeds the random fidelities.
-        from_length: "fidelity", "capacity" or "both": what follows from length, for links that
-            have one or whose ends have coordinates. This comes before `fidelity` and `capacity`.
+        from_length: "fidelity", "capacity", "rate", "both" (the first two) or "fidelity,rate": what
+            follows from length, for links that have one or whose ends have coordinates. This comes
+            before `fidelity`, `capacity` and `rate`.
         fibre: The fibre model. Alone, it means `from_length="both"`.
         slot_time: The seconds that a time slot lasts. A link's `rate` in Hz then gives its
             capacity, rounded down, before anything else does. Plans also give pairs a second.
+        rate: Raw pairs a second.
 
     Returns:
         The copy.
@@ -105,6 +127,7 @@ def fill_links(
     """
     distribution = None if fidelity is None else parse_fidelity(fidelity)
     capacity = None if capacity is None else checks.whole(capacity, "the capacity of links")
+    rate = None if rate is None else checks.positive(rate, "the rate of links")
     from_length = from_length or ("both" if fibre else "")
     derived = from_length and FROM_LENGTH[checks.one_of(from_length, "from_length", FROM_LENGTH)]
     fibre, rng, dark = fibre or Fibre(), random.Random(checks.seed(seed)), list[float]()
@@ -112,6 +135,13 @@ def fill_links(
     filled = check_graph(graph).copy()
     if slot_time is not None:
         filled.graph["slot_time"] = slot_time = checks.positive(slot_time, "slot_time")
+    for node, other, values in filled.edges(data=True) if rate or "rate" in derived else ():
+        if values.get("rate") is None:
+            km = link_length(filled, node, other) if "rate" in derived else None
+            if (
+                own := rate if km is None else fibre.link_rate(km, values.get("attenuation"))
+            ) is not None:
+                values["rate"] = own
     _use_rates(filled, slot_time, is_filling=capacity is not None or "capacity" in derived)
     for node, other, values in filled.edges(data=True):
         if (km := link_length(filled, node, other) if derived else None) is not None:
