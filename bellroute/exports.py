@@ -2,11 +2,11 @@
 
 import networkx as nx
 
-from router import Plan, PlanError
+from router import Plan, PlanError, Schedule
 from router.formats.networks import network_text
 from router.io.tables import write_table
 from router.io.text import path_text
-from router.topology.graphs import Graph
+from router.topology.graphs import Graph, Node
 
 COLUMNS = (
     "route",
@@ -52,16 +52,30 @@ def routes_csv(plan: Plan) -> str:
     return write_table((*COLUMNS, "tree") if has_trees else COLUMNS, rows)
 
 
-def load_graphml(plan: Plan, graph: Graph | None = None) -> str:
-    """Return GraphML in which each link has its `load` in raw pairs, and its `utilisation`."""
-    network, load = plan_network(plan, graph), plan.load
+def utilisation(plan: Plan | Schedule) -> dict[frozenset[Node], float]:
+    """Return the share of each link's raw pairs, or on demand of its time, that is taken."""
+    if isinstance(plan, Plan):
+        load = plan.load
+        return {link.ends: load[link.ends] / (link.capacity or 1) for link in plan.links}
+    shares = dict.fromkeys(plan.links_by_ends, 0.0)
+    for route in plan.routes:
+        for hop in route.hops:
+            shares[frozenset(hop)] += route.share
+    return shares
+
+
+def load_graphml(plan: Plan | Schedule, graph: Graph | None = None) -> str:
+    """Return GraphML in which each link has its `utilisation`, and in a plan its `load`."""
+    network, shares = plan_network(plan, graph), utilisation(plan)
+    load = plan.load if isinstance(plan, Plan) else None
     for node, other, values in network.edges(data=True):
-        values["load"] = load[frozenset((node, other))]
-        values["utilisation"] = values["load"] / (values.get("capacity") or 1)
+        if load is not None:
+            values["load"] = load[frozenset((node, other))]
+        values["utilisation"] = shares.get(frozenset((node, other)), 0.0)
     return network_text(network, ".graphml")
 
 
-def plan_network(plan: Plan, graph: Graph | None = None) -> Graph:
+def plan_network(plan: Plan | Schedule, graph: Graph | None = None) -> Graph:
     """Return the links that a plan uses, alone or laid over a copy of the whole network."""
     network = nx.Graph(geographic=plan.geographic) if graph is None else graph.copy()
     for link in plan.links:
@@ -69,10 +83,9 @@ def plan_network(plan: Plan, graph: Graph | None = None) -> Graph:
             raise PlanError(
                 f"the plan uses link {link.source} - {link.destination}, which the network lacks"
             )
-        state = {"state": link.state} if link.state else {}
-        network.add_edge(
-            link.source, link.destination, fidelity=link.fidelity, capacity=link.capacity, **state
-        )
+        keys = "fidelity", "rate" if isinstance(plan, Schedule) else "capacity", "state"
+        values = {key: value for key in keys if (value := getattr(link, key)) is not None}
+        network.add_edge(link.source, link.destination, **values)
     if graph is None:
         nx.set_node_attributes(network, dict(plan.positions), "pos")
     return network

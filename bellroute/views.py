@@ -1,7 +1,7 @@
 """Plans and verifications as tables for people."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bellroute.console import figure, print_table, say
 from router import Model, Part, Plan, Route
@@ -10,7 +10,7 @@ from router.io.records import Record
 from router.io.text import fidelity_text, path_text, printable, rate_text, seconds_text
 
 if TYPE_CHECKING:
-    from physics import Verification
+    from physics import ScheduleVerification, Verification
     from physics.calibration.comparisons import NodeCheck
 
 BOTTLENECKS_SHOWN = 5
@@ -163,8 +163,6 @@ def show_verification(
     verification: "Verification", links: bool = False, trees: bool = False, verdict: bool = True
 ) -> None:
     """Print each route's promise beside its result, and name what fails."""
-    from physics.calibration.findings import judge_plan
-
     routes, on_clock = list(enumerate(verification.routes, 1)), verification.model.on_clock
     headers = ["route", "path", "delivered", "threshold", "promised", "simulated", "margin"]
     if verification.confidence:
@@ -222,13 +220,21 @@ def show_verification(
             left=("link",),
         )
         say()
-    for number, route in routes:
+    show_verdict(verification, verdict)
+
+
+def show_verdict(verification: "Verification | ScheduleVerification", findings: bool) -> None:
+    """Name what costs each failing route most, and then print the findings if they are wanted."""
+    from physics.calibration.findings import judge_plan
+
+    routes: Sequence[Any] = verification.routes
+    for number, route in enumerate(routes, 1):
         if route.verdict == "fail" and (culprit := route.culprit):
             say(
                 f"Route {number} breaks its promise. What costs it most is {culprit}: "
                 f"were that perfect, it would give {culprit.fidelity:.4f}."
             )
-    for finding in judge_plan(verification) if verdict else ():
+    for finding in judge_plan(verification) if findings else ():
         say(finding.text)
 
 
@@ -247,6 +253,7 @@ def node_table(model: Model, checks: Sequence["NodeCheck"]) -> tuple[list[str], 
                 "t2": seconds_text(node.t2),
                 "swap success": figure(node.swap_success if node.swap_success < 1 else None, ".3g"),
                 "memory": figure(node.memory, "d"),
+                "interfaces": figure(node.interfaces, "d"),
                 "after a round": f"{check.round.simulated:.4f}",
                 "after a swap": f"{check.swap.simulated:.4f}",
             }

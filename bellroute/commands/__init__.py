@@ -11,6 +11,7 @@ from bellroute.commands import (
     frontier,
     inspect,
     route,
+    schedule,
     sweep,
     tolerance,
     verify,
@@ -33,6 +34,7 @@ def bellroute() -> None:
 
 for _module in (
     route,
+    schedule,
     verify,
     frontier,
     tolerance,

@@ -1,7 +1,7 @@
 """From the shared options to a network, a model and requests, and checks on the outputs."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import router
@@ -10,14 +10,15 @@ from router.errors import warn
 from router.hardware.loading import ModelLike, with_settings
 from router.io.files import check_writable
 from router.io.numbers import parse_number
+from router.plans.request import R
 from router.topology.graphs import FLAGS, Graph
 
 Given = dict[str, Any]
 
 
-def load_network(name: str, given: Given) -> Graph:
+def load_network(name: str, given: Given, on_demand: bool = False) -> Graph:
     """Read a network and fill in what the `network` options give."""
-    return fill(read_network(name, given), given)
+    return fill(read_network(name, given), given, on_demand)
 
 
 def read_network(name: str, given: Given) -> Graph:
@@ -28,29 +29,44 @@ def read_network(name: str, given: Given) -> Graph:
     return graph
 
 
-def fill(graph: Graph, given: Given) -> Graph:
+def fill(graph: Graph, given: Given, on_demand: bool = False) -> Graph:
     """Return a network with what the `network` options give."""
-    fidelity = given["link_fidelity"]
+    fidelity, from_length = given["link_fidelity"], given["from_length"]
     if fidelity is not None and ":" not in fidelity:
         fidelity = parse_number(fidelity, "--link-fidelity", fraction=True)
-    capacity = parse_number(given["capacity"], "--capacity", mark=None)
-    others = given["from_length"], given["fibre"], given["slot_time"]
-    if all(value is None for value in (fidelity, capacity, *others)):
+    capacity = parse_number(given.get("capacity"), "--capacity", mark=None)
+    rate = parse_number(given["link_rate"], "--link-rate", mark=None)
+    if on_demand:
+        refuse(given, ("capacity", "slot_time"), "is for time slots, and unused on demand")
+        if from_length == "capacity":
+            raise OptionError("on demand, links have no capacity: give --from-length rate")
+        is_both = from_length == "both" or (given["fibre"] and not from_length)
+        from_length = "fidelity,rate" if is_both else from_length
+    others = from_length, given["fibre"], given.get("slot_time")
+    if all(value is None for value in (fidelity, capacity, rate, *others)):
         return graph
-    fibre = router.Fibre.parse(given["fibre"]) if given["fibre"] else None
     filled = router.fill_links(
         graph,
         fidelity,
         capacity,
         seed=given["seed"],
-        from_length=given["from_length"],
-        fibre=fibre,
-        slot_time=given["slot_time"],
+        from_length=from_length,
+        fibre=router.Fibre.parse(given["fibre"]) if given["fibre"] else None,
+        slot_time=given.get("slot_time"),
+        rate=rate,
     )
-    for key, value in (("fidelity", fidelity), ("capacity", capacity)):
+    flags = FLAGS | {"rate": "--link-rate"}
+    for key, value in (("fidelity", fidelity), ("capacity", capacity), ("rate", rate)):
         if value is not None and all(key in link for *_, link in graph.edges(data=True)):
-            warn(f"{FLAGS[key]} changes nothing: every link has a {key} of its own")
+            warn(f"{flags[key]} changes nothing: every link has a {key} of its own")
     return filled
+
+
+def refuse(given: Given, keys: Iterable[str], why: str) -> None:
+    """Refuse these options if they were given."""
+    for key in keys:
+        if given.get(key) is not None:
+            raise OptionError(f"--{key.replace('_', '-')} {why}")
 
 
 def load_model(
@@ -87,9 +103,22 @@ def parse_settings(entries: Iterable[str]) -> dict[str, Any]:
 
 def load_requests(graph: Graph, given: Given) -> list[router.Request]:
     """Return the requests of the `requests` options: first those typed, then the table's."""
-    threshold = parse_number(given["min_fidelity"], "--min-fidelity", fraction=True)
-    typed, wants_all = given["request"], given["pairs"] == "max"
+    wants_all = given["pairs"] == "max"
     pairs = router.ALL_PAIRS if wants_all else parse_number(given["pairs"], "--pairs", mark=None)
+    return _load(graph, given, router.Request, router.read_requests, pairs=pairs)
+
+
+def load_demands(graph: Graph, given: Given) -> list[router.Demand]:
+    """Return the same options' demands for a rate."""
+    rate = None if given["rate"] == "max" else parse_number(given["rate"], "--rate", mark=None)
+    return _load(graph, given, router.Demand, router.read_demands, rate=rate)
+
+
+def _load(
+    graph: Graph, given: Given, kind: Callable[..., R], read: Callable[..., list[R]], **wanted: Any
+) -> list[R]:
+    threshold = parse_number(given["min_fidelity"], "--min-fidelity", fraction=True)
+    typed, wanted = given["request"], {key: v for key, v in wanted.items() if v is not None}
     if not typed and not given["requests"]:
         raise RequestError("nothing to route: give --request SRC DST or --requests FILE")
     if typed and threshold is None:
@@ -99,21 +128,21 @@ def load_requests(graph: Graph, given: Given) -> list[router.Request]:
             f"give one --weight for each --request, not {len(weights)} for {len(typed)}"
         )
     found = [
-        router.Request(
+        kind(
             router.find_node(graph, source),
             router.find_node(graph, destination),
             threshold,
-            1 if pairs is None else pairs,
-            weight,
+            weight=weight,
+            **wanted,
         )
         for (source, destination), weight in zip(typed, weights, strict=True)
     ]
     if given["requests"]:
-        found += router.read_requests(
+        found += read(
             given["requests"],
             graph,
             min_fidelity=threshold,
-            pairs=pairs,
+            **wanted,
             encoding=given["encoding"],
             columns=given["columns"],
         )
@@ -125,6 +154,21 @@ def algorithm_options(given: Given) -> Given:
     """Return the seed, and those of the `tuning` options that were given."""
     keys = {key for known in router.ALGORITHMS.values() for key in known}
     return {key: value for key, value in given.items() if key in keys and value is not None}
+
+
+def schedule_options(given: Given) -> Given:
+    """Return the seed, and those of `router.schedule`'s options that were given."""
+    keys = "time_limit", "objective", "max_routes", "seed"
+    return {key: given[key] for key in keys if given.get(key) is not None}
+
+
+def picked_request(given: Given, count: int) -> int | None:
+    """Return the place, from 0, of the request that `--plot-request` names."""
+    if (picked := given["plot_request"]) is not None and not (
+        given["plot"] and 0 < picked <= count
+    ):
+        raise OptionError(f"--plot-request takes 1 to {count}, and needs --plot")
+    return None if picked is None else int(picked) - 1
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:

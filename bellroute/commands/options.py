@@ -8,6 +8,7 @@ import click
 
 from router import OptionError
 from router.io.columns import ColumnNames
+from router.on_demand.schedules import OBJECTIVES
 from router.topology.link_values import FROM_LENGTH
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -71,30 +72,39 @@ file_hardware = click.option(
 )
 shots = _together(
     click.option(
-        "--shots", type=int, help="Judge each route by this many shots with real measurements."
+        "--shots",
+        type=int,
+        help="Also run each route so often: with real measurements, or on demand, by events.",
     ),
     click.option(
         "--confidence", type=float, default=0.95, show_default=True, help="The level of intervals."
     ),
 )
-network = _together(
+links = _together(
     click.option(
         "--link-fidelity",
         metavar="F",
         help="For links without one: 0.9, or normal:MEAN,DEVIATION[,LOW,HIGH].",
     ),
-    click.option(
-        "--capacity", metavar="N", help="For links without one: raw pairs in a time slot."
-    ),
+    click.option("--link-rate", metavar="HZ", help="For links without one: raw pairs a second."),
     click.option(
         "--from-length",
         type=click.Choice(list(FROM_LENGTH)),
-        help="What follows from length, before those two apply.",
+        help="What follows from length, before the other options apply.",
     ),
     click.option(
         "--fibre",
         metavar="KEY=X,...",
-        help="The fibre model: fidelity, decay_km, pairs, attenuation.",
+        help="The fibre model: fidelity, decay_km, attenuation, pairs, attempt_rate, efficiency.",
+    ),
+    seed,
+    encoding,
+    columns,
+)
+network = _together(
+    links,
+    click.option(
+        "--capacity", metavar="N", help="For links without one: raw pairs in a time slot."
     ),
     click.option(
         "--slot-time",
@@ -102,11 +112,8 @@ network = _together(
         metavar="SECONDS",
         help="The length of a time slot. It turns rates in Hz into capacities.",
     ),
-    seed,
-    encoding,
-    columns,
 )
-requests = _together(
+ends = _together(
     click.option(
         "--request",
         nargs=2,
@@ -117,28 +124,49 @@ requests = _together(
     click.option(
         "--requests",
         metavar="FILE",
-        help="A table: source,destination,min_fidelity,pairs[,weight].",
+        help="A table: source, destination, min_fidelity, pairs or rate, and maybe weight.",
     ),
     click.option("--min-fidelity", metavar="F", help="The threshold, from 0.5 to 1."),
+    click.option(
+        "--weight",
+        type=float,
+        multiple=True,
+        help="q-max, q-tree, on demand: one weight for each --request, in order.",
+    ),
+)
+requests = _together(
+    ends,
     click.option(
         "--pairs",
         metavar="N",
         help="The pairs that each request wants, or max.  [default for --request: 1]",
     ),
+)
+rate = click.option("--rate", metavar="HZ", help="The pairs a second that each request wants.")
+on_demand = click.option(
+    "--on-demand", is_flag=True, help="Plan for links that make pairs at random, as schedule does."
+)
+max_routes = click.option(
+    "--max-routes", type=int, metavar="N", help="On demand: the most routes for each request."
+)
+plot_request = click.option(
+    "--plot-request", type=int, metavar="N", help="Pick out one request on the map."
+)
+search = _together(
     click.option(
-        "--weight",
+        "--time-limit",
         type=float,
-        multiple=True,
-        help="q-max, q-tree: one weight for each --request, in order.",
+        metavar="SECONDS",
+        help="q-max, q-tree, on demand.  [default: 3]",
+    ),
+    click.option(
+        "--objective",
+        type=click.Choice(OBJECTIVES),
+        help="q-max, q-tree, on demand; key is only on demand.  [default: total]",
     ),
 )
 tuning = _together(
-    click.option(
-        "--time-limit", type=float, metavar="SECONDS", help="q-max, q-tree.  [default: 3]"
-    ),
-    click.option(
-        "--objective", type=click.Choice(["total", "fair"]), help="q-max, q-tree.  [default: total]"
-    ),
+    search,
     click.option(
         "--alpha",
         type=float,

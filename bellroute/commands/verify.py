@@ -5,14 +5,15 @@ from typing import Any
 import click
 
 import router
-from bellroute import console, views
-from bellroute.commands import inputs, options
+from bellroute import console
+from bellroute.commands import inputs, options, outputs
+from router.formats.schedules import read_plan_or_schedule
 from router.io.documents import dump_json
 from router.io.files import write_file
 
 
 @click.command("verify")
-@click.argument("plan_file", metavar="PLAN")
+@click.argument("plan_file", metavar="FILE")
 @options.model
 @options.shots
 @options.seed
@@ -32,7 +33,7 @@ def command(
     as_json: bool,
     **given: Any,
 ) -> int:
-    """Run a plan's routes as circuits on Aer.
+    """Run the routes of a plan or a schedule as circuits on Aer.
 
     Exits 1 unless every route keeps its promise.
 
@@ -41,9 +42,12 @@ def command(
       bellroute verify plan.json
       bellroute verify plan.json --model werner
       bellroute verify plan.json --shots 20000 --seed 1
+      bellroute verify schedule.json --set t2=0.1 --shots 20000
     """
     inputs.check_outputs([output], [plan_file, given["model"]])
-    plan = router.read_plan(plan_file)
+    plan = read_plan_or_schedule(plan_file)
+    if links and isinstance(plan, router.Schedule):
+        raise router.OptionError("--links is for plans; --trees shows each part of a schedule")
 
     import physics
 
@@ -56,5 +60,5 @@ def command(
     if as_json:
         console.print_json(verification.to_dict())
     else:
-        views.show_verification(verification, links, trees)
+        outputs.show_verification(plan, verification, links, trees)
     return 0 if verification.ok and (verification.met or not require_met) else 1

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
@@ -13,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from bellroute.exports import plan_network
+from bellroute.exports import plan_network, utilisation
 from bellroute.plots.figures import COLOURS, GREY, colour, drawing, save
 from bellroute.plots.layout import MOST_NAMED, lay_out, name_nodes
-from router import Plan, PlanError, Route, checks
+from router import Plan, PlanError, Route, Schedule, ScheduledRoute, checks
 from router.errors import counted
 from router.io.files import FilePath
 from router.io.text import printable, rate_text
@@ -24,7 +25,7 @@ from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 
 if TYPE_CHECKING:
-    from physics import Verification
+    from physics import ScheduleVerification, Verification
 
 MOST_LAID_OUT = 1000  # past this many nodes without coordinates, only those near routes are drawn
 _CROSS: dict[str, Any] = {"marker": "X", "ms": 8, "mfc": "#b53d00", "mec": "white", "ls": ""}
@@ -34,27 +35,27 @@ class _Carried(NamedTuple):
     """A route as it is drawn."""
 
     request: int
-    route: Route
+    route: Route | ScheduledRoute
     pairs: float
     fails: bool = False
     counts: bool = True  # whether its pairs meet the threshold
 
 
 def plot_plan(
-    plan: Plan | None,
+    plan: Plan | Schedule | None,
     graph: Graph | None = None,
     path: FilePath | None = None,
     *,
-    verification: "Verification | None" = None,
+    verification: "Verification | ScheduleVerification | None" = None,
     request: int | None = None,
     narrow: bool = False,
 ) -> Figure:
-    """Draw a plan's routes on a map.
+    """Draw the routes of a plan or a schedule on a map.
 
     Up to seven requests each get a colour. With more, each link is shaded by its load instead.
 
     Args:
-        plan: The plan, or None for the bare network.
+        plan: The plan or the schedule, or None for the bare network.
         graph: The network, for its unused links. Nodes with coordinates lie at them.
         path: Where to save the picture: .png, .svg or .pdf.
         verification: The plan's. Routes that fail are marked, and their pairs are not counted.
@@ -126,15 +127,19 @@ def plot_plan(
     return save(figure, path)
 
 
-def _carried(plan: Plan, verification: "Verification | None") -> list[_Carried]:
+def _carried(
+    plan: Plan | Schedule, verification: "Verification | ScheduleVerification | None"
+) -> list[_Carried]:
+    requests: Sequence[Any] = plan.requests
     routes = [
         _Carried(number, route, route.delivered)
-        for number, given in enumerate(plan.requests)
+        for number, given in enumerate(requests)
         for route in given.routes
     ]
     if verification is None:
         return routes
-    if [check.path for check in verification.routes] != [route.path for route in plan.routes]:
+    checks: Sequence[Any] = verification.routes
+    if [check.path for check in checks] != [route.path for route in plan.routes]:
         raise PlanError("the verification is of another plan")
     return [
         each._replace(
@@ -142,18 +147,18 @@ def _carried(plan: Plan, verification: "Verification | None") -> list[_Carried]:
             fails=check.verdict == "fail",
             counts=check.meets_threshold,
         )
-        for each, check in zip(routes, verification.routes, strict=True)
+        for each, check in zip(routes, checks, strict=True)
     ]
 
 
 def _draw_load(
-    figure: Figure, axes: Axes, plan: Plan, places: dict[Node, Any], is_behind: bool
+    figure: Figure, axes: Axes, plan: Plan | Schedule, places: dict[Node, Any], is_behind: bool
 ) -> None:
-    """Shade each link by the share of its raw pairs that the plan takes."""
-    load = plan.load
+    """Shade each link by the share of its raw pairs, or of its time, that is taken."""
+    shares = utilisation(plan)
     lines = LineCollection(
         [(places[link.source], places[link.destination]) for link in plan.links],
-        array=[100 * load[link.ends] / link.capacity for link in plan.links],
+        array=[100 * shares[link.ends] for link in plan.links],
         cmap="Greys" if is_behind else "viridis_r",
         clim=(0, 100),
         alpha=0.35 if is_behind else 1,
@@ -161,11 +166,16 @@ def _draw_load(
     )
     axes.add_collection(lines)
     side = "right" if figure.get_figwidth() > figure.get_figheight() else "bottom"
-    figure.colorbar(lines, ax=axes, location=side, shrink=0.6, label="link load (% of capacity)")
+    label = f"link load (% of {'the time' if isinstance(plan, Schedule) else 'capacity'})"
+    figure.colorbar(lines, ax=axes, location=side, shrink=0.6, label=label)
 
 
 def _draw_routes(
-    figure: Figure, axes: Axes, plan: Plan, routes: list[_Carried], places: dict[Node, Any]
+    figure: Figure,
+    axes: Axes,
+    plan: Plan | Schedule,
+    routes: list[_Carried],
+    places: dict[Node, Any],
 ) -> None:
     """Draw a line for each request on each link, side by side, as thick as the pairs it carries."""
     carried: dict[frozenset[Node], dict[tuple[int, bool], float]] = defaultdict(dict)
@@ -199,15 +209,22 @@ def _draw_routes(
 def _explain(
     figure: Figure,
     axes: Axes,
-    plan: Plan,
+    plan: Plan | Schedule,
     routes: list[_Carried],
-    verification: "Verification | None",
+    verification: "Verification | ScheduleVerification | None",
     coloured: list[int],
 ) -> None:
     """Add the title and the legend."""
     good = [0.0] * len(plan.requests)
     for each in routes:
         good[each.request] += each.pairs * each.counts
+    if isinstance(plan, Schedule):
+        wanted = [given.request.rate or math.inf for given in plan.requests]
+        how, unit = "on demand", "pairs a second"
+    else:
+        wanted = [math.inf if g.request.wants_all else g.request.pairs for g in plan.requests]
+        how, unit = plan.algorithm, "pairs"
+    requests: Sequence[Any] = plan.requests
     handles = [
         Line2D(
             [],
@@ -215,22 +232,21 @@ def _explain(
             color=colour(number),
             linewidth=3,
             label=f"{number + 1}. {printable(given.request.source)[:25]} - "
-            f"{printable(given.request.destination)[:25]}: "
-            f"{rate_text(good[number])}"
-            + f" of {given.request.pairs}"
-            * (not given.request.wants_all),
+            f"{printable(given.request.destination)[:25]}: {rate_text(good[number])}"
+            + f" of {wanted[number]:.10g}"
+            * (wanted[number] < math.inf),
         )
-        for number, given in enumerate(plan.requests)
+        for number, given in enumerate(requests)
         if number in coloured
     ]
-    total = sum(min(pairs, g.request.pairs) for pairs, g in zip(good, plan.requests, strict=True))
-    title = f"{plan.algorithm} on model {plan.model.name}: {rate_text(total)} pairs delivered"
+    total = rate_text(sum(map(min, good, wanted)))
+    title = f"{how} on model {plan.model.name}: {total} {unit} delivered"
     if verification:
         failed = sum(each.fails for each in routes)
         title = (
-            f"{plan.algorithm}, verified on model {verification.model.name}: {failed} of "
+            f"{how}, verified on model {verification.model.name}: {failed} of "
             f"{counted(len(routes), 'route')} fail, "
-            f"and {rate_text(total)} pairs meet their threshold"
+            f"and {total} {unit} meet their threshold"
         )
         handles += [Line2D([], [], label="a route that fails", **_CROSS)] * bool(failed)
     if handles:

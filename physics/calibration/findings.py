@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import router
+from physics.aer.sampling import FEWEST_ACCEPTED
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, Outcome, RoundPoint
 from physics.lab.estimation import LinkEstimate
-from physics.verdicts import TOLERANCE, RouteCheck, Verification
+from physics.on_demand.verdicts import ScheduleVerification
+from physics.verdicts import TOLERANCE, BaseVerification, RouteCheck, Verification
 from router.errors import counted, listed
 from router.plans.plan import unmet_text
 
@@ -26,37 +28,74 @@ class Finding:
     text: str
 
 
-def judge_plan(verification: Verification) -> list[Finding]:
-    """Say whether a plan's routes keep their promises, and which requests are unmet."""
-    findings = [_judge_thresholds(verification)]
+def judge_plan(verification: Verification | ScheduleVerification) -> list[Finding]:
+    """Say whether the routes of a plan or a schedule keep their promises, and what is unmet."""
+    if isinstance(verification, ScheduleVerification):
+        faults, enough = _schedule_faults(verification), "Every demand gets the rate that it wants."
+        verdicts = [
+            "fail"
+            if route.misses_threshold
+            else "pass"
+            if route.meets_threshold
+            else "inconclusive"
+            for route in verification.routes
+        ]
+        findings = [_judge_thresholds(verification, verdicts, "The forecast's error is too large")]
+    else:
+        faults, enough = _plan_faults(verification), "Every request's throughput meets its demand."
+        verdicts = [dataclasses.replace(r, on_own_model=False).verdict for r in verification.routes]
+        findings = [_judge_thresholds(verification, verdicts, "Too few accepted shots")]
+    if faults:
+        findings = [*faults, *(each for each in findings if each.status != "holds")]
+    if verification.unmet:
+        findings.append(Finding("note", unmet_text(verification.unmet)))
+    elif verification.met:
+        findings.append(Finding("note", enough))
+    return findings
+
+
+def _plan_faults(verification: Verification) -> list[Finding]:
+    texts = []
+    if verification.overbooked:
+        texts.append(
+            f"This hardware has too few qubits for the plan at {listed(verification.overbooked)}."
+        )
     numbered = enumerate(verification.routes, 1)
     if overstated := [(number, route) for number, route in numbered if route.overstated]:
         number, route = overstated[0]
         stated, simulated = route.promised, route.simulated
         if route.overstated == "pairs":
             stated, simulated = route.delivered or 0, route.simulated_delivered or 0
-        text = (
+        texts.append(
             f"The plan states more than its own model gives for {counted(len(overstated), 'route')}"
             f". Route {number} states {route.overstated} {stated:.6g}, and gives {simulated:.6g}."
         )
-        findings = [Finding("breaks", text), *(f for f in findings if f.status != "holds")]
+    return [Finding("breaks", text) for text in texts]
+
+
+def _schedule_faults(verification: ScheduleVerification) -> list[Finding]:
+    faults = []
     if verification.overbooked:
-        text = (
-            f"This hardware has too few qubits for the plan at {listed(verification.overbooked)}."
-        )
-        findings.insert(0, Finding("breaks", text))
-    if verification.unmet:
-        findings.append(Finding("note", unmet_text(verification.unmet)))
-    elif verification.met:
-        findings.append(Finding("note", "Every request's throughput meets its demand."))
-    return findings
+        text = f"This hardware cannot run the schedule: {listed(verification.overbooked, 4)}."
+        faults.append(Finding("breaks", text))
+    for number, route in enumerate(verification.routes, 1):
+        if figure := route.overstated:
+            right = getattr(route.exact, figure)
+            text = f"Route {number} states a better {figure} than its own model gives: {right:.6g}."
+            faults.append(Finding("breaks", text))
+        elif route.sample and route.sample.deliveries < FEWEST_ACCEPTED:
+            text = f"The event simulation of route {number} needs {FEWEST_ACCEPTED} deliveries."
+            faults.append(Finding("inconclusive", text))
+        elif route.sample and (figure := route.sample.contradicts):
+            text = f"The event simulation contradicts the {figure} of route {number}."
+            faults.append(Finding("breaks", text))
+    return faults
 
 
-def _judge_thresholds(verification: Verification) -> Finding:
+def _judge_thresholds(verification: BaseVerification, verdicts: list[str], doubt: str) -> Finding:
     routes, hardware = verification.routes, f"on model {verification.model.name}"
     if not routes:
-        return Finding("note", "The plan has no routes to verify.")
-    verdicts = [dataclasses.replace(route, on_own_model=False).verdict for route in routes]
+        return Finding("note", "There are no routes to verify.")
     failed = [route for route, verdict in zip(routes, verdicts, strict=True) if verdict == "fail"]
     unsure = verdicts.count("inconclusive")
     worst = min(failed or routes, key=lambda route: route.margin)
@@ -69,9 +108,7 @@ def _judge_thresholds(verification: Verification) -> Finding:
             f"{worst.simulated:.4f} where {worst.min_fidelity:g} was asked for.{more}",
         )
     if unsure:
-        return Finding(
-            "inconclusive", f"Too few accepted shots to decide {unsure} {of_all} {hardware}."
-        )
+        return Finding("inconclusive", f"{doubt} to decide {unsure} {of_all} {hardware}.")
     return Finding(
         "holds",
         f"The threshold is met by {len(routes)} {of_all} {hardware}. "

@@ -29,7 +29,7 @@ def rate_text(pairs: float) -> str:
     return f"{pairs:.1e}" if 0 < pairs < 0.01 else f"{pairs:.2f}"
 
 
-def seconds_text(seconds: float | None) -> str:
+def seconds_text(seconds: float | None, digits: int = 4) -> str:
     """Return a time in a fitting unit, or a dash for none.
 
     >>> seconds_text(0.00125), seconds_text(2), seconds_text(8e-5)
@@ -38,7 +38,18 @@ def seconds_text(seconds: float | None) -> str:
     if seconds is None:
         return "-"
     scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "us")
-    return f"{seconds * scale:.4g} {unit}"
+    return f"{float(f'{seconds * scale:.{digits}g}'):.6g} {unit}"
+
+
+def share_text(share: float) -> str:
+    """Return a share in percent. Only none and all read as 0% and 100%.
+
+    >>> share_text(0.25), share_text(2e-5), share_text(0.99998), share_text(1)
+    ('25.0%', '0.002%', '99.998%', '100%')
+    """
+    if (nearest := min(share, 1 - share)) < 1e-12:
+        return f"{max(share, 0):.0%}"
+    return f"{share:.{max(1, -math.floor(math.log10(100 * nearest)))}%}"
 
 
 def fidelity_text(fidelity: float) -> str:

@@ -59,7 +59,7 @@ def _without_routes(routes: Routes, deadline: float) -> str:
         has_cutoffs = any(part.cutoff for part in found.parts)
         sure = found.fidelity - SAFETY * found.fidelity_error - 3 * ROUGH * has_cutoffs
         reach = f"the best fidelity found is {fidelity_text(sure)}, at {pace_text(found.rate)}"
-    limit = _what_limits(routes.hardware, tree.path, deadline)
+    limit = _what_limits(routes.hardware, tree.path, fidelity, deadline)
     if routes.aim.wants_key and fidelity >= demand.min_fidelity:
         return f"no secret key in reach: {reach}{limit}"
     return f"threshold out of reach: {reach}{limit}"
@@ -82,7 +82,7 @@ def _without_paths(routes: Routes) -> str:
     )
 
 
-def _what_limits(hardware: Hardware, path: Path, deadline: float) -> str:
+def _what_limits(hardware: Hardware, path: Path, fidelity: float, deadline: float) -> str:
     """Make each kind of hardware perfect in turn, and name those that then raise the fidelity."""
     links = {ends: hardware.links[ends] for ends in map(frozenset, itertools.pairwise(path))}
     slowest = PATIENCE[-1][0] * hardware.bare_time(path)
@@ -93,11 +93,10 @@ def _what_limits(hardware: Hardware, path: Path, deadline: float) -> str:
         return float(Estimate(*table[:5]).fidelity.max(initial=0.5))
 
     try:
-        now = reach(links, hardware.model)
         cases = [(reach(k, model), name) for name, k, model in _perfected(links, hardware.model)]
     except OutOfTime:
         return "; there was no time to tell what limits it"
-    notable = sorted((case for case in cases if case[0] > now + NOTABLE), reverse=True)
+    notable = sorted((case for case in cases if case[0] > fidelity + NOTABLE), reverse=True)
     if not notable:
         return ""
     return "; it would be about " + listed(f"{value:.3f} with {name}" for value, name in notable)

@@ -1,0 +1,49 @@
+"""`bellroute schedule`."""
+
+from typing import Any
+
+import click
+
+import router
+from bellroute import console
+from bellroute.commands import inputs, options, outputs
+
+
+@click.command("schedule")
+@click.argument("network")
+@options.ends
+@options.rate
+@options.model
+@options.file_hardware
+@options.links
+@options.search
+@options.max_routes
+@options.verify
+@click.option("--trees", is_flag=True, help="Show every route's tree, however many there are.")
+@options.require_met
+@options.plot
+@options.plot_request
+@click.option("-o", "--output", metavar="FILE", help="Save the schedule as JSON.")
+@options.json
+def command(network: str, **given: Any) -> int:
+    """Choose routes, cut-offs and a timetable for links that make pairs at random.
+
+    NETWORK is a file or a topohub name. Its links need a rate in Hz. Without --rate, a request
+    wants all the pairs that it can get.
+
+    \b
+    Examples:
+      bellroute schedule links.csv --model nodes.toml --request A C --min-fidelity 0.8 --verify
+      bellroute schedule links.csv --requests demands.csv --objective fair -o schedule.json
+    """
+    inputs.check_outputs(
+        [given["output"], given["plot"]], [network, given["requests"], given["model"]]
+    )
+    inputs.check_plot(given["plot"])
+    with console.progress("Scheduling"):
+        graph = inputs.load_network(network, given, on_demand=True)
+        demands = inputs.load_demands(graph, given)
+        picked = inputs.picked_request(given, len(demands))
+        model = inputs.load_model(given, graph)
+        made = router.schedule(graph, demands, model, **inputs.schedule_options(given))
+    return outputs.present(made, graph, picked, given)

@@ -1,0 +1,192 @@
+"""Schedules and their verifications as tables for people."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from bellroute.console import print_table, say
+from bellroute.views import BOTTLENECKS_SHOWN, show_verdict
+from router import PartForecast, Schedule, TimedTree
+from router.errors import counted
+from router.io.text import pace_text, path_text, rate_text, seconds_text, share_text
+from router.on_demand.trees import SIDES
+
+if TYPE_CHECKING:
+    from physics import ScheduleVerification
+
+# With more routes than this, their trees are only shown when they are asked for.
+TREES_SHOWN = 6
+UNITS = {"total": "pairs a second", "fair": "pairs a second each", "key": "bits a second"}
+
+
+def show_schedule(schedule: Schedule, trees: bool = False) -> None:
+    """Print a schedule's routes with their trees, its timetable, and what each demand gets."""
+    if routes := schedule.routes:
+        _show_routes(schedule)
+        if trees or len(routes) <= TREES_SHOWN:
+            for number, route in enumerate(routes, 1):
+                show_tree(number, route.tree, route.parts)
+        else:
+            say("--trees shows what each route does.")
+            say()
+        _show_phases(schedule)
+    print_table(
+        ("request", "ends", "threshold", "wants", "pairs/s", "key bits/s", "shortfall"),
+        (
+            (
+                number,
+                path_text((given.request.source, given.request.destination)),
+                f"{given.request.min_fidelity:.10g}",
+                "max" if given.request.rate is None else f"{given.request.rate:g}",
+                rate_text(given.delivered),
+                rate_text(given.key_rate),
+                given.shortfall or "none",
+            )
+            for number, given in enumerate(schedule.requests, 1)
+        ),
+        left=("ends", "shortfall"),
+    )
+    say()
+    key = f", and {rate_text(schedule.key_rate)} secret bits a second" * (
+        schedule.objective == "key"
+    )
+    say(f"On demand, on model {schedule.model.name}: {pace_text(schedule.delivered)}{key}.")
+    for note in schedule.notes:
+        say(f"Note: {note}.")
+    if schedule.bottlenecks:
+        say()
+        print_table(
+            ("bottleneck", f"gain in {UNITS[schedule.objective]}"),
+            ((each, rate_text(each.price)) for each in schedule.bottlenecks[:BOTTLENECKS_SHOWN]),
+            left=("bottleneck",),
+        )
+
+
+def _show_routes(schedule: Schedule) -> None:
+    numbered = [
+        (n, route) for n, given in enumerate(schedule.requests, 1) for route in given.routes
+    ]
+    print_table(
+        ("route", "request", "path", "fidelity", "pairs/s", "95% within", "share of time"),
+        (
+            (
+                index,
+                number,
+                path_text(route.path),
+                f"{route.fidelity:.4f}",
+                rate_text(route.rate),
+                seconds_text(route.time_95, 3),
+                share_text(route.share),
+            )
+            for index, (number, route) in enumerate(numbered, 1)
+        ),
+        left=("path",),
+    )
+    say()
+
+
+def _show_phases(schedule: Schedule) -> None:
+    """Print the timetable, unless all routes run all the time."""
+    idle = 1 - sum(phase.share for phase in schedule.phases)
+    rows: list[tuple[object, str, str]] = [
+        (number, share_text(phase.share), ", ".join(str(place + 1) for place in phase.routes))
+        for number, phase in enumerate(schedule.phases, 1)
+    ]
+    rows += [("idle", share_text(idle), "none")] * (idle > 1e-4)
+    if len(rows) > 1:
+        print_table(("phase", "share of time", "routes that run"), rows, left=("routes that run",))
+        say()
+
+
+def instruction(part: TimedTree) -> str:
+    """Return what is done for one part of a tree, in words."""
+    if not part.parts:
+        return f"link {path_text(part.path)}"
+    if part.operation == "purify":
+        return f"purify {path_text(part.ends)}: keep the first, spend the second"
+    order = "both at once" if part.first is None else f"{SIDES[part.first]} first"
+    return f"swap at {part.middle}: {order}"
+
+
+def show_tree(number: int, tree: TimedTree, parts: Sequence[PartForecast]) -> None:
+    """Print a route's steps, each with the two that feed it indented below, in the order made."""
+    figures = dict(zip((part for _, part in tree.walk()), parts, strict=False))
+    rows, waiting = [], [(0, tree)]
+    while waiting:
+        depth, part = waiting.pop()
+        waiting += [(depth + 1, each) for each in part.parts[:: 1 if part.first else -1]]
+        row = ["  " * depth + instruction(part), *["-"] * 5]
+        if part.parts:
+            row[1] = seconds_text(part.cutoff) if part.cutoff else "none"
+        if found := figures.get(part):
+            row[4:] = seconds_text(found.seconds, 3), f"{found.fidelity:.4f}"
+            if part.parts:
+                row[2:4] = seconds_text(found.wait, 3), share_text(found.lost)
+        rows.append(row)
+    headers = f"route {number}", "cut-off", "mean wait", "lost to it", "a pair takes", "fidelity"
+    print_table(headers, rows, left=headers[:1])
+    say()
+
+
+def show_verification(
+    verification: "ScheduleVerification", trees_of: Schedule | None = None, verdict: bool = True
+) -> None:
+    """Print each route's promise beside its result, the event simulation, and what fails."""
+    routes = list(enumerate(verification.routes, 1))
+    if routes:
+        print_table(
+            (
+                "route",
+                "path",
+                "pairs/s",
+                "on Aer",
+                "threshold",
+                "promised",
+                "simulated",
+                "margin",
+                "verdict",
+            ),
+            (
+                (
+                    number,
+                    path_text(route.path),
+                    rate_text(route.rate),
+                    rate_text(route.simulated_rate),
+                    f"{route.min_fidelity:.10g}",
+                    f"{route.promised:.4f}",
+                    *((f"{route.simulated:.4f}", f"{route.margin:+z.4f}") if route.exact else "--"),
+                    route.verdict,
+                )
+                for number, route in routes
+            ),
+            left=("path", "verdict"),
+        )
+        say()
+    for (number, check), route in zip(routes, trees_of.routes if trees_of else (), strict=False):
+        show_tree(number, route.tree, check.exact.parts if check.exact else ())
+    if any(route.sample for _, route in routes):
+        _show_samples(verification)
+    show_verdict(verification, verdict)
+
+
+def _show_samples(verification: "ScheduleVerification") -> None:
+    samples = [(n, route.sample) for n, route in enumerate(verification.routes, 1) if route.sample]
+    level = f"{100 * (verification.confidence or 0):g}%"
+    say(f"Event simulation of {counted(samples[0][1].deliveries, 'pair')}, with {level} intervals:")
+    print_table(
+        ("route", "pairs/s", "fidelity", "worst 5% below", "their mean", "qubits", "interfaces"),
+        (
+            (
+                number,
+                f"{each.rate_low:.4g} to {each.rate_high or float('inf'):.4g}",
+                f"{each.low:.4f} to {each.high:.4f}",
+                f"{each.fidelity_5:.4f}",
+                f"{each.worst_mean:.4f}",
+                " ".join(map(str, each.qubits)),
+                " ".join(map(str, each.interfaces)),
+            )
+            for number, each in samples
+        ),
+        left=("qubits", "interfaces"),
+    )
+    say("Qubits and interfaces are the most that each node of the path used at once.")
+    say()
