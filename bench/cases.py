@@ -1,6 +1,8 @@
 """Seeded networks and requests for the benchmarks, and a stopwatch."""
 
 import random
+import resource
+import sys
 import time
 from collections.abc import Callable
 from functools import cache
@@ -14,6 +16,32 @@ NOISY = router.Model(
     "werner", "dejmps", 0.004, 0.003, t2=0.5, round_time=0.002, hold_time=0.004, name="noisy"
 )
 REALISTIC = router.Model("werner", "dejmps", 0.005, 0.005, name="realistic")
+
+# Illustrative nodes on demand: the model, the rates of 2 km and 30 km links in Hz, the range of
+# their fidelities, and a threshold.
+_SMALL_ERRORS = router.Model("werner", "dejmps", 0.004, 0.002)
+PLATFORMS = {
+    "ions": (
+        _SMALL_ERRORS.replace(t1=20, t2=1, memory=4, round_time=5e-4, swap_time=5e-4),
+        (250, 60),
+        (0.93, 0.98),
+        0.85,
+    ),
+    "centres": (
+        _SMALL_ERRORS.replace(
+            t1=10, t2=0.15, memory=2, interfaces=1, hold_time=5e-4, swap_time=1e-3
+        ),
+        (120, 20),
+        (0.92, 0.98),
+        0.7,
+    ),
+    "ensembles": (
+        router.Model("werner", "dejmps", t2=0.01, memory=2, swap_success=0.5),
+        (4000, 400),
+        (0.96, 0.99),
+        0.78,
+    ),
+}
 
 
 @cache
@@ -38,6 +66,36 @@ def sparse(seed: int, nodes: int) -> nx.Graph:
     return router.fill_links(
         nx.watts_strogatz_graph(nodes, 8, 0.3, seed=seed), FIDELITY, 10, seed=seed
     )
+
+
+def with_rates(graph: nx.Graph, platform: str, seed: int) -> nx.Graph:
+    """Give a graph's links lengths of 2 to 30 km, and a platform's rates and fidelities."""
+    _, (near, far), fidelities, _ = PLATFORMS[platform]
+    rng = random.Random(seed)
+    for link in graph.edges.values():
+        km = rng.uniform(2, 30)
+        rate = near * (far / near) ** ((km - 2) / 28)
+        link.update(length=km, rate=rate, fidelity=rng.uniform(*fidelities))
+    return graph
+
+
+def city(platform: str, seed: int) -> nx.Graph:
+    """Return a ring of 14 nodes with 5 chords."""
+    ring = nx.cycle_graph(14)
+    ring.add_edges_from(random.Random(seed).sample(sorted(nx.non_edges(ring)), 5))
+    return with_rates(ring, platform, seed)
+
+
+def demands(graph: nx.Graph, seed: int, count: int, threshold: float) -> list[router.Demand]:
+    """Return demands for all that can be had, between random nodes."""
+    ends = requests(graph, seed, count, threshold, 1)
+    return [router.Demand(each.source, each.destination, threshold) for each in ends]
+
+
+def peak_megabytes() -> float:
+    """Return the most that this process has held."""
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def requests(

@@ -1,8 +1,6 @@
 """Time and peak memory as the input grows tenfold: python -m bench.scaling"""
 
 import multiprocessing
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -36,12 +34,6 @@ def case(what: str, size: int) -> tuple[nx.Graph, list[router.Request]]:
     return graph, cases.requests(graph, 0, 4 if what == "capacity" else size, 0.7, 10**6)
 
 
-def _peak() -> float:
-    """Return the most MB that this process has held."""
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-
-
 def _timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, str]:
     start = time.perf_counter()
     result = function(*arguments, **options)
@@ -55,17 +47,17 @@ def plan_and_verify(what: str, size: int) -> list[object]:
     row += [_timed(router.route, graph, wanted, each)[1] for each in ("q-path", "q-leap")]
     router.route(graph.subgraph([]), [], "q-tree")  # loads the solver
     plan, took = _timed(router.route, graph, wanted, "q-tree", "dejmps", time_limit=TIME_LIMIT)
-    row += [took, len(plan.routes), f"{_peak():.0f}"]
+    row += [took, len(plan.routes), f"{cases.peak_megabytes():.0f}"]
 
     import physics
 
-    return [*row, _timed(physics.verify, plan)[1], f"{_peak():.0f}"]
+    return [*row, _timed(physics.verify, plan)[1], f"{cases.peak_megabytes():.0f}"]
 
 
 def preparing(_: str, size: int) -> list[object]:
     graph = cases.sparse(0, size)
-    before = _peak()
-    return [f"{size:,}", _timed(router.prepare, graph)[1], f"{_peak() - before:.0f}"]
+    before = cases.peak_megabytes()
+    return [f"{size:,}", _timed(router.prepare, graph)[1], f"{cases.peak_megabytes() - before:.0f}"]
 
 
 def rows(measure: Callable[[str, int], list[object]], kinds: list[str]) -> Iterator[list[object]]:

@@ -1,0 +1,90 @@
+"""Time and peak memory on demand: python -m bench.on_demand"""
+
+import multiprocessing
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import networkx as nx
+
+import router
+from bench import cases
+from bench.tables import print_markdown
+
+LONG_LIVED = router.Model("werner", "dejmps", t2=5, memory=6)
+
+
+def even(graph: nx.Graph) -> nx.Graph:
+    """Return a graph whose links all make pairs of 0.995 at 1,000 Hz."""
+    return router.fill_links(nx.Graph(graph.edges), 0.995, rate=1000)
+
+
+def halved(start: int, end: int) -> dict[str, object]:
+    if end - start == 1:
+        return {"link": [start, end]}
+    middle = (start + end) // 2
+    return {"swap": [halved(start, middle), halved(middle, end)], "cutoff": 0.008 * (end - start)}
+
+
+def forecasting() -> tuple[float, str]:
+    graph = router.fill_links(nx.path_graph(9), 0.99, rate=100)
+    model = router.Model("werner", "dejmps", t1=0.8, t2=0.8, swap_success=0.8)
+    seconds = cases.seconds(router.forecast, graph, halved(0, 8), model, repeats=10)
+    return seconds, f"{router.forecast(graph, halved(0, 8), model).rate:.2f} pairs/s"
+
+
+def simulating(platform: str) -> tuple[float, str]:
+    import physics
+
+    model, _, _, threshold = cases.PLATFORMS[platform]
+    graph = cases.with_rates(nx.path_graph(5), platform, 0)
+    made = router.schedule(graph, [router.Demand(0, 4, threshold)], model)
+    started = time.perf_counter()
+    verdict = physics.verify(made, shots=100_000).verdict
+    return time.perf_counter() - started, verdict
+
+
+def planning(what: str, size: int, time_limit: float) -> tuple[float, str]:
+    model, threshold = LONG_LIVED, 0.97 if size == 8 else 0.9
+    if what == "links":
+        graph, demands = even(nx.path_graph(size + 1)), [router.Demand(0, size, threshold)]
+    elif what == "nodes":
+        graph = even(cases.sparse(0, size))
+        demands = cases.demands(graph, 0, 1, threshold)
+    else:
+        (model, _, _, threshold), graph = cases.PLATFORMS["ions"], cases.city("ions", 0)
+        demands = cases.demands(graph, 0, size, threshold)
+    started = time.perf_counter()
+    made = router.schedule(graph, demands, model, time_limit=time_limit, objective="fair")
+    seconds, least = time.perf_counter() - started, min(g.delivered for g in made.requests)
+    served = f"{len(demands) - len(made.unmet)} served, the least with " * (len(demands) > 1)
+    return seconds, f"{served}{least:.3g} pairs/s"
+
+
+JOBS = {
+    "forecast, 8 links": (forecasting,),
+    **{f"100,000 deliveries, 4 links of {name}": (simulating, name) for name in cases.PLATFORMS},
+    "8 links, limit 0.5 s": (planning, "links", 8, 0.5),
+    "8 links, limit 3 s": (planning, "links", 8, 3),
+    "32 links, limit 3 s": (planning, "links", 32, 3),
+    "10,000 nodes, limit 3 s": (planning, "nodes", 10_000, 3),
+    "20 demands, limit 3 s": (planning, "demands", 20, 3),
+    "200 demands, limit 3 s": (planning, "demands", 200, 3),
+    "200 demands, limit 10 s": (planning, "demands", 200, 10),
+    "200 demands, limit 30 s": (planning, "demands", 200, 30),
+}
+
+
+def row(name: str) -> list[str]:
+    warnings.simplefilter("ignore", router.BellrouteWarning)
+    job, *arguments = JOBS[name]
+    seconds, result = job(*arguments)
+    return [name, f"{seconds:.3g}", f"{cases.peak_megabytes():.0f}", result]
+
+
+if __name__ == "__main__":
+    # Each job has a process of its own, so that its peak memory is its own.
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        print_markdown(["job", "seconds", "peak MB", "result"], pool.map(row, JOBS))

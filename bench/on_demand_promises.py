@@ -1,0 +1,68 @@
+"""Scheduled routes against Aer and the event simulation: python -m bench.on_demand_promises"""
+
+import itertools
+import random
+import warnings
+
+import networkx as nx
+
+import physics
+import router
+from bench import cases
+from bench.tables import print_markdown
+
+ROUTES, DELIVERIES = 200, 500
+
+
+def unlike(graph: nx.Graph, rng: random.Random) -> router.Model:
+    """Return any pairs and protocol, on nodes whose figures spread over a factor of ten."""
+    nodes = {
+        node: {
+            "gate_error": 10 ** rng.uniform(-3, -2),
+            "readout_error": 10 ** rng.uniform(-3, -2),
+            "t1": 10,
+            "t2": 10 ** rng.uniform(-1, 0),
+            "swap_success": rng.choice([1, 0.7]),
+            "memory": rng.randint(2, 5),
+            "interfaces": rng.randint(1, 3),
+        }
+        for node in graph
+    }
+    kinds = (
+        rng.choice(["werner", "bit-flip", "phase-flip"]),
+        rng.choice(["parity", "bbpssw", "dejmps"]),
+    )
+    return router.Model(*kinds, round_time=3e-4, swap_time=3e-4, hold_time=2e-4, nodes=nodes)
+
+
+def row(name: str) -> list[object]:
+    device = physics.device_model(name, range(14)) if name == "torino" else None
+    checks, overbooked = [], 0
+    for seed in itertools.count(1000):
+        rng, platform = random.Random(seed), name if name in cases.PLATFORMS else "ions"
+        graph, (model, _, _, threshold) = cases.city(platform, seed), cases.PLATFORMS[platform]
+        if name == "unlike nodes":
+            model = unlike(graph, rng)
+        elif device:  # its qubits last some 100 us, so its links must be short and fast
+            model = device
+            for link in graph.edges.values():
+                link.update(rate=link["rate"] * 1000, length=link["length"] / 100)
+        demands = cases.demands(graph, seed, 6, threshold + rng.uniform(-0.05, 0.03))
+        objective = rng.choice(["total", "fair", "fair", "key"])
+        made = router.schedule(graph, demands, model, time_limit=0.7, objective=objective)
+        try:
+            found = physics.verify(made, shots=DELIVERIES, seed=seed)
+        except router.LimitError:  # a route is too slow to play out
+            found = physics.verify(made)
+        checks, overbooked = [*checks, *found.routes], overbooked + len(found.overbooked)
+        if len(checks) >= ROUTES:
+            break
+    gap = max(abs(check.simulated - check.promised) for check in checks)
+    played = sum(check.sample is not None for check in checks)
+    return [name, len(checks), played, sum(not c.ok for c in checks) + overbooked, f"{gap:.0e}"]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", router.BellrouteWarning)
+    headers = ["hardware", "routes", "also by events", "broken", "largest gap"]
+    print_markdown(headers, map(row, [*cases.PLATFORMS, "unlike nodes", "torino"]))
