@@ -72,7 +72,7 @@ def schedule(
     >>> model = router.Model("werner", "dejmps", t2=0.02, memory=2, interfaces=2)
     >>> [route] = schedule(graph, [Demand("A", "C", 0.85)], model, time_limit=60).routes
     >>> round(route.rate, 1), round(route.tree.cutoff, 4)
-    (1.4, 0.0026)
+    (1.4, 0.0027)
     """
     started = time.perf_counter()
     # These load the solver.

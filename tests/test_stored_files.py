@@ -111,3 +111,23 @@ def test_answers_keep_their_form(cli, write, name, words):
     command, *flags = words.split()
     links = write("links.csv", "source,destination,fidelity,capacity\nA,B,0.8,2\n")
     assert_holds(json.loads(cli(command, links, *flags, "--json")[1]), stored(f"{name}-v1.json"))
+
+
+def test_a_schedule_and_its_verification():
+    schedule = router.read_schedule(FIXTURES / "schedule-v1.json")
+    assert_holds(schedule.to_dict(), stored("schedule-v1.json"))
+    found, then = physics.verify(schedule).to_dict(), stored("schedule-verification-v1.json")
+    assert found.keys() >= then.keys() and found["ok"] and found["met"]
+    for route, stored_route in zip(found["routes"], then["routes"], strict=True):
+        assert route.keys() >= stored_route.keys()
+        assert route["simulated"] == pytest.approx(stored_route["simulated"], abs=1e-4)
+
+
+def test_the_files_of_a_model_with_interfaces():
+    model, plan = (
+        router.load_model(FIXTURES / "model-v3.toml"),
+        router.read_plan(FIXTURES / "plan-v3.json"),
+    )
+    assert model == plan.model and model.node("Tower").interfaces == 2
+    assert_holds(plan.to_dict(), stored("plan-v3.json"))
+    assert_holds(physics.verify(plan).to_dict(), stored("verification-v3.json"))

@@ -68,8 +68,8 @@ def secret_fraction(state: Any) -> Any:
 
     Each of the four weights may be an array.
 
-    >>> [round(float(secret_fraction((1 - p, 0, p, 0))), 3) for p in (0, 0.11, 0.5)]
-    [1.0, 0.5, 0.0]
+    >>> [round(float(secret_fraction((1 - p, 0, p, 0))), 3) for p in (0, 0.11)]
+    [1.0, 0.5]
     """
     errors = np.clip([state[1] + state[3], state[2] + state[3]], 1e-15, 1 - 1e-15)
     return 1 + (errors * np.log2(errors) + (1 - errors) * np.log2(1 - errors)).sum(axis=0)

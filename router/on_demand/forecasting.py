@@ -24,6 +24,9 @@ from router.topology.hardware import check_names
 
 # The most error that a forecast may have: shares of the rate and of `time_95`, and in fidelity.
 RATE_ERROR, TIME_ERROR, FIDELITY_ERROR = 1e-3, 5e-3, 1e-4
+# Cells that hold a cut-off add a small error that halving need not show. So no error but none at
+# all is stated as less than these shares of the rate, and of one less the fidelity.
+LEAST_ERRORS = 1e-4, 3e-5
 RESOLUTIONS = 16, 32, 64, 128, 256, 512, 1024, 2048
 # Coarse cells can agree while they hide the peaks of a comb. So the resolution must be this many
 # times any inner part's sharpness, up to the second figure.
@@ -127,8 +130,8 @@ def forecast(graph: Graph, tree: Any, model: ModelLike = "paper") -> Forecast:
         BellrouteError: On bad input, or if the figures cannot be resolved.
 
     References:
-        Li, Coopmans and Elkouss, "Efficient optimization of cutoffs in quantum repeater chains",
-        IEEE Transactions on Quantum Engineering 2, 2021.
+        The method is that of Brand, Coopmans and Elkouss (2020), and of Li, Coopmans and Elkouss
+        (2021), who apply it to Werner states.
 
     >>> import networkx as nx, router
     >>> graph = nx.Graph()
@@ -136,7 +139,7 @@ def forecast(graph: Graph, tree: Any, model: ModelLike = "paper") -> Forecast:
     >>> graph.add_edge("B", "C", fidelity=0.95, rate=15, length=0)
     >>> tree = {"swap": [{"link": ["A", "B"]}, {"link": ["B", "C"]}], "cutoff": 0.002}
     >>> forecast(graph, tree, router.Model("werner", "dejmps", t2=0.02))
-    <Forecast: 1.10 pairs a second of fidelity 0.8614>
+    <Forecast: 1.10 pairs a second of fidelity 0.8628>
     """
     graph, model, tree = check_graph(graph), load_model(model).exact(), check_timed_tree(tree)
     check_names(model, graph)
@@ -200,6 +203,8 @@ def _extrapolated(
         )
         for (depth, part), (a, b) in zip(tree.walk(), both, strict=True)
     )
+    floors = np.multiply(LEAST_ERRORS, (1, 1 - parts[0].fidelity))
+    errors = np.where(errors > 1e-13, np.maximum(errors, floors), errors)
     x, y, z = map(_limit, coarse[0].state[1:4], fine[0].state[1:4])
     return Forecast(
         1 / parts[0].seconds,

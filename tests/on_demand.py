@@ -1,0 +1,89 @@
+"""Small networks and trees on demand."""
+
+import itertools
+import random
+
+import networkx as nx
+
+import router
+
+GATES = {"gate_error": 0.004, "readout_error": 0.002}
+# Planning ends by itself long before this, so no result depends on the machine's speed.
+AMPLE = 600
+
+
+def chain(rates, fidelities=0.95, km=0):
+    """Return the path 0 - 1 - 2 - ... whose links have these rates."""
+    fidelities = fidelities if isinstance(fidelities, list) else [fidelities] * len(rates)
+    graph = nx.Graph()
+    for node, (rate, fidelity) in enumerate(zip(rates, fidelities, strict=True)):
+        graph.add_edge(node, node + 1, rate=rate, fidelity=fidelity, length=km)
+    return graph
+
+
+def link(node):
+    return {"link": [node, node + 1]}
+
+
+def swap(left, right, cutoff=None, first=None):
+    return {"swap": [left, right], "cutoff": cutoff, "first": first}
+
+
+def werner(**settings):
+    return router.Model("werner", "dejmps", **settings)
+
+
+def random_case(seed):
+    """Return a chain, a tree along it, and a model whose nodes differ."""
+    rng = random.Random(seed)
+    count = rng.randint(1, 4)
+    graph = chain(
+        [rng.uniform(50, 400) for _ in range(count)],
+        [rng.uniform(0.9, 0.99) for _ in range(count)],
+        km=rng.uniform(0, 60),
+    )
+
+    def grow(start, end, rounds):
+        if rounds and rng.random() < 0.35:
+            tree = {"purify": [grow(start, end, rounds - 1) for _ in range(rng.randint(1, 2))]}
+        elif end - start == 1:
+            return link(start)
+        else:
+            middle, first = rng.randint(start + 1, end - 1), rng.choice([None, "left", "right"])
+            tree = swap(grow(start, middle, rounds), grow(middle, end, rounds), first=first)
+        return tree | {"cutoff": rng.choice([None, rng.uniform(0.02, 0.04) * (end - start)])}
+
+    nodes = {
+        node: {"gate_error": rng.uniform(0, 0.02), "t1": 0.4, "t2": rng.uniform(0.05, 0.8)}
+        for node in graph
+        if rng.random() < 0.6
+    }
+    model = router.Model(
+        rng.choice(["werner", "bit-flip", "phase-flip"]),
+        rng.choice(["parity", "bbpssw", "dejmps"]),
+        **GATES,
+        t2=0.3,
+        round_time=1e-3,
+        swap_time=5e-4,
+        hold_time=4e-4,
+        swap_success=0.8,
+        nodes=nodes,
+    )
+    return graph, grow(0, count, 2), model
+
+
+def schedule_of(graph, tree, model, threshold=0.5):
+    """Return the schedule whose one route is this tree, and promises its forecast."""
+    found, tree = router.forecast(graph, tree, model), router.on_demand.trees.check_timed_tree(tree)
+    links = tuple(
+        router.Link(*hop, capacity=0, **graph.edges[hop]) for hop in itertools.pairwise(tree.path)
+    )
+    demand = router.Demand(*tree.ends, threshold)
+    given = router.ScheduledDemand(demand, (router.ScheduledRoute.of(tree, found, 1.0),), None)
+    return router.Schedule("total", model, links, (given,), (router.Phase(1.0, (0,)),))
+
+
+def best_route(graph, threshold, model, **options):
+    """Return the schedule of one route between the ends of a chain."""
+    demand = router.Demand(0, len(graph) - 1, threshold)
+    return router.schedule(graph, [demand], model, time_limit=AMPLE, max_routes=1, **options)

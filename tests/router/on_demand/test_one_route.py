@@ -1,0 +1,152 @@
+import copy
+import itertools
+import math
+import re
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import router
+from router.on_demand.links import usable_links
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.trees import TimedTree, overbooked_nodes
+from router.on_demand.waiting import NoPairError, Waiting
+from tests.on_demand import AMPLE, GATES, best_route, chain, werner
+
+
+def every_shape(path, rounds):
+    """Yield every tree along a path that has just so many rounds."""
+    if len(path) == 2 and not rounds:
+        yield TimedTree("link", path)
+    for share in range(rounds):
+        for parts in itertools.product(
+            every_shape(path, share), every_shape(path, rounds - 1 - share)
+        ):
+            yield TimedTree("purify", path, parts, None, 0)
+    for place, share in itertools.product(range(1, len(path) - 1), range(rounds + 1)):
+        sides = every_shape(path[: place + 1], share), every_shape(path[place:], rounds - share)
+        for parts, first in itertools.product(itertools.product(*sides), (None, 0, 1)):
+            yield TimedTree("swap", path, parts, None, first)
+
+
+def with_cutoffs(tree, cutoffs):
+    parts = tuple(with_cutoffs(part, cutoffs) for part in tree.parts)
+    return tree._replace(parts=parts, cutoff=next(cutoffs)) if parts else tree
+
+
+def best_by_exhaustion(graph, threshold, model, rounds):
+    """Return the highest rate of any shape that fits, with its cut-offs set by SciPy."""
+    waiting, best = Waiting(FormulaOperations(usable_links(graph), model), 16), 0.0
+    shapes = itertools.chain(*(every_shape(tuple(graph), count) for count in range(rounds + 1)))
+    for shape in (each for each in shapes if not overbooked_nodes([each], model)):
+        if 1 / waiting.outcome(shape).seconds <= best:  # cut-offs only slow a tree down
+            continue
+
+        def outcome(logs, shape=shape):
+            return waiting.outcome(with_cutoffs(shape, iter(np.exp(logs).tolist())))
+
+        count = sum(bool(part.parts) for _, part in shape.walk())
+        try:
+            if outcome([-6.5] * count).fidelity < threshold:
+                continue
+            found = minimize(
+                lambda logs: math.log(outcome(logs).seconds),
+                [-4.5] * count,
+                method="SLSQP",
+                bounds=[(-6.5, 0)] * count,
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda x: 50 * (outcome(x).fidelity - threshold),
+                },
+                options={"eps": 0.02, "ftol": 1e-3, "maxiter": 20},
+            )
+        except NoPairError:
+            continue
+        if outcome(found.x).fidelity >= threshold - 1e-4:
+            best = max(best, 1 / outcome(found.x).seconds)
+    return best
+
+
+@pytest.mark.parametrize(
+    ("rates", "fidelities", "threshold", "settings", "rounds"),
+    [
+        ([200, 30], [0.97, 0.98], 0.9, {"t2": 0.05, "memory": 2}, 1),
+        ([900, 60], [0.9, 0.99], 0.89, {"t2": 0.5, "memory": 3}, 2),
+        ([100, 150, 40], [0.98] * 3, 0.8, {"t2": 0.1, "memory": 2, "interfaces": 1}, 1),
+        ([300, 100, 200], [0.98] * 3, 0.86, {"t2": 0.08, "memory": 2, "swap_success": 0.6}, 0),
+    ],
+)
+def test_against_exhaustive_search(rates, fidelities, threshold, settings, rounds):
+    graph, model = chain(rates, fidelities, km=10), werner(**GATES, **settings)
+    made = best_route(graph, threshold, model)
+    router.audit(made, graph)
+    assert made.delivered >= 0.99 * best_by_exhaustion(graph, threshold, model, rounds) > 0
+    assert made.routes[0].fidelity - made.routes[0].fidelity_error >= threshold
+
+
+def test_it_takes_the_longer_path_if_that_is_faster():
+    graph = chain([500, 500], 0.99)
+    graph.add_edge(0, 2, rate=5, fidelity=0.99, length=0)
+    before = copy.deepcopy(graph)
+    assert best_route(graph, 0.9, werner(t2=1)).routes[0].path == (0, 1, 2)
+    assert best_route(graph, 0.9, werner(t2=1, memory=1)).routes[0].path == (0, 2)
+    assert nx.utils.graphs_equal(graph, before)
+
+
+def test_a_link_that_just_meets_the_threshold():
+    assert best_route(chain([10], 0.9), 0.9, werner(t2=1)).delivered == pytest.approx(10)
+
+
+def test_what_is_said_to_be_in_reach_can_be_had_and_absurd_waits_are_told():
+    graph, model = chain([20, 15]), werner(t2=0.02, memory=2)
+    why = best_route(graph, 0.99, model).requests[0].shortfall
+    assert re.match(r"threshold out of reach: .* at one pair in .* with perfect links", why)
+    reach = float(re.search(r"found is (0\.\d+)", why)[1])
+    with pytest.warns(
+        router.BellrouteWarning, match=r"route 1 gives only one pair in [\d.,]+ \w+s"
+    ):
+        made = best_route(graph, reach, model)
+    assert made.routes[0].fidelity >= reach and "one pair in" in made.notes[0]
+
+
+def test_other_shortfalls():
+    graph, model = chain([10, 10]), werner(t2=1)
+    assert "at 1" in best_route(graph, 0.6, model.replace(memory=1)).requests[0].shortfall
+    late = router.schedule(graph, [router.Demand(0, 2, 0.6)], model, time_limit=1e-9)
+    assert late.requests[0].shortfall.startswith("out of time")
+    fast = router.schedule(graph, [router.Demand(0, 2, 0.6, 50)], model, time_limit=AMPLE)
+    assert fast.unmet == [0] and fast.requests[0].shortfall.startswith("too slow")
+    del graph.edges[1, 2]["rate"]
+    with pytest.warns(
+        router.BellrouteWarning, match=r"left out 1 link without a rate \(first 1 - 2"
+    ):
+        assert best_route(graph, 0.6, model).requests[0].shortfall.startswith("not connected")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"graph": chain([None, None])}, "--link-rate"),
+        ({"graph": chain([10, -1])}, "link 1 - 2: rate must be"),
+        ({"graph": chain([10, 10], [0.9, None])}, "--link-fidelity"),
+        ({"demands": [router.Request(0, 2, 0.6)]}, "expected a router.Demand"),
+        ({"demands": [router.Demand(0, 7, 0.6)]}, "unknown node 7"),
+        ({"demands": [router.Demand(0, 2, 0.6)] * 501}, "limit of 500"),
+        ({"model": werner(nodes={"x": {"interfaces": 1}})}, "unknown node 'x'"),
+        ({"objective": "keys"}, "did you mean 'key'"),
+        ({"max_routes": 0}, "max_routes"),
+        ({"time_limit": math.inf}, "time_limit"),
+    ],
+)
+def test_bad_input(change, cause):
+    given = {"graph": chain([10, 10]), "demands": [router.Demand(0, 2, 0.6)], "model": werner(t2=1)}
+    with pytest.raises(router.BellrouteError, match=cause):
+        router.schedule(**given | change)
+
+
+@pytest.mark.parametrize("rate", [0, -1, math.inf, math.nan, "3"])
+def test_a_demands_rate_is_checked(rate):
+    with pytest.raises(router.RequestError, match="rate must be"):
+        router.Demand(0, 1, 0.9, rate)
