@@ -29,7 +29,7 @@ def halved(start: int, end: int) -> dict[str, object]:
 def forecasting() -> tuple[float, str]:
     graph = router.fill_links(nx.path_graph(9), 0.99, rate=100)
     model = router.Model("werner", "dejmps", t1=0.8, t2=0.8, swap_success=0.8)
-    seconds = cases.seconds(router.forecast, graph, halved(0, 8), model, repeats=10)
+    seconds = cases.seconds(router.forecast, graph, halved(0, 8), model, repeats=30)
     return seconds, f"{router.forecast(graph, halved(0, 8), model).rate:.2f} pairs/s"
 
 

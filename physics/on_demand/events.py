@@ -21,8 +21,9 @@ from router.topology.graphs import Node
 Floats = NDArray[np.float64]
 Places = NDArray[np.intp]
 
-# About so many raw pairs are played at once.
-RAW_PAIRS_AT_ONCE = 40_000
+# About so many raw pairs are played at once. The log takes most of the time, so it is kept for only
+# so many batches: two million raw pairs.
+RAW_PAIRS_AT_ONCE, LOGGED_BATCHES = 40_000, 50
 
 
 class _Log(NamedTuple):
@@ -41,7 +42,7 @@ class _Log(NamedTuple):
 
 
 class _Played(NamedTuple):
-    """Pairs, or attempts at them: how long each took, whether it gave a pair, and in what state."""
+    """Pairs, or attempts at them: how long each took, whether it gave a pair, and those pairs."""
 
     seconds: Floats
     succeeded: NDArray[np.bool_]
@@ -81,6 +82,7 @@ class Simulation:
     ) -> None:
         self._operations, self._chances, self._rng = operations, chances, rng
         self._holders: dict[Ends, int] = {}
+        self._is_logging = True
         self._latest = 0.0  # the latest moment on any clock, which bounds the rounding error
 
     def deliver(self, tree: TimedTree, count: int) -> Deliveries:
@@ -88,6 +90,7 @@ class Simulation:
         at_once = math.ceil(RAW_PAIRS_AT_ONCE / raw_pairs_for(tree, self._chances))
         seconds, fidelities, qubits, interfaces = [], [], Counter[Node](), Counter[Node]()
         for done in range(0, count, at_once):
+            self._is_logging = done < LOGGED_BATCHES * at_once
             pairs = self._pairs(tree, min(at_once, count - done))
             seconds.append(pairs.seconds)
             fidelities.append(fidelity_of_state(pairs.states))
@@ -101,7 +104,7 @@ class Simulation:
         if not tree.parts:
             rate, delay, state = self._operations.source(tree.ends)
             seconds = self._rng.exponential(1 / rate, count) + delay
-            log = _Log(np.arange(count), np.full(count, self._kind(tree) + 1), 0 * seconds, seconds)
+            log = self._entries(self._kind(tree) + 1, 0 * seconds, seconds)
             return _Played(seconds, seconds >= 0, state[:, None].repeat(count, axis=1), log)
         batches, lacking, chance = [], count, self._chances[tree]
         while lacking > 0:
@@ -111,11 +114,8 @@ class Simulation:
         attempts = _joined(batches)
         # The attempts after each success are for the next pair.
         pairs = self._end_to_end(attempts, attempts.succeeded.cumsum() - attempts.succeeded)
-        states, log = (
-            attempts.states[:, attempts.succeeded],
-            pairs.log.only(pairs.log.owner < count),
-        )
-        return _Played(pairs.seconds[:count], pairs.succeeded[:count], states[:, :count], log)
+        log = pairs.log.only(pairs.log.owner < count)
+        return _Played(pairs.seconds[:count], pairs.succeeded[:count], pairs.states[:, :count], log)
 
     def _attempts(self, tree: TimedTree, count: int) -> _Played:
         """Play so many attempts at a round or swap."""
@@ -126,22 +126,21 @@ class Simulation:
         ready = [start + made.seconds for start, made in zip(begun, inputs, strict=True)]
         limit = np.minimum(ready[0], ready[1]) + (tree.cutoff or math.inf)
         both = np.maximum(ready[0], ready[1])
-        in_time = both <= limit
-        over = np.where(in_time, both + step.seconds, limit)
+        over = np.where(both <= limit, both + step.seconds, limit)
+        in_time = np.flatnonzero(both <= limit)
 
         waited, logs = [], []
         for part, made, start, done in zip(tree.parts, inputs, begun, ready, strict=True):
             decay = np.outer(self._operations.decay(part.ends), (both - done)[in_time])
-            waited.append(made.states[:, in_time] * np.exp(-decay))
+            waited.append(made.states.take(in_time, 1) * np.exp(-decay))
             # Work on an input stops at the cut-off. Its pair is held until the attempt is over.
             owner, kind, since, until = made.log
             until = np.minimum(until + start[owner], over[owner])
             logs.append(_Log(owner, kind, since + start[owner], until))
-            logs.append(_Log(np.arange(count), np.full(count, self._kind(part)), done, over))
-        states = np.zeros((len(waited[0]), count))
-        states[:, in_time] = step.apply(*waited)
-        succeeded = self._rng.random(count) < states[0]
-        states[:, succeeded] /= states[0, succeeded]
+            logs.append(self._entries(self._kind(part), done, over))
+        output, succeeded = step.apply(*waited), np.zeros(count, bool)
+        works = self._rng.random(len(in_time)) < output[0]
+        states, succeeded[in_time] = output[:, works] / output[0, works], works
         log = _Log(*map(np.concatenate, zip(*logs, strict=True)))
         return _Played(over, succeeded, states, log.only(log.start < log.end))
 
@@ -149,11 +148,16 @@ class Simulation:
         """Put all of each group, which follow each other, on one clock."""
         clock = played.seconds.cumsum()
         self._latest, begun = max(self._latest, float(clock[-1])), clock - played.seconds
-        begun -= begun[groups.searchsorted(groups)]
         owner, kind, start, end = played.log
+        begun -= begun[groups.searchsorted(groups)] if len(owner) else 0
         seconds = np.bincount(groups, played.seconds).astype(float)
         log = _Log(groups[owner], kind, start + begun[owner], end + begun[owner])
         return _Played(seconds, seconds >= 0, played.states, log)
+
+    def _entries(self, kind: int, start: Floats, end: Floats) -> _Log:
+        """Return an entry for each of some pairs or attempts, while the log is kept."""
+        count = len(start) * self._is_logging
+        return _Log(np.arange(count), np.full(count, kind), start[:count], end[:count])
 
     def _kind(self, part: TimedTree) -> int:
         return 2 * self._holders.setdefault(part.ends, len(self._holders))

@@ -17,7 +17,7 @@ from router.io.text import duration_text
 from router.on_demand.operations import Operations
 
 # A raw pair takes about so many seconds to play, for each level of the tree that it is under.
-SECONDS_PER_LEVEL = 1.5e-7
+SECONDS_PER_LEVEL = 6e-8
 # The most seconds that a simulation may be expected to take, and the most raw pairs for one pair.
 MOST_SECONDS, MOST_RAW_PAIRS = 900, 300_000
 # A sample contradicts an exact figure if it is this many standard errors away.
@@ -39,7 +39,8 @@ class EventSample:
         time_95: The seconds within which 95% came.
         fidelity_5: The fidelity that the worst 5% of the pairs are at or below.
         worst_mean: The mean fidelity of those.
-        qubits: For each node of the path, the most qubits that it held at once.
+        qubits: For each node of the path, the most qubits that it held at once during the first
+            two million raw pairs.
         interfaces: Likewise, the most links that it attempted at once.
         contradicts: "rate", "fidelity", "qubits" or "interfaces" if that is not as the exact
             verification has it, and else None.

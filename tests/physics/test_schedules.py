@@ -131,7 +131,7 @@ def test_shots_are_seeded_and_few_decide_nothing(tuned):
 
 
 @pytest.mark.parametrize(
-    ("cutoff", "cause"), [(1e-5, "would take about"), (1e-8, "raw pairs, past")]
+    ("cutoff", "cause"), [(5e-6, "would take about"), (1e-8, "raw pairs, past")]
 )
 def test_a_simulation_that_would_take_hours_is_refused(cutoff, cause):
     made = schedule_of(chain([10, 10]), swap(link(0), link(1), cutoff), werner(t2=1))
