@@ -29,6 +29,7 @@ class PartRecord(_Ends):
     fidelity: Share
     seconds: Amount
     cutoff: Positive | None
+    first: Literal[0, 1] | None
     wait: float
     lost: Share
     success: Share

@@ -147,10 +147,9 @@ def _route(record: "RouteRecord") -> ScheduledRoute:
     if tuple(record.path) != tree.path:
         raise PlanError(f"route {path_text(record.path)} has a tree along {path_text(tree.path)}")
     parts = tuple(PartForecast(**vars(part)) for part in record.parts)
-    outline = [(part.operation, depth, *part.ends, part.cutoff) for depth, part in tree.walk()]
-    if parts and outline != [
-        (p.operation, p.depth, p.source, p.destination, p.cutoff) for p in parts
-    ]:
+    outline = [(p.operation, depth, *p.ends, p.cutoff, p.first) for depth, p in tree.walk()]
+    stated = [(p.operation, p.depth, p.source, p.destination, p.cutoff, p.first) for p in parts]
+    if parts and stated != outline:
         warn(f"ignored the parts of route {path_text(tree.path)}, which are not those of its tree")
         parts = ()
     return ScheduledRoute(tree, parts=parts, **record.model_dump(exclude={"path", "tree", "parts"}))

@@ -49,7 +49,8 @@ class PartForecast:
         fidelity: The mean fidelity of its pairs.
         seconds: The mean time for one.
         cutoff: The seconds for which its earlier input waits at most, or None.
-        wait: The mean seconds for which that input waits in an attempt.
+        first: The place among its two inputs of the one that is made first, or None.
+        wait: The mean seconds for which the earlier input waits in an attempt.
         lost: The share of its attempts that end at the cut-off.
         success: The share that give a pair.
     """
@@ -61,6 +62,7 @@ class PartForecast:
     fidelity: float
     seconds: float
     cutoff: float | None
+    first: int | None
     wait: float
     lost: float
     success: float
@@ -197,6 +199,7 @@ def _extrapolated(
             min(_limit(a.fidelity, b.fidelity), 1.0),
             _limit(a.seconds, b.seconds),
             part.cutoff,
+            part.first,
             _limit(a.wait, b.wait),
             b.cut_off if part.cutoff else 0.0,
             min(b.success, 1.0),
