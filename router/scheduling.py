@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 # The shares of the time limit by which the search ends and all else does, and the share that the
 # last programme may take.
 SEARCH, LAST, TIMETABLE = 0.85, 0.95, 0.05
+SCHEDULE_OPTIONS = "time_limit", "objective", "max_routes", "seed"
 # A route that takes longer than this many seconds for a pair gets a note.
 SLOW = 60
 

@@ -7,7 +7,7 @@ import click
 
 import router
 from bellroute import console, views
-from bellroute.commands import inputs, options
+from bellroute.commands import inputs, options, outputs
 from bellroute.questions.frontiers import Frontier, frontier
 from bellroute.questions.pairs import AllPairs, all_pairs
 
@@ -17,6 +17,7 @@ from bellroute.questions.pairs import AllPairs, all_pairs
 @click.option(
     "--request", nargs=2, metavar="SRC DST", help="The two ends.  [default: every two nodes]"
 )
+@options.on_demand
 @options.model
 @options.file_hardware
 @options.network
@@ -35,6 +36,7 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     Examples:
       bellroute frontier links.csv --request A D --model dejmps --plot frontier.png
       bellroute frontier links.csv --request A D --verify --plans plans
+      bellroute frontier links.csv --request A D --model nodes.toml --on-demand
       bellroute frontier links.csv
     """
     inputs.check_outputs([plot], [network, given["model"]])
@@ -44,11 +46,11 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
             raise router.OptionError("--plans needs --request; --json has the plans of all pairs")
         if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
             raise router.OptionError(f"{folder} is not an empty folder; choose another name")
-    keys = "points", "time_limit", "seed", "verify"
+    keys = "points", "time_limit", "seed", "verify", "on_demand"
     settings = {key: given[key] for key in keys if given[key] is not None}
     found: Frontier | AllPairs
     with console.progress("Planning") as progress:
-        graph = inputs.load_network(network, given)
+        graph = inputs.load_network(network, given, given["on_demand"])
         settings |= {"model": inputs.load_model(given, graph), "progress": progress}
         if given["request"]:
             source, destination = (router.find_node(graph, end) for end in given["request"])
@@ -58,7 +60,7 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     if folder and isinstance(found, Frontier):
         folder.mkdir(parents=True, exist_ok=True)
         for number, point in enumerate(found.points, 1):
-            router.write_plan(point.plan, folder / f"{number}.json")
+            outputs.save(point.plan, folder / f"{number}.json")
     if plot:
         found.plot(plot)
     if as_json:

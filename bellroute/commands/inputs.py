@@ -11,6 +11,7 @@ from router.hardware.loading import ModelLike, with_settings
 from router.io.files import check_writable
 from router.io.numbers import parse_number
 from router.plans.request import R
+from router.scheduling import SCHEDULE_OPTIONS
 from router.topology.graphs import FLAGS, Graph
 
 Given = dict[str, Any]
@@ -158,8 +159,9 @@ def algorithm_options(given: Given) -> Given:
 
 def schedule_options(given: Given) -> Given:
     """Return the seed, and those of `router.schedule`'s options that were given."""
-    keys = "time_limit", "objective", "max_routes", "seed"
-    return {key: given[key] for key in keys if given.get(key) is not None}
+    slot_options = {key for known in router.ALGORITHMS.values() for key in known} | {"pairs"}
+    refuse(given, sorted(slot_options.difference(SCHEDULE_OPTIONS)), "is unused on demand")
+    return {key: given[key] for key in SCHEDULE_OPTIONS if given.get(key) is not None}
 
 
 def picked_request(given: Given, count: int) -> int | None:

@@ -4,9 +4,8 @@ from typing import Any
 
 import click
 
-import router
 from bellroute import console, views
-from bellroute.commands import inputs, options
+from bellroute.commands import inputs, options, outputs
 from bellroute.plugins import find_algorithm, guarded
 from bellroute.questions.dials import DIALS
 from bellroute.questions.tolerances import tolerance
@@ -15,6 +14,9 @@ from bellroute.questions.tolerances import tolerance
 @click.command("tolerance")
 @click.argument("network")
 @options.requests
+@options.rate
+@options.on_demand
+@options.max_routes
 @click.option("--vary", required=True, metavar="KEY", help=f"One of {', '.join(DIALS)}.")
 @click.option("--node", help="Vary it only at this node, or on its links.")
 @click.option(
@@ -26,33 +28,42 @@ from bellroute.questions.tolerances import tolerance
 @options.tuning
 @options.verify
 @options.plot
-@click.option("-o", "--output", metavar="FILE", help="Save the plan at the limit as JSON.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Save the plan or schedule at the limit as JSON."
+)
 @options.json
 def command(network: str, plot: str | None, output: str | None, as_json: bool, **given: Any) -> int:
     """Find the worst hardware on which the requests are still met.
+
+    With --rate, or --on-demand for a table of rates, it plans as schedule does.
 
     \b
     Examples:
       bellroute tolerance links.csv --request A C --min-fidelity 0.9 --vary gate_error
       bellroute tolerance links.csv --requests requests.csv --vary memory --node B --verify
+      bellroute tolerance links.csv --request A C --min-fidelity 0.8 --rate 1 --vary t2
     """
     inputs.check_outputs([output, plot], [network, given["requests"], given["model"]])
     inputs.check_plot(plot)
     with console.progress("Planning") as progress:
-        graph = inputs.load_network(network, given)
+        on_demand = given["on_demand"] or given["rate"] is not None
+        graph = inputs.load_network(network, given, on_demand)
+        if not on_demand:
+            inputs.refuse(given, ["max_routes"], "needs --rate or --on-demand")
+        settings = (inputs.schedule_options if on_demand else inputs.algorithm_options)(given)
         found = tolerance(
             graph,
-            inputs.load_requests(graph, given),
+            inputs.load_demands(graph, given) if on_demand else inputs.load_requests(graph, given),
             given["vary"],
             inputs.load_model(given, graph),
             node=given["node"],
             algorithm=given["algorithm"] and guarded(find_algorithm(given["algorithm"])),
             verify=given["verify"],
             progress=progress,
-            **inputs.algorithm_options(given),
+            **settings,
         )
     if output and found.plan:
-        router.write_plan(found.plan, output)
+        outputs.save(found.plan, output)
     elif output:
         console.tell(f"warning: no plan meets the requests, so {output} is not written")
     if plot:
@@ -61,10 +72,15 @@ def command(network: str, plot: str | None, output: str | None, as_json: bool, *
         console.print_json(found.to_dict())
     else:
         shown = {found.limit, *DIALS[found.key].values}  # not the many steps towards the limit
-        views.show_records([each for each in found.to_records() if each["value"] in shown])
+        records = [each for each in found.to_records() if each["value"] in shown]
+        if found.on_demand:
+            records = [
+                {"value": r["value"], "met": r["met"], "pairs/s": r["delivered"]} for r in records
+            ]
+        views.show_records(records)
         console.say()
         console.say(found.sentence())
-        if found.verification:
+        if found.plan and found.verification:
             console.say()
-            views.show_verification(found.verification)
+            outputs.show_verification(found.plan, found.verification)
     return int(not found.ok)

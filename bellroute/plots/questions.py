@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from bellroute.plots.figures import GREY, MARKERS, colour, drawing, save
-from bellroute.questions.frontiers import PLANNERS, Frontier
+from bellroute.questions.dials import DIALS
+from bellroute.questions.frontiers import ON_DEMAND, PLANNERS, Frontier
 from bellroute.questions.pairs import AllPairs
 from bellroute.questions.tolerances import Tolerance
 from router.io.files import FilePath
@@ -17,24 +18,30 @@ LOG_RATIO = 30
 
 def plot_frontier(found: Frontier, path: FilePath | None) -> Figure:
     """Draw steps: a point's plan also serves every lower threshold."""
-    slot_time = found.points[0].plan.slot_time if found.points else None
+    per_second = found.on_demand or any(point.per_second for point in found.points)
     with drawing(7, 4.4) as figure:
         axes = figure.subplots()
-        for index, family in enumerate(PLANNERS):
+        for index, family in enumerate([ON_DEMAND] if found.on_demand else PLANNERS):
             if points := [point for point in found.points if point.family == family]:
                 axes.step(
                     [point.fidelity for point in points],
-                    [point.delivered / (slot_time or 1) for point in points],
+                    [point.per_second or point.delivered for point in points],
                     marker=MARKERS[index],
                     color=colour(index),
-                    label=family,
+                    label="pairs" if found.on_demand else family,
                     zorder=3 - index,
                     markersize=4.5 + 2 * index,
                 )
-                axes.legend()
+        if best := found.best_key:
+            keyed = [(point.fidelity, point.key_rate) for point in found.points if point.key_rate]
+            axes.plot(*zip(*keyed, strict=True), "s-", color=colour(1), label="secret bits")
+            label = f"the most bits: {best.key_rate:.3g} at fidelity {best.fidelity:.3f}"
+            axes.plot(best.fidelity, best.key_rate or 0, "k*", ms=12, zorder=4, label=label)
+        if found.points:
+            axes.legend()
         for point in found.points:
             if point.verification and not point.verification.ok:
-                axes.annotate("fails on Aer", (point.fidelity, point.delivered / (slot_time or 1)))
+                axes.annotate("fails on Aer", (point.fidelity, point.per_second or point.delivered))
         pairs = [point.delivered for point in found.points] or [1.0]
         if max(pairs) > LOG_RATIO * min(pairs):
             axes.set_yscale("log")
@@ -42,9 +49,10 @@ def plot_frontier(found: Frontier, path: FilePath | None) -> Figure:
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         else:
             axes.set_ylim(bottom=0)
+        what = "pairs, or secret bits," if best else "delivered pairs"
         axes.set(
-            xlabel="fidelity of every pair, at least",
-            ylabel=f"delivered pairs {'a second' if slot_time else 'in a slot'}",
+            xlabel=f"{'mean fidelity' if found.on_demand else 'fidelity of every pair'}, at least",
+            ylabel=f"{what} {'a second' if per_second else 'in a slot'}",
             title=printable(
                 f"{path_text((found.source, found.destination))} on model {found.model.name}"
             ),
@@ -59,7 +67,7 @@ def plot_all_pairs(found: AllPairs, path: FilePath | None) -> Figure:
     nodes = list(dict.fromkeys(r[end] for r in records for end in ("source", "destination")))
     names, side = [printable(node)[:16] for node in nodes], 2.2 + 0.45 * len(nodes)
     panels = (
-        ("most_pairs", "most pairs in a slot", ".3g"),
+        ("most_pairs", f"most pairs {'a second' if found.on_demand else 'in a slot'}", ".3g"),
         ("best_fidelity", "best fidelity", ".3f"),
     )
     with drawing(2 * side, side) as figure:
@@ -90,11 +98,12 @@ def plot_tolerance(found: Tolerance, path: FilePath | None) -> Figure:
         if found.limit is not None and found.outcome == "limit":
             axes.axvline(found.limit, color=GREY, ls="--", label=f"the limit: {found.limit:.4g}")
         values = sorted(trial.value for trial in found.trials)
-        if found.key != "link_fidelity":
+        if not DIALS[found.key].perfect:
             axes.set_xscale("symlog", linthresh=min(filter(None, values)), linscale=0.8)
             axes.xaxis.set_major_formatter("{x:g}")
         where = "everywhere" if found.node is None else f"at {printable(found.node)}"
-        axes.set(xlim=(values[0], values[-1]), ylabel="throughput, up to the demand")
+        what = "pairs a second" if found.on_demand else "throughput"
+        axes.set(xlim=(values[0], values[-1]), ylabel=f"{what}, up to the demand")
         axes.set(xlabel=f"{found.key} {where}", title="Where the requests are met")
         axes.set_ylim(bottom=0)
         axes.legend()

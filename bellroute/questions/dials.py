@@ -8,6 +8,7 @@ from router.hardware.loading import with_settings
 from router.hardware.states import with_fidelity
 from router.io.text import plain_text
 from router.topology.graphs import Graph, Node, check_graph, check_link
+from router.topology.hardware import NODE_KEYS
 
 # Values have no more digits than are shown, so that the limit can be typed in again.
 DIGITS = 7
@@ -34,12 +35,16 @@ class Dial(NamedTuple):
         middle = math.sqrt(near * far) if near else far / 2
         if self.is_whole:
             return int(min(max(round(middle), near + 1), far - 1))
-        value = float(f"{abs(self.perfect - middle):.{DIGITS}g}")
+        # Of the values in the middle half of the gap, take one with the fewest digits.
+        centre, leeway = abs(self.perfect - middle), min(middle - near, far - middle) / 2
+        values = [float(f"{centre:.{digits}g}") for digits in range(1, DIGITS + 1)]
+        value = next((each for each in values if abs(each - centre) <= leeway), values[-1])
         return value if min(good, bad) < value < max(good, bad) else None
 
 
 _ERRORS = 0.0, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5
 _TIMES = Dial(tuple(10.0**power for power in (6, 3, 2, 1, 0, -1, -2, -3, -4, -5, -6, -9)))
+_DELAYS = Dial((0.0, *(10.0**power for power in range(-6, 2))))
 _COUNTS = Dial((10**6, 10**4, 1000, 300, 100, 30, 10, 3, 1, 0), is_whole=True)
 DIALS = {
     "gate_error": Dial((*_ERRORS, 1.0)),
@@ -47,21 +52,29 @@ DIALS = {
     "t1": _TIMES,
     "t2": _TIMES,
     "link_fidelity": Dial((1.0, 0.999, 0.99, 0.97, 0.94, 0.9, 0.8, 0.7, 0.6, 0.501), perfect=1),
+    "link_rate": Dial(tuple(10.0**power for power in range(6, -4, -1))),
     "capacity": _COUNTS,
     "memory": _COUNTS,
+    "interfaces": Dial((100, 10, 3, 1, 0), is_whole=True),
+    "swap_success": Dial((1.0, 0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.001), perfect=1),
+    "round_time": _DELAYS,
+    "swap_time": _DELAYS,
+    "hold_time": _DELAYS,
 }
+# What only one of the two regimes has.
+IN_A_SLOT, ON_DEMAND = ("capacity",), ("link_rate", "interfaces")
 
 
 def turned(
     graph: Graph, model: router.Model, key: str, value: float, node: Node | None
 ) -> tuple[Graph, router.Model]:
     """Return both with a value set at one node or its links, or with None, everywhere."""
-    if key not in ("link_fidelity", "capacity"):
+    if key not in ("link_fidelity", "link_rate", "capacity"):
         return graph, _with_value(model, key, value, None if node is None else plain_text(node))
     graph = check_graph(graph).copy()
     for *ends, link in graph.edges(None if node is None else [node], data=True):
-        if key == "capacity":
-            link["capacity"] = value
+        if key != "link_fidelity":
+            link[key.removeprefix("link_")] = value
         else:
             state = check_link(ends[0], ends[1], link).get("state")
             link.update(fidelity=value, state=state and with_fidelity(state, value))
@@ -71,7 +84,9 @@ def turned(
 def _with_value(model: router.Model, key: str, value: float, name: str | None) -> router.Model:
     """Set a key. A node's `t2` is lowered where it would be more than twice its `t1`."""
     changes: dict[str, Any] = {}
-    for each in [None, *model.nodes] if name is None else [name]:
+    if name is not None and key not in NODE_KEYS:
+        raise router.OptionError(f"{key} is the same at every node, so it cannot vary at {name}")
+    for each in [None, *(model.nodes if key in NODE_KEYS else ())] if name is None else [name]:
         old, prefix = model.node(each), "" if each is None else f"nodes.{each}."
         own = {"t1": old.t1, "t2": old.t2, key: value} if key in ("t1", "t2") else {key: value}
         if own.get("t1") and own.get("t2"):

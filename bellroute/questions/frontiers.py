@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import router
-from bellroute.questions.probing import Progress, probing, verified
-from router import Plan, PreparedNetwork, checks
+from bellroute.questions.probing import Planned, Progress, probing, stored, verified
+from router import Plan, checks
 from router.errors import counted
 from router.hardware.loading import ModelLike
 from router.io.files import FilePath
@@ -20,11 +20,14 @@ from router.topology.graphs import Graph, Node
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from physics import Verification
+    from bellroute.questions.probing import Verified
 
 PLANNERS = {"pumping": "q-max", "trees": "q-tree"}
+ON_DEMAND = "on demand"
 # A stretch of thresholds is worth a look even if so small a share of the most pairs is at stake.
 LEAST_STAKE = 0.1
+# On demand, a schedule with less than this share of the most pairs is not a point.
+LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,14 @@ class FrontierPoint:
     """A plan that no other found beats in both fidelity and pairs.
 
     Attributes:
-        family: "pumping" or "trees".
-        plan: The plan. Its one request asks for all pairs at the point's fidelity.
+        family: "pumping", "trees" or "on demand".
+        plan: The plan or the schedule. Its one request asks for all pairs at the point's fidelity.
         verification: The plan on Aer, if that was asked for.
     """
 
     family: str
-    plan: Plan
-    verification: "Verification | None" = None
+    plan: Planned
+    verification: "Verified | None" = None
 
     @property
     def fidelity(self) -> float:
@@ -48,16 +51,30 @@ class FrontierPoint:
 
     @property
     def delivered(self) -> float:
-        """The mean number of pairs in a time slot."""
+        """The mean number of pairs in a time slot, or on demand in a second."""
         return self.plan.delivered
+
+    @property
+    def per_second(self) -> float | None:
+        """The pairs a second, if that is known."""
+        return self.plan.delivered_per_second if isinstance(self.plan, Plan) else self.delivered
+
+    @property
+    def key_rate(self) -> float | None:
+        """On demand, the secret bits a second."""
+        return None if isinstance(self.plan, Plan) else self.plan.key_rate
 
     def to_record(self) -> Record:
         """Return its figures as a flat dict."""
+        pairs = {"delivered": self.delivered, "delivered_per_second": self.per_second}
         return {
             "family": self.family,
             "fidelity": self.fidelity,
-            "delivered": self.delivered,
-            "delivered_per_second": self.plan.delivered_per_second,
+            **(
+                pairs
+                if self.key_rate is None
+                else {"pairs_per_second": self.delivered, "key_rate": self.key_rate}
+            ),
             "routes": len(self.plan.routes),
             "verdict": self.verification and self.verification.verdict,
         }
@@ -73,6 +90,7 @@ class Frontier(Tabular):
         model: The hardware.
         points: Those of pumping and then those of trees, each by rising fidelity.
         shortfall: Why there are no points, if there are none.
+        on_demand: Whether the points are schedules.
     """
 
     source: Node
@@ -80,6 +98,13 @@ class Frontier(Tabular):
     model: router.Model
     points: tuple[FrontierPoint, ...]
     shortfall: str | None = None
+    on_demand: bool = False
+
+    @property
+    def best_key(self) -> FrontierPoint | None:
+        """On demand, the point with the most secret bits, if any has some."""
+        keyed = (point for point in self.points if point.key_rate)
+        return max(keyed, key=lambda point: point.key_rate or 0, default=None)
 
     @property
     def ok(self) -> bool:
@@ -88,17 +113,22 @@ class Frontier(Tabular):
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each point."""
-        return [point.to_record() for point in self.points]
+        best = self.best_key
+        marks = ({"best_key": point is best} if self.on_demand else {} for point in self.points)
+        return [point.to_record() | mark for point, mark in zip(self.points, marks, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `bellroute frontier --json` prints. Each point has its `plan`."""
+        """Return what `bellroute frontier --json` prints. A point has its `plan` or `schedule`."""
         return {
             "format": "bellroute-frontier",
-            "version": 1,
+            "version": 2 if self.on_demand else 1,
             "source": self.source,
             "destination": self.destination,
             "shortfall": self.shortfall,
-            "points": [point.to_record() | {"plan": point.plan.to_dict()} for point in self.points],
+            "points": [
+                record | stored(point.plan, self.on_demand)
+                for record, point in zip(self.to_records(), self.points, strict=True)
+            ],
         }
 
     def plot(self, path: FilePath | None = None) -> "Figure":
@@ -123,6 +153,7 @@ def frontier(
     seed: int = 0,
     verify: bool = False,
     progress: Progress | None = None,
+    on_demand: bool = False,
 ) -> Frontier:
     """Find the most pairs that two nodes can get at each fidelity, by pumping and by trees.
 
@@ -139,6 +170,8 @@ def frontier(
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.
         progress: Called with the plans made and the plans in all.
+        on_demand: Find schedules instead, down to a thousandth of the most pairs a second. One more
+            is planned for the most secret bits.
 
     Returns:
         The points. On the clock, where pumping cannot be planned, they are all of trees.
@@ -151,64 +184,80 @@ def frontier(
     >>> [(round(point.fidelity, 3), round(point.delivered, 2)) for point in found.points[:2]]
     [(0.8, 2.0), (0.941, 0.68)]
     """
-    network = router.prepare(graph, router.load_model(model).exact())
-    families = ["trees"] if network.model.needs_q_tree else list(PLANNERS)
-    points, options = (
-        checks.whole(points, "points", 1, 1000),
-        {"time_limit": time_limit, "seed": seed},
-    )
-    request, done = router.Request(source, destination, 0.5, router.ALL_PAIRS), itertools.count()
-    plans: list[Plan] = []  # a plan that pumps is a plan of trees too
+    model, points = router.load_model(model).exact(), checks.whole(points, "points", 1, 1000)
+    options: dict[str, Any] = {"time_limit": time_limit, "seed": seed}
+    network = graph if on_demand else router.prepare(graph, model)
+    families = [ON_DEMAND] if on_demand else ["trees"] if model.needs_q_tree else list(PLANNERS)
+    done = itertools.count()
+
+    def most_pairs(family: str, threshold: float, objective: str = "total") -> Planned:
+        if progress:
+            progress(next(done), points * len(families) + on_demand)
+        with probing():
+            if on_demand:
+                demand = router.Demand(source, destination, threshold)
+                return _raised(
+                    router.schedule(graph, [demand], model, objective=objective, **options)
+                )
+            request = router.Request(source, destination, threshold, router.ALL_PAIRS)
+            return _raised(router.route(network, [request], PLANNERS[family], **options))
+
+    plans: list[Planned] = []  # a plan that pumps is a plan of trees too
     found: list[FrontierPoint] = []
     for family in families:
-        tried: dict[float, Plan] = {}
-        while len(tried) < points and (threshold := _next_threshold(tried)):
-            if progress:
-                progress(next(done), points * len(families))
-            wanted = dataclasses.replace(request, min_fidelity=threshold)
-            tried[threshold] = most_pairs(network, wanted, PLANNERS[family], **options)
+        tried = {0.5: most_pairs(family, 0.5)}
+        least = max(LEAST_SHARE * tried[0.5].delivered, 1e-300) if on_demand else RARE
+        while len(tried) < points and (threshold := _next_threshold(tried, least)):
+            tried[threshold] = most_pairs(family, threshold)
         plans += tried.values()
-        found += [FrontierPoint(family, plan, verified(plan, verify)) for plan in _unbeaten(plans)]
+        kept = _unbeaten(plans, least)
+        if on_demand and (keyed := most_pairs(family, 0.5, "key")).routes:
+            # Even a point that others beat in pairs can give the most secret bits.
+            others = [each for each in _unbeaten([keyed, *plans], least) if each is not keyed]
+            kept = sorted([keyed, *others], key=_reached)
+        found += [FrontierPoint(family, plan, verified(plan, verify)) for plan in kept]
     why = plans[0].requests[0].shortfall or "its routes would hardly ever deliver"
-    return Frontier(source, destination, network.model, tuple(found), None if found else why)
+    return Frontier(source, destination, model, tuple(found), None if found else why, on_demand)
 
 
-def most_pairs(
-    network: PreparedNetwork, request: router.Request, planner: str, **options: Any
-) -> Plan:
-    """Return a request's plan, with its threshold raised to what all of its routes have."""
-    with probing():
-        plan = router.route(network, [request], planner, **options)
-    reached = min((route.fidelity for route in plan.routes), default=request.min_fidelity)
-    raised = dataclasses.replace(request, min_fidelity=reached)
-    given = dataclasses.replace(plan.requests[0], request=raised)
-    return dataclasses.replace(plan, requests=(given,), bound=None, bottlenecks=())
+def _raised(plan: Any) -> Planned:
+    """Return a plan or a schedule whose threshold is raised to what all of its routes have."""
+    [given], on_demand = plan.requests, isinstance(plan, router.Schedule)
+    sure = (
+        route.fidelity - (2 * route.fidelity_error if on_demand else 0) for route in plan.routes
+    )
+    request = dataclasses.replace(
+        given.request, min_fidelity=max(min(sure, default=0), given.request.min_fidelity)
+    )
+    changes = {"bottlenecks": ()} | ({} if on_demand else {"bound": None})
+    raised: Planned = dataclasses.replace(
+        plan, requests=(dataclasses.replace(given, request=request),), **changes
+    )
+    return raised
 
 
-def _reached(plan: Plan) -> float:
+def _reached(plan: Planned) -> float:
     return plan.requests[0].request.min_fidelity
 
 
-def _next_threshold(tried: dict[float, Plan]) -> float | None:
+def _next_threshold(tried: dict[float, Planned], least: float) -> float | None:
     """Return the middle of the stretch with the most at stake, or None if nothing is open.
 
     Stretches are measured by the square root of the error, which gives high fidelities more room.
     """
-    if not tried:
-        return 0.5
     most, stretches = max(plan.delivered for plan in tried.values()), []
     for low, high in itertools.pairwise([*sorted(tried), 1.0]):
         start, end = math.sqrt(1 - _reached(tried[low])), math.sqrt(1 - high)
         above, below = tried[low].delivered, tried[high].delivered if high in tried else 0.0
-        if above >= RARE and start > end + 1e-6:
+        if above >= least and start > end + 1e-6:
             stake = max(above - below, 0) / most + LEAST_STAKE
             stretches.append(((start - end) * stake, 1 - ((start + end) / 2) ** 2))
     return max(stretches)[1] if stretches else None
 
 
-def _unbeaten(plans: list[Plan]) -> list[Plan]:
-    kept: list[Plan] = []
+def _unbeaten(plans: list[Planned], least: float) -> list[Planned]:
+    kept: list[Planned] = []
     for plan in sorted(plans, key=lambda plan: (-round(_reached(plan), 12), -plan.delivered)):
-        if plan.delivered > (kept[-1].delivered * (1 + 1e-9) if kept else RARE):
+        if plan.delivered > (kept[-1].delivered * (1 + 1e-9) if kept else least):
             kept.append(plan)
     return kept[::-1]

@@ -30,6 +30,11 @@ class AllPairs(Tabular):
     frontiers: tuple[Frontier, ...]
 
     @property
+    def on_demand(self) -> bool:
+        """Whether the points are schedules."""
+        return any(each.on_demand for each in self.frontiers)
+
+    @property
     def ok(self) -> bool:
         """Whether no point has failed on Aer."""
         return all(each.ok for each in self.frontiers)
@@ -41,7 +46,11 @@ class AllPairs(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute frontier --json` prints without a request."""
         rows = [_record(each) | {"points": each.to_dict()["points"]} for each in self.frontiers]
-        return {"format": "bellroute-all-pairs", "version": 1, "pairs": rows}
+        return {
+            "format": "bellroute-all-pairs",
+            "version": 2 if self.on_demand else 1,
+            "pairs": rows,
+        }
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw it, and save the picture if `path` is given."""
@@ -62,6 +71,7 @@ def all_pairs(
     seed: int = 0,
     verify: bool = False,
     progress: Progress | None = None,
+    on_demand: bool = False,
 ) -> AllPairs:
     """Find a rough `frontier` for every two nodes.
 
@@ -73,6 +83,7 @@ def all_pairs(
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.
         progress: Called with the frontiers found and the frontiers in all.
+        on_demand: Find schedules instead. Their pairs are pairs a second.
 
     Returns:
         The frontiers, with a table of their ends.
@@ -90,19 +101,23 @@ def all_pairs(
     for done, (source, destination) in enumerate(ends):
         if progress:
             progress(done, len(ends))
-        found.append(frontier(graph, source, destination, model, verify=verify, **options))
+        found.append(
+            frontier(
+                graph, source, destination, model, verify=verify, on_demand=on_demand, **options
+            )
+        )
     return AllPairs(tuple(found))
 
 
 def _record(found: Frontier) -> Record:
-    trees = [point for point in found.points if point.family == "trees"]
+    trees = [point for point in found.points if point.family != "pumping"]
     pumping = [point.fidelity for point in found.points if point.family == "pumping"]
     most, best = (trees[0], trees[-1]) if trees else (None, None)
     return {
         "source": plain(found.source),
         "destination": plain(found.destination),
         "most_pairs": most.delivered if most else 0.0,
-        "most_per_second": most and most.plan.delivered_per_second,
+        "most_per_second": most and most.per_second,
         "at_fidelity": most and most.fidelity,
         "best_fidelity": best and best.fidelity,
         "with_pairs": best and best.delivered,

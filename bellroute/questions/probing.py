@@ -3,29 +3,41 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import router
 
 if TYPE_CHECKING:
-    from physics import Verification
+    from physics import ScheduleVerification, Verification
+
+    Verified = Verification | ScheduleVerification
 
 Progress = Callable[[int, int], None]
+Planned = router.Plan | router.Schedule
 
 
 @contextlib.contextmanager
 def probing() -> Iterator[None]:
     """Keep quiet about the plans on the way to an answer, many of which are poor on purpose."""
     with warnings.catch_warnings():
-        for message in (".* will hardly ever deliver", ".* too short for Algorithm 3"):
+        for message in (
+            ".* will hardly ever deliver",
+            ".* too short for Algorithm 3",
+            ".* gives only one pair in",
+        ):
             warnings.filterwarnings("ignore", message, router.BellrouteWarning)
         yield
 
 
-def verified(plan: router.Plan | None, is_wanted: bool) -> "Verification | None":
-    """Return a plan's verification if that is wanted. Only then is Qiskit loaded."""
+def verified(plan: Planned | None, is_wanted: bool) -> "Verified | None":
+    """Return the verification of a plan or a schedule if wanted. Only then is Qiskit loaded."""
     if not (plan and is_wanted):
         return None
     import physics
 
     return physics.verify(plan)
+
+
+def stored(plan: Planned | None, on_demand: bool) -> dict[str, Any]:
+    """Return a plan or a schedule under the key that it has in an answer's file."""
+    return {"schedule" if on_demand else "plan": plan and plan.to_dict()}

@@ -1,30 +1,31 @@
 """What must be built: the worst hardware on which the requests are still met."""
 
-import contextlib
-import dataclasses
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import router
-from bellroute.questions.dials import DIALS, turned
-from bellroute.questions.probing import Progress, probing, verified
+from bellroute.questions.dials import DIALS, IN_A_SLOT, ON_DEMAND, turned
+from bellroute.questions.probing import Planned, Progress, probing, stored, verified
+from bellroute.questions.replays import replayed
 from router import Plan, checks
 from router.errors import listed
 from router.hardware.loading import ModelLike
 from router.io.files import FilePath
 from router.io.records import Record, Tabular
 from router.routing import SOLVER_MODULES
+from router.scheduling import SCHEDULE_OPTIONS
 from router.topology.graphs import Graph, Node, check_graph
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from physics import Verification
+    from bellroute.questions.probing import Verified
 
 # The limit is found to this share of itself. The timed planners are asked only until the second;
-# from there on, their best plan is tried as it stands.
+# from there on, their best plan is tried as it stands. A schedule has no fidelity to spare, so its
+# search ends at the second.
 CLOSE, CLOSE_FOR_PLANNERS = 1e-6, 0.02
 
 
@@ -35,7 +36,8 @@ class Trial:
     Attributes:
         value: The value.
         met: Whether a plan was found in which every request's throughput meets its demand.
-        throughput: That of the plan, each request capped at its demand.
+        throughput: That of the plan, each request capped at its demand. On demand it is
+            `delivered`, and both are pairs a second.
         delivered: Its delivered pairs, likewise.
     """
 
@@ -54,18 +56,20 @@ class Tolerance(Tabular):
         node: Where, or None for everywhere.
         limit: The worst value at which the requests were met, or None if they never were.
         trials: Every value tried, best first.
-        plan: The plan that meets them at the limit.
+        plan: The plan, or the schedule, that meets them at the limit.
         verification: That plan on Aer, if that was asked for.
         shortfall: If they were never met, why not at the best value.
+        on_demand: Whether the requests were demands for a rate.
     """
 
     key: str
     node: Node | None
     limit: float | None
     trials: tuple[Trial, ...]
-    plan: Plan | None
-    verification: "Verification | None" = None
+    plan: Planned | None
+    verification: "Verified | None" = None
     shortfall: str | None = None
+    on_demand: bool = False
 
     @property
     def outcome(self) -> str:
@@ -104,9 +108,10 @@ class Tolerance(Tabular):
         """Return what `bellroute tolerance --json` prints."""
         keys = "key", "node", "limit", "outcome", "exceptions", "shortfall"
         return (
-            {"format": "bellroute-tolerance", "version": 1}
+            {"format": "bellroute-tolerance", "version": 2 if self.on_demand else 1}
             | {key: getattr(self, key) for key in keys}
-            | {"trials": self.to_records(), "plan": self.plan and self.plan.to_dict()}
+            | {"trials": self.to_records()}
+            | stored(self.plan, self.on_demand)
             | {"verification": self.verification and self.verification.to_dict()}
         )
 
@@ -122,7 +127,7 @@ class Tolerance(Tabular):
 
 def tolerance(
     graph: Graph,
-    requests: Iterable[router.Request],
+    requests: Iterable[router.Request] | Iterable[router.Demand],
     vary: str,
     model: ModelLike = "paper",
     *,
@@ -141,15 +146,17 @@ def tolerance(
 
     Args:
         graph: The network, as for `router.route`.
-        requests: What is wanted.
-        vary: "gate_error", "readout_error", "t1", "t2", "link_fidelity", "capacity" or "memory".
-            A node's `t2` is lowered where it would be more than twice its `t1`.
+        requests: What is wanted: `Request`s for plans, or `Demand`s for schedules.
+        vary: "gate_error", "readout_error", "t1", "t2", "memory", "swap_success", "round_time",
+            "swap_time", "hold_time" or "link_fidelity"; in a slot "capacity"; on demand "link_rate"
+            or "interfaces". A node's `t2` is lowered where it would be more than twice its `t1`.
         model: All the other hardware.
         node: Vary it only at this node, or on its links. By default it is set everywhere.
         algorithm: As for `router.route`. By default "q-path", or on the clock "q-tree".
         verify: Run the plan at the limit on Aer.
         progress: Called with the values tried, and about how many there will be.
-        **options: The algorithm's. A planner's `time_limit` is 0.5 s by default.
+        **options: The algorithm's, or those of `router.schedule`. A `time_limit` is
+            0.5 s by default.
 
     Returns:
         The limit, its plan, and every trial.
@@ -167,20 +174,22 @@ def tolerance(
     node = None if node is None else router.find_node(graph, node)
     if not (wanted := checks.sequence(requests, "requests", router.RequestError)):
         raise router.RequestError("a tolerance needs at least one request")
+    on_demand = isinstance(wanted[0], router.Demand)
+    if vary in (IN_A_SLOT if on_demand else ON_DEMAND):
+        where = "in a time slot" if on_demand else "on demand; give --rate HZ"
+        raise router.OptionError(f"{vary} only has an effect {where}")
     _, best_model = turned(graph, model, vary, dial.values[0], node)
-    algorithm = algorithm or ("q-tree" if best_model.needs_q_tree else "q-path")
-    is_timed = isinstance(algorithm, str) and algorithm in SOLVER_MODULES
-    options = {"time_limit": 0.5} | options if is_timed else options
-    plans: dict[float, Plan] = {}
+    planner, is_timed = _planner(algorithm, best_model, on_demand, options)
+    plans: dict[float, Planned] = {}
 
-    def attempt(value: float, known: Plan | None, may_plan: bool = True) -> bool:
+    def attempt(value: float, known: Planned | None, may_plan: bool = True) -> bool:
         if progress:
             progress(len(plans), max(len(dial.values) + 20, len(plans) + 1))
         network, hardware = turned(graph, model, vary, value, node)
         with probing():
-            plan = known and _replayed(known, network, hardware)
+            plan = known and replayed(known, network, hardware)
             if may_plan and (not plan or plan.unmet):
-                plan = router.route(network, wanted, algorithm, hardware, **options)
+                plan = planner(network, wanted, model=hardware)
         if plan:
             plans[value] = plan
         return bool(plan and not plan.unmet)
@@ -191,7 +200,8 @@ def tolerance(
             worst_met = value
     if worst_met is not None and worst_met != dial.values[-1]:
         failed = dial.values[dial.values.index(worst_met) + 1]
-        while (middle := dial.between(worst_met, failed, CLOSE)) is not None:
+        closeness = CLOSE_FOR_PLANNERS if on_demand else CLOSE
+        while (middle := dial.between(worst_met, failed, closeness)) is not None:
             may_plan = not is_timed or bool(dial.between(worst_met, failed, CLOSE_FOR_PLANNERS))
             is_met = attempt(middle, plans[worst_met], may_plan)
             worst_met, failed = (middle, failed) if is_met else (worst_met, middle)
@@ -199,22 +209,32 @@ def tolerance(
     tried = sorted(
         plans.items(), reverse=dial.values[0] > dial.values[-1], key=lambda each: each[0]
     )
-    trials = tuple(Trial(value, not p.unmet, p.throughput, p.delivered) for value, p in tried)
+    trials = tuple(
+        Trial(value, not p.unmet, p.throughput if isinstance(p, Plan) else p.delivered, p.delivered)
+        for value, p in tried
+    )
     if worst_met is None:
         best = tried[0][1]
-        return Tolerance(
-            vary, node, None, trials, None, None, best.requests[best.unmet[0]].shortfall
-        )
+        why = best.requests[best.unmet[0]].shortfall
+        return Tolerance(vary, node, None, trials, None, None, why, on_demand)
     plan = plans[worst_met]
-    return Tolerance(vary, node, worst_met, trials, plan, verified(plan, verify))
+    return Tolerance(vary, node, worst_met, trials, plan, verified(plan, verify), None, on_demand)
 
 
-def _replayed(plan: Plan, graph: Graph, model: router.Model) -> Plan | None:
-    """Return a plan's trees on other hardware, or None if they do not fit or miss a threshold."""
-    trees = [[route.tree for route in given.routes] for given in plan.requests]
-    requests = [given.request for given in plan.requests]
-    model = model if plan.model.product_rule else model.exact()
-    with contextlib.suppress(router.AuditError), warnings.catch_warnings(action="ignore"):
-        replayed = router.route(graph, requests, lambda *_: trees, model)
-        return dataclasses.replace(replayed, algorithm=plan.algorithm)
-    return None
+def _planner(
+    algorithm: str | Callable[..., Any] | None,
+    model: router.Model,
+    on_demand: bool,
+    options: dict[str, Any],
+) -> tuple[Callable[..., Planned], bool]:
+    """Return the function that plans at each value, and whether it takes a time limit."""
+    timed = {"time_limit": 0.5} | options
+    if on_demand:
+        if algorithm:
+            raise router.OptionError("on demand there is one planner, so give no algorithm")
+        for key in options:
+            checks.one_of(key, "option on demand", SCHEDULE_OPTIONS)
+        return partial(router.schedule, **timed), True
+    algorithm = algorithm or ("q-tree" if model.needs_q_tree else "q-path")
+    is_timed = isinstance(algorithm, str) and algorithm in SOLVER_MODULES
+    return partial(router.route, algorithm=algorithm, **(timed if is_timed else options)), is_timed
