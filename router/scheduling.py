@@ -107,7 +107,8 @@ def schedule(
 
     every = list(itertools.chain(*routes))
     used = dict.fromkeys(links[frozenset(hop)] for route in every for hop in route.hops)
-    warn_of_free_waits(used, model)
+    if used:
+        warn_of_free_waits(used, model)
     notes = _slow_routes(every)
     if planner.was_cut_short:
         notes.append(f"the search was cut short by the time limit of {time_limit:g} s")

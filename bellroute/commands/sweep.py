@@ -86,7 +86,7 @@ def command(
 
 
 def _spread(line: dict[str, Any], key: str) -> str:
-    form = ".2f" if key in ("throughput", "delivered") else ".3f"
+    form = ".2f" if key in ("throughput", "delivered", "least", "key_rate") else ".3f"
     if line[f"{key}_high"] is None:
         return console.figure(line[key], form)
     return f"{line[key]:{form}} ± {line[f'{key}_high'] - line[key]:{form}}"

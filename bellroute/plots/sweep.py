@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from bellroute.plots.figures import MARKERS, colour, drawing, save
-from bellroute.sweeps.results import Results
+from bellroute.sweeps.results import Results, is_on_demand
 from router.io.files import FilePath
 from router.io.text import printable
 
@@ -18,6 +18,11 @@ LABELS = {
     "seconds": "routing time (s)",
     "promises_kept": "share of promises kept on Aer",
     "min_fidelity": "threshold",
+}
+ON_DEMAND = {
+    "delivered": "delivered (pairs a second)",
+    "least": "worst served (pairs a second)",
+    "key_rate": "secret bits a second",
 }
 
 
@@ -31,6 +36,10 @@ def plot_sweep(results: Results, path: FilePath) -> Figure:
         )
     values = results.study["vary"].get(across) or list(series)
     is_scale = len(values) > 1 and not any(isinstance(value, str) for value in values)
+    labels = LABELS | ON_DEMAND if is_on_demand(results.study) else LABELS
+
+    def label(key: str) -> str:
+        return labels.get(key, key.replace("_", " "))
 
     with drawing(11, 6.4) as figure:
         panels = figure.subplots(2, 3).flatten()
@@ -62,7 +71,7 @@ def plot_sweep(results: Results, path: FilePath) -> Figure:
                     range(len(values)),
                     [printable(v) for v in values] if results.varied else [""] * len(values),
                 )
-            axes.set(xlabel=_label(across), ylabel=_label(key))
+            axes.set(xlabel=label(across), ylabel=label(key))
             axes.grid()
             if key == "seconds" and any(line[key] for lines in series.values() for line in lines):
                 axes.set_yscale("log")
@@ -84,7 +93,3 @@ def plot_sweep(results: Results, path: FilePath) -> Figure:
             )
         )
     return save(figure, path)
-
-
-def _label(key: str) -> str:
-    return LABELS.get(key, key.replace("_", " "))

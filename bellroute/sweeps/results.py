@@ -7,11 +7,18 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from bellroute.sweeps.study import SCHEDULE
 from bellroute.sweeps.trials import Row
 from router.io.records import Record, Tabular
 
 MEASURES = ("throughput", "delivered", "mean_fidelity", "utilisation", "seconds")
+ON_DEMAND = ("delivered", "least", "key_rate", "mean_fidelity", "seconds")
 Interval = tuple[float | None, float | None, float | None]
+
+
+def is_on_demand(study: dict[str, Any]) -> bool:
+    """Tell whether a study's record is that of schedules."""
+    return any(entry["algorithm"] == SCHEDULE for entry in study["algorithms"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +41,8 @@ class Results(Tabular):
     @property
     def measures(self) -> list[str]:
         """The figures that `summary` gives."""
-        return [*MEASURES, *(["promises_kept"] if self.study["verify"] else [])]
+        measures = ON_DEMAND if is_on_demand(self.study) else MEASURES
+        return [*measures, *(["promises_kept"] if self.study["verify"] else [])]
 
     @property
     def failures(self) -> list[Row]:

@@ -21,6 +21,7 @@ from bellroute.sweeps.trials import Row, Task, run_task
 from router import OptionError, checks
 from router.io.files import FilePath, naming, write_file
 from router.io.tables import write_table
+from router.scheduling import SCHEDULE_OPTIONS
 from router.topology.graphs import Graph
 
 
@@ -64,9 +65,7 @@ def sweep(
         min(entry.trials or study.trials, study.trials) for entry in study.algorithms
     )
 
-    with Store.open(
-        Path(folder), study.model_dump(), _digests(study, topology, templates)
-    ) as store:
+    with Store.open(Path(folder), study.record(), _digests(study, topology, templates)) as store:
         saved = {(row["point"], row["trial"], row["algorithm"]) for row in store.tidy().rows}
         tasks = (
             dataclasses.replace(task, trial=trial, contenders=left)
@@ -118,7 +117,8 @@ def _templates(study: Study, topology: Graph | None) -> list[Task]:
     for index, point in enumerate(study.points()):
         hardware, settings = study.hardware(point), study.at(point)
         graph, _ = draw_case(settings, topology, 0)
-        for key, missing in (("fidelity", "link_fidelity"), ("capacity", "capacity or slot_time")):
+        supply = ("rate", "link_rate") if study.on_demand else ("capacity", "capacity or slot_time")
+        for key, missing in (("fidelity", "link_fidelity"), supply):
             if any(value is None for *_, value in graph.edges(data=key)):
                 raise OptionError(f"some links have no {key}: give the study the key {missing}")
         contenders = tuple(
@@ -129,7 +129,12 @@ def _templates(study: Study, topology: Graph | None) -> list[Task]:
             Task(settings, topology, index, point, hardware, 0, contenders, sources, release)
         )
     for entry in study.algorithms:
-        if isinstance(algorithm := find_algorithm(entry.algorithm, study.folder), str):
+        if study.on_demand:
+            with naming(entry.label):
+                for key in entry.model_extra or ():
+                    checks.one_of(key, "option on demand", SCHEDULE_OPTIONS)
+                router.schedule(graph, [], **entry.model_extra or {})
+        elif isinstance(algorithm := find_algorithm(entry.algorithm, study.folder), str):
             with naming(entry.label):
                 router.route(graph, [], algorithm, **entry.model_extra or {})
     return templates
@@ -145,7 +150,9 @@ def _digests(study: Study, topology: Graph | None, templates: list[Task]) -> dic
         ],
     }
     for entry in study.algorithms:
-        if callable(function := find_algorithm(entry.algorithm, study.folder)):
+        if not study.on_demand and callable(
+            function := find_algorithm(entry.algorithm, study.folder)
+        ):
             with contextlib.suppress(OSError, TypeError):  # it has no source file
                 contents[f"the code of {entry.algorithm}"] = Path(
                     inspect.getfile(function)

@@ -9,7 +9,8 @@ from typing import Any
 
 import filelock
 
-from bellroute.sweeps.results import Results
+from bellroute.sweeps.results import Results, is_on_demand
+from bellroute.sweeps.study import LATER_KEYS
 from bellroute.sweeps.trials import Row
 from router import FileError, OptionError
 from router.io.documents import dump_json, parse_json
@@ -18,7 +19,8 @@ from router.io.files import FilePath, decode, naming, read_bytes, write_file
 from router.io.tables import write_table
 
 FORMAT = "bellroute-sweep"
-VERSION = 1
+# Version 2 is for schedules, and for the keys of a study that version 1 lacks.
+VERSION = 2
 MOST_BYTES = 2**32
 
 # The columns after `point` and those that vary.
@@ -35,6 +37,8 @@ COLUMNS: dict[str, Callable[[str], Any]] = {
     "routes_kept": int,
     "error": str,
 }
+# On demand, these columns stand in the place of those.
+ON_DEMAND = {"throughput": "least", "utilisation": "key_rate", "bound": None}
 
 
 def read_sweep(folder: FilePath) -> Results:
@@ -71,13 +75,11 @@ def read_sweep(folder: FilePath) -> Results:
                 cells = dict(zip(header, next(csv.reader([line])), strict=True))
                 row: Row = {"point": (index := int(cells["point"]))} | points[index]
                 row |= {
-                    key: read(cells[key]) if cells[key] else None for key, read in COLUMNS.items()
+                    key: read(cells[key]) if cells[key] else None
+                    for key, read in _columns(study).items()
                 }
-                if not row["error"] and None in (
-                    row["throughput"],
-                    row["delivered"],
-                    row["routes"],
-                ):
+                needed = "least" if is_on_demand(study) else "throughput", "delivered", "routes"
+                if not row["error"] and any(row[key] is None for key in needed):
                     raise ValueError
                 rows[index, int(cells["trial"]), names.index(row["algorithm"])] = row
             except (ValueError, IndexError, csv.Error):
@@ -99,8 +101,11 @@ class Store:
         cls, folder: Path, study: dict[str, Any], digests: dict[str, str]
     ) -> Iterator["Store"]:
         """Lock a folder, and start it or check that it holds the same study."""
+        is_later = is_on_demand(study) or not {*study, *study["vary"]}.isdisjoint(LATER_KEYS)
         manifest = parse_json(
-            dump_json({"format": FORMAT, "version": VERSION, "study": study, "digests": digests})
+            dump_json(
+                {"format": FORMAT, "version": 1 + is_later, "study": study, "digests": digests}
+            )
         )
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -139,7 +144,12 @@ class Store:
 
 
 def _header(study: dict[str, Any]) -> list[str]:
-    return ["point", *study["vary"], *COLUMNS]
+    return ["point", *study["vary"], *_columns(study)]
+
+
+def _columns(study: dict[str, Any]) -> dict[str, Callable[[str], Any]]:
+    names = ON_DEMAND if is_on_demand(study) else {}
+    return {name: read for key, read in COLUMNS.items() if (name := names.get(key, key))}
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
@@ -164,7 +174,7 @@ def _check_same(folder: Path, manifest: dict[str, Any]) -> None:
     changed = [
         key
         for part in ("study", "digests")
-        for key, value in saved[part].items()
+        for key, value in (dict.fromkeys(LATER_KEYS) | saved[part]).items()
         if dump_json(manifest[part].get(key)) != dump_json(value)
     ]
     if changed:

@@ -18,7 +18,17 @@ from router.io.files import FilePath, naming
 from router.limits import MAX_PAIRS
 from router.topology.link_values import parse_fidelity
 
-SETTINGS = ("min_fidelity", "capacity", "requests", "pairs", "nodes", "link_fidelity", "slot_time")
+SETTINGS = (
+    "min_fidelity",
+    "capacity",
+    "requests",
+    "pairs",
+    "nodes",
+    "link_fidelity",
+    "slot_time",
+    "link_rate",
+    "rate",
+)
 UTILITY = ("alpha", "beta")
 NOISE = (
     "gate_error",
@@ -30,7 +40,12 @@ NOISE = (
     "t1",
     "memory",
     "swap_time",
+    "interfaces",
 )
+# The name under which `router.schedule` is one of a study's algorithms.
+SCHEDULE = "schedule"
+# The keys that version 1 lacks. They are recorded only if they are set.
+LATER_KEYS = ("link_rate", "rate")
 MOST_ROWS = 10**7
 
 Point = dict[str, Any]  # a value for each thing that varies
@@ -40,7 +55,7 @@ class Contender(pydantic.BaseModel):
     """An algorithm in a study. Further keys are its options.
 
     Attributes:
-        algorithm: A built-in name, or module:function.
+        algorithm: A built-in name, "schedule", or module:function.
         name: Its name in the results. By default, `algorithm`.
         model: The model that it plans with, if that is not the study's.
         trials: It runs in only this many of the study's trials.
@@ -75,6 +90,7 @@ class FixedRequest(pydantic.BaseModel):
     min_fidelity: float | None = Field(None, ge=0.5, le=1)
     pairs: int | None = Field(None, ge=1, le=MAX_PAIRS)
     weight: float = Field(1, gt=0)
+    rate: float | None = Field(None, gt=0)
 
 
 def _as_request(entry: Any) -> Any:
@@ -101,7 +117,7 @@ class Study(pydantic.BaseModel):
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False
     )
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     title: str = ""
     network: str
     nodes: int = Field(100, ge=2, le=5000)
@@ -120,7 +136,22 @@ class Study(pydantic.BaseModel):
     seed: int = Field(0, ge=0)
     verify: float = Field(0, ge=0, le=1)
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    link_rate: float | None = Field(None, gt=0)
+    rate: float | None = Field(None, gt=0)
     folder: Path = Field(Path(), exclude=True)
+
+    @property
+    def on_demand(self) -> bool:
+        """Whether it makes schedules rather than plans."""
+        return self.algorithms[0].algorithm == SCHEDULE
+
+    def record(self) -> dict[str, Any]:
+        """Return its settings as a sweep's folder keeps them."""
+        found = self.model_dump()
+        for table in [found, *(found["requests"] if isinstance(self.requests, list) else ())]:
+            for key in (key for key in LATER_KEYS if table.get(key, 0) is None):
+                del table[key]
+        return found
 
     def points(self) -> list[Point]:
         """Return every combination of the values that vary."""
@@ -185,6 +216,7 @@ def _checked(settings: dict[str, Any]) -> Study:
         raise OptionError('nodes goes with network = "waxman"')
     if isinstance(study.requests, list) and "requests" in study.vary:
         raise OptionError("vary.requests counts random requests, so it cannot go with fixed ones")
+    _check_regime(study, settings.keys() | study.vary.keys())
     if len({entry.label for entry in study.algorithms}) < len(study.algorithms):
         raise OptionError("two algorithms have the same name; give each its own `name`")
     if (
@@ -192,6 +224,17 @@ def _checked(settings: dict[str, Any]) -> Study:
     ) > MOST_ROWS:
         raise router.LimitError(f"the study has {rows:,} rows, past the limit of {MOST_ROWS:,}")
     return study
+
+
+def _check_regime(study: Study, given: set[str]) -> None:
+    if len({entry.algorithm == SCHEDULE for entry in study.algorithms}) > 1:
+        raise OptionError("schedules count pairs a second, so they need a study of their own")
+    for request in study.requests if isinstance(study.requests, list) else ():
+        given |= request.model_fields_set
+    idle = ("capacity", "slot_time", "pairs", *UTILITY) if study.on_demand else ("rate",)
+    for key in (key for key in idle if key in given):
+        regime = "in a time slot" if study.on_demand else f'with the algorithm "{SCHEDULE}"'
+        raise OptionError(f"{key} only has an effect {regime}")
 
 
 def _validate(settings: dict[str, Any]) -> Study:

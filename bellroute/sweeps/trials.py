@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -81,20 +82,25 @@ def run_task(task: Task) -> list[Row]:
 def _measure(
     task: Task,
     graph: Graph,
-    requests: list[router.Request],
+    requests: list[Any],
     contender: Contender,
     model: router.Model,
 ) -> Row:
     study = task.study
-    algorithm = find_algorithm(contender.algorithm, study.folder)
-    seed = stream(study, task.trial, "order").getrandbits(63)
-    options = {"seed": seed} | options_for(algorithm, task.point) | (contender.model_extra or {})
-    plan, seconds = timed_route(graph, requests, algorithm, model, **options)
+    seed, own = stream(study, task.trial, "order").getrandbits(63), contender.model_extra or {}
+    plan: router.Plan | router.Schedule
+    if study.on_demand:
+        started = time.perf_counter()
+        plan = router.schedule(graph, requests, model, **{"seed": seed} | own)
+        seconds = time.perf_counter() - started
+        row = {"key_rate": plan.key_rate, "least": min(each.delivered for each in plan.requests)}
+    else:
+        algorithm = find_algorithm(contender.algorithm, study.folder)
+        options = {"seed": seed} | options_for(algorithm, task.point) | own
+        plan, seconds = timed_route(graph, requests, algorithm, model, **options)
+        row = {key: getattr(plan, key) for key in ("throughput", "utilisation", "bound")}
     router.audit(plan, graph)
-    row = {
-        key: getattr(plan, key)
-        for key in ("throughput", "delivered", "mean_fidelity", "utilisation", "bound")
-    }
+    row |= {key: getattr(plan, key) for key in ("delivered", "mean_fidelity")}
     row |= {"seconds": seconds, "routes": len(plan.routes)}
     # The verified trials are spread evenly, from the first on.
     if math.ceil((task.trial + 1) * study.verify - 1e-9) > math.ceil(
@@ -102,8 +108,8 @@ def _measure(
     ):
         import physics
 
-        checked = physics.verify(plan, task.hardware, diagnose=False)
-        row["routes_kept"] = sum(
-            route.ok and set(route.path).isdisjoint(checked.overbooked) for route in checked.routes
-        )
+        checked: Any = physics.verify(plan, task.hardware, diagnose=False)
+        kept = (r.ok and set(r.path).isdisjoint(checked.overbooked) for r in checked.routes)
+        # A schedule that does not fit the hardware cannot run at all.
+        row["routes_kept"] = 0 if study.on_demand and checked.overbooked else sum(kept)
     return row

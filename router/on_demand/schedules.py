@@ -235,6 +235,12 @@ class Schedule(Tabular):
         return math.fsum(given.key_rate for given in self.requests)
 
     @property
+    def mean_fidelity(self) -> float | None:
+        """The routes' promised fidelity, weighted by the pairs delivered. None without a route."""
+        total = sum(route.delivered for route in self.routes)
+        return sum(r.fidelity * r.delivered for r in self.routes) / total if total else None
+
+    @property
     def unmet(self) -> list[int]:
         """The places, from 0, of the demands that get less than they want."""
         requests = enumerate(self.requests)
