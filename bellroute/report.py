@@ -3,6 +3,7 @@
 import base64
 import itertools
 import warnings
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -10,21 +11,25 @@ from matplotlib.figure import Figure
 from bellroute.plots import calibration as plots
 from bellroute.plots.figures import COLOURS, font_note, render
 from bellroute.plots.network import plot_plan
+from bellroute.plots.schedule import plot_timetable, plot_waiting
 from bellroute.plots.trees import plot_tree
 from bellroute.views import node_table
-from physics import Calibration
-from router import Plan
+from physics import Calibration, ScheduleVerification
+from router import Plan, Schedule
 from router.errors import warn
 from router.hardware.loading import model_text
 from router.io.files import FilePath, write_file
-from router.io.text import path_text, printable, rate_text, seconds_text
+from router.io.text import path_text, printable, rate_text, seconds_text, share_text
 from router.topology.graphs import Graph
 
 TREES_DRAWN = 12
 
 
 def write_report(
-    calibration: Calibration, path: FilePath, graph: Graph | None = None, plan: Plan | None = None
+    calibration: Calibration,
+    path: FilePath,
+    graph: Graph | None = None,
+    plan: Plan | Schedule | None = None,
 ) -> None:
     """Write the page. With the network or the plan that was calibrated, it draws them too.
 
@@ -32,7 +37,7 @@ def write_report(
         calibration: From `physics.calibrate`.
         path: The file.
         graph: The network that was calibrated.
-        plan: The plan that was.
+        plan: The plan or the schedule that was.
 
     Raises:
         FileError: If the file cannot be written.
@@ -47,6 +52,10 @@ def write_report(
         panels["links"] = list(plots.plot_ladders(calibration.links))
     if verification and verification.routes:
         panels["promises"] = list(plots.plot_promises(verification))
+    if isinstance(verification, ScheduleVerification) and verification.routes:
+        panels["waiting"] = list(plot_waiting(verification))
+    if isinstance(plan, Schedule) and plan.routes:
+        panels["timetable"] = [plot_timetable(plan, width) for width in (9, plots.PANEL_WIDTH)]
     if graph or (plan and plan.routes):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the pictures' font")  # said below, of all pictures
@@ -55,7 +64,9 @@ def write_report(
                 for narrow in (False, True)
             ]
     # Those that fail come first.
-    numbered = list(enumerate(verification.routes if verification else (), 1))
+    numbered: list[tuple[int, Any]] = list(
+        enumerate(verification.routes if verification else (), 1)
+    )
     drawn = sorted((each for each in numbered if each[1].parts), key=lambda each: each[1].ok)
     trees = [(number, route, plot_tree(route.parts)) for number, route in drawn[:TREES_DRAWN]]
     if note := font_note(itertools.chain(*panels.values(), (tree for *_, tree in trees))):
@@ -68,10 +79,16 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters["path"] = lambda nodes: printable(path_text(nodes))
-    environment.filters |= {"rate": rate_text, "seconds": seconds_text, "url": _data_url}
+    environment.filters |= {
+        "rate": rate_text,
+        "seconds": seconds_text,
+        "share": share_text,
+        "url": _data_url,
+    }
     page = environment.get_template("report.html").render(
         calibration=calibration,
         trees=trees,
+        on_demand=isinstance(verification, ScheduleVerification),
         node_table=node_table(calibration.model, calibration.nodes),
         model_text=model_text(calibration.model),
         statuses={finding.status for finding in calibration.findings},

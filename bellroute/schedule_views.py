@@ -162,7 +162,7 @@ def show_verification(
         )
         say()
     for (number, check), route in zip(routes, trees_of.routes if trees_of else (), strict=False):
-        show_tree(number, route.tree, check.exact.parts if check.exact else ())
+        show_tree(number, route.tree, check.parts)
     if any(route.sample for _, route in routes):
         _show_samples(verification)
     show_verdict(verification, verdict)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import router
-from bellroute import console, views
+from bellroute import console, schedule_views, views
 from bellroute.commands import inputs, options
 from router import OptionError
 from router.formats.networks import network_suffix
+from router.formats.schedules import read_plan_or_schedule
 from router.io.files import naming, read_bytes
 from router.io.text import path_text
 
@@ -22,8 +23,10 @@ LINKS_SHOWN = 100
 
 
 @click.command("calibrate")
-@click.argument("files", nargs=-1, metavar="[NETWORK] [PLAN]")
-@click.option("--plan", metavar="FILE", help="A plan; the same as naming it among the arguments.")
+@click.argument("files", nargs=-1, metavar="[NETWORK] [PLAN or SCHEDULE]")
+@click.option(
+    "--plan", metavar="FILE", help="A plan or schedule; the same as naming it among the arguments."
+)
 @options.model
 @options.file_hardware
 @click.option(
@@ -66,8 +69,8 @@ def command(
     """Hold formulas, links and plans against Aer and lab data.
 
     Alone, it tests the model's formulas. A network adds each link's ladder and best round, and a
-    plan each route's promise beside its result. A calibration saved from --json is shown again.
-    Exits 1 if anything breaks.
+    plan or a schedule each route's promise beside its result. A calibration saved from --json is
+    shown again. Exits 1 if anything breaks.
 
     \b
     Examples:
@@ -84,13 +87,13 @@ def command(
     if output:
         network_suffix(output)
     graph = inputs.read_network(named["network"], given) if "network" in named else None
-    plan = router.read_plan(named["plan"]) if "plan" in named else None
+    plan = read_plan_or_schedule(named["plan"]) if "plan" in named else None
 
     import physics
 
     if estimates := _estimates(given):
         graph = physics.measured_network(estimates, graph, cautious=given["cautious"])
-    graph = None if graph is None else inputs.fill(graph, given)
+    graph = None if graph is None else inputs.fill(graph, given, isinstance(plan, router.Schedule))
     if "calibration" in named:
         if given["measurements"] or given["model"] or given["settings"] or given["shots"]:
             raise OptionError(
@@ -152,14 +155,17 @@ def _sort_inputs(files: tuple[str, ...], plan: str | None) -> dict[str, str]:
     for name in files:
         with naming(name):
             content = read_bytes(name).replace(b"\0", b"") if os.path.isfile(name) else b""
-        stated = re.search(rb'"bellroute-(plan|calibration)"', content)
-        if (kind := stated[1].decode() if stated else "network") in named:
+        stated = re.search(rb'"bellroute-(plan|schedule|calibration)"', content)
+        kind = stated[1].decode().replace("schedule", "plan") if stated else "network"
+        if kind in named:
             raise OptionError(f"{named[kind]} and {name} are each a {kind}; give one")
         named[kind] = name
     return named
 
 
 def _show(calibration: "Calibration") -> None:
+    from physics import ScheduleVerification
+
     console.print_table(
         ("verdict", f"model {calibration.model.name}"),
         ((finding.status, finding.text) for finding in calibration.findings),
@@ -193,6 +199,9 @@ def _show(calibration: "Calibration") -> None:
         console.say()
         console.print_table(*views.node_table(calibration.model, calibration.nodes), left=("node",))
     console.say()
+    if isinstance(calibration.verification, ScheduleVerification):
+        schedule_views.show_verification(calibration.verification, verdict=False)
+        return
     ladders = calibration.links or calibration.ladders
     rows = []
     for ladder in ladders[:LINKS_SHOWN]:

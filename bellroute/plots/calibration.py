@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from bellroute.plots.figures import COLOURS, GREY, colour, drawing
-from physics import Verification
+from physics import ScheduleVerification, Verification
 from physics.calibration.comparisons import ChainPoint, Ladder, RoundPoint
 from physics.verdicts import TOLERANCE
 from router.io.text import path_text, printable
@@ -31,12 +32,12 @@ def plot_surfaces(points: Sequence[RoundPoint]) -> Iterator[Figure]:
             np.reshape([getattr(point, kind + suffix) for point in ordered], (len(x2), len(x1)))
             for kind in ("simulated", "predicted")
         )
-        with _panel(*labels) as (figure, axes):
+        with panel(*labels) as (figure, axes):
             figure.colorbar(axes.contourf(x1, x2, simulated, 12, cmap="viridis"))
             axes.set_title(f"{title}, from Aer")
         yield figure
         error = np.abs(simulated - predicted)
-        with _panel(*labels) as (figure, axes):
+        with panel(*labels) as (figure, axes):
             shades = axes.pcolormesh(
                 x1, x2, error, cmap="Greys", vmin=0, vmax=max(error.max(), 1e-15)
             )
@@ -52,7 +53,7 @@ def plot_ladders(ladders: Sequence[Ladder]) -> Iterator[Figure]:
         ladder for ladder in ladders[:: -(-len(ladders) // MOST_LINES)] if ladder not in named
     ]
     for suffix, label in (("", "fidelity"), ("_success", "chance that all rounds succeed")):
-        with _panel("rounds", label, height=4.6) as (figure, axes):
+        with panel("rounds", label, height=4.6) as (figure, axes):
             for ladder in others:
                 _draw_ladder(axes, ladder, suffix, "#c4c8ce", None)
             for index, ladder in enumerate(named):
@@ -84,7 +85,7 @@ def _draw_ladder(axes: Axes, ladder: Ladder, suffix: str, shade: str, name: str 
 
 def plot_chains(points: Sequence[ChainPoint]) -> Iterator[Figure]:
     """Draw fidelity against hops: the product rule beside the truth."""
-    with _panel("hops, without purification", "end-to-end fidelity", 4.2) as (figure, axes):
+    with panel("hops, without purification", "end-to-end fidelity", 4.2) as (figure, axes):
         for index, fidelity in enumerate(dict.fromkeys(point.fidelity for point in points)):
             chain = [point for point in points if point.fidelity == fidelity]
             hops, shade = [point.hops for point in chain], colour(index)
@@ -95,10 +96,10 @@ def plot_chains(points: Sequence[ChainPoint]) -> Iterator[Figure]:
     yield figure
 
 
-def plot_promises(verification: Verification) -> Iterator[Figure]:
+def plot_promises(verification: Verification | ScheduleVerification) -> Iterator[Figure]:
     """Draw each route's simulated fidelity against its promise, and its margin."""
-    routes = verification.routes
-    with _panel("promised fidelity", "simulated fidelity") as (figure, axes):
+    routes: Sequence[Any] = verification.routes
+    with panel("promised fidelity", "simulated fidelity") as (figure, axes):
         for verdict, (shade, marker) in _VERDICTS.items():
             if chosen := [(r.promised, r.simulated) for r in routes if r.verdict == verdict]:
                 axes.plot(*np.transpose(chosen), marker, color=shade, ms=5.5, label=verdict)
@@ -110,7 +111,7 @@ def plot_promises(verification: Verification) -> Iterator[Figure]:
         axes.legend()
         axes.grid()
     yield figure
-    with _panel("route", "simulated fidelity less the threshold") as (figure, axes):
+    with panel("route", "simulated fidelity less the threshold") as (figure, axes):
         margins = [route.margin if abs(route.margin) > TOLERANCE else 0 for route in routes]
         axes.bar(
             range(1, len(routes) + 1), margins, color=[_VERDICTS[r.verdict][0] for r in routes]
@@ -122,7 +123,8 @@ def plot_promises(verification: Verification) -> Iterator[Figure]:
 
 
 @contextlib.contextmanager
-def _panel(across: str, up: str, height: float = 3.5) -> Iterator[tuple[Figure, Axes]]:
+def panel(across: str, up: str, height: float = 3.5) -> Iterator[tuple[Figure, Axes]]:
+    """Yield a figure of a report's width, and its axes with these labels."""
     with drawing(PANEL_WIDTH, height) as figure:
         yield figure, figure.subplots(subplot_kw={"xlabel": across, "ylabel": up})
 

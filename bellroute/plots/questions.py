@@ -101,6 +101,7 @@ def plot_tolerance(found: Tolerance, path: FilePath | None) -> Figure:
         if not DIALS[found.key].perfect:
             axes.set_xscale("symlog", linthresh=min(filter(None, values)), linscale=0.8)
             axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
         where = "everywhere" if found.node is None else f"at {printable(found.node)}"
         what = "pairs a second" if found.on_demand else "throughput"
         axes.set(xlim=(values[0], values[-1]), ylabel=f"{what}, up to the demand")

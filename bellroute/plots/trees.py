@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from bellroute.plots.figures import GREY, drawing
-from router import Part
-from router.io.text import printable, rate_text
+from router import Part, PartForecast
+from router.io.text import printable, rate_text, seconds_text
 
 # Past this many parts a drawing is too long to take in, and the rest is counted instead.
 MOST_PARTS = 60
@@ -14,7 +14,7 @@ _FILLS = {"link": "#eef0f2", "purify": "#cfe6f5", "swap": "#fbe3c8"}
 _ROW_INCHES, _COLUMN_INCHES = 0.45, 1.1
 
 
-def plot_tree(parts: Sequence[Part]) -> Figure:
+def plot_tree(parts: Sequence[Part | PartForecast]) -> Figure:
     """Draw a tree with its links at the left, in the path's order, and the route at the right."""
     shown = parts[:MOST_PARTS]
     inner: list[list[int]] = [[] for _ in shown]
@@ -31,17 +31,18 @@ def plot_tree(parts: Sequence[Part]) -> Figure:
             places[index] = max(columns) + 1, (rows[0] + rows[-1]) / 2
 
     width = max(places[0][0] + 1, 3)
-    with drawing(_COLUMN_INCHES * width + 1.7, _ROW_INCHES * len(tips) + 0.2) as figure:
+    scale = 1.35 if isinstance(parts[0], PartForecast) else 1  # its boxes say more
+    size = scale * _COLUMN_INCHES * width + 1.7, scale * _ROW_INCHES * len(tips) + 0.2
+    with drawing(*size) as figure:
         axes = figure.subplots()
         for index, part in enumerate(shown):
             x, y = places[index]
             for column, row in (places[each] for each in inner[index]):
                 axes.plot([column, x - 0.5, x - 0.5, x], [row, row, y, y], color=GREY, linewidth=1)
-            pairs = f"{part.pairs:.0f}" if part.operation == "link" else rate_text(part.pairs)
             axes.text(
                 x,
                 y,
-                f"{part.operation}\n{pairs} at {part.fidelity:.3f}",
+                _label(part),
                 ha="center",
                 va="center",
                 fontsize=8.5,
@@ -57,3 +58,15 @@ def plot_tree(parts: Sequence[Part]) -> Figure:
         if len(parts) > len(shown):
             axes.set_xlabel(f"and {len(parts) - len(shown):,} more parts, which --trees lists")
     return figure
+
+
+def _label(part: Part | PartForecast) -> str:
+    if isinstance(part, Part):
+        pairs = f"{part.pairs:.0f}" if part.operation == "link" else rate_text(part.pairs)
+        return f"{part.operation}\n{pairs} at {part.fidelity:.3f}"
+    lines = [part.operation, f"{part.fidelity:.3f} in {seconds_text(part.seconds, 3)}"]
+    if part.operation == "swap" and part.first is not None:
+        lines[0] += f", {('upper', 'lower')[part.first]} first"
+    if part.operation != "link":
+        lines.insert(1, f"cut-off {seconds_text(part.cutoff)}" if part.cutoff else "no cut-off")
+    return "\n".join(lines)

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
@@ -23,9 +23,11 @@ from physics.calibration.findings import (
 )
 from physics.lab.estimation import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
+from physics.on_demand.verdicts import ScheduleVerification
+from physics.on_demand.verification import with_losses
 from physics.verdicts import Verification
 from physics.verification import verify
-from router import FileError, Model, Plan, checks, load_model
+from router import FileError, Model, Plan, Schedule, checks, load_model
 from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.io.documents import parse_json
 from router.io.fields import check_version
@@ -38,7 +40,7 @@ from router.topology.hardware import check_names
 from router.version import __version__
 
 FORMAT = "bellroute-calibration"
-# A calibration has the version of its model.
+# A calibration has the version of its model, and that of a schedule is version 3.
 VERSION = 3
 
 
@@ -54,7 +56,7 @@ class Calibration(Tabular):
         chains: Swap chains of growing length.
         links: The ladder of each link of the network.
         measurements: What lab data says of each measured link.
-        verification: The plan's routes on this hardware, if there was a plan.
+        verification: The routes on this hardware, if there was a plan or a schedule.
         seed: The seed of whatever was random.
         versions: The software that it ran on.
         nodes: Each node that has hardware of its own.
@@ -67,7 +69,7 @@ class Calibration(Tabular):
     chains: tuple[ChainPoint, ...]
     links: tuple[Ladder, ...]
     measurements: tuple[LinkEstimate, ...]
-    verification: Verification | None
+    verification: Verification | ScheduleVerification | None
     seed: int
     versions: dict[str, str]
     nodes: tuple[NodeCheck, ...] = ()
@@ -91,12 +93,13 @@ class Calibration(Tabular):
         fields = dataclasses.asdict(dataclasses.replace(self, verification=None))
         fields["model"] = self.model.to_dict()
         fields["verification"] = self.verification and self.verification.to_dict()
-        return {"format": FORMAT, "version": self.model.version, "ok": self.ok} | fields
+        version = 3 if isinstance(self.verification, ScheduleVerification) else self.model.version
+        return {"format": FORMAT, "version": version, "ok": self.ok} | fields
 
 
 def calibrate(
     network: Graph | None = None,
-    plan: Plan | None = None,
+    plan: Plan | Schedule | None = None,
     model: ModelLike | None = None,
     *,
     measurements: FilePath | Iterable[LinkEstimate] = (),
@@ -111,7 +114,8 @@ def calibrate(
 
     Args:
         network: Adds each link's ladder. Links need a fidelity; a capacity limits the rounds.
-        plan: Adds each route's promise beside its result.
+        plan: A plan or a schedule. Adds each route's promise beside its result. With a schedule,
+            links get no ladders, since those are for a time slot.
         model: The hardware. By default the plan's, or else "paper".
         measurements: A file of lab data, or estimates from `estimate_link`. Their states replace
             those of the network's links, and of the plan's.
@@ -131,7 +135,7 @@ def calibrate(
     >>> calibrate(model="werner").ok
     True
     """
-    plan = None if plan is None else check_plan(plan)
+    plan = plan if plan is None or isinstance(plan, Schedule) else check_plan(plan)
     hardware = load_model(model or (plan.model if plan else "paper"))
     if isinstance(measurements, str | os.PathLike):
         measurements = read_measurements(measurements, confidence=confidence, joint=joint)
@@ -141,7 +145,11 @@ def calibrate(
     if network is not None and not estimates:
         check_names(hardware, network)
     links = []
-    for node, other, given in () if network is None else check_graph(network).edges(data=True):
+    for node, other, given in (
+        ()
+        if network is None or isinstance(plan, Schedule)
+        else check_graph(network).edges(data=True)
+    ):
         capacity = MAX_PAIRS if given.get("capacity") is None else given["capacity"]
         values = check_link(node, other, given | {"capacity": capacity}, complete=True)
         links.append(
@@ -164,19 +172,8 @@ def calibrate(
     chains = comparisons.compare_chains(stages, hardware)
     link_ladders = comparisons.compare_ladders(stages, hardware, links, progress)
     nodes = comparisons.compare_nodes(stages, hardware)
-    verification = None
-    if plan:
-        verification = verify(
-            plan, hardware, shots=shots, seed=seed, confidence=confidence, progress=progress
-        )
-        # Measured links are other hardware than the plan's, so only thresholds bind there.
-        routes = (
-            dataclasses.replace(route, on_own_model=False)
-            if links_under(route, estimates)
-            else route
-            for route in verification.routes
-        )
-        verification = dataclasses.replace(verification, routes=tuple(routes))
+    options = {"shots": shots, "seed": seed, "confidence": confidence, "progress": progress}
+    verification = _verified(plan, hardware, estimates, options) if plan else None
     findings = [
         *(judge_plan(verification) if verification else []),
         *(judge_evidence(verification, estimates) if verification and cautious else []),
@@ -200,6 +197,27 @@ def calibrate(
         versions,
         nodes,
     )
+
+
+def _verified(
+    plan: Plan | Schedule,
+    hardware: Model,
+    estimates: Sequence[LinkEstimate],
+    options: dict[str, Any],
+) -> Verification | ScheduleVerification:
+    """Measured links are other hardware than was planned for, so only thresholds bind there."""
+    found: Any = verify(plan, hardware, **options)
+    unbound: dict[str, Any] = {"on_own_model": False}
+    if isinstance(plan, Schedule):
+        found, unbound = with_losses(plan, found), {"overstated": None}
+    routes = (
+        dataclasses.replace(route, **unbound) if links_under(route.path, estimates) else route
+        for route in found.routes
+    )
+    verification: Verification | ScheduleVerification = dataclasses.replace(
+        found, routes=tuple(routes)
+    )
+    return verification
 
 
 def read_calibration(path: FilePath) -> Calibration:
@@ -226,14 +244,14 @@ def read_calibration(path: FilePath) -> Calibration:
             raise FileError(
                 f"damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}"
             ) from None
-        routes = found.verification.routes if found.verification else ()
+        routes: Sequence[Any] = found.verification.routes if found.verification else ()
         if (
             len(found.rounds)
             != len({p.x1 for p in found.rounds}) * len({p.x2 for p in found.rounds})
             or not (
                 found.rounds
                 and found.chains
-                and all(route.links and route.path for route in routes)
+                and all(getattr(route, "links", True) and route.path for route in routes)
             )
             or not all(
                 0 <= each.best_round < len(each.rungs) for each in found.ladders + found.links
@@ -243,7 +261,7 @@ def read_calibration(path: FilePath) -> Calibration:
         return found
 
 
-def _on_measured_links(plan: Plan, measured: Graph) -> Plan:
+def _on_measured_links(plan: Plan | Schedule, measured: Graph) -> Plan | Schedule:
     """Return the plan with the measured states on its links. Its promises stay as they were."""
     states = {frozenset((str(u), str(v))): state for u, v, state in measured.edges(data="state")}
     links = []

@@ -10,7 +10,7 @@ from physics.aer.sampling import FEWEST_ACCEPTED
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, Outcome, RoundPoint
 from physics.lab.estimation import LinkEstimate
 from physics.on_demand.verdicts import ScheduleVerification
-from physics.verdicts import TOLERANCE, BaseVerification, RouteCheck, Verification
+from physics.verdicts import TOLERANCE, BaseVerification, Verification
 from router.errors import counted, listed
 from router.plans.plan import unmet_text
 
@@ -116,17 +116,19 @@ def _judge_thresholds(verification: BaseVerification, verdicts: list[str], doubt
     )
 
 
-def links_under(route: RouteCheck, estimates: Sequence[LinkEstimate]) -> list[LinkEstimate]:
-    """Return the measured links that a route runs over."""
-    hops = {frozenset(map(str, hop)) for hop in itertools.pairwise(route.path)}
+def links_under(path: Sequence[object], estimates: Sequence[LinkEstimate]) -> list[LinkEstimate]:
+    """Return the measured links that a path runs over."""
+    hops = {frozenset(map(str, hop)) for hop in itertools.pairwise(path)}
     return [e for e in estimates if frozenset((str(e.source), str(e.destination))) in hops]
 
 
-def judge_evidence(verification: Verification, estimates: Sequence[LinkEstimate]) -> list[Finding]:
+def judge_evidence(
+    verification: BaseVerification, estimates: Sequence[LinkEstimate]
+) -> list[Finding]:
     """Say if a route's pass rests on a cautious state that cannot be trusted."""
     doubtful = [link for link in estimates if link.caveats]
     passing = (route for route in verification.routes if route.ok)
-    if not (count := sum(bool(links_under(route, doubtful)) for route in passing)):
+    if not (count := sum(bool(links_under(route.path, doubtful)) for route in passing)):
         return []
     text = f"The pass of {counted(count, 'route')} rests on intervals that cannot be trusted."
     return [Finding("inconclusive", text)]

@@ -8,7 +8,7 @@ from physics.aer.sampling import FEWEST_ACCEPTED
 from physics.culprits import Culprit
 from physics.on_demand.sampling import EventSample
 from physics.verdicts import TOLERANCE, BaseVerification
-from router import Forecast, Model
+from router import Forecast, Model, PartForecast
 from router.io.records import Record
 from router.io.text import path_text
 
@@ -77,6 +77,11 @@ class ScheduledRouteCheck:
     def simulated_delivered(self) -> float:
         """The same over the whole schedule."""
         return self.simulated_rate * self.share
+
+    @property
+    def parts(self) -> tuple[PartForecast, ...]:
+        """The parts of its tree with their figures from Aer, each before those within it."""
+        return self.exact.parts if self.exact else ()
 
     @property
     def margin(self) -> float:
