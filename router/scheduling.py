@@ -1,7 +1,7 @@
 """`schedule`: from a graph and demands to a schedule."""
 
+import dataclasses
 import itertools
-import math
 import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -100,9 +100,11 @@ def schedule(
     routes, phases = _written_out(timetable, demands)
     given = []
     for search, own in zip(planner.searches, routes, strict=True):
-        delivered = math.fsum(route.delivered for route in own)
-        why = explain(search, delivered, objective, started + time_limit + GRACE / 3)
-        given.append(ScheduledDemand(search.aim.demand, tuple(own), why))
+        found = ScheduledDemand(search.aim.demand, tuple(own), None)
+        if not found.is_met:
+            why = explain(search, found.delivered, objective, started + time_limit + GRACE / 3)
+            found = dataclasses.replace(found, shortfall=why)
+        given.append(found)
     priced, is_whole = bottlenecks(planner, timetable, started + LAST * time_limit)
 
     every = list(itertools.chain(*routes))

@@ -6,6 +6,7 @@ import random
 import networkx as nx
 
 import router
+from router.on_demand.trees import TimedTree, check_timed_tree
 
 GATES = {"gate_error": 0.004, "readout_error": 0.002}
 # Planning ends by itself long before this, so no result depends on the machine's speed.
@@ -74,7 +75,7 @@ def random_case(seed):
 
 def schedule_of(graph, tree, model, threshold=0.5):
     """Return the schedule whose one route is this tree, and promises its forecast."""
-    found, tree = router.forecast(graph, tree, model), router.on_demand.trees.check_timed_tree(tree)
+    found, tree = router.forecast(graph, tree, model), check_timed_tree(tree)
     links = tuple(
         router.Link(*hop, capacity=0, **graph.edges[hop]) for hop in itertools.pairwise(tree.path)
     )
@@ -87,3 +88,18 @@ def best_route(graph, threshold, model, **options):
     """Return the schedule of one route between the ends of a chain."""
     demand = router.Demand(0, len(graph) - 1, threshold)
     return router.schedule(graph, [demand], model, time_limit=AMPLE, max_routes=1, **options)
+
+
+def every_shape(path, rounds):
+    """Yield every tree along a path that has just so many rounds."""
+    if len(path) == 2 and not rounds:
+        yield TimedTree("link", path)
+    for share in range(rounds):
+        for parts in itertools.product(
+            every_shape(path, share), every_shape(path, rounds - 1 - share)
+        ):
+            yield TimedTree("purify", path, parts, None, 0)
+    for place, share in itertools.product(range(1, len(path) - 1), range(rounds + 1)):
+        sides = every_shape(path[: place + 1], share), every_shape(path[place:], rounds - share)
+        for parts, first in itertools.product(itertools.product(*sides), (None, 0, 1)):
+            yield TimedTree("swap", path, parts, None, first)

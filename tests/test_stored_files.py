@@ -131,3 +131,42 @@ def test_the_files_of_a_model_with_interfaces():
     assert model == plan.model and model.node("Tower").interfaces == 2
     assert_holds(plan.to_dict(), stored("plan-v3.json"))
     assert_holds(physics.verify(plan).to_dict(), stored("verification-v3.json"))
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("schedule-routes-v1", "csv"), ("schedule-tasks-v1", "nodes")]
+)
+def test_a_schedules_exports(cli, name, form):
+    out = cli("export", FIXTURES / "schedule-v1.json", "--to", form)[1]
+    assert out.splitlines() == (FIXTURES / f"{name}.csv").read_text().splitlines()
+
+
+def test_a_calibration_of_a_schedule(cli):
+    found = physics.read_calibration(FIXTURES / "calibration-v3.json")
+    assert_holds(found.to_dict(), stored("calibration-v3.json"))
+    assert "on Aer" in cli("calibrate", FIXTURES / "calibration-v3.json")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("frontier", "frontier --request A B --points 1"),
+        ("all-pairs", "frontier --points 1"),
+        ("tolerance", "tolerance --request A B --min-fidelity 0.9 --rate 1 --vary memory"),
+    ],
+)
+def test_answers_on_demand_keep_their_form(cli, write, name, words):
+    command, *flags = words.split()
+    links = write("links.csv", "source,destination,fidelity,rate\nA,B,1,2\n")
+    out = cli(command, links, *flags, "--on-demand", "--time-limit", 60, "--json")[1]
+    assert_holds(json.loads(out), stored(f"{name}-v2.json"))
+
+
+def test_a_sweep_of_schedules_opens_and_resumes(tmp_path):
+    shutil.copytree(FIXTURES / "sweep-v2", tmp_path, dirs_exist_ok=True)
+    *kept, last = bellroute.read_sweep(tmp_path).rows
+    rows = (tmp_path / "rows.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "rows.csv").write_text("".join(rows[:-1]))
+    resumed = bellroute.sweep(tmp_path / "study.toml", tmp_path, workers=1).rows
+    assert list(resumed[:-1]) == kept
+    assert resumed[-1]["least"] == last["least"] == pytest.approx(20)

@@ -131,6 +131,12 @@ class ScheduledDemand(Tabular):
         """Its secret bits a second, likewise."""
         return math.fsum(route.key_rate * route.share for route in self.routes)
 
+    @property
+    def is_met(self) -> bool:
+        """Whether it gets what it wants, even if each rate is too high by its whole error."""
+        sure = math.fsum(route.delivered * (1 - route.rate_error) for route in self.routes)
+        return self.request.is_served_by(sure)
+
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route."""
         keys = "fidelity", "rate", "time_95", "key_rate", "share", "delivered"
@@ -243,8 +249,7 @@ class Schedule(Tabular):
     @property
     def unmet(self) -> list[int]:
         """The places, from 0, of the demands that get less than they want."""
-        requests = enumerate(self.requests)
-        return [place for place, each in requests if not each.request.is_served_by(each.delivered)]
+        return [place for place, given in enumerate(self.requests) if not given.is_met]
 
     @cached_property
     def links_by_ends(self) -> Links:

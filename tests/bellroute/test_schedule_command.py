@@ -1,8 +1,10 @@
+import csv
+import io
 import json
 
 import pytest
 
-from tests.support import FIXTURES
+from tests.support import FIXTURES, ROOT
 
 LINKS = "source,destination,fidelity,rate,length\nA,B,0.95,20,0\nB,C,0.95,15,0\n"
 ASK = [
@@ -75,3 +77,116 @@ def test_each_regime_names_what_it_leaves_unused(cli, write):
     ]
     assert all(f"{key} is unused" in cli("route", *ask)[2] for key in ("interfaces", "swap_time"))
     assert cli("verify", FIXTURES / "schedule-v1.json", "--links")[0] == 2
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_a_table_of_demands(cli, write):
+    demands = write("d.csv", "from;to;min fidelity;rate (per min)\nA;B;0,9;120\nB;C;0,9;\n")
+    made = json.loads(
+        cli("schedule", write("links.csv", LINKS), *ASK[:6], "--requests", demands, "--json")[1]
+    )
+    assert [(each["rate"], round(each["delivered"], 1)) for each in made["requests"]] == [
+        (2, 20),
+        (None, 15),
+    ]
+    code, _, err = cli("route", "links.csv", "--slot-time", 1, "--requests", demands, "--pairs", 1)
+    assert code == 0 and "ignored the column 'rate (per min)'" in err
+
+
+def test_rates_from_length(cli, write):
+    links = write("links.csv", "source,destination,length\nA,B,0.5\nB,C,50\n")
+    words = "--fibre", "fidelity=1,efficiency=0.1", "--json"
+    near, far = json.loads(cli("schedule", links, *ASK, 0.6, *words)[1])["links"]
+    assert near["rate"] == pytest.approx(100_000 * 0.1 * 10**-0.01)  # the source is the limit
+    assert far["rate"] == pytest.approx(200_000 / 100 * 0.1 * 0.1)  # the round trip is
+
+
+def test_the_frontier_on_demand(cli, write, tmp_path):
+    links = write("links.csv", LINKS)
+    words = (
+        "--on-demand",
+        "--points",
+        4,
+        "--time-limit",
+        60,
+        "--verify",
+        "--plot",
+        "f.png",
+        "--plans",
+        "p",
+    )
+    code, out, _ = cli("frontier", links, *ASK[:-1], *words, "--json")
+    points = json.loads(out)["points"]
+    assert code == 0 and (tmp_path / "f.png").exists() and cli("verify", "p/2.json")[0] == 0
+    assert points[0]["pairs_per_second"] == pytest.approx(1 / (1 / 20 + 1 / 15 - 1 / 35), rel=2e-3)
+    assert [each["best_key"] for each in points] == [
+        each["key_rate"] == max(point["key_rate"] for point in points) > 0 for each in points
+    ]
+    assert cli("frontier", links, *ASK[:-1], "--on-demand", "--capacity", 3)[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("key", "right"),
+    [("link_rate", 15), ("swap_success", 10 / 11.35), ("memory", 2), ("interfaces", 2)],
+)
+def test_a_tolerance_on_demand(cli, write, key, right):
+    """Two links give 11.35 pairs a second at once, and two like ones two thirds of their rate."""
+    ask = write("links.csv", LINKS), "--model", "dejmps", "--set", "t2=1000", *ASK[4:], 0.8
+    code, out, _ = cli(
+        "tolerance", *ask, "--rate", 10, "--vary", key, "--time-limit", 60, "--verify", "--json"
+    )
+    assert code == 0 and right <= json.loads(out)["limit"] <= 1.03 * right
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["--rate 1 --vary capacity", "--vary link_rate --slot-time 1", "--rate 1 --vary t2 --pairs 2"],
+)
+def test_a_tolerance_refuses_what_the_regime_lacks(cli, write, words):
+    assert cli("tolerance", write("links.csv", LINKS), *ASK, 0.8, *words.split())[0] == 2
+
+
+def test_measured_states_feed_a_schedule_and_its_report(cli, write, tmp_path):
+    links = write("links.csv", LINKS)
+    counts = write("c.csv", (ROOT / "examples" / "counts.csv").read_text())
+    cli("schedule", links, *ASK, 0.86, "-o", "s.json")
+    code, out, _ = cli(
+        "calibrate", links, "s.json", "--measurements", counts, "-o", "m.json", "--json"
+    )
+    [route] = json.loads(out)["verification"]["routes"]
+    assert code == 1 and route["verdict"] == "fail" and route["overstated"] is None
+    assert sum(route["losses"].values()) == pytest.approx(1 - route["simulated"])
+    assert (
+        route["losses"]["gates"] == pytest.approx(0, abs=1e-9) and route["losses"]["waiting"] > 0.03
+    )
+    made = json.loads(cli("schedule", "m.json", *ASK, 0.7, "--json")[1])
+    assert all(link["state"] and link["rate"] for link in made["links"])
+    assert cli("calibrate", links, "s.json", "--report", "r.html")[0] == 0
+    page = (tmp_path / "r.html").read_text()
+    assert all(
+        title in page for title in ("schedule keeps", "The timetable", "Waiting", "The trees")
+    )
+
+
+def test_each_nodes_tasks(cli, tmp_path):
+    tasks = rows(cli("export", FIXTURES / "schedule-v1.json", "--to", "nodes")[1])
+    own = [
+        (t["action"], t["partner"], t["at_most_seconds"])
+        for t in tasks
+        if t["node"] + t["route"] == "Campus2"
+    ]
+    assert own == [
+        ("attempt", "Tower", ""),
+        ("attempt", "Clinic", ""),
+        ("wait", "Tower", "0.01893"),
+        ("swap", "Tower - Clinic", ""),
+    ]
+    cli("export", FIXTURES / "schedule-v1.json", "--to", "nodes", "-o", "tasks")
+    assert rows((tmp_path / "tasks" / "node-2-Tower.csv").read_text()) == [
+        t for t in tasks if t["node"] == "Tower"
+    ]
+    assert cli("export", FIXTURES / "plan-v2.json", "--to", "nodes")[0] == 2
+    assert cli("export", FIXTURES / "schedule-v1.json", "--to", "qasm3")[0] == 2

@@ -250,3 +250,29 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, changes, ca
     with pytest.raises(router.BellrouteError, match=cause):
         run(tmp_path / "results", **changes)
     assert not (tmp_path / "results").exists()
+
+
+def test_schedules_on_dask(tmp_path, write):
+    write("links.csv", "source,destination,fidelity\nA,B,0.95\nB,C,0.95\n")
+    study = {
+        "network": "links.csv",
+        "folder": tmp_path,
+        "model": {"pairs": "werner", "protocol": "dejmps", "t2": 1000},
+        "algorithms": [{"algorithm": "schedule", "time_limit": 60}],
+        "requests": [["A", "C"]],
+        "link_rate": 30,
+        "trials": 1,
+        "verify": 1,
+        "vary": {"interfaces": [1, 2]},
+    }
+    with cluster(1) as local:
+        rows = bellroute.sweep(study, tmp_path / "out", scheduler=local.scheduler_address).rows
+    assert [row["delivered"] for row in rows] == pytest.approx([15, 20], rel=1e-3)
+    assert [row["routes_kept"] for row in rows] == [1, 1]
+    for change, cause in (
+        ({"capacity": 5}, "capacity only has an effect in a time slot"),
+        ({"algorithms": ["schedule", "q-path"]}, "a study of their own"),
+        ({"algorithms": ["q-path"], "rate": 1}, "rate only has an effect"),
+    ):
+        with pytest.raises(router.OptionError, match=cause):
+            bellroute.load_study(study | change)

@@ -12,7 +12,7 @@ from router.hardware.states import weights
 from router.on_demand.planning import estimates
 from router.on_demand.planning.master import Phase, Timetable
 from router.on_demand.planning.packing import Resource, capacity_of
-from router.on_demand.planning.planner import Planner
+from router.on_demand.planning.planner import ALONE, Planner
 from router.on_demand.planning.pricing import load_of, room_left
 from router.on_demand.planning.routes import Candidate, Routes
 from router.on_demand.schedules import ScheduleBottleneck
@@ -110,7 +110,5 @@ def _regrown(
     for extra in (0, 1):
         others[resource] -= extra
         room = room_left(hardware.paths, path, others) or ()
-        trees = hardware.trees(path, room, int(len(path) <= 6), 1.5 / route.rate, deadline)
-        # Hopes change smoothly with the cut-offs, of which a front has only a few.
-        worths.append(routes.hopes(trees).max(initial=0))
-    return float(worths[1] / worths[0] - 1) if worths[0] else 0.0
+        worths.append(routes.search(path, room, int(len(path) <= 6), ALONE * route.worth, deadline))
+    return worths[1] / max(worths[0], route.worth) - 1

@@ -140,6 +140,8 @@ class _Generation:
             return Timetable({}, [0.0] * len(self._units), (0.0,))
         last, unit = self._solutions[-1], 1 / self._scale if self._is_fair else self._scale
         values = [v * unit / (each or 1) for v, each in zip(first.values, self._units, strict=True)]
+        if not self._is_fair:  # the dual of a demand that gets nothing can be anything higher
+            values = [min(v, d.weight) for v, d in zip(values, self._master.demands, strict=True)]
         total = sum(w * pairs for w, pairs in zip(self._weights, last.supplied, strict=True))
         score = (first.level * unit, sum(last.supplied)) if self._is_fair else (total * unit,)
         return Timetable(self._trimmed(last.flows), values, score)

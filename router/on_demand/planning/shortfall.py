@@ -11,6 +11,7 @@ from router.hardware.models import Model
 from router.io.text import fidelity_text, pace_text
 from router.on_demand.forecasting import resolve
 from router.on_demand.planning.estimates import Estimate
+from router.on_demand.planning.master import MARGIN
 from router.on_demand.planning.paths import MOST_HOPS
 from router.on_demand.planning.routes import PATIENCE, Hardware, Routes
 from router.on_demand.planning.tuning import ROUGH, SAFETY
@@ -21,15 +22,13 @@ from router.plans.route import Links
 NOTABLE = 0.002
 
 
-def explain(routes: Routes, delivered: float, objective: str, deadline: float) -> str | None:
-    """Return the reason in words, or None if the demand gets what it wants."""
+def explain(routes: Routes, delivered: float, objective: str, deadline: float) -> str:
+    """Return in words why a demand is not met."""
     demand = routes.aim.demand
-    if demand.is_served_by(delivered):
-        return None
     if not routes.best:
         return _without_routes(routes, deadline)
     fastest = max(each.rate for each in routes.candidates.values() if each.forecast)
-    if demand.rate and fastest < demand.rate and delivered >= 0.99 * fastest:
+    if demand.rate and fastest < demand.rate * MARGIN and delivered >= 0.99 * fastest:
         why = "the best route for a key" if objective == "key" else "the fastest route found"
         return f"too slow: {why} gives {pace_text(fastest)} at this fidelity"
     if not delivered:

@@ -11,24 +11,9 @@ from scipy.optimize import minimize
 import router
 from router.on_demand.links import usable_links
 from router.on_demand.operations import FormulaOperations
-from router.on_demand.trees import TimedTree, overbooked_nodes
+from router.on_demand.trees import overbooked_nodes
 from router.on_demand.waiting import NoPairError, Waiting
-from tests.on_demand import AMPLE, GATES, best_route, chain, werner
-
-
-def every_shape(path, rounds):
-    """Yield every tree along a path that has just so many rounds."""
-    if len(path) == 2 and not rounds:
-        yield TimedTree("link", path)
-    for share in range(rounds):
-        for parts in itertools.product(
-            every_shape(path, share), every_shape(path, rounds - 1 - share)
-        ):
-            yield TimedTree("purify", path, parts, None, 0)
-    for place, share in itertools.product(range(1, len(path) - 1), range(rounds + 1)):
-        sides = every_shape(path[: place + 1], share), every_shape(path[place:], rounds - share)
-        for parts, first in itertools.product(itertools.product(*sides), (None, 0, 1)):
-            yield TimedTree("swap", path, parts, None, first)
+from tests.on_demand import AMPLE, GATES, best_route, chain, every_shape, werner
 
 
 def with_cutoffs(tree, cutoffs):
