@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from router.deadlines import keep_to
 from router.errors import LimitError, listed, warn
 from router.hardware.loading import ModelLike, load_model
 from router.hardware.states import State, secret_fraction, weights
@@ -157,8 +156,7 @@ def resolve(tree: TimedTree, operations: Operations[Any], deadline: float = math
     size, coarse, earlier = len({part for _, part in tree.walk()}), None, np.zeros(2)
     resolutions = [each for each in RESOLUTIONS if each * size <= MOST_CELLS]
     for resolution in resolutions:
-        keep_to(deadline)
-        fine = Waiting(operations, resolution).outcomes(tree)
+        fine = Waiting(operations, resolution, deadline).outcomes(tree)
         if coarse:
             # A change that is less than a quarter of the one before is small by chance.
             changes = _changes(coarse, fine)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from router.deadlines import keep_to
 from router.errors import LimitError
 from router.io.text import path_text
 from router.on_demand.densities import (
@@ -105,10 +106,13 @@ class Waiting:
         operations: What the links, waits and steps do.
         resolution: The cells for each factor of e in time, an even number. Errors fall with its
             square.
+        deadline: After this, its methods raise `OutOfTime`.
     """
 
-    def __init__(self, operations: Operations[Any], resolution: int) -> None:
-        self._operations, self._resolution = operations, resolution
+    def __init__(
+        self, operations: Operations[Any], resolution: int, deadline: float = math.inf
+    ) -> None:
+        self._operations, self._resolution, self._deadline = operations, resolution, deadline
         self._known: dict[tuple[TimedTree, float], Outcome] = {}
 
     def outcomes(self, tree: TimedTree, window: float = math.inf) -> list[Outcome]:
@@ -137,6 +141,7 @@ class Waiting:
     def _of_step(self, tree: TimedTree, window: float) -> Outcome:
         inner = self._narrowed(window, tree)
         inputs = [self.outcome(part, inner) for part in tree.parts]
+        keep_to(self._deadline)
         decays = [self._operations.decay(part.ends) for part in tree.parts]
         step, cutoff = self._operations.step(tree), tree.cutoff or math.inf
         if tree.first is None:

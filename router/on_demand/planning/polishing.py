@@ -49,7 +49,7 @@ def polished(
             cutoffs[step] = least + waits * wait
             return cutoffs[step]
 
-        found = estimates.of_tree(operations, tree, cutoff)
+        found = Estimate(*np.broadcast_arrays(*estimates.of_tree(operations, tree, cutoff)))
         return found, aim.worth(1 / found.seconds, weights(found[2:]))
 
     def best_of(places: Array) -> Array:

@@ -85,7 +85,7 @@ class Tuner:
         self, operations: FormulaOperations, tree: TimedTree, aim: Aim, deadline: float
     ) -> None:
         self._operations, self._tree, self._aim, self._deadline = operations, tree, aim, deadline
-        self._waiting = Waiting(operations, RESOLUTIONS[0])
+        self._waiting = Waiting(operations, RESOLUTIONS[0], deadline)
         self._fineness = min(max(10 * (1 - aim.demand.min_fidelity), 1e-6), 1)
         self._slope = (
             -0.03 * self._fineness
@@ -193,7 +193,6 @@ class Tuner:
         return np.asarray(at.place + stride * moves[enough[0] if len(enough) else -1])
 
     def _point(self, place: Array) -> _Point:
-        keep_to(self._deadline)
         try:
             found = self._waiting.outcome(self._built(place))
         except NoPairError:

@@ -135,3 +135,10 @@ def test_bad_input(change, cause):
 def test_a_demands_rate_is_checked(rate):
     with pytest.raises(router.RequestError, match="rate must be"):
         router.Demand(0, 1, 0.9, rate)
+
+
+def test_a_step_whose_cutoff_cannot_change_the_fidelity():
+    """Only node 0 decays, and the pair that waits at the root is not its own."""
+    model = werner(interfaces=1, nodes={0: {"t2": 0.01}})
+    for rates in itertools.permutations([30, 300, 3000]):
+        assert best_route(chain(list(rates), 0.99), 0.9, model).routes
