@@ -19,10 +19,8 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import QuantumError, depolarizing_error, kraus_error, thermal_relaxation_error
 
 from router import ModelError
-from router.hardware.devices import Device
+from router.hardware.devices import READ, Device
 
-# The qubits that each operation reads.
-READ = {"round": (1,), "rotated_round": (1,), "swap": (0, 1)}
 # The Paulis whose factors a model keeps, in Qiskit's order: qubit 1, which a round reads, first.
 _ROUND = "ZI", "IX", "IY", "IZ", "ZX", "ZY", "ZZ"
 _FACTORS = {"round": _ROUND, "rotated_round": _ROUND, "swap": ("IZ", "ZZ", "ZI")}
@@ -87,13 +85,9 @@ def noisy_circuit(device: Device, operation: str) -> QuantumCircuit:
             circuit.append(depolarizing_error(chance, len(qubits)), qubits)
         wait_until(clocks[qubits[0]] + seconds, qubits)
 
-    for qubit in (0, 1):  # the twirl's Pauli, as the slowest one-qubit gate if there is no X
-        own = [key for key in device.gates if key.split()[1:] == [str(qubit)]]
-        if own:
-            add_noise(
-                f"x {qubit}" if f"x {qubit}" in own else max(own, key=device.gates.__getitem__),
-                (qubit,),
-            )
+    for qubit in (0, 1):
+        if pauli := device.twirl_gate(qubit):
+            add_noise(pauli, (qubit,))
     for step in device.circuits[operation]:
         key, gate, qubits = _parse(step)
         wait_until(max(clocks[qubit] for qubit in qubits), qubits)

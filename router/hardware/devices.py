@@ -1,7 +1,7 @@
 """Two coupled qubits of a real device, as a model keeps them.
 
-The router reads only the `factors`. All else is there so that `physics` can run the device's own
-gates again, without the backend.
+The router reads only the `factors` and the times. All else is there so that `physics` can run the
+device's own gates again, without the backend.
 """
 
 import dataclasses
@@ -15,6 +15,8 @@ from router.hardware.frozen import Frozen, thawed
 
 # The factors of each operation: for a round, the check's, three kept and three checked.
 OPERATIONS = {"round": 7, "rotated_round": 7, "swap": 3}
+# The qubits that each operation reads.
+READ = {"round": (1,), "rotated_round": (1,), "swap": (0, 1)}
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,25 @@ class Device:
     def round_factors(self, protocol: str) -> tuple[float, ...]:
         """Return the factors of this protocol's round."""
         return self.factors[operation_of(protocol)]
+
+    def twirl_gate(self, qubit: int) -> str | None:
+        """Return the gate that stands for a twirl's Pauli: X, or else the slowest on the qubit."""
+        own = [key for key in self.gates if key.split()[1:] == [str(qubit)]]
+        return (
+            f"x {qubit}"
+            if f"x {qubit}" in own
+            else max(own, key=self.gates.__getitem__, default=None)
+        )
+
+    def seconds(self, operation: str) -> float:
+        """Return how long an operation takes: its twirl, its gates, and then its readout."""
+        clocks = {"0": 0.0, "1": 0.0}
+        for step in (*filter(None, map(self.twirl_gate, (0, 1))), *self.circuits[operation]):
+            key = step.partition(" : ")[0]
+            qubits = key.split()[1:]
+            start = max((clocks.get(qubit, 0.0) for qubit in qubits), default=0.0)
+            clocks |= dict.fromkeys(qubits, start + self.gates[key][0])
+        return max(clocks.values()) + max(self.readout_time[qubit] for qubit in READ[operation])
 
     def _check(self) -> None:
         tables = self.gates, self.circuits, self.factors

@@ -99,7 +99,7 @@ class Model:
             raise ModelError(f"product_rule must be true or false, not {self.product_rule!r}")
         if self.product_rule and self.on_clock:
             raise ModelError("product_rule ignores the clock: drop one of the two")
-        if self.product_rule and any(node.swap_factors != (1, 1, 1) for node in own.values()):
+        if self.product_rule and any(n.swap_factors != (1, 1, 1) or n.device for n in own.values()):
             raise ModelError(
                 "product_rule ignores noisy swaps: drop it, or the gate and readout errors"
             )
@@ -207,7 +207,8 @@ class Model:
     @cached_property
     def swaps_are_perfect(self) -> bool:
         """Whether every swap succeeds and adds no error."""
-        return all({node.swap_success, *node.swap_factors} == {1} for node in self.every_node)
+        is_clean = all({node.swap_success, *node.swap_factors} == {1} for node in self.every_node)
+        return is_clean and not self.longest_device_swap
 
     @cached_property
     def limits_memory(self) -> bool:
@@ -236,6 +237,17 @@ class Model:
     def swap_wait(self, km: float) -> float:
         """Return the seconds that a pair of this span waits after the swap that made it."""
         return self.swap_time + km / KM_PER_SECOND if self.on_clock else 0.0
+
+    @cached_property
+    def longest_device_swap(self) -> float:
+        """The most seconds that any node's device takes for a swap, or 0 without devices."""
+        return max(node.swap_seconds for node in self.every_node)
+
+    def device_swap_time(self, path: Sequence[Hashable]) -> float:
+        """Return how long a path's ends idle for a swap: as long as the slowest device between."""
+        if not self.longest_device_swap:
+            return 0.0
+        return max((self.node(node).swap_seconds for node in path[1:-1]), default=0.0)
 
     def swap_chance(self, nodes: Iterable[Hashable]) -> float:
         """Return the chance that a swap at each of these nodes succeeds."""
@@ -279,6 +291,8 @@ class Model:
             return x**count, y**count, z**count
         swaps = [self.node(node).swap_factors for node in path[1:-1]]
         x, y, z = map(math.prod, zip((1.0, 1.0, 1.0), *swaps, strict=True))
+        if seconds := self.device_swap_time(path):
+            return self.span(path[0], path[-1]).wait((x, y, z), seconds)
         return x, y, z
 
     def fidelity(self, x: float, y: float, z: float) -> float:

@@ -64,6 +64,11 @@ class NodeHardware:
         x, y, z = self.device.factors["swap"] if self.device else (1.0, 1.0, 1.0)
         return x * clean * honest, y * clean * honest**2, z * clean * honest
 
+    @cached_property
+    def swap_seconds(self) -> float:
+        """How long its device's gates and readout take for a swap."""
+        return self.device.seconds("swap") if self.device else 0.0
+
     @property
     def dephasing_rate(self) -> float:
         """How fast a waiting qubit's X and Y correlations decay, per second."""

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from router.hardware.devices import operation_of
 from router.hardware.nodes import NodeHardware
 from router.hardware.states import Correlations, twirl
 
@@ -26,6 +27,8 @@ class Span:
     Attributes:
         dephasing_rate: How fast the pair's X and Y correlations decay, per second.
         relaxation_rate: How fast its Z correlation does.
+        round_seconds: How long devices take for a round. Their factors hold the kept pair's decay
+            meanwhile, but other pairs may have to wait.
     """
 
     def __init__(self, protocol: str, near: NodeHardware, far: NodeHardware) -> None:
@@ -36,6 +39,8 @@ class Span:
         self._checked = tuple(map(operator.mul, one.checked, other.checked))
         self.dephasing_rate = near.dephasing_rate + far.dephasing_rate
         self.relaxation_rate = near.relaxation_rate + far.relaxation_rate
+        devices = (node.device for node in (near, far) if node.device)
+        self.round_seconds = max((d.seconds(operation_of(protocol)) for d in devices), default=0.0)
         self._decays = self.dephasing_rate > 0
         self._is_noisy = {self._check, *self._kept, *self._checked} != {1}
 

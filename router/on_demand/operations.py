@@ -95,21 +95,26 @@ class Operations(abc.ABC, Generic[Pair]):
     def step(self, tree: TimedTree) -> Step:
         """Return the round or swap at the root of a tree."""
         if (key := (tree.path, tree.parts[0].path)) not in self._steps:
-            machine, seconds = self._machine, self.seconds(*key)
+            machine, (wait, seconds) = self._machine, self.times(*key)
             if tree.operation == "purify":
-                tensor = self.tensor_of(machine.purify(*self._probes, tree.ends, seconds))
+                tensor = self.tensor_of(machine.purify(*self._probes, tree.ends, wait))
             else:
-                joined = machine.wait(machine.swap(*self._probes, tree.middle), tree.ends, seconds)
+                joined = machine.wait(machine.swap(*self._probes, tree.middle), tree.ends, wait)
                 tensor = self.tensor_of(joined) * self.model.node(tree.middle).swap_success
             self._steps[key] = Step(tensor, seconds)
         return self._steps[key]
 
-    def seconds(self, path: Path, first_part: Path) -> float:
-        """Return how long a step on a path takes: a round if its first part spans all of it."""
+    def times(self, path: Path, first_part: Path) -> tuple[float, float]:
+        """Return how long a step's output waits, and how long the step takes in all.
+
+        The step is a round if its first part spans the whole path, and else a swap.
+        """
         km = sum(self.links[frozenset(hop)].length or 0.0 for hop in itertools.pairwise(path))
-        if len(first_part) == len(path):
-            return float(self._clock.round_time(len(path) - 1, km))
-        return self._clock.swap_time(km)
+        if len(first_part) < len(path):
+            wait = self._clock.swap_time(path, km)
+            return wait, wait
+        wait = float(self._clock.round_time(len(path) - 1, km))
+        return wait, wait + self.model.span(path[0], path[-1]).round_seconds
 
 
 # Four states whose mixtures give all others, as columns, and every combination of two of them.

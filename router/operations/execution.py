@@ -113,7 +113,8 @@ def carry_out(
         (pairs, start), path, km = together(pools), pools[0].path, pools[0].km
         seconds = timing.round_time(len(path) - 1, km)
         pair = machine.purify(pairs[0], pairs[-1], pools[0].ends, seconds)
-        return Made(part, path, pair, 1.0, False, timing.end(start, seconds), km)
+        ready = timing.end(start, seconds + model.span(*pools[0].ends).round_seconds)
+        return Made(part, path, pair, 1.0, False, ready, km)
 
     def swap(part: Tree, pools: list[Made[Pair]]) -> Made[Pair]:
         (pair, *others), start = together(pools)
@@ -121,7 +122,7 @@ def carry_out(
         for other, node in zip(others, nodes, strict=True):
             pair = machine.swap(pair, other, node)
         path = (pools[0].path[0], *(node for pool in pools for node in pool.path[1:]))
-        if seconds := timing.swap_time(km):
+        if seconds := timing.swap_time(path, km):
             pair = machine.wait(pair, (path[0], path[-1]), seconds)
         ready = timing.end(start, seconds)
         return Made(part, path, pair, model.swap_chance(nodes), False, ready, km)

@@ -35,24 +35,27 @@ class Rung:
     loss: float | None = None
 
 
-def climb(state: State, model: Model, ends: Ends = ANY_ENDS) -> Iterator[Rung]:
+def climb(state: State, model: Model, ends: Ends = ANY_ENDS, km: float = 0.0) -> Iterator[Rung]:
     """Yield the rungs for 0, 1, 2, ... rounds, without end."""
-    return climb_on(model.span(*ends), state, model)
+    return climb_on(model.span(*ends), state, model, km)
 
 
-def climb_on(span: Span, state: State, model: Model) -> Iterator[Rung]:
-    """Do the same on this hardware. With arrays of weights, each rung holds arrays too."""
+def climb_on(span: Span, state: State, model: Model, km: float = 0.0) -> Iterator[Rung]:
+    """Do the same on this hardware. With arrays of weights, each rung holds arrays too.
+
+    This is the planners' hottest loop, so it applies the rules of `timing` in place.
+    """
     pair = raw = correlations(state)
-    rounds, success = 0, 1.0
-    if on_clock := model.on_clock:  # as on a link of no length
+    rounds, success, seconds = 0, 1.0, model.round_wait(1, km)
+    if on_clock := model.on_clock:
         pair = raw = span.wait(raw, model.hold_time)
     while True:
         held = span.wait(pair, model.hold_time) if model.hold_time and not on_clock else pair
         fidelity = (1 + held[0] + held[1] + held[2]) / 4
         yield Rung(rounds, success, fidelity, (fidelity,) * 3 if model.product_rule else held)
-        pair, chance = span.purify(pair, raw, model.round_time)
+        pair, chance = span.purify(pair, raw, seconds)
         if on_clock:
-            raw = span.wait(raw, model.round_time)
+            raw = span.wait(raw, seconds + span.round_seconds)
         rounds, success = rounds + 1, success * chance
 
 

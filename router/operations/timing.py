@@ -3,7 +3,7 @@
 The rules say nothing of what a wait does, so they serve formulas, arrays and circuits alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,19 +34,19 @@ class FixedTiming:
 
     def start(self, one: Any, other: Any) -> Any:
         """Return when a step starts whose inputs are ready at these moments. Both wait for it."""
-        return 0.0
+        return 0.0 * (one + other)
 
     def end(self, start: Any, seconds: Any) -> Any:
         """Return when the output of a step is ready."""
-        return 0.0
+        return start
 
     def round_time(self, hops: int, km: Any) -> Any:
         """Return how long the kept pair waits after a round."""
         return self._model.round_wait(hops, km)
 
-    def swap_time(self, km: float) -> float:
-        """Return how long the joined pair waits after a swap."""
-        return self._model.swap_wait(km)
+    def swap_time(self, path: Sequence[Hashable], km: float) -> float:
+        """Return how long the ends of a path wait for the swap that joins it."""
+        return self._model.swap_wait(km) + self._model.device_swap_time(path)
 
 
 class Clock(FixedTiming):

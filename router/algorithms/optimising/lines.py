@@ -13,13 +13,14 @@ from router.hardware.spans import Span, decayed
 from router.operations.timing import timing_of
 from router.topology.graphs import Node
 
-# A pair's three correlations, as numbers or as arrays. On the clock there follow: when it is ready;
-# the two rates at which it decays; and 1 if it stands for pools whose swap is yet to start, else 0.
+# A pair's three correlations, as numbers or as arrays. Where swaps take time there follow: when it
+# is ready; the two rates at which it decays; and 1 if it stands for pools whose swap is yet to
+# start, else 0.
 Pair = Any
 
 
 class PlainPairs:
-    """Operations on pairs that are only their correlations, which is enough with fixed timing."""
+    """Operations on pairs that are only their correlations, which is enough if no swap takes time."""
 
     def __init__(self, model: Model) -> None:
         self.timing = timing_of(model)
@@ -47,16 +48,19 @@ class PlainPairs:
 
 
 class TimedPairs(PlainPairs):
-    """The same on the clock. Pools that wait for one swap decay at the sum of their rates."""
+    """The same where swaps take time. Pools that wait for one decay at the sum of their rates."""
 
     def raw(self, pair: Pair, span: Span) -> Pair:
         # Every raw pair is ready at the same moment, so times are counted from there.
         return _timed(super().raw(pair, span), 0.0, span)
 
+    def hold(self, pair: Pair, span: Span) -> Pair:
+        return *super().hold(pair, span)[:3], *pair[3:]
+
     def purify(self, kept: Pair, fresh: Pair, span: Span, seconds: Any) -> tuple[Pair, Any]:
         start = self.timing.start(kept[3], fresh[3])
         pair, success = span.purify(_until(kept, start), _until(fresh, start), seconds)
-        return _timed(pair, self.timing.end(start, seconds), span), success
+        return _timed(pair, self.timing.end(start, seconds + span.round_seconds), span), success
 
     def join(self, left: Pair, right: Pair, factors: Sequence[float]) -> Pair:
         start = self.timing.start(left[3], right[3])
@@ -80,7 +84,7 @@ def _until(pair: Pair, moment: Any) -> Pair:
 
 def pairs_of(model: Model) -> PlainPairs:
     """Return the operations that a model's timing needs."""
-    return TimedPairs(model) if model.on_clock else PlainPairs(model)
+    return TimedPairs(model) if model.on_clock or model.longest_device_swap else PlainPairs(model)
 
 
 class Line:
@@ -105,7 +109,9 @@ class Line:
 
     def settle(self, pair: Pair, start: int, end: int) -> Pair:
         """Return a pair between two places, once no more is to be joined to it."""
-        seconds = self._pairs.timing.swap_time(self._km[end] - self._km[start])
+        seconds = self._pairs.timing.swap_time(
+            self.nodes[start : end + 1], self._km[end] - self._km[start]
+        )
         return self._pairs.settle(pair, self._span(start, end), seconds)
 
     def purify(self, kept: Pair, fresh: Pair, start: int, end: int) -> tuple[Pair, Any]:

@@ -14,7 +14,7 @@ from typing import Generic, TypeVar
 
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel, Choice
-from router.algorithms.search.labels import Label, is_dominated, leaning
+from router.algorithms.search.labels import Label, idling_factors, is_dominated, leaning
 from router.algorithms.search.work import Work
 from router.hardware.states import Correlations
 from router.operations.ladder import Rung
@@ -44,6 +44,7 @@ class RouteSearch(abc.ABC, Generic[Rest]):
         self._destination, self._floor = request.destination, request.floor
         self._lean, self._shares_memory = leaning(request.floor), network.model.limits_memory
         self._swaps_are_perfect = network.model.swaps_are_perfect
+        self._idling = idling_factors(network.model, request)
         self._fronts = defaultdict[Node, list[Label]](list)
         self._order = itertools.count()
         self._queue: list[tuple[float, tuple[float, float, float], int, Label, Rest | None]] = []
@@ -99,6 +100,8 @@ class RouteSearch(abc.ABC, Generic[Rest]):
             return label.factors, 1
         hardware, (x, y, z) = self._model.node(label.node), label.factors
         sx, sy, sz = hardware.swap_factors
+        if self._idling and not label.step[0].step:  # the route's first swap
+            x, y, z = x * self._idling[0], y * self._idling[1], z * self._idling[2]
         return (x * sx, y * sy, z * sz), label.swaps * hardware.swap_success
 
     def _add(

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from router.algorithms.resources import Channel, Choice
+from router.hardware.models import Model
 from router.hardware.states import Correlations
 from router.operations.ladder import Rung
+from router.plans.request import Request
 from router.topology.graphs import Node
 
 # Factors that differ by less than this are equal.
@@ -58,6 +60,14 @@ class Label:
             channels.append(channel)
             rungs.append(rung)
         return Choice(tuple(path[::-1]), tuple(channels[::-1]), tuple(rungs[::-1]))
+
+
+def idling_factors(model: Model, request: Request) -> Correlations | None:
+    """Return what a request's ends lose at most while devices swap between them, if any do."""
+    if not model.longest_device_swap:
+        return None
+    span = model.span(request.source, request.destination)
+    return span.wait((1, 1, 1), model.longest_device_swap)
 
 
 def leaning(threshold: float) -> float:

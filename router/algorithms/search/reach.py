@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel
-from router.algorithms.search.labels import leaning
+from router.algorithms.search.labels import idling_factors, leaning
 from router.algorithms.search.work import Work
 from router.hardware.states import Correlations
 from router.plans.request import Request
@@ -83,6 +83,7 @@ def _improve(
         front.append(new)
         return True
 
+    idling = idling_factors(model, request)
     menus: dict[Channel, list[Correlations]] = {}
     fronts: dict[Node, list[Correlations]] = defaultdict(list)
     heap = [(-1.0, 0, request.source, (1.0, 1.0, 1.0))]
@@ -104,6 +105,8 @@ def _improve(
             work.spend(len(menus[channel]))
             for hx, hy, hz in menus[channel]:
                 joined = x * sx * hx, y * sy * hy, z * sz * hz
+                if idling and node == request.source and other != request.destination:
+                    joined = hx * idling[0], hy * idling[1], hz * idling[2]
                 hope = model.ceiling(*joined, limits[other])
                 if hope > known:
                     heapq.heappush(heap, (-round(hope, 10), -next(order), other, joined))

@@ -82,7 +82,7 @@ def of_step(
     operations: FormulaOperations, tree: TimedTree, one: Estimate, other: Estimate, cutoff: Any
 ) -> Estimate:
     """Return the estimate for the step at a tree's root, on these inputs and with this cut-off."""
-    model, seconds = operations.model, operations.seconds(tree.path, tree.parts[0].path)
+    model, (wait, seconds) = operations.model, operations.times(tree.path, tree.parts[0].path)
     spans = [model.span(*part.ends) for part in tree.parts]
     if tree.first is None:
         met = _at_once(one, other, spans, cutoff)
@@ -93,11 +93,11 @@ def of_step(
     waited = one.x * met.dephased, one.y * met.dephased, one.z * met.relaxed
     span = model.span(*tree.ends)
     if tree.operation == "purify":
-        pair, success = span.purify(waited, other[2:], seconds)
+        pair, success = span.purify(waited, other[2:], wait)
     else:
         node = model.node(tree.middle)
         x, y, z = (a * b * c for a, b, c in zip(waited, other[2:], node.swap_factors, strict=True))
-        pair, success = span.wait((x, y, z), seconds), node.swap_success
+        pair, success = span.wait((x, y, z), wait), node.swap_success
     return Estimate(*_repeated(met, cutoff, seconds, success), *pair)
 
 

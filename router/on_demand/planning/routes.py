@@ -90,7 +90,7 @@ class Hardware:
             return 1 / source.rate + source.delay
         half = len(path) // 2
         inputs = self.bare_time(path[: half + 1]) + self.bare_time(path[half:])
-        step = self.operations.seconds(path, path[: half + 1])
+        step = self.operations.times(path, path[: half + 1])[1]
         return min((inputs + step) / self.model.node(path[half]).swap_success, 1e30)
 
 
