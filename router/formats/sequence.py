@@ -37,6 +37,7 @@ class _Span(NamedTuple):
 def read(document: dict[str, Any]) -> Listing:
     """Return the routers and quantum links. A link has the lower memory fidelity of its ends."""
     routers, stations, fidelities = [], {}, {}
+    is_bell_diagonal = document.get("formalism") == "bell_diagonal"
     for node in records(document, "nodes"):
         name, settings = as_node(required(node, "name", "a node")), _settings(node, document)
         if "BSM" in str(node.get("type")):
@@ -49,7 +50,7 @@ def read(document: dict[str, Any]) -> Listing:
             what = f"the fidelity of node {name!r}"
             fidelities[name] = checks.number(parse_number(given, what), what, 0, 1, FileError)
         with naming(f"node {name}"):
-            routers.append((name, of_sequence(settings)))
+            routers.append((name, of_sequence(settings, is_bell_diagonal)))
 
     spans = [_span(link, document) for link in records(document, "qconnections")]
     arms: dict[Node, dict[Node, _Span]] = defaultdict(dict)
@@ -74,6 +75,7 @@ def read(document: dict[str, Any]) -> Listing:
                 values["state"] = MODELS["werner"].raw_state(values["fidelity"])
         links.append((near, far, values))
     used = {*KEYS, "nodes", "templates", "memo_fidelity_orch", "memo_fidelity_client"}
+    used |= {"formalism"} if is_bell_diagonal else set()
     return Listing(routers, links, unused=[f"the key {k!r}" for k in document if k not in used])
 
 
