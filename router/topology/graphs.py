@@ -1,9 +1,11 @@
 """Turning a list of links, a multigraph or a directed graph into a simple, checked graph."""
 
-from collections.abc import Hashable, Iterable, Mapping
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import networkx as nx
+import numpy as np
 
 from router import checks
 from router.errors import (
@@ -21,8 +23,16 @@ Values = dict[str, Any]
 FLAGS = {"fidelity": "--link-fidelity", "capacity": "--capacity"}
 
 
+class HoldsGraph:
+    """Something that can be given in place of its `graph`."""
+
+    graph: Graph
+
+
 def check_graph(graph: Graph) -> Graph:
     """Return `graph` itself if it is simple and undirected, or else a simple copy."""
+    if isinstance(graph, HoldsGraph):
+        return graph.graph
     if not isinstance(graph, nx.Graph):
         raise NetworkError(f"the network must be a networkx graph, not {type(graph).__name__}")
     if not (graph.is_directed() or graph.is_multigraph()):
@@ -94,17 +104,24 @@ def build_graph(
         else:
             first[node, other] = values
 
-    mirrored, uneven, parallel = [], [], []
+    mirrored, uneven, parallel, mixed = [], [], [], []
     for (node, other), (forward, backward) in repeats.items():
         name, both = f"{node} - {other}", min(len(forward), len(backward))
         pairs = list(zip(forward, backward, strict=False))
         mirrored += [name] * both
         uneven += [name for one, back in pairs if one != back]
+        if any(_are_unlike(pair) for pair in pairs):
+            raise NetworkError(f"link {name} has another kind of state in each direction")
         strands = [_merge(pair, min) for pair in pairs] + forward[both:] + backward[both:]
         if len({"fidelity" in strand for strand in strands}) > 1:
             raise NetworkError(f"only some of the parallel links {name} have a fidelity")
-        parallel += [name] * (len(strands) > 1)
-        first[node, other] = check_link(node, other, _merge(strands, sum))
+        merged = _merge(strands, sum)
+        if _are_unlike(strands):
+            merged |= {"state": _mixture(strands, name), "fidelity": None}
+            mixed.append(name)
+        elif len(strands) > 1:
+            parallel.append(name)
+        first[node, other] = check_link(node, other, merged)
     graph.add_edges_from((node, other, values) for (node, other), values in first.items())
 
     warn_of_loops(loops)
@@ -116,6 +133,11 @@ def build_graph(
             f"merged parallel links between {counted(len(parallel), 'pair')} of nodes, adding "
             f"capacities and keeping the lower fidelity (first {parallel[0]})"
         )
+    if mixed:
+        warn(
+            f"merged parallel links of unlike states between {counted(len(mixed), 'pair')} of "
+            f"nodes into their mixture, as if each pair were drawn at random (first {mixed[0]})"
+        )
     return graph
 
 
@@ -123,6 +145,28 @@ def warn_of_loops(nodes: list[Node]) -> None:
     """Report the self-loops at these nodes as dropped."""
     if nodes:
         warn(f"dropped {counted(len(nodes), 'self-loop')} (first at {nodes[0]})")
+
+
+def _are_unlike(listings: Sequence[Values]) -> bool:
+    """Tell whether links differ in the kinds of their errors, and not only in the amount."""
+    flawed = [each.get("state") for each in listings if each.get("fidelity", 1) < 1]
+    shares = [[error / sum(state[1:]) for error in state[1:]] for state in flawed if state]
+    if 0 < len(shares) < len(flawed):
+        return True
+    return any(math.dist(shares[0], each) > 1e-6 for each in shares)
+
+
+def _mixture(strands: Sequence[Values], name: str) -> list[float]:
+    """Return the state of a pair that is drawn at random from all that parallel links make."""
+    for key in ("capacity", "rate"):
+        if all("state" in each and key in each for each in strands):
+            total = sum(each[key] for each in strands)
+            shares = [each[key] / total if total else 1 / len(strands) for each in strands]
+            return list(np.dot(shares, [each["state"] for each in strands]).tolist())
+    raise NetworkError(
+        f"the parallel links {name} make unlike states, so each needs a state, and a capacity or "
+        "a rate, to tell their mixture"
+    )
 
 
 def _merge(listings: Iterable[Values], combine_capacities: Any) -> Values:
