@@ -8,6 +8,7 @@ from router import Model, Part, Plan, Route
 from router.errors import listed
 from router.io.records import Record
 from router.io.text import fidelity_text, path_text, printable, rate_text, seconds_text
+from router.plans.plan import chance_text
 
 if TYPE_CHECKING:
     from physics import ScheduleVerification, Verification
@@ -42,7 +43,8 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
                 "max" if given.request.wants_all else given.request.pairs,
                 rate_text(given.throughput),
                 rate_text(given.delivered),
-                f"{given.chance_met:.1%}",
+                chance_text(given.chance_met)
+                + (f" of {chance_text(given.request.chance)}" if given.request.chance else ""),
                 given.shortfall or "none",
             )
             for number, given in enumerate(plan.requests, 1)
@@ -99,6 +101,8 @@ def _cell(key: str, value: object) -> object:
         return "-" if value is None else value
     if "fidelity" in key or key == "best_by_pumping":
         return fidelity_text(value)
+    if key == "chance_met":
+        return chance_text(value)
     return f"{value:.7g}" if key == "value" else rate_text(value)
 
 

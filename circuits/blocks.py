@@ -28,6 +28,7 @@ class Noise:
         hold: What acts on each qubit of a link's pair before the swaps.
         native: A channel on a node's two qubits that stands for its gates of the round or swap, as
             a real device runs them. The channels of `gates` then follow it.
+        twirled: Whether a dynamic circuit puts the node's gates between random Paulis.
     """
 
     gates: Mapping[str, Channels] = field(default_factory=dict)
@@ -35,6 +36,7 @@ class Noise:
     after_round: Channels = ()
     hold: Channels = ()
     native: Instruction | None = None
+    twirled: bool = False
 
 
 NO_NOISE = Noise()

@@ -3,8 +3,8 @@
 A step may be the input of several others. Each use stands for another pair that is made that way.
 """
 
-from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
@@ -16,9 +16,15 @@ PROTOCOLS = ("parity", "bbpssw", "dejmps")
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One step, and the pairs that it takes."""
+    """One step.
+
+    Attributes:
+        inputs: The pairs that it takes.
+        twirled: The qubits of its gates that a dynamic circuit puts between random Paulis.
+    """
 
     inputs: tuple["Step", ...]
+    twirled: tuple[int, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +88,36 @@ class Steps:
             self._blocks[key] = block, (near, far)
         return self._once(Wait((pair,), self._blocks[key][0]), key)
 
-    def purify(self, kept: Step, fresh: Step, near: Noise, far: Noise) -> Step:
-        """Return the kept pair after a round. BBPSSW twirls what goes in and what comes out."""
+    def wait_together(self, pair: Step, channels: Channels) -> Step:
+        """Return a pair after these two-qubit channels."""
+        if not channels:
+            return pair
+        if (key := (id(channels), 0)) not in self._blocks:
+            block = QuantumCircuit(2)
+            apply(block, channels, [0, 1])
+            self._blocks[key] = block, channels
+        return self._once(Wait((pair,), self._blocks[key][0]), key)
+
+    def purify(
+        self,
+        kept: Step,
+        fresh: Step,
+        near: Noise,
+        far: Noise,
+        then: Callable[[Step], Step] = lambda pair: pair,
+    ) -> Step:
+        """Return the kept pair after a round and `then`. BBPSSW twirls what goes in and out."""
         if (key := (id(near), id(far))) not in self._blocks:
             block = purification_round(self._protocol == "dejmps", near, far)
             self._blocks[key] = block, (near, far)
         inputs = self._twirled(kept), self._twirled(fresh)
-        return self._twirled(self._once(Round(inputs, self._blocks[key][0]), key))
+        twirled = (0, 2) * near.twirled + (1, 3) * far.twirled
+        step = Round(inputs, self._blocks[key][0], twirled=twirled)
+        return self._twirled(then(self._once(step, key)))
 
     def swap(self, left: Step, right: Step, noise: Noise) -> Step:
         """Return the pair that a swap makes."""
-        return self._once(Join((left, right), noise), id(noise))
+        return self._once(Join((left, right), noise, twirled=(1, 2) * noise.twirled), id(noise))
 
     def _twirled(self, pair: Step) -> Step:
         if self._protocol != "bbpssw" or isinstance(pair, Twirl):

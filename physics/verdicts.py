@@ -184,11 +184,13 @@ class Verification(BaseVerification):
         routes: Its routes, request by request.
         seed: The seed of the shots, if any were run.
         confidence: The level of each route's interval, if shots were run.
-        unmet: The places, from 0, of the requests whose throughput is below their demand. That is
-            the throughput on this hardware, of the routes that meet the threshold on it. None in a
-            calibration that was saved without it.
+        unmet: The places, from 0, of the requests that are not met on this hardware, by the routes
+            that meet the threshold on it and are in time. None in a calibration that was saved
+            without it.
         overbooked: The nodes at which the plan holds more qubits than this hardware has. Any makes
             the verdict "fail".
+        chances_met: For each request, the chance that a slot gives it all its pairs from those
+            routes. None likewise.
     """
 
     model: Model
@@ -197,6 +199,7 @@ class Verification(BaseVerification):
     confidence: float | None = None
     unmet: tuple[int, ...] | None = None
     overbooked: tuple[Any, ...] = ()
+    chances_met: tuple[float, ...] | None = None
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route."""
@@ -211,4 +214,5 @@ class Verification(BaseVerification):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute verify --json` prints."""
-        return {"format": "bellroute-verification", "version": self.model.version} | self._content()
+        head = {"format": "bellroute-verification", "version": self.model.version}
+        return head | self._content() | {"chances_met": self.chances_met and list(self.chances_met)}

@@ -8,6 +8,7 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 from physics.aer.sampling import sample_routes
 from physics.aer.stages import Progress, SimulatedPair, Stages
 from physics.culprits import Culprit, Suspect, find_culprit
+from physics.idle import warn_of_idle_changes
 from physics.intervals import check_confidence
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.on_demand.verification import verify_schedule
@@ -16,12 +17,14 @@ from router import Model, Plan, Route, Schedule, checks, load_model
 from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.hardware.states import PERFECT
 from router.limits import MAX_SHOTS
+from router.operations.counts import total
 from router.operations.execution import Made, RawLink, RawLinks
 from router.operations.prediction import predict
 from router.operations.trees import Ends
-from router.operations.yields import Yield, parts_of
+from router.operations.yields import Part, parts_of
 from router.plans.auditing import check_plan, overbooked_memories
-from router.plans.route import raw_links, warn_of_late_routes, warn_of_missing_lengths
+from router.plans.route import warn_of_missing_lengths
+from router.plans.slots import warn_of_slot
 from router.topology.hardware import warn_of_other_names
 
 ROUTES_AT_ONCE = 200
@@ -81,6 +84,7 @@ def verify(  # type: ignore[misc]
     seed, confidence = checks.seed(seed), check_confidence(confidence)
     if hardware.nodes.keys() - plan.model.nodes.keys():
         warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
+    warn_of_idle_changes(plan, hardware)
     options = hardware, noise, shots, seed, confidence, progress, diagnose
     if isinstance(plan, Schedule):
         return verify_schedule(plan, *options)
@@ -101,9 +105,9 @@ def _verify_plan(
         (number, route) for number, given in enumerate(plan.requests) for route in given.routes
     ]
     stages = Stages(hardware, noise)
-    warn_of_idle_keys(hardware)
-    warn_of_missing_lengths(plan.links, hardware)
-    links = raw_links(plan.links_by_ends, hardware)
+    warn_of_idle_keys(hardware, *plan.slot.facts)
+    warn_of_missing_lengths(plan.links, hardware, plan.slot_time)
+    links = plan.slot.raw_links(hardware)
     built = [stages.build(route.tree, links) for _, route in planned]
     simulated: list[list[Made[SimulatedPair]]] = []
     for start in range(0, len(built), ROUTES_AT_ONCE):
@@ -111,9 +115,11 @@ def _verify_plan(
             progress(start, len(built))
         simulated += stages.trees(built[start : start + ROUTES_AT_ONCE])
     is_own = noise is None and hardware.exact() == plan.model.exact()
+    yields = [plan.slot.yield_of(made) for made in simulated]
+    counts = [each.counts() for each in yields]
     results = [
-        _check_route(plan, *each, made, hardware, is_own)
-        for each, made in zip(planned, simulated, strict=True)
+        _check_route(plan, *each, made, parts_of(made, own), hardware, is_own)
+        for each, made, own in zip(planned, simulated, counts, strict=True)
     ]
     for index, ((_, route), check) in enumerate(zip(planned, results, strict=True)):
         if diagnose and not check.meets_threshold:
@@ -129,19 +135,25 @@ def _verify_plan(
             dataclasses.replace(check, sample=sample)
             for check, sample in zip(results, samples, strict=True)
         ]
-    warn_of_late_routes((check.ready for check in results), plan.slot_time)
-    supplied = [0.0] * len(plan.requests)
-    for check, made in zip(results, simulated, strict=True):
-        supplied[check.request] += Yield.of(made).throughput * check.meets_threshold
-    unmet = tuple(
-        number
-        for number, given in enumerate(plan.requests)
-        if not given.request.is_served_by(supplied[number] * (1 + TOLERANCE))
-    )
+    late = [plan.slot.is_late(route.tree, hardware) for _, route in planned]
+    warn_of_slot(plan.links if plan.slot_time else (), hardware, plan.slot_time, sum(late))
+    counting: list[list[int]] = [[] for _ in plan.requests]
+    for index, check in enumerate(results):
+        counting[check.request] += [index] * (check.meets_threshold and not late[index])
+    unmet, chances = [], []
+    for number, (given, own) in enumerate(zip(plan.requests, counting, strict=True)):
+        request, throughput = given.request, sum(yields[index].throughput for index in own)
+        chances.append(request.chance_of(total([counts[index][-1] for index in own])))
+        is_served = request.is_served_by(throughput * (1 + TOLERANCE))
+        if not (
+            is_served if request.chance is None else request.is_assured_by(chances[-1] + 1e-12)
+        ):
+            unmet.append(number)
     overbooked = tuple(overbooked_memories(plan.qubits, hardware))
-    if not shots:
-        return Verification(hardware, tuple(results), unmet=unmet, overbooked=overbooked)
-    return Verification(hardware, tuple(results), seed, confidence, unmet, overbooked)
+    found = Verification(
+        hardware, tuple(results), None, None, tuple(unmet), overbooked, tuple(chances)
+    )
+    return dataclasses.replace(found, seed=seed, confidence=confidence) if shots else found
 
 
 def _culprit(route: Route, links: RawLinks, stages: Stages, has_own_noise: bool) -> Culprit:
@@ -166,6 +178,7 @@ def _check_route(
     request: int,
     route: Route,
     made: list[Made[SimulatedPair]],
+    parts: tuple[Part, ...],
     hardware: Model,
     is_own: bool,
 ) -> RouteCheck:
@@ -182,7 +195,6 @@ def _check_route(
         for hop, success in hops
     )
     threshold = plan.requests[request].request.min_fidelity
-    parts = parts_of(made)
     return RouteCheck(
         request,
         route.path,

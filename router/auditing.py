@@ -25,7 +25,6 @@ def audit(plan: Plan | Schedule, graph: Graph | PreparedNetwork | None = None) -
     >>> graph = router.fill_links(nx.path_graph(2), 0.9, 5)
     >>> audit(router.route(graph, [router.Request(0, 1, 0.95)]), graph)
     """
-    graph = graph.graph if isinstance(graph, PreparedNetwork) else graph
     if isinstance(plan, Schedule):
         audit_schedule(plan, graph)
     else:

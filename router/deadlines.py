@@ -2,6 +2,8 @@
 
 import time
 
+# The seconds that a planner has by default.
+TIME_LIMIT = 3.0
 # The seconds by which Algorithm 3's plan may overrun the time limit before it is cut short too.
 GRACE = 0.3
 # The share of a time limit that is spent on planning. The rest is for writing the plan out.

@@ -9,21 +9,24 @@ from functools import partial
 from typing import Any
 
 from router import checks
-from router.algorithms import baseline, greedy, qpath
+from router.algorithms import baseline, chances, greedy, qpath
 from router.algorithms.network import Network
 from router.algorithms.outcome import Outcome
-from router.algorithms.prepared import PreparedNetwork
+from router.algorithms.prepared import PreparedNetwork, model_for
 from router.algorithms.qleap import QLeap
 from router.algorithms.shortfall import explain
+from router.deadlines import TIME_LIMIT
 from router.errors import AuditError, OptionError, counted, warn
-from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
+from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.operations.parsing import check_tree
 from router.plans.auditing import audit_plan, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
 from router.plans.request import Request, check_requests
-from router.plans.route import Route, warn_of_late_routes, warn_of_missing_lengths
+from router.plans.route import Route, warn_of_missing_lengths
+from router.plans.slots import warn_of_slot
 from router.topology.graphs import Graph
 from router.topology.hardware import check_names
+from router.topology.link_values import slot_facts
 from router.topology.nodes import positions
 
 # A route that gives a pair in fewer of the slots than this gets a warning.
@@ -103,10 +106,10 @@ def route(
     if isinstance(graph, PreparedNetwork):
         network = graph.view(model, exact=algorithm == "q-tree")
     else:
-        model = load_model("paper" if model is None else model)
+        model = model_for(graph, model)
         network = Network(graph, model.exact() if algorithm == "q-tree" else model)
         check_names(network.model, network.graph)
-        warn_of_idle_keys(model)
+        warn_of_idle_keys(model, *slot_facts(network.graph))
     requests = check_requests(network.graph, requests, Request)
     seed = checks.seed(seed)
     if callable(algorithm):
@@ -121,10 +124,20 @@ def route(
             f"{algorithm} takes no account of how long pairs wait for each other, so it cannot "
             'keep its promise with timing = "clock"; use q-tree'
         )
-    outcome = allocate(network, requests, **options, **({"seed": seed} if "seed" in known else {}))
+    if "objective" not in known and len({request.weight for request in requests}) > 1:
+        warn(f"{algorithm} takes no account of weights; q-max and q-tree do")
+    options |= {"seed": seed} if "seed" in known else {}
+    if any(request.chance is not None for request in requests):
+        limit = checks.positive(options.pop("time_limit", TIME_LIMIT), "time_limit")
+        outcome = chances.allocate(
+            partial(allocate, **options),
+            network,
+            requests,
+            limit if "time_limit" in known else None,
+        )
+    else:
+        outcome = allocate(network, requests, **options)
     network.reset()
-    if network.model.on_clock:  # only a tree's own prediction tells when its pairs are ready
-        outcome.routes = [[network.route(r.tree, r.path) for r in each] for each in outcome.routes]
     return _assemble(algorithm, network, requests, outcome)
 
 
@@ -135,6 +148,7 @@ def _assemble(
     outcome: Outcome,
 ) -> Plan:
     allocations, wasted = [], 0
+    outcome.routes = network.settled(outcome.routes)
     for number, (request, found) in enumerate(zip(requests, outcome.routes, strict=True)):
         discarded = outcome.discarded.get(number, [])
         wasted += sum(
@@ -151,14 +165,13 @@ def _assemble(
         allocations.append(Allocation(request, tuple(lifted), reason))
     routes = [route for found in outcome.routes for route in found]
     _warn_of_rare_routes(routes)
-    slot_time = network.graph.graph.get("slot_time")
-    warn_of_late_routes((route.ready for route in routes), slot_time)
     for note in outcome.notes:
         warn(note)
     paths = [route.path for route in routes]
     channels = dict.fromkeys(itertools.chain(*map(network.channels, paths)))
     links = list(map(network.link, channels))
-    warn_of_missing_lengths(links, network.model)
+    warn_of_missing_lengths(links, network.model, network.slot_time)
+    warn_of_slot(links, network.model, network.slot_time, sum(route.is_late for route in routes))
     return Plan(
         name,
         network.model,
@@ -170,24 +183,24 @@ def _assemble(
         outcome.bottlenecks,
         positions(network.graph, dict.fromkeys(itertools.chain(*paths))),
         bool(network.graph.graph.get("geographic")),
-        slot_time,
+        network.slot_time,
         tuple(outcome.notes),
     )
 
 
 def _warn_of_rare_routes(routes: Sequence[Route]) -> None:
-    chances = [1.0 if _is_frequent(route) else route.chance_of_any for route in routes]
-    if rare := sum(chance < RARE for chance in chances):
-        least = min(chances)
+    odds = [1.0 if _is_frequent(route) else route.chance_of_any for route in routes]
+    if rare := sum(chance < RARE for chance in odds):
+        least = min(odds)
         warn(
-            f"{counted(rare, 'route')} will hardly ever deliver: route {chances.index(least) + 1} "
+            f"{counted(rare, 'route')} will hardly ever deliver: route {odds.index(least) + 1} "
             f"gives a pair in a share of {least:.1e} of the slots"
         )
 
 
 def _is_frequent(route: Route) -> bool:
     """Tell quickly that a route is not rare: a hop with a mean of m has a pair with 1 - e^-m."""
-    is_pumped = route.attempts is not None and route.swap_success == 1
+    is_pumped = route.tree_yield is None and route.swap_success == 1
     return is_pumped and (1 - math.exp(-route.throughput)) ** len(route.successes) >= RARE
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from router import checks
+from router.algorithms.prepared import model_for
 from router.deadlines import GRACE
 from router.errors import LimitError, counted, warn
-from router.hardware.loading import ModelLike, load_model
+from router.hardware.loading import ModelLike
 from router.io.text import pace_text
 from router.limits import MAX_DEMANDS
 from router.on_demand.links import usable_links, warn_of_free_waits
@@ -41,7 +42,7 @@ SLOW = 60
 def schedule(
     graph: Graph,
     demands: Iterable[Demand],
-    model: ModelLike = "paper",
+    model: ModelLike | None = None,
     *,
     time_limit: float = 3,
     objective: str = "total",
@@ -53,7 +54,7 @@ def schedule(
     Args:
         graph: Links need a `rate` in Hz, and a `fidelity` or a `state`. It is never changed.
         demands: What is wanted.
-        model: A built-in name, the path of a TOML file, or a `Model`. Swaps are always exact.
+        model: As for `route`. Swaps are always exact.
         time_limit: The seconds that planning may take. It ends sooner if nothing is left to try.
         objective: "total" for the most pairs a second, weighted; "fair" for the most that every
             demand gets for each unit of its weight; or "key" for the most secret bits, weighted.
@@ -82,7 +83,7 @@ def schedule(
     from router.on_demand.planning.routes import Hardware
     from router.on_demand.planning.shortfall import explain
 
-    graph, model = check_graph(graph), load_model(model).exact()
+    graph, model = check_graph(graph), model_for(graph, model).exact()
     check_names(model, graph)
     demands = check_requests(graph, demands, Demand)
     if len(demands) > MAX_DEMANDS:

@@ -4,12 +4,16 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import click
+from click.core import ParameterSource
+
 import router
 from router import OptionError, RequestError
-from router.errors import warn
-from router.hardware.loading import ModelLike, with_settings
+from router.errors import did_you_mean, warn
+from router.hardware.loading import ModelLike, node_of, with_settings
 from router.io.files import check_writable
 from router.io.numbers import parse_number
+from router.io.text import plain_text
 from router.plans.request import R
 from router.scheduling import SCHEDULE_OPTIONS
 from router.topology.graphs import FLAGS, Graph
@@ -70,6 +74,26 @@ def refuse(given: Given, keys: Iterable[str], why: str) -> None:
             raise OptionError(f"--{key.replace('_', '-')} {why}")
 
 
+def warn_if_given(keys: Iterable[str], without: str) -> None:
+    """Warn of those of the running command's options that were typed, but need another."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        is_typed = context.get_parameter_source(option.name or "") == ParameterSource.COMMANDLINE
+        if option.name in keys and is_typed:
+            warn(f"{'/'.join(option.opts + option.secondary_opts)} is unused without {without}")
+
+
+def check_set_nodes(given: Given, plan: router.Plan | router.Schedule) -> None:
+    """Refuse a `--set` for a node that no route passes, as the verdict would say nothing of it."""
+    passed = {plain_text(node) for route in plan.routes for node in route.path}
+    for key in parse_settings(given["settings"]):
+        name = node_of(key)
+        if passed and name is not None and name not in passed:
+            raise OptionError(
+                f"--set {key}: no route passes a node {name!r}{did_you_mean(name, passed)}"
+            )
+
+
 def load_model(
     given: Given, graph: Graph | None = None, usual: ModelLike = "paper"
 ) -> router.Model:
@@ -106,7 +130,8 @@ def load_requests(graph: Graph, given: Given) -> list[router.Request]:
     """Return the requests of the `requests` options: first those typed, then the table's."""
     wants_all = given["pairs"] == "max"
     pairs = router.ALL_PAIRS if wants_all else parse_number(given["pairs"], "--pairs", mark=None)
-    return _load(graph, given, router.Request, router.read_requests, pairs=pairs)
+    chance = parse_number(given["chance"], "--chance", fraction=True)
+    return _load(graph, given, router.Request, router.read_requests, pairs=pairs, chance=chance)
 
 
 def load_demands(graph: Graph, given: Given) -> list[router.Demand]:
@@ -159,7 +184,7 @@ def algorithm_options(given: Given) -> Given:
 
 def schedule_options(given: Given) -> Given:
     """Return the seed, and those of `router.schedule`'s options that were given."""
-    slot_options = {key for known in router.ALGORITHMS.values() for key in known} | {"pairs"}
+    slot_options = {"pairs", "chance"}.union(*router.ALGORITHMS.values())
     refuse(given, sorted(slot_options.difference(SCHEDULE_OPTIONS)), "is unused on demand")
     return {key: given[key] for key in SCHEDULE_OPTIONS if given.get(key) is not None}
 

@@ -141,6 +141,11 @@ requests = _together(
         metavar="N",
         help="The pairs that each request wants, or max.  [default for --request: 1]",
     ),
+    click.option(
+        "--chance",
+        metavar="P",
+        help="A request is met only if a slot gives all its pairs with this chance, such as 0.99.",
+    ),
 )
 rate = click.option("--rate", metavar="HZ", help="The pairs a second that each request wants.")
 on_demand = click.option(

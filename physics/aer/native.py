@@ -40,8 +40,12 @@ def ideal_circuit(operation: str) -> QuantumCircuit:
 
 def native_operation(device: Device, operation: str) -> Instruction:
     """Return the twirled operation as a channel, after which its qubits read as they are."""
-    # Qiskit's own Kraus form drops weights below 1e-8, which would show in a route's fidelity.
-    weights, vectors = np.linalg.eigh(Choi(_twirled(device, operation)).data)
+    return exact_kraus(_twirled(device, operation))
+
+
+def exact_kraus(channel: SuperOp) -> Instruction:
+    """Return a two-qubit channel. Qiskit's own Kraus form would drop weights below 1e-8."""
+    weights, vectors = np.linalg.eigh(Choi(channel).data)
     operators = (vectors * np.sqrt(np.maximum(weights, 0))).T.reshape(16, 4, 4).swapaxes(1, 2)
     return Instruction("kraus", 2, 0, list(np.ascontiguousarray(operators[weights > 1e-15])))
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 
 import numpy as np
 from qiskit.circuit import Instruction
 from qiskit.circuit.library import IGate, XGate, YGate, ZGate
-from qiskit.quantum_info import Kraus, Operator
+from qiskit.quantum_info import Kraus, Operator, Pauli, SuperOp
 from qiskit_aer.noise import (
     NoiseModel,
     QuantumError,
@@ -19,7 +20,7 @@ from qiskit_aer.noise import (
 )
 
 import circuits
-from physics.aer.native import misreading, native_operation
+from physics.aer.native import exact_kraus, misreading, native_operation
 from router import ModelError
 from router.errors import warn
 from router.hardware.devices import operation_of
@@ -56,6 +57,7 @@ class NodeNoise:
         self.round = functools.cache(self._round)
         self.idling = functools.cache(self._idling)
         self.storage = functools.cache(self._storage)
+        self.ageing = functools.cache(_ageing)
         self._gates = functools.cache(self._make_gates)
         self._native = functools.cache(native_operation)
 
@@ -86,14 +88,39 @@ class NodeNoise:
         """Return a wait: the true relaxation, between two like Paulis that are chosen at random."""
         if not (seconds and (node.t1 or node.t2)):
             return []
-        t1 = node.t1 or math.inf
-        relaxation = thermal_relaxation_error(t1, min(node.t2 or math.inf, 2 * t1), seconds)
+        relaxation = _relaxation(node, seconds)
         if not node.t1:  # dephasing alone is the same between any Paulis
             return _instructions([relaxation])
         channel, choices = Kraus(relaxation).to_instruction(), []
         for pauli in (IGate(), XGate(), YGate(), ZGate()):
             choices.append(([(pauli, [0]), (channel, [0]), (pauli, [0])], 1 / 4))
         return _instructions([QuantumError(choices)])
+
+
+def _relaxation(node: NodeHardware, seconds: float) -> QuantumError:
+    t1 = node.t1 or math.inf
+    return thermal_relaxation_error(t1, min(node.t2 or math.inf, 2 * t1), seconds)
+
+
+def _ageing(near: NodeHardware, far: NodeHardware, slot: float) -> list[Instruction]:
+    """Return the mean of Aer's twirled waits over all times up to `slot`, as a channel on a pair.
+
+    The mean is a Gauss-Legendre sum, on stretches of time that each double the last.
+    """
+    if not (times := [time for node in (near, far) for time in (node.t1, node.t2) if time]):
+        return []
+    doublings = min(max(math.ceil(math.log2(slot / min(times))), 0), 60)
+    edges = np.append(0, slot / 2.0 ** np.arange(doublings, -1, -1))
+    points, weights = np.polynomial.legendre.leggauss(10)
+    paulis, mean = [SuperOp(Pauli(label)).data for label in "IXYZ"], np.zeros((16, 16), complex)
+    for (start, end), (point, weight) in itertools.product(
+        itertools.pairwise(edges), zip(points, weights, strict=True)
+    ):
+        seconds = start + (end - start) * (point + 1) / 2
+        waits = (_relaxation(node, seconds).to_quantumchannel().data for node in (near, far))
+        one, other = (SuperOp(np.mean([p @ wait @ p for p in paulis], axis=0)) for wait in waits)
+        mean += weight * (end - start) / (2 * slot) * one.expand(other).data
+    return [exact_kraus(SuperOp(mean))]
 
 
 def _instructions(errors: list[QuantumError]) -> list[Instruction]:

@@ -47,6 +47,10 @@ class _Machine:
     def raw(self, state: State) -> Step:
         return self._steps.raw(None if state == PERFECT else state)
 
+    def age(self, pair: Step, ends: Ends, seconds: float) -> Step:
+        near, far = (self._model.node(end) for end in ends)
+        return self._steps.wait_together(pair, self._noise.ageing(near, far, seconds))
+
     def hold(self, pair: Step, ends: Ends, seconds: float) -> Step:
         near, far = (self._noise.storage(self._model.node(end), seconds) for end in ends)
         return self._steps.wait(pair, near, far)

@@ -12,7 +12,7 @@ from physics.lab.estimation import LinkEstimate
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.verdicts import TOLERANCE, BaseVerification, Verification
 from router.errors import counted, listed
-from router.plans.plan import unmet_text
+from router.plans.plan import met_text, unmet_text
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def judge_plan(verification: Verification | ScheduleVerification) -> list[Findin
         ]
         findings = [_judge_thresholds(verification, verdicts, "The forecast's error is too large")]
     else:
-        faults, enough = _plan_faults(verification), "Every request's throughput meets its demand."
+        faults, enough = _plan_faults(verification), met_text(verification.chances_met)
         verdicts = [dataclasses.replace(r, on_own_model=False).verdict for r in verification.routes]
         findings = [_judge_thresholds(verification, verdicts, "Too few accepted shots")]
     if faults:

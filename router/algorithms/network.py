@@ -12,12 +12,14 @@ from router.algorithms.resources import Channel, Memory, Values
 from router.algorithms.search.arcs import Arcs, factor_count
 from router.errors import counted, warn
 from router.hardware.models import Model
+from router.hardware.states import correlations, weights
 from router.limits import MAX_PAIRS, MAX_ROUNDS
 from router.operations.trees import Tree
 from router.plans.request import Request
 from router.plans.route import Link, Route
+from router.plans.slots import Slot
 from router.topology.graphs import Graph, Node, check_graph, check_link, warn_of_loops
-from router.topology.link_values import link_length
+from router.topology.link_values import link_length, slot_time_of
 
 # The arrays of ladders are not made with more entries than this: 160 MB.
 MOST_ARC_ENTRIES = 2 * 10**7
@@ -31,6 +33,7 @@ class Network(dict[Node, dict[Node, Channel]]):
     Attributes:
         graph: The caller's graph, or a simple copy of it. It is only read.
         model: The hardware.
+        slot_time: The seconds that a time slot lasts, if the graph says.
         created: When the routing call began, by `time.perf_counter`.
         capacity: The raw pairs that all usable links make.
         size: The number of usable links.
@@ -45,6 +48,8 @@ class Network(dict[Node, dict[Node, Channel]]):
         self.created = time.perf_counter()
         self.graph, self.model = check_graph(graph), model
         self._geographic = self.graph.graph.get("geographic")
+        self.slot_time = slot_time_of(self.graph)
+        self._ages = bool(self.slot_time and model.decays)
         self._adjacency = dict(self.graph.adjacency())
         # Links whose values needed converting, and None for those that are left out.
         self._converted: dict[tuple[Node, Node], Values | None] = {}
@@ -61,19 +66,21 @@ class Network(dict[Node, dict[Node, Channel]]):
         loops, weak = [], []
         for node, neighbours in self._adjacency.items():
             arcs += len(neighbours)
-            if (
-                pairs := _plain_capacity(neighbours.values())
-            ) is not None and node not in neighbours:
+            pairs = None if self._ages else _plain_capacity(neighbours.values())
+            if pairs is not None and node not in neighbours:
                 capacity += pairs
                 continue
             for other, values in neighbours.items():
-                if other != node and (pairs := _plain_capacity([values])) is not None:
+                is_plain = other != node and not self._ages
+                if is_plain and (pairs := _plain_capacity([values])) is not None:
                     capacity += pairs
                 elif other == node:
                     loops.append(node)
                     self._converted[node, node] = None
                 elif (node, other) not in self._converted:
-                    checked = check_link(node, other, values, complete=True)
+                    checked = self._aged(
+                        node, other, check_link(node, other, values, complete=True)
+                    )
                     usable = checked["fidelity"] > 0.5
                     self._converted[node, other] = checked if usable else None
                     self._converted[other, node] = self._converted[node, other]
@@ -81,8 +88,18 @@ class Network(dict[Node, dict[Node, Channel]]):
                     weak += [] if usable else [f"{node} - {other}"]
         warn_of_loops(loops)
         if weak:
-            warn(f"left out {counted(len(weak), 'link')} of fidelity 0.5 or less (first {weak[0]})")
+            when = " when the slot ends; `schedule` uses pairs as they come" * self._ages
+            which = f"{counted(len(weak), 'link')} of fidelity 0.5 or less (first {weak[0]})"
+            warn(f"left out {which}{when}")
         return capacity // 2, (arcs - len(loops)) // 2 - len(weak)
+
+    def _aged(self, node: Node, other: Node, values: Values) -> Values:
+        """Return a link's checked values with its pairs as they are when the slot ends."""
+        if not self._ages or self._adjacency[node][other].get("rate") is None:
+            return values
+        raw = correlations(self.model.raw_state(values["fidelity"], values.get("state")))
+        state = weights(self.model.span(node, other).age(raw, self.slot_time or 0))
+        return {**values, "fidelity": state[0], "state": tuple(max(each, 0.0) for each in state)}
 
     def __missing__(self, node: Node) -> dict[Node, Channel]:
         channels = self[node] = {other: self.channel(node, other) for other in self.links(node)}
@@ -141,6 +158,7 @@ class Network(dict[Node, dict[Node, Channel]]):
     def change_link(self, node: Node, other: Node, values: Values) -> None:
         """Take a link's new, checked values, and forget all that followed from its old ones."""
         self.reset()
+        values = self._aged(node, other, values)
         old, new = self.link_values(node, other), values if values["fidelity"] > 0.5 else None
         self._converted[node, other] = self._converted[other, node] = new
         for link, sign in ((old, -1), (new, 1)):
@@ -165,20 +183,31 @@ class Network(dict[Node, dict[Node, Channel]]):
     def link(self, channel: Channel) -> Link:
         """Return the record of a link that a plan keeps."""
         if channel.link is None:
-            (node, other), values = channel.ends, channel.values
+            node, other = channel.ends
             given = self._adjacency[node][other]
+            values = check_link(node, other, given) if "rate" in given else channel.values
             has_length = self._geographic or "length" in given
             length = link_length(self.graph, node, other) if has_length else None
-            rate = check_link(node, other, given).get("rate") if "rate" in given else None
-            channel.link = Link(
-                node, other, values["fidelity"], channel.capacity, values.get("state"), length, rate
-            )
+            own = values.get("state"), length, values.get("rate")
+            channel.link = Link(node, other, values["fidelity"], channel.capacity, *own)
         return channel.link
 
     def route(self, tree: Tree, path: Sequence[Node]) -> Route:
         """Return the route of a tree along a path, as the model predicts it."""
         links = map(self.link, self.channels(path))
-        return Route.from_tree(tree, {link.ends: link for link in links}, self.model)
+        by_ends = {link.ends: link for link in links}
+        return Route.from_tree(tree, by_ends, self.model, self.slot_time)
+
+    def settled(self, routes: list[list[Route]], others: Sequence[Route] = ()) -> list[list[Route]]:
+        """Return each request's routes with their final figures, if `others` run beside them."""
+        if self.slot_time:
+            every = [*itertools.chain(*routes), *others]
+            links = {k.ends: k for r in every for k in map(self.link, self.channels(r.path))}
+            slot = Slot.of(self.slot_time, links, (route.tree for route in every))
+            return [[slot.settle(route, self.model) for route in each] for each in routes]
+        if self.model.on_clock:  # only a tree's own prediction tells when its pairs are ready
+            return [[self.route(route.tree, route.path) for route in each] for each in routes]
+        return routes
 
     def channels(self, path: Sequence[Node]) -> tuple[Channel, ...]:
         """Return the channel under each hop of a path."""

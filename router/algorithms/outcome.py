@@ -27,6 +27,7 @@ class Outcome:
         routable: The requests for which a timed planner knows that a route exists.
         tried: The requests for which it has looked for one. None from the other algorithms.
         effort: How hard the explaining of shortfalls may try, and when it must end.
+        was_cut_short: Whether a timed planner was still gaining when its time was up.
     """
 
     routes: list[list[Route]]
@@ -37,6 +38,7 @@ class Outcome:
     routable: Collection[int] = ()
     tried: Collection[int] | None = None
     effort: Effort = field(default_factory=Effort)
+    was_cut_short: bool = False
 
     @cached_property
     def qubits(self) -> Counter[Node]:

@@ -10,12 +10,13 @@ from router.errors import ModelError, NetworkError, warn
 from router.hardware.loading import ModelLike, load_model, warn_of_idle_keys
 from router.hardware.models import Model
 from router.hardware.states import with_fidelity
-from router.topology.graphs import Graph, Node, check_graph, check_link
+from router.topology.graphs import Graph, HoldsGraph, Node, check_graph, check_link
 from router.topology.hardware import check_names
+from router.topology.link_values import slot_facts
 from router.topology.nodes import unknown_node
 
 
-class PreparedNetwork:
+class PreparedNetwork(HoldsGraph):
     """What `prepare` returns. It keeps no routes, and serves one routing call at a time.
 
     Attributes:
@@ -26,7 +27,7 @@ class PreparedNetwork:
     def __init__(self, graph: Graph, model: Model) -> None:
         self.graph, self.model = check_graph(graph).copy(), model
         check_names(model, self.graph)
-        warn_of_idle_keys(model)
+        warn_of_idle_keys(model, *slot_facts(self.graph))
         # Q-TREE plans with exact swaps, so under the product rule it has a view of its own.
         self._views = {False: Network(self.graph, model, is_kept=True)}
         network = self.view()
@@ -83,10 +84,7 @@ class PreparedNetwork:
     def view(self, model: ModelLike | None = None, exact: bool = False) -> Network:
         """Return the algorithms' view with nothing booked. This is for `route` to call."""
         started = time.perf_counter()
-        if model is not None and load_model(model) != self.model:
-            raise ModelError(
-                f"the network is prepared for the model {self.model.name}, and takes no other"
-            )
+        model_for(self, model)
         key = exact and self.model.product_rule
         if key not in self._views:
             self._views[key] = Network(self.graph, self.model.exact(), is_kept=True)
@@ -94,6 +92,17 @@ class PreparedNetwork:
         network.reset()
         network.created = started
         return network
+
+
+def model_for(graph: Graph | PreparedNetwork, model: ModelLike | None) -> Model:
+    """Return the model to use on a network. By default it is a prepared one's own, or "paper"."""
+    if not isinstance(graph, PreparedNetwork):
+        return load_model("paper" if model is None else model)
+    if model is not None and load_model(model) != graph.model:
+        raise ModelError(
+            f"the network is prepared for the model {graph.model.name}, and takes no other"
+        )
+    return graph.model
 
 
 def prepare(graph: Graph, model: ModelLike = "paper") -> PreparedNetwork:
@@ -104,7 +113,7 @@ def prepare(graph: Graph, model: ModelLike = "paper") -> PreparedNetwork:
         model: A built-in name, the path of a TOML file, or a `Model`.
 
     Returns:
-        A network to give `route` or `audit` in place of the graph.
+        A network to give any function in place of the graph.
 
     Raises:
         BellrouteError: If a link or the model is bad.

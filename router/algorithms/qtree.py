@@ -1,18 +1,35 @@
 """Q-TREE: the most pairs truly delivered, with any tree of purification and swapping."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.families import Trees
+from router.algorithms.optimising.families import Ladders, Trees
 from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
+from router.deadlines import is_past
 from router.plans.request import Request
 
 
 def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
-    """Return the best plan of trees that is found in time. `Planner` has the options."""
+    """Return the best plan of trees that is found in time. `Planner` has the options.
+
+    Every pumping plan is a plan of trees, but the search among trees can settle below the best of
+    them. So with time left it also makes Q-MAX's search, and takes the better plan.
+    """
     planner = Planner(network, requests, Trees(), **options)
     planner.start()
     planner.improve()
-    return planner.outcome()
+    found = planner.outcome()
+    delivered = (math.fsum(route.delivered for route in routes) for routes in found.routes)
+    are_met = all(map(Request.is_met_by, requests, delivered))
+    if are_met or found.was_cut_short or network.model.needs_q_tree or is_past(planner.deadline):
+        return found
+    network.reset()
+    pumping = Planner(network, requests, Ladders(), **options)
+    pumping.start(with_algorithm_3=False)
+    pumping.improve()
+    if planner.score(other := pumping.outcome()) > planner.score(found):
+        found.routes = other.routes
+    return found

@@ -1,7 +1,5 @@
 """Saying why a request was given less than it asked for."""
 
-import math
-
 import networkx as nx
 
 from router.algorithms.network import Network
@@ -13,6 +11,7 @@ from router.algorithms.search.work import Effort, OutOfWork
 from router.deadlines import is_past
 from router.errors import counted, listed
 from router.io.text import fidelity_text, rate_text
+from router.plans.plan import Allocation, chance_text
 from router.plans.request import Request
 from router.plans.route import Route, qubits_of
 from router.topology.graphs import Node
@@ -21,21 +20,28 @@ from router.topology.graphs import Node
 def explain(
     network: Network, request: Request, number: int, outcome: Outcome, algorithm: str
 ) -> str | None:
-    """Return the reason in words, or None if throughput meets the demand.
+    """Return the reason in words, or None if the request is met.
 
     The network must have its whole capacity.
     """
     routes = outcome.routes[number]
-    throughput = math.fsum(route.throughput for route in routes)
-    if request.is_served_by(throughput):
+    if (given := Allocation(request, tuple(routes), None)).is_met:
         return None
-    reached = f"{algorithm} reaches a throughput of {rate_text(throughput)}"
+    if late := sum(route.is_late for route in routes):
+        return f"too late: the pairs of {counted(late, 'route')} are ready after the slot has ended"
+    reached = f"{algorithm} reaches a throughput of {rate_text(given.throughput)}"
+    if request.chance is not None:
+        reached = f"{algorithm} gives all its pairs in {chance_text(given.chance_met)} of the slots"
+    if routes and outcome.was_cut_short:
+        return f"out of time: {reached}, and may do better with a longer time limit"
     if network.model.limits_memory and (full := _full_memories(network, request, number, outcome)):
         return f"memory used up at {listed(full, 4)}" + f": {reached}" * bool(routes)
     if discarded := sum(booking.attempts[0] for booking in outcome.discarded.get(number, [])):
         return f"capacity used up: {counted(discarded, 'connection')} ended below the threshold"
     if routes:
         return f"capacity used up: {reached}"
+    if number in outcome.routable and outcome.was_cut_short:
+        return "out of time, or other requests make more of its links"
     if number in outcome.routable:
         return "capacity used up: other requests make more of its links"
     if algorithm == "q-tree" and number in (outcome.tried or ()):
@@ -45,10 +51,10 @@ def explain(
     if algorithm == "q-tree" or is_past(outcome.effort.deadline):
         if not outcome.tried:
             return f"out of time: {algorithm} needs a longer time limit"
-        return f"capacity used up, or out of reach: {algorithm} spent its time on likelier requests"
+        return f"out of time: {algorithm} spent its time on likelier requests"
     if not QPath(network, request, outcome.effort)(1):
         if is_past(outcome.effort.deadline):
-            return f"capacity used up, or out of reach: {algorithm} had no time to tell which"
+            return f"out of time: {algorithm} could not tell whether the threshold is in reach"
         return _cut_off(network, request) or _out_of_reach(network, request, outcome.effort)
     return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
 

@@ -152,9 +152,22 @@ def _plan(document: dict[str, Any]) -> Plan:
         ),
     )
     check_capacity(plan)
+    plan = _in_its_slot(plan)
     stored = [route for each in records(document, "requests") for route in records(each, "routes")]
     _warn_of_other_figures(plan, stored)
     return plan
+
+
+def _in_its_slot(plan: Plan) -> Plan:
+    """Return a plan whose routes have the counts of its slot, and keep their promise."""
+
+    def settled(route: Route) -> Route:
+        return dataclasses.replace(plan.slot.settle(route, plan.model), fidelity=route.fidelity)
+
+    if not plan.slot_time:
+        return plan
+    requests = (dataclasses.replace(g, routes=tuple(map(settled, g.routes))) for g in plan.requests)
+    return dataclasses.replace(plan, requests=tuple(requests))
 
 
 def _warn_of_other_figures(plan: Plan, stored: list[dict[str, Any]]) -> None:
@@ -185,7 +198,9 @@ def _allocation(
     threshold, pairs, _ = (
         required(record, key, "a request") for key in ("min_fidelity", "pairs", "routes")
     )
-    request = Request(*_ends(record, "a request"), threshold, pairs, record.get("weight", 1))
+    request = Request(
+        *_ends(record, "a request"), threshold, pairs, record.get("weight", 1), record.get("chance")
+    )
     routes = [
         _route(route, request, links, model, is_first_version)
         for route in records(record, "routes")

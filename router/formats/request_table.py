@@ -20,7 +20,10 @@ COLUMNS = ENDS | {
     ),
     "weight": Column(),
 }
-PAIRS = {"pairs": Column("demand count numpairs npairs numberofpairs")}
+PAIRS = {
+    "pairs": Column("demand count numpairs npairs numberofpairs"),
+    "chance": Column("minchance", "fraction", units=PERCENT),
+}
 RATE = {"rate": Column("minrate requiredrate pairspersecond", units=RATE_UNITS)}
 
 
@@ -32,6 +35,7 @@ def read_requests(
     pairs: int | None = None,
     encoding: str | None = None,
     columns: Mapping[str, Any] | None = None,
+    chance: float | None = None,
 ) -> list[Request]:
     """Return the requests of a CSV, TSV or xlsx table.
 
@@ -42,6 +46,7 @@ def read_requests(
         pairs: For rows that have none.
         encoding: The text encoding, where it is not marked or evident.
         columns: The file's name for any of ours, such as `{"source": "pre"}`.
+        chance: For rows that have none.
 
     Returns:
         The requests, in the table's order.
@@ -49,7 +54,9 @@ def read_requests(
     Raises:
         BellrouteError: On bad input.
     """
-    given = {"min_fidelity": min_fidelity, "pairs": pairs}
+    given = {"min_fidelity": min_fidelity, "pairs": pairs} | (
+        {} if chance is None else {"chance": chance}
+    )
     return _read(path, graph, encoding, columns, Request, COLUMNS | PAIRS, given)
 
 

@@ -49,18 +49,36 @@ def load_model(model: ModelLike) -> Model:
         raise ModelError(f"{model}: {error}") from None
 
 
-def warn_of_idle_keys(model: Model) -> None:
-    """Warn of the keys that a model states to no effect in a time slot."""
-    has_devices = any(node.device for node in model.every_node)
-    waits, where = bool(model.round_time or model.hold_time), f"model {model.name}: "
-    if not model.on_clock and model.decays != waits and not has_devices:
-        warn(
-            f"{where}memories decay only when t1 or t2 comes with a round_time, hold_time or clock"
-        )
-    if model.swap_time and not model.on_clock:
-        warn(f'{where}swap_time is unused without timing = "clock"')
+def idle_keys(model: Model, has_slot_time: bool, is_ageing: bool) -> dict[str, str]:
+    """Return the keys that a model states to no effect in a time slot, each with the reason.
+
+    Args:
+        model: The model.
+        has_slot_time: Whether the slot's length is known, so that steps can be too late.
+        is_ageing: Whether pairs come at random in it, and so wait for its end.
+    """
+    idle: dict[str, str] = {}
+    has_waits = model.round_time or model.hold_time or model.longest_device_swap
+    if not (has_waits or model.on_clock or is_ageing):
+        why = 'no pair waits: set round_time or hold_time, or timing = "clock"'
+        idle |= {key: why for key in ("t1", "t2") if any(getattr(n, key) for n in model.every_node)}
+    if not (model.decays or model.on_clock or has_slot_time):
+        why = "no memory has a t1 or t2, and there is no --slot-time to be late for"
+        idle |= {key: why for key in ("round_time", "hold_time") if getattr(model, key)}
+    if model.swap_time and not (model.on_clock or has_slot_time):
+        idle["swap_time"] = 'it only counts with timing = "clock" or --slot-time'
     if model.limits_interfaces:
-        warn(f"{where}interfaces is unused in a time slot; `schedule` plans for it")
+        idle["interfaces"] = "it only counts on demand, in `schedule`"
+    return idle
+
+
+def warn_of_idle_keys(model: Model, has_slot_time: bool = False, is_ageing: bool = False) -> None:
+    """Warn of the `idle_keys`."""
+    idle = idle_keys(model, has_slot_time, is_ageing)
+    for why in dict.fromkeys(idle.values()):
+        keys = [key for key in idle if idle[key] == why]
+        verb = "are" if len(keys) > 1 else "is"
+        warn(f"model {model.name}: {' and '.join(keys)} {verb} unused, as {why}")
 
 
 def model_text(model: Model) -> str:
@@ -84,6 +102,15 @@ def write_model(model: ModelLike, path: FilePath) -> None:
     write_file(path, model_text(load_model(model)))
 
 
+def node_of(key: str) -> str | None:
+    """Return the node that a key such as "nodes.A.t1" is for, or None for a plain key."""
+    if not key.startswith("nodes."):
+        return None
+    if not (name := key.removeprefix("nodes.").rpartition(".")[0]):
+        raise ModelError(f"a node's key is written nodes.NAME.KEY, not {key!r}")
+    return plain_text(name.strip('"'))
+
+
 def with_settings(model: Model, changes: Mapping[str, Any]) -> Model:
     """Return a model with some keys changed. "nodes.A.t1" is a key of the node A.
 
@@ -94,12 +121,13 @@ def with_settings(model: Model, changes: Mapping[str, Any]) -> Model:
         name: {key: value for key, value in own.items() if key not in plain}
         for name, own in model.nodes.items()
     }
-    for key in (key for key in changes if key not in plain):
-        name, _, setting = key.removeprefix("nodes.").rpartition(".")
-        if not name:
-            raise ModelError(f"a node's key is written nodes.NAME.KEY, not {key!r}")
-        nodes.setdefault(plain_text(name.strip('"')), {})[setting] = changes[key]
+    for key, value in changes.items():
+        if (name := node_of(key)) is not None:
+            nodes.setdefault(name, {})[key.rpartition(".")[2]] = value
     changed = model.replace(**plain, **({"nodes": nodes} if nodes != model.nodes else {}))
+    times = [key for key in changes if key.rpartition(".")[2] in ("t1", "t2")]
+    if times and "name" not in plain and any(node.device for node in changed.every_node):
+        warn(f"{times[0]} changes how pairs wait, but not the devices' own gates and readouts")
     entries = (
         f"{key}={value:g}" if type(value) is float else f"{key}={value}"
         for key, value in changes.items()

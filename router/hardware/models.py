@@ -189,6 +189,7 @@ class Model:
         other = copy.copy(self)
         hardware = vars(self)["_hardware"] | {plain_text(name): NodeHardware()}
         vars(other).update(_hardware=hardware, _spans={})
+        vars(other).pop("on_the_clock", None)
         return other
 
     def __getstate__(self) -> dict[str, Any]:
@@ -224,6 +225,11 @@ class Model:
     def on_clock(self) -> bool:
         """Whether pairs wait for each other and for signals."""
         return self.timing == "clock"
+
+    @cached_property
+    def on_the_clock(self) -> "Model":
+        """The same hardware with the clock's timing."""
+        return self if self.on_clock else self.replace(timing="clock")
 
     @property
     def needs_q_tree(self) -> bool:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from router.algorithms.prepared import model_for
 from router.errors import LimitError, listed, warn
-from router.hardware.loading import ModelLike, load_model
+from router.hardware.loading import ModelLike
 from router.hardware.states import State, secret_fraction, weights
 from router.io.records import Record, Tabular, plain
 from router.io.text import path_text, rate_text
@@ -112,7 +113,7 @@ class Forecast(Tabular):
         return f"{rate_text(self.rate)} pairs a second of fidelity {self.fidelity:.4f}"
 
 
-def forecast(graph: Graph, tree: Any, model: ModelLike = "paper") -> Forecast:
+def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecast:
     """Work out the rate, the fidelity and the waiting time of a tree on demand.
 
     Nothing is sampled. Time is cut into cells, which are halved until no part's figures change by
@@ -122,7 +123,7 @@ def forecast(graph: Graph, tree: Any, model: ModelLike = "paper") -> Forecast:
     Args:
         graph: The network. The tree's links need a `rate` in Hz, and a `fidelity` or a `state`.
         tree: A `TimedTree`, or its dict.
-        model: A built-in name, the path of a TOML file, or a `Model`. Swaps are always exact.
+        model: As for `route`. Swaps are always exact.
 
     Returns:
         The figures of the whole tree, and of each part.
@@ -142,7 +143,7 @@ def forecast(graph: Graph, tree: Any, model: ModelLike = "paper") -> Forecast:
     >>> forecast(graph, tree, router.Model("werner", "dejmps", t2=0.02))
     <Forecast: 1.10 pairs a second of fidelity 0.8628>
     """
-    graph, model, tree = check_graph(graph), load_model(model).exact(), check_timed_tree(tree)
+    graph, model, tree = check_graph(graph), model_for(graph, model).exact(), check_timed_tree(tree)
     check_names(model, graph)
     links = [rated_link(graph, *hop) for hop in itertools.pairwise(tree.path)]
     warn_of_free_waits(links, model)

@@ -41,6 +41,19 @@ class Counts:
         """Return a count that is certain."""
         return cls(pairs, np.ones(1))
 
+    @classmethod
+    def arriving(cls, mean: float, most: int) -> "Counts":
+        """Return a Poisson count with this mean, of which no more than `most` are kept."""
+        mode, reach = int(min(mean, 1e15)), int(9 * math.sqrt(min(mean, 1e15))) + FEW // 2
+        if not mean or most < mode - reach:
+            return cls.exactly(most if mean else 0)
+        up, down = np.arange(mode + 1, mode + reach), np.arange(mode, max(0, mode - reach), -1)
+        chances = np.concatenate([np.cumprod(down / mean)[::-1], [1.0], np.cumprod(mean / up)])
+        low, chances = mode - len(down), chances / chances.sum()
+        if (last := most - low) < len(chances) - 1:
+            chances = np.append(chances[:last], chances[last:].sum())
+        return _trimmed(low, chances)
+
     @property
     def mean(self) -> float:
         """The mean count."""

@@ -18,10 +18,15 @@ Other = TypeVar("Other")
 
 
 class RawLink(NamedTuple):
-    """What a tree needs to know of a link: its raw pairs, and its length in km."""
+    """What a tree needs to know of a link: its raw pairs, and its length in km.
+
+    Attributes:
+        slot: The seconds during which its pairs come at random, or 0 if they are all fresh.
+    """
 
     state: State
     km: float = 0.0
+    slot: float = 0.0
 
 
 RawLinks = Callable[[Ends], RawLink]
@@ -32,6 +37,9 @@ class Machine(Protocol[Pair]):
 
     def raw(self, state: State) -> Pair:
         """Return a link's raw pair."""
+
+    def age(self, pair: Pair, ends: Ends, seconds: float) -> Pair:
+        """Return a raw pair after a wait that is equally likely to be any time up to this."""
 
     def hold(self, pair: Pair, ends: Ends, seconds: float) -> Pair:
         """Return a link's pair after its one stay in memory."""
@@ -95,8 +103,9 @@ def carry_out(
         return made[index]
 
     def raw(leaf: Leaf) -> Made[Pair]:
-        state, km = links(leaf.ends)
-        pair, ready = timing.when_made(machine.raw(state), hold_at(leaf.ends))
+        state, km, slot = links(leaf.ends)
+        pair = machine.age(machine.raw(state), leaf.ends, slot) if slot else machine.raw(state)
+        pair, ready = timing.when_made(pair, hold_at(leaf.ends))
         return Made(leaf, leaf.ends, pair, 1.0, False, ready, km)
 
     def together(pools: list[Made[Pair]]) -> tuple[list[Pair], float]:

@@ -42,6 +42,9 @@ class Formulas:
     def raw(self, state: State) -> PredictedPair:
         return PredictedPair(correlations(state))
 
+    def age(self, pair: PredictedPair, ends: Ends, seconds: float) -> PredictedPair:
+        return PredictedPair(self._model.span(*ends).age(pair.correlations, seconds))
+
     def hold(self, pair: PredictedPair, ends: Ends, seconds: float) -> PredictedPair:
         held = self._model.span(*ends).wait(pair.correlations, seconds)
         return PredictedPair(held, pair.success, pair.last_success)

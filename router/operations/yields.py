@@ -32,15 +32,25 @@ P = TypeVar("P", bound=_Purified)
 
 @dataclass(frozen=True)
 class Yield:
-    """A tree, with the chance that each part's round or swap succeeds, in the order of `walk`."""
+    """A tree, with the chance that each part's round or swap succeeds, in the order of `walk`.
+
+    Attributes:
+        arrivals: Likewise, for a leaf whose pairs come at random, their mean number. It is None for
+            the other parts, and may be empty if there is no such leaf.
+    """
 
     tree: Tree
     chances: tuple[float, ...]
+    arrivals: tuple[float | None, ...] = ()
 
     @classmethod
-    def of(cls, made: Sequence[Made[P]]) -> "Yield":
+    def of(cls, made: Sequence[Made[P]], arrivals: Sequence[float | None] = ()) -> "Yield":
         """Return the yield of a tree that a machine has carried out."""
-        return cls(made[-1].part, tuple(p.pair.last_success * p.swap_success for p in made))
+        return cls(
+            made[-1].part,
+            tuple(p.pair.last_success * p.swap_success for p in made),
+            tuple(arrivals),
+        )
 
     @property
     def throughput(self) -> float:
@@ -60,7 +70,12 @@ class Yield:
 
         def count(part: Tree, pools: list[Counts]) -> Counts:
             if isinstance(part, Leaf):
-                tries = Counts.exactly(part.pairs)
+                mean = self.arrivals[len(found)] if self.arrivals else None
+                tries = (
+                    Counts.exactly(part.pairs)
+                    if mean is None
+                    else Counts.arriving(mean, part.pairs)
+                )
             else:
                 tries = pools[0].halved() if len(pools) == 1 else least(pools)
             found.append(tries.thinned(self.chances[len(found)]))
@@ -77,7 +92,8 @@ class Yield:
     @property
     def chance_of_any(self) -> float:
         """The chance of at least one pair."""
-        return 1.0 if self.throughput > SURE else self.outcome.at_least(1)
+        is_sure = self.throughput > SURE and not self.arrivals
+        return 1.0 if is_sure else self.outcome.at_least(1)
 
 
 @dataclass
@@ -149,18 +165,18 @@ class Part:
     pairs: float
 
 
-def parts_of(made: Sequence[Made[P]]) -> tuple[Part, ...]:
+def parts_of(made: Sequence[Made[P]], counts: Sequence[Counts]) -> tuple[Part, ...]:
     """Return the parts of a tree that a machine has carried out, each before those within it."""
-    figures = zip(made, Yield.of(made).counts(), strict=True)
+    figures = zip(made, counts, strict=True)
 
     def nest(_: Tree, inner: list[Any]) -> Any:
         return *next(figures), inner
 
     parts, waiting = [], [(made[-1].part.fold(nest), 0)]
     while waiting:
-        (each, counts, inner), depth = waiting.pop()
+        (each, own, inner), depth = waiting.pop()
         operation = {Leaf: "link", Purify: "purify"}.get(type(each.part), "swap")
         ends = each.path[0], each.path[-1]
-        parts.append(Part(operation, depth, *ends, each.pair.fidelity, counts.mean))
+        parts.append(Part(operation, depth, *ends, each.pair.fidelity, own.mean))
         waiting += [(part, depth + 1) for part in reversed(inner)]
     return tuple(parts)

@@ -13,7 +13,7 @@ from router.hardware.models import Model
 from router.io.text import path_text
 from router.limits import MAX_ROUNDS
 from router.operations.parsing import check_tree
-from router.operations.trees import Tree, pumping
+from router.operations.trees import Tree, as_pumping, pumping
 from router.plans.plan import Plan
 from router.plans.request import Request
 from router.plans.route import Link, Links, Route
@@ -27,11 +27,9 @@ def audit_plan(plan: Plan, graph: Graph | None = None) -> None:
         network = Network(graph, plan.model)
         for link in plan.links:
             real = network_link(network, link.source, link.destination)
-            if (real.fidelity, real.capacity, real.state) != (
-                link.fidelity,
-                link.capacity,
-                link.state,
-            ) or (plan.model.on_clock and real.length != link.length):
+            keys = ["fidelity", "capacity", "state"]
+            keys += ["length", "rate"] if plan.slot_time else ["length"] * plan.model.on_clock
+            if any(getattr(real, key) != getattr(link, key) for key in keys):
                 raise AuditError(
                     f"link {link.source} - {link.destination} differs from the network's"
                 )
@@ -42,12 +40,13 @@ def audit_plan(plan: Plan, graph: Graph | None = None) -> None:
     for given in plan.requests:
         for route in given.routes:
             true = rebuild_route(given.request, decision_of(route), links, plan.model)
+            true = plan.slot.settle(true, plan.model)
             if true.fidelity < given.request.floor - 1e-13:
                 raise AuditError(
                     f"route {path_text(route.path)} has fidelity {true.fidelity:.6f}, "
                     f"below its threshold of {given.request.min_fidelity:g}"
                 )
-            for figure in ("fidelity", "throughput", "delivered", "ready"):
+            for figure in ("fidelity", "throughput", "delivered", "ready", "is_late"):
                 stated, right = getattr(route, figure) or 0.0, getattr(true, figure) or 0.0
                 if not math.isclose(stated, right, rel_tol=1e-9, abs_tol=1e-9):
                     raise AuditError(
@@ -130,6 +129,10 @@ def decision_of(route: Route) -> Any:
         return route.path, route.rounds, route.attempts
     if (path := check_tree(route.tree)[1]) != route.path:
         raise AuditError(f"route {path_text(route.path)} has a tree along {path_text(path)}")
+    if (route.rounds, route.attempts) not in (as_pumping(route.tree), (None, None)):
+        raise AuditError(
+            f"the tree of route {path_text(path)} differs from its rounds and attempts"
+        )
     return route.tree
 
 

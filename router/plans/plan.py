@@ -15,7 +15,8 @@ from router.operations.counts import Counts, total
 from router.operations.prediction import predict
 from router.operations.yields import Part, parts_of
 from router.plans.request import Request
-from router.plans.route import Link, Links, Route, qubits_of, raw_links
+from router.plans.route import Link, Links, Route, qubits_of
+from router.plans.slots import Slot
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
@@ -30,7 +31,7 @@ class Allocation(Tabular):
     Attributes:
         request: The request.
         routes: Its routes, in the order in which they were chosen.
-        shortfall: Why throughput is below the demand, or None if it is not.
+        shortfall: Why it is not met, or None if it is.
     """
 
     request: Request
@@ -49,13 +50,21 @@ class Allocation(Tabular):
 
     @cached_property
     def counts(self) -> Counts:
-        """The distribution of the pairs that it gets in a time slot."""
-        return total([route.counts for route in self.routes])
+        """The distribution of the pairs that it gets in time."""
+        return total([route.counts for route in self.routes if not route.is_late])
 
     @property
     def chance_met(self) -> float:
         """The chance that a time slot gives it all the pairs that it asks for."""
-        return self.counts.at_least(1 if self.request.wants_all else self.request.pairs)
+        return self.request.chance_of(self.counts)
+
+    @property
+    def is_met(self) -> bool:
+        """Whether the routes that are in time give its `chance`, or without one its throughput."""
+        if self.request.chance is not None:
+            return self.request.is_assured_by(self.chance_met)
+        in_time = math.fsum(route.throughput for route in self.routes if not route.is_late)
+        return self.request.is_served_by(in_time)
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route."""
@@ -82,7 +91,8 @@ class Allocation(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the request and its routes as they stand in a plan file."""
-        return vars(self.request) | {
+        stated = {key: value for key, value in vars(self.request).items() if value is not None}
+        return stated | {
             "throughput": self.throughput,
             "delivered": self.delivered,
             "chance_met": self.chance_met,
@@ -165,9 +175,8 @@ class Plan(Tabular):
 
     @property
     def unmet(self) -> list[int]:
-        """The places, from 0, of the requests whose throughput is below their demand."""
-        requests = enumerate(self.requests)
-        return [place for place, each in requests if not each.request.is_served_by(each.throughput)]
+        """The places, from 0, of the requests that are not met."""
+        return [place for place, given in enumerate(self.requests) if not given.is_met]
 
     @property
     def mean_fidelity(self) -> float | None:
@@ -198,13 +207,19 @@ class Plan(Tabular):
         """The links, keyed by `Link.ends`."""
         return {link.ends: link for link in self.links}
 
+    @cached_property
+    def slot(self) -> Slot:
+        """The time slot, with all that the routes book in it."""
+        return Slot.of(self.slot_time, self.links_by_ends, (route.tree for route in self.routes))
+
     def links_of(self, route: Route) -> list[Link]:
         """Return the link under each hop of a route."""
         return [self.links_by_ends[frozenset(hop)] for hop in route.hops]
 
     def parts_of(self, route: Route) -> tuple[Part, ...]:
         """Return the parts of a route's tree with their figures, each before those within it."""
-        return parts_of(predict(route.tree, raw_links(self.links_by_ends, self.model), self.model))
+        made = predict(route.tree, self.slot.raw_links(self.model), self.model)
+        return parts_of(made, self.slot.yield_of(made).counts())
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route, with its request's place from 0."""
@@ -221,9 +236,11 @@ class Plan(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the plan file."""
         has_trees = any(route.rounds is None for route in self.routes)
+        _, is_random = self.slot.facts
+        has_chances = any(given.request.chance is not None for given in self.requests)
         return {
             "format": FORMAT,
-            "version": max(self.model.version, 2 if has_trees else 1),
+            "version": max(self.model.version, 3 if is_random or has_chances else 1 + has_trees),
             "algorithm": self.algorithm,
             "model": self.model.to_dict(),
             "throughput": self.throughput,
@@ -252,3 +269,21 @@ def requests_text(places: Sequence[int]) -> str:
 def unmet_text(places: Sequence[int]) -> str:
     """Return the sentence that names these requests as unmet."""
     return f"The demand is not met for {requests_text(places)}."
+
+
+def chance_text(chance: float) -> str:
+    """Return the chance of a request's being met as a share of the slots, rounded down."""
+    return f"{math.floor(chance * 1000 + 1e-9) / 10:.1f}%"
+
+
+def met_text(chances: Sequence[float] | None) -> str:
+    """Return the sentence that all requests are met, with the least of their chances."""
+    if not chances:
+        return "Every request is met."
+    return f"Every request is met, and {slots_text(chances)}."
+
+
+def slots_text(chances: Sequence[float]) -> str:
+    """Return how often the requests with these chances get all their pairs."""
+    share = chance_text(min(chances))
+    return f"gets all its pairs in {share} of the slots{' or more' * (len(chances) > 1)}"

@@ -7,6 +7,7 @@ from typing import TypeVar
 from router import checks
 from router.errors import RequestError
 from router.limits import MAX_PAIRS
+from router.operations.counts import Counts
 from router.topology.graphs import Graph, Node
 from router.topology.nodes import unknown_node
 
@@ -49,6 +50,8 @@ class Request(BaseRequest):
         min_fidelity: The threshold, from 0.5 to 1, that every pair must meet.
         pairs: How many pairs are wanted. `ALL_PAIRS`, or "max", asks for all that can be had.
         weight: What Q-MAX and Q-TREE count each of them as. The other algorithms ignore it.
+        chance: If given, it is met only if one slot gives all its pairs with at least this chance.
+            Otherwise it is met if its throughput, which is a mean, reaches `pairs`.
     """
 
     source: Node
@@ -56,11 +59,15 @@ class Request(BaseRequest):
     min_fidelity: float
     pairs: int = 1
     weight: float = 1.0
+    chance: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         pairs = ALL_PAIRS if str(self.pairs) == "max" else self.pairs
         object.__setattr__(self, "pairs", checks.whole(pairs, "pairs", 1, error=RequestError))
+        if self.chance is not None:
+            chance = checks.number(self.chance, "chance", 1e-9, 1, RequestError)
+            object.__setattr__(self, "chance", chance)
 
     @property
     def safe_floor(self) -> float:
@@ -79,6 +86,14 @@ class Request(BaseRequest):
     def is_served_by(self, pairs: float) -> bool:
         """Tell whether this many pairs leave no shortfall. If it `wants_all`, any will do."""
         return pairs > 0 if self.wants_all else self.is_met_by(pairs)
+
+    def chance_of(self, counts: Counts) -> float:
+        """Return the chance that a count has all its pairs. If it `wants_all`, one will do."""
+        return counts.at_least(1 if self.wants_all else self.pairs)
+
+    def is_assured_by(self, chance: float) -> bool:
+        """Tell whether this chance of all its pairs is enough, allowing for rounding error."""
+        return chance >= (self.chance or 0) - 1e-13
 
 
 R = TypeVar("R", bound=BaseRequest)

@@ -58,19 +58,20 @@ class Link:
 Links = Mapping[frozenset[Node], Link]
 
 
-def raw_links(links: Links, model: Model) -> RawLinks:
-    """Return the function that gives the raw pair and the length of each of these links."""
+def raw_links(links: Links, model: Model, slot_time: float | None = None) -> RawLinks:
+    """Return the function that gives what a tree needs to know of each of these links."""
 
     def raw_link(ends: Ends) -> RawLink:
         link = links[frozenset(ends)]
-        return RawLink(model.raw_state(link.fidelity, link.state), link.length or 0.0)
+        slot = 0.0 if link.rate is None else slot_time or 0.0
+        return RawLink(model.raw_state(link.fidelity, link.state), link.length or 0.0, slot)
 
     return raw_link
 
 
-def warn_of_missing_lengths(links: Iterable[Link], model: Model) -> None:
-    """Warn of the links over which signals would take no time, if the clock counts that."""
-    if model.on_clock:
+def warn_of_missing_lengths(links: Iterable[Link], model: Model, slot_time: float | None) -> None:
+    """Warn of the links over which signals would take no time, if that matters on the clock."""
+    if model.on_clock and (model.decays or slot_time):
         warn_of_bare_links(links)
 
 
@@ -80,15 +81,6 @@ def warn_of_bare_links(links: Iterable[Link]) -> None:
         warn(
             f"signals take no time over {counted(len(bare), 'link')} without a length "
             f"(first {bare[0].source} - {bare[0].destination}), which flatters the routes"
-        )
-
-
-def warn_of_late_routes(ready: Iterable[float | None], slot_time: float | None) -> None:
-    """Warn of the routes whose pairs are ready only after the time slot has ended."""
-    if slot_time and (late := [seconds for seconds in ready if seconds and seconds > slot_time]):
-        warn(
-            f"the pairs of {counted(len(late), 'route')} are ready only after the slot of "
-            f"{slot_time:g} s has ended (the last at {max(late):.3g} s)"
         )
 
 
@@ -104,8 +96,9 @@ class Route:
             the rounds behind one of its pairs succeed. The paper's routes have one for each hop.
         fidelity: The promised end-to-end fidelity.
         swap_success: The chance that a swap at each node on the way succeeds.
-        tree_yield: The tree and its chances, where `rounds` and `attempts` do not give them.
+        tree_yield: The tree and its chances, where `rounds` and `attempts` do not give them all.
         ready: On the clock, the seconds from the making of the raw pairs until its own are ready.
+        is_late: Whether its steps take longer than the time slot. Its pairs then meet no demand.
     """
 
     path: tuple[Node, ...]
@@ -116,6 +109,7 @@ class Route:
     swap_success: float = 1.0
     tree_yield: Yield | None = field(default=None, repr=False)
     ready: float | None = None
+    is_late: bool = False
 
     @classmethod
     def predict(
@@ -132,9 +126,11 @@ class Route:
         )
 
     @classmethod
-    def from_tree(cls, tree: Tree, links: Links, model: Model) -> "Route":
+    def from_tree(
+        cls, tree: Tree, links: Links, model: Model, slot_time: float | None = None
+    ) -> "Route":
         """Return the route with this tree. The product rule applies only to the paper's trees."""
-        made = predict(tree, raw_links(links, model), model)
+        made = predict(tree, raw_links(links, model, slot_time), model)
         path, fidelity = made[-1].path, made[-1].pair.fidelity
         hops = [each.pair for each in made if each.is_hop]
         rounds, attempts = as_pumping(tree) or (None, None)

@@ -21,7 +21,7 @@ def network_model(graph: Graph, model: ModelLike = "dejmps") -> Model:
         graph: A network whose nodes have any of `gate_error`, `readout_error`, `t1`, `t2`,
             `swap_success`, `memory` and `operation_time`, as SeQUeNCe and SquidASM files give them.
         model: Gives the protocol, the timing, and all that the file does not state. What it says
-            of a named node comes before the file.
+            of a named node comes before the file. Of two times for a step, the longer counts.
 
     Returns:
         The model with those nodes.
@@ -45,8 +45,8 @@ def network_model(graph: Graph, model: ModelLike = "dejmps") -> Model:
         raise ModelError("the network states no hardware for its nodes")
     return base.replace(
         nodes={**base.nodes, **nodes},
-        round_time=base.round_time or max(times),
-        swap_time=base.swap_time or max(times),
+        round_time=max(base.round_time, *times),
+        swap_time=max(base.swap_time, *times),
         name=f"{base.exact().name} on the network's nodes",
     )
 
@@ -65,10 +65,17 @@ def check_names(model: Model, graph: Graph) -> None:
 
 
 def warn_of_other_names(model: Model, nodes: Iterable[Node]) -> None:
-    """Warn of a model's nodes that are not among these, unless each of these has its own entry."""
+    """Warn of a model's nodes that are not among these, unless each of these has its own entry.
+
+    A name that differs from one of theirs only in its case is refused.
+    """
     nodes = list(nodes)
     usual = [node for node in nodes if plain_text(node) not in model.nodes]
     if usual and (unknown := _unknown(model, nodes)):
+        folded = {plain_text(node).casefold(): node for node in usual}
+        for name in (name for name in unknown if name.casefold() in folded):
+            meant = folded[name.casefold()]
+            raise ModelError(f"the model names the unknown node {name!r}; did you mean {meant!r}?")
         hints = (did_you_mean(name, usual, 0.75) for name in unknown)
         warn(f"no route passes the model's nodes {listed(unknown)}{next(filter(None, hints), '')}")
 

@@ -25,6 +25,13 @@ FROM_LENGTH = {
     "both": ("fidelity", "capacity"),
     "fidelity,rate": ("fidelity", "rate"),
 }
+# The settings of a fibre, by what they are for.
+FIBRE_KEYS = {
+    ("fidelity",): ("fidelity", "decay_km"),
+    ("capacity",): ("pairs",),
+    ("rate",): ("attempt_rate", "efficiency"),
+    ("capacity", "rate"): ("attenuation",),
+}
 
 
 @dataclass(frozen=True)
@@ -112,7 +119,8 @@ def fill_links(
             before `fidelity`, `capacity` and `rate`.
         fibre: The fibre model. Alone, it means `from_length="both"`.
         slot_time: The seconds that a time slot lasts. A link's `rate` in Hz then gives its
-            capacity, rounded down, before anything else does. Plans also give pairs a second.
+            capacity, rounded down, before anything else does. Its pairs then come at random
+            during the slot, and decay until it ends. Plans also give pairs a second.
         rate: Raw pairs a second.
 
     Returns:
@@ -157,6 +165,12 @@ def fill_links(
                 dark += [] if values["capacity"] else [km]
             elif capacity is not None:
                 values["capacity"] = capacity
+    if derived and not any(link_length(filled, *ends) is not None for ends in filled.edges):
+        warn("no link has a length, or ends with places on Earth, so the fibre model is unused")
+    for key, settings in FIBRE_KEYS.items():
+        stated = [each for each in settings if getattr(fibre, each) != getattr(Fibre, each)]
+        if stated and set(key).isdisjoint(derived):
+            warn(f"the fibre's {stated[0]} is unused: no {' or '.join(key)} follows from length")
     if dark:
         warn(
             f"the fibre model leaves {len(dark):,} of {counted(len(filled.edges), 'link')} too "
@@ -184,8 +198,18 @@ def _use_rates(graph: Graph, seconds: float | None, is_filling: bool) -> None:
         values["capacity"] = checks.whole(math.floor(min(rate * seconds, 1e18) + 1e-9), name)
     if slow := sum(not values["capacity"] for *_, values in lacking):
         warn(f"a slot of {seconds:g} s is too short for a single pair on {counted(slow, 'link')}")
-    if both := len(rated) - len(lacking):
-        warn(f"ignored the rate of {counted(both, 'link')} that also have a capacity")
+
+
+def slot_time_of(graph: Graph) -> float | None:
+    """Return the seconds that a network's time slot lasts, if it says."""
+    seconds = graph.graph.get("slot_time")
+    return None if seconds is None else checks.positive(seconds, "slot_time")
+
+
+def slot_facts(graph: Graph) -> tuple[bool, bool]:
+    """Tell whether a network's slot has a length, and whether pairs then come at random in it."""
+    has_length = slot_time_of(graph) is not None
+    return has_length, has_length and any(r is not None for *_, r in graph.edges(data="rate"))
 
 
 def link_length(graph: Graph, node: Node, other: Node) -> float | None:

@@ -20,7 +20,7 @@ Pair = Any
 
 
 class PlainPairs:
-    """Operations on pairs that are only their correlations, which is enough if no swap takes time."""
+    """Operations on bare correlations, which are enough if no swap takes time."""
 
     def __init__(self, model: Model) -> None:
         self.timing = timing_of(model)

@@ -24,7 +24,7 @@ from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.resources import Resource
 from router.algorithms.search.work import Effort
-from router.deadlines import GRACE, PLANNING, is_past, share_of_time
+from router.deadlines import GRACE, PLANNING, TIME_LIMIT, is_past, share_of_time
 from router.plans.request import Request
 from router.plans.route import Route
 
@@ -49,7 +49,7 @@ class Planner:
         requests: Sequence[Request],
         family: Trees,
         *,
-        time_limit: float = 3.0,
+        time_limit: float = TIME_LIMIT,
         objective: str = "total",
         seed: int = 0,
     ) -> None:
@@ -65,7 +65,7 @@ class Planner:
         self._routable: set[int] = set()
         self._tried: set[int] = set(range(len(requests)))
 
-    def start(self) -> None:
+    def start(self, with_algorithm_3: bool = True) -> None:
         """Make a first plan, and then Algorithm 3's, which stands if none beats it."""
         network, requests = self._network, self._requests
         channels = corridor(network, requests, share_of_time(CORRIDOR, self.deadline))
@@ -73,7 +73,7 @@ class Planner:
             return
         strictest = max(request.min_fidelity for request in requests)
         self._start_on(Menus(network, channels, self._family, strictest))
-        if not network.model.needs_q_tree:
+        if with_algorithm_3 and not network.model.needs_q_tree:
             with network.unbooked():
                 self._run_algorithm_3()
 
@@ -87,12 +87,21 @@ class Planner:
         if self._search:
             self._search.run(self.deadline)
 
+    def score(self, outcome: Outcome) -> tuple[float, ...]:
+        """Return the figures by which the objective compares plans."""
+        requests = self._requests
+        routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
+        demands = [r.pairs * (n in routable) for n, r in enumerate(requests)]
+        delivered = [math.fsum(route.delivered for route in each) for each in outcome.routes]
+        return self._make_goal(weights_of(requests), demands).score(delivered)
+
     def outcome(self) -> Outcome:
         """Return the better of the best plan so far and Algorithm 3's."""
         requests = self._requests
         outcome = Outcome(self._greedy, notes=self._notes)
         outcome.routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
         outcome.tried = self._tried
+        outcome.was_cut_short = bool(self._search and not self._search.has_converged)
         outcome.effort.deadline = self._network.created + self._time_limit + GRACE / 3
         if not self._search:
             return outcome

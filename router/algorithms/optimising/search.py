@@ -43,6 +43,7 @@ class Search:
     Attributes:
         best: Its routes.
         score: The goal's score for it.
+        has_converged: Whether it has ended because it no longer gained, or had met every demand.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Search:
         self._programme, self._pricer = programme, pricer
         self._intruder = Intruder(designer, draft, prices, rng)
         self.best: list[Sized] = []
+        self.has_converged = False
         self.score = self._goal.score(draft.supplied)
 
     def start(self, deadline: float, last_moment: float) -> None:
@@ -83,6 +85,7 @@ class Search:
             if self._goal.score(draft.supplied)[-1] < least:
                 draft.undo(0)
             draft.forget()
+        self.has_converged = not is_past(until)
         self._tidy(deadline)
 
     def _move(self) -> Callable[[float], Sized | None]:

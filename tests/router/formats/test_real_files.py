@@ -263,12 +263,13 @@ def test_a_fibre_map_is_measured_along_its_lines(read):
 def test_rates_need_a_slot_time(read, cli, unit, rate):
     graph = read(f"from,to,fidelity,Rate ({unit})\na,b,0.9,{rate}\n")
     plan = router.route(router.fill_links(graph, slot_time=2), [router.Request("a", "b", 0.8, 50)])
-    assert (plan.delivered, plan.delivered_per_second) == (6, 3)
+    assert plan.throughput == 6  # and the mean of min(6, Poisson(6.4)) is delivered
+    assert plan.delivered == pytest.approx(5.201986) == 2 * plan.delivered_per_second
     assert router.plan_from_dict(plan.to_dict()).slot_time == 2
     ask = "route", "network", "--request", "a", "b", "--min-fidelity", 0.8, "--pairs", 50
     assert "give --slot-time" in cli(*ask)[2] and "give --slot-time" in cli("inspect", "network")[1]
     assert "--slot-time" in cli(*ask, "--capacity", 50)[2]
-    assert "3.00 pairs a second" in cli(*ask, "--slot-time", 2)[1]
+    assert "2.60 pairs a second" in cli(*ask, "--slot-time", 2)[1]
 
 
 def test_a_table_just_past_the_line_limit_is_refused_before_it_is_parsed(read, monkeypatch):

@@ -1,0 +1,61 @@
+"""Telling the user which changes to the hardware a verification cannot feel."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from router import Model, ModelError, Plan, Schedule
+from router.errors import listed, warn
+from router.hardware.loading import idle_keys
+from router.on_demand.forecasting import RESOLUTIONS
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.waiting import NoPairError, Waiting
+from router.operations.prediction import predict
+
+# Limits are held against the bookings, and the others are not hardware.
+SKIPPED = "memory", "interfaces", "name", "product_rule", "nodes", "device"
+# A model that differs in more keys than this is other hardware, and not a change to the plan's.
+MOST_CHANGES = 12
+
+
+def warn_of_idle_changes(plan: Plan | Schedule, hardware: Model) -> None:
+    """Warn of each key in which `hardware` differs from the plan's, to no effect on any route."""
+    changes = list(_changes(plan.model.exact(), hardware.exact()))
+    if not plan.routes or len(changes) > MOST_CHANGES:
+        return
+    told = idle_keys(hardware, *plan.slot.facts) if isinstance(plan, Plan) else {}
+    idle = []
+    for key, settings in changes:
+        with contextlib.suppress(ModelError, NoPairError):
+            both = (_results(plan, model) for model in (hardware, Model.from_dict(settings)))
+            if key.rpartition(".")[2] not in told and all(map(tuple.__eq__, *both)):
+                idle.append(key)
+    if idle:
+        warn(f"no route's result depends on the change to {listed(idle)}")
+
+
+def _changes(own: Model, hardware: Model) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield each key that `hardware` sets anew, with the settings in which that is taken back."""
+    settings = hardware.to_dict()
+    for key, value in settings.items():
+        if key not in SKIPPED and value and value != getattr(own, key):
+            yield key, settings | {key: getattr(own, key)}
+    for name, values in (nodes := settings.get("nodes", {})).items():
+        for key, value in values.items():
+            if key not in SKIPPED and value != (before := getattr(own.node(name), key)):
+                others = nodes | {name: values | {key: before}}
+                yield f"nodes.{name}.{key}", settings | {"nodes": others}
+
+
+def _results(plan: Plan | Schedule, model: Model) -> Iterator[tuple[Any, ...]]:
+    """Yield what the formulas say of each route."""
+    model = model.exact()
+    if isinstance(plan, Schedule):
+        waiting = Waiting(FormulaOperations(plan.links_by_ends, model), RESOLUTIONS[0])
+        for outcome in (waiting.outcome(route.tree) for route in plan.routes):
+            yield outcome.fidelity, outcome.seconds
+        return
+    for route in plan.routes:
+        made = predict(route.tree, plan.slot.raw_links(model), model)
+        steps = [(each.pair, each.swap_success, each.ready) for each in made]
+        yield steps, plan.slot.is_late(route.tree, model)

@@ -1,0 +1,133 @@
+"""Requests that must be met with a stated chance, for any planner.
+
+The planners work with means. So such a request is planned with a higher demand, its routes are then
+cut back to the least that keeps the chance, and the demand is corrected for another try.
+"""
+
+import bisect
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from router.algorithms.network import Network
+from router.algorithms.outcome import Outcome
+from router.limits import MAX_PAIRS
+from router.operations.counts import Counts
+from router.operations.trees import Leaf, Tree
+from router.plans.plan import Allocation
+from router.plans.request import Request
+from router.plans.route import Route
+
+# The share of a time limit that is left which each try may take. Planners without one get more.
+TIMED_TRIES, TRIES = (0.45, 0.5, 1.0), 6
+
+
+def allocate(
+    planner: Callable[..., Outcome],
+    network: Network,
+    requests: Sequence[Request],
+    time_limit: float | None,
+) -> Outcome:
+    """Return the best outcome of a few tries. A `time_limit` is for all of them together."""
+    demands = [_first_demand(request) for request in requests]
+    started = network.created
+    tries: list[tuple[tuple[float, float], Outcome]] = []
+    for share in TIMED_TRIES if time_limit else [1.0] * TRIES:
+        network.created = time.perf_counter() if tries else started
+        left = max(started + (time_limit or 0) - network.created, 1e-3)
+        raised = [
+            dataclasses.replace(r, pairs=n, chance=None)
+            for r, n in zip(requests, demands, strict=True)
+        ]
+        outcome = planner(network, raised, **({"time_limit": share * left} if time_limit else {}))
+        network.reset()
+        planned = network.settled(outcome.routes)
+        outcome.routes = _cut_back(network, requests, planned)
+        given = [
+            Allocation(r, tuple(own), None) for r, own in zip(requests, outcome.routes, strict=True)
+        ]
+        tries.append((_score(given), outcome))
+        better = [
+            _next_demand(*each, bool(time_limit)) for each in zip(given, demands, strict=True)
+        ]
+        if better == demands or all(each.is_met and not each.request.wants_all for each in given):
+            break
+        demands = better
+    return max(tries, key=lambda each: each[0])[1]
+
+
+def _has_chance(request: Request) -> bool:
+    return request.chance is not None and not request.wants_all
+
+
+def _first_demand(request: Request) -> int:
+    """Return the mean at which even a Poisson count, which scatters widely, keeps the chance."""
+    if not _has_chance(request):
+        return request.pairs
+
+    def is_enough(mean: int) -> bool:
+        return Counts.arriving(mean, request.pairs).at_least(request.pairs) >= (request.chance or 0)
+
+    most = min(request.pairs + 40 + 10 * math.isqrt(request.pairs), MAX_PAIRS - 1)
+    return bisect.bisect_left(range(most), True, lo=min(request.pairs, most), key=is_enough)
+
+
+def _next_demand(given: Allocation, demand: int, counts_delivered: bool) -> int:
+    """Return what a met request turned out to need, or more for one that got all and is short."""
+    if not _has_chance(given.request):
+        return demand
+    got = given.delivered if counts_delivered else given.throughput
+    if given.is_met:
+        return min(demand, max(math.ceil(got - 1e-9), 1))
+    if given.throughput < demand * (1 - 1e-9):
+        return demand
+    thinning = given.throughput / max(given.delivered, 1e-3 * given.throughput)
+    return min(math.ceil(demand * max(thinning, 1.3)), MAX_PAIRS - 1)
+
+
+def _score(given: list[Allocation]) -> tuple[float, float]:
+    met = sum(each.request.weight for each in given if each.is_met)
+    return met, sum(each.request.weight * min(each.delivered, each.request.pairs) for each in given)
+
+
+def _cut_back(
+    network: Network, requests: Sequence[Request], routes: list[list[Route]]
+) -> list[list[Route]]:
+    """Shrink each route, the last first, as far as its request's chance allows."""
+    for number, request in enumerate(requests):
+        if not (_has_chance(request) and Allocation(request, tuple(routes[number]), None).is_met):
+            continue
+        for place in reversed(range(len(routes[number]))):
+            routes[number] = _least(network, request, routes, number, place)
+    # Pairs that a request gives up on a link with a rate leave more attempts for the others.
+    return network.settled(routes)
+
+
+def _least(
+    network: Network, request: Request, routes: list[list[Route]], number: int, place: int
+) -> list[Route]:
+    """Return a request's routes with one of them as small as it can be, or without it."""
+    own, route = routes[number], routes[number][place]
+    others = [each for n, theirs in enumerate(routes) if n != number for each in theirs]
+    widest = max(leaf.pairs for leaf in route.tree.leaves())
+
+    def with_width(width: int) -> list[Route]:
+        smaller = [network.route(_scaled(route.tree, width, widest), route.path)] if width else []
+        return network.settled([[*own[:place], *smaller, *own[place + 1 :]]], others)[0]
+
+    def is_enough(width: int) -> bool:
+        return Allocation(request, tuple(with_width(width)), None).is_met
+
+    return with_width(bisect.bisect_left(range(widest), True, key=is_enough))
+
+
+def _scaled(tree: Tree, width: int, widest: int) -> Tree:
+    """Return a tree whose leaves are all smaller by one ratio, rounded up."""
+
+    def scale(part: Tree, parts: list[Tree]) -> Tree:
+        if isinstance(part, Leaf):
+            return Leaf(part.ends, -(-part.pairs * width // widest))
+        return type(part)(tuple(parts))  # type: ignore[call-arg]
+
+    return tree.fold(scale)

@@ -1,0 +1,106 @@
+"""What the length of a time slot does to a plan's routes.
+
+A link with a rate makes its pairs at random during the slot, so their number is random, and they
+decay until the slot ends. A route whose steps take longer than a slot is too late.
+"""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from router.errors import counted, warn
+from router.hardware.models import Model
+from router.hardware.states import correlations, fidelity_of
+from router.operations.execution import Made, RawLinks
+from router.operations.prediction import predict
+from router.operations.trees import Leaf, Tree
+from router.operations.yields import P, Yield
+from router.plans.route import Link, Links, Route, raw_links
+from router.topology.graphs import Node
+
+# If waiting for the slot's end costs a link this much fidelity, the user is told of `schedule`.
+COSTLY = 0.01
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A plan's time slot.
+
+    Attributes:
+        seconds: Its length, or None if that is not known.
+        links: The plan's links.
+        load: The raw pairs that all of the plan's routes book on each.
+    """
+
+    seconds: float | None
+    links: Links
+    load: Counter[frozenset[Node]]
+
+    @classmethod
+    def of(cls, seconds: float | None, links: Links, trees: Iterable[Tree]) -> "Slot":
+        """Return the slot in which these trees run."""
+        load: Counter[frozenset[Node]] = Counter()
+        for tree in trees if seconds else ():
+            load.update(tree.load)
+        return cls(seconds, links, load)
+
+    @property
+    def facts(self) -> tuple[bool, bool]:
+        """Whether it has a length, and whether pairs then come at random in it."""
+        has_rates = any(link.rate is not None for link in self.links.values())
+        return bool(self.seconds), bool(self.seconds) and has_rates
+
+    def raw_links(self, model: Model) -> RawLinks:
+        """Return the function that gives what a tree needs to know of each link."""
+        return raw_links(self.links, model, self.seconds)
+
+    def yield_of(self, made: Sequence[Made[P]]) -> Yield:
+        """Return a tree's yield. A link's attempts are shared among its leaves by their pairs."""
+        arrivals: list[float | None] = []
+        for part in (each.part for each in made) if self.seconds else ():
+            arrivals.append(None)
+            if (
+                isinstance(part, Leaf)
+                and (link := self.links[frozenset(part.ends)]).rate is not None
+            ):
+                arrivals[-1] = link.rate * (self.seconds or 0) * part.pairs / self.load[link.ends]
+        return Yield.of(made, arrivals)
+
+    def is_late(self, tree: Tree, model: Model) -> bool:
+        """Tell whether a tree's steps take longer than the slot, whatever the model's timing."""
+        if not self.seconds:
+            return False
+        return predict(tree, self.raw_links(model), model.on_the_clock)[-1].ready > self.seconds
+
+    def settle(self, route: Route, model: Model) -> Route:
+        """Return a route with the figures that it has in this slot."""
+        if not self.seconds:
+            return route
+        found = Route.from_tree(route.tree, self.links, model, self.seconds)
+        tree_yield = self.yield_of(predict(route.tree, self.raw_links(model), model))
+        is_late = self.is_late(route.tree, model)
+        return dataclasses.replace(found, tree_yield=tree_yield, is_late=is_late)
+
+
+def warn_of_slot(links: Iterable[Link], model: Model, seconds: float | None, late: int) -> None:
+    """Warn of late routes, of rates that go unused, and of much decay before the slot ends."""
+    rated = [link for link in links if link.rate is not None]
+    if not seconds:
+        if rated:
+            warn(f"the rate of {counted(len(rated), 'link')} is unused without --slot-time")
+        return
+    if late:
+        warn(
+            f"the pairs of {counted(late, 'route')} are ready only after the slot of "
+            f"{seconds:g} s has ended, so they meet no demand"
+        )
+    for link in rated if model.decays else ():
+        raw = correlations(model.raw_state(link.fidelity, link.state))
+        aged = fidelity_of(model.span(link.source, link.destination).age(raw, seconds))
+        if aged < link.fidelity - COSTLY:
+            warn(
+                f"waiting for the slot's end takes link {link.source} - {link.destination} from "
+                f"fidelity {link.fidelity:.4g} to {aged:.4f}; `schedule` uses pairs as they come"
+            )
+            return
