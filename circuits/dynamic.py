@@ -8,7 +8,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from circuits.blocks import apply, bell_measurement, bell_pair
 from circuits.steps import Join, Raw, Round, Step, Twirl, Wait, in_order
-from circuits.twirls import COIN_BITS, twirl_by_coin
+from circuits.twirls import COIN_BITS, between_paulis, twirl_by_coin
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def unroll(last: Step, share_qubits: bool = False) -> Chain:
         used = [qubit for pair in taken for qubit in pair]
         if isinstance(step, Raw):
             used = [qubits.take(place, "near"), qubits.take(place + 1, "far")]
-        elif isinstance(step, Twirl) and step.channel is None:
+        elif step.twirled or (isinstance(step, Twirl) and step.channel is None):
             used.append(qubits.take(place, "coin"))
         pairs.append([used[0], used[3]] if isinstance(step, Join) else used[:2])
         qubits.release([qubit for qubit in used if qubit not in pairs[-1]])
@@ -129,21 +129,30 @@ class _Qubits:
 def _write(order: list[tuple[Step, list[int]]], width: int, size: Size) -> QuantumCircuit:
     """Return the circuit of these steps, each on its qubits."""
     counts = {"checks": 2 * size.rounds, "swaps": 2 * size.swaps, "coins": COIN_BITS * size.tosses}
+    counts["paulis"] = 2 * max(len(step.twirled) for step, _ in order)
     bits = {name: ClassicalRegister(count, name) for name, count in counts.items() if count}
     circuit = QuantumCircuit(QuantumRegister(width, "q"), *bits.values())
     checks, swaps = iter(bits.get("checks", ())), iter(bits.get("swaps", ()))
     touched: set[int] = set()
+
+    def place(block: QuantumCircuit, step: Step, qubits: list[int]) -> None:
+        if step.twirled:
+            coin = circuit.qubits[qubits[-1]]
+            between_paulis(circuit, block, qubits[:-1], step.twirled, coin, list(bits["paulis"]))
+        else:
+            circuit.compose(block, qubits, inplace=True)
+
     for step, qubits in order:
         if isinstance(step, Raw):
             if again := [qubit for qubit in qubits if qubit in touched]:
                 circuit.reset(again)
             circuit.compose(bell_pair(step.state), qubits, inplace=True)
         elif isinstance(step, Wait | Round):
-            circuit.compose(step.block, qubits, inplace=True)
+            place(step.block, step, qubits)
             if isinstance(step, Round):
-                circuit.measure(qubits[2:], [next(checks), next(checks)])
+                circuit.measure(qubits[2:4], [next(checks), next(checks)])
         elif isinstance(step, Join):
-            circuit.compose(bell_measurement(step.noise), qubits, inplace=True)
+            place(bell_measurement(step.noise), step, qubits)
             phase, flip = next(swaps), next(swaps)
             circuit.measure(qubits[1:3], [phase, flip])
             for bit, gate in ((flip, "x"), (phase, "z")):

@@ -1,7 +1,10 @@
-"""The twirl that makes any pair a Werner pair of the same fidelity.
+"""Twirls: random rotations that leave only the errors which the router's formulas know.
 
-Both ends apply one of twelve rotations, chosen together at random: a Pauli, then none, one or two
-thirds of a turn that carries X to Y to Z. The far end applies the complex conjugate.
+The Werner twirl makes any pair a Werner pair of the same fidelity. Both ends apply one of twelve
+rotations, chosen together at random: a Pauli, then none, one or two thirds of a turn that carries X
+to Y to Z. The far end applies the complex conjugate.
+
+The Pauli twirl of a wait or of some gates puts a random Pauli before them, and undoes it after.
 """
 
 import itertools
@@ -10,6 +13,7 @@ from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit, Qubit
+from qiskit.quantum_info import Clifford, Pauli
 
 COIN_BITS = 4
 
@@ -38,9 +42,7 @@ def twirl_by_coin(
 ) -> None:
     """Append a twirl whose choice comes from measuring a `coin` qubit into `COIN_BITS` bits."""
     for bit, chance in zip(bits, (1 / 2, 1 / 2, 2 / 3, 1 / 2), strict=True):
-        circuit.reset(coin)
-        circuit.ry(2 * math.asin(math.sqrt(chance)), coin)
-        circuit.measure(coin, bit)
+        _toss(circuit, coin, bit, chance)
     with circuit.if_test((bits[0], True)):
         circuit.x(pair)
     with circuit.if_test((bits[1], True)):
@@ -49,6 +51,40 @@ def twirl_by_coin(
         _third_turn(circuit, pair)
         with circuit.if_test((bits[3], True)):
             _third_turn(circuit, pair)
+
+
+def between_paulis(
+    circuit: QuantumCircuit,
+    block: QuantumCircuit,
+    qubits: Sequence[int],
+    twirled: Sequence[int],
+    coin: Qubit,
+    bits: Sequence[Clbit],
+) -> None:
+    """Append a Clifford `block` with a Pauli twirl on some of its qubits, each taking two bits."""
+    blank = Pauli("I" * len(qubits))
+    paulis = [blank.compose(Pauli(name), [place]) for place in twirled for name in "XZ"]
+
+    def apply_if(bit: Clbit, pauli: Pauli) -> None:
+        with circuit.if_test((bit, True)):
+            for qubit, x, z in zip(qubits, pauli.x, pauli.z, strict=True):
+                if x or z:
+                    (circuit.y if x and z else circuit.x if x else circuit.z)(qubit)
+
+    for bit in bits[: len(paulis)]:
+        _toss(circuit, coin, bit, 1 / 2)
+    for bit, pauli in zip(bits, paulis, strict=False):
+        apply_if(bit, pauli)
+    circuit.compose(block, qubits, inplace=True)
+    gates = Clifford(block)
+    for bit, pauli in zip(bits, paulis, strict=False):
+        apply_if(bit, pauli.evolve(gates, frame="s"))
+
+
+def _toss(circuit: QuantumCircuit, coin: Qubit, bit: Clbit, chance: float) -> None:
+    circuit.reset(coin)
+    circuit.ry(2 * math.asin(math.sqrt(chance)), coin)
+    circuit.measure(coin, bit)
 
 
 def _third_turn(circuit: QuantumCircuit, pair: Sequence[Qubit]) -> None:

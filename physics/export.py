@@ -2,13 +2,65 @@
 
 from qiskit import QuantumCircuit, qasm3
 
+from circuits.blocks import NO_NOISE, Noise
 from circuits.dynamic import sizes, unroll
-from physics.aer.workshop import Workshop
+from circuits.steps import Step, Steps, Wait
 from router import LimitError, Model, OptionError, Plan, checks
-from router.hardware.states import PERFECT
+from router.errors import warn
+from router.hardware.states import State
 from router.limits import MAX_CIRCUIT_PAIRS
-from router.operations.execution import RawLink
+from router.operations.execution import carry_out
+from router.operations.trees import Ends
 from router.plans.auditing import check_plan
+from router.topology.graphs import Node
+
+TWIRLED = Noise(twirled=True)
+TWIRLS = (
+    "The gates that depend on `paulis` are twirls, on which the promised fidelity rests. Their",
+    "coins may be tossed in advance. Each delay stands for a wait that the plan expects.",
+)
+LEFT_OUT = (
+    "a circuit cannot hold a raw pair's random wait for the slot's end; the promise rests on a "
+    "random Pauli on each qubit when the pair arrives, which is undone when the slot ends"
+)
+
+
+class _NoiselessMachine:
+    """Makes steps without noise, but with the twirls that relaxing memories and devices need."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._steps = model, Steps(model.protocol)
+        self.left_out: list[str] = []
+
+    def raw(self, state: State) -> Step:
+        return self._steps.raw()
+
+    def age(self, pair: Step, ends: Ends, seconds: float) -> Step:
+        if self._relaxing(ends):
+            self.left_out = [LEFT_OUT]
+        return pair
+
+    def wait(self, pair: Step, ends: Ends, seconds: float) -> Step:
+        if not (seconds and (twirled := self._relaxing(ends))):
+            return pair
+        block = QuantumCircuit(2)
+        block.delay(seconds, unit="s")
+        return Wait((pair,), block, twirled=twirled)
+
+    hold = wait
+
+    def purify(self, kept: Step, fresh: Step, ends: Ends, seconds: float) -> Step:
+        near, far = map(self._gates, ends)
+        return self._steps.purify(kept, fresh, near, far, lambda p: self.wait(p, ends, seconds))
+
+    def swap(self, left: Step, right: Step, node: Node) -> Step:
+        return self._steps.swap(left, right, self._gates(node))
+
+    def _relaxing(self, ends: Ends) -> tuple[int, ...]:
+        return tuple(place for place, end in enumerate(ends) if self._model.node(end).t1)
+
+    def _gates(self, node: Node) -> Noise:
+        return TWIRLED if self._model.node(node).device else NO_NOISE
 
 
 def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
@@ -17,6 +69,8 @@ def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
     A qubit that has been read is reset and used again, at the same end of the same link.
     Its `metadata` has "nodes", the node that holds each qubit; "ends", the two qubits that are left
     with the pair; and "checks", the pairs of bits of the register `checks` that must be equal.
+    Waits in memories with a `t1`, and the gates of devices, have their twirls. "left_out" names
+    those that a circuit cannot hold, which also draw a warning.
 
     Args:
         plan: The plan.
@@ -37,13 +91,16 @@ def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
             f"the circuit of route {index + 1} would take {route.cost:,} raw pairs, "
             f"past the limit of {MAX_CIRCUIT_PAIRS:,}"
         )
-    perfect = Workshop(Model(plan.model.pairs, plan.model.protocol), coin=True)
-    step = perfect.build(route.tree, lambda _: RawLink(PERFECT))[-1].pair
+    machine = _NoiselessMachine(plan.model)
+    step = carry_out(route.tree, plan.slot.raw_links(plan.model), plan.model, machine)[-1].pair
+    for note in machine.left_out:
+        warn(note)
     chain = unroll(step)
     chain.circuit.metadata = {
         "nodes": [route.path[place] for place in chain.holders],
         "ends": list(chain.ends),
         "checks": [[2 * n, 2 * n + 1] for n in range(sizes(step)[step].rounds)],
+        "left_out": machine.left_out,
     }
     return chain.circuit
 
@@ -68,14 +125,17 @@ def route_qasm(plan: Plan, index: int = 0) -> str:
         how = f"Rounds of {plan.model.protocol} on each hop: {', '.join(map(str, route.rounds))}"
     else:
         how = f"One pair of this tree, with rounds of {plan.model.protocol}: {route.tree}"
+    twirls = TWIRLS if any(register.name == "paulis" for register in circuit.cregs) else ()
     notes = [
-        f"bellroute-qasm, version {1 if route.rounds else 2}",
+        f"bellroute-qasm, version {3 if twirls or about['left_out'] else 1 if route.rounds else 2}",
         f"Route: {' - '.join(ascii(str(node)) for node in route.path)}",
         how,
         *(f"q[{qubit}] is held by {str(node)!a}" for qubit, node in enumerate(about["nodes"])),
         "A shot succeeds if all of these hold:" if equal else "Every shot succeeds.",
         *equal,
         "Then q[{}] and q[{}] hold the pair, as Phi+.".format(*about["ends"]),
+        *twirls,
+        *(f"Left out: {note}." for note in about["left_out"]),
     ]
     header, _, body = qasm3.dumps(circuit).partition("\n")
     return "\n".join([header, *(f"// {note}" for note in notes), body])

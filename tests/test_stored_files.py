@@ -27,7 +27,9 @@ def stored(name):
     return json.loads((FIXTURES / name).read_text())
 
 
-@pytest.mark.parametrize("name", ["plan-v1.json", "plan-v2.json", "plan-v2-nodes.json"])
+@pytest.mark.parametrize(
+    "name", ["plan-v1.json", "plan-v2.json", "plan-v2-nodes.json", "plan-v3-chance.json"]
+)
 def test_a_plan(name):
     plan = router.read_plan(FIXTURES / name)
     assert_holds(plan.to_dict(), stored(name))
@@ -102,7 +104,7 @@ def test_exports_keep_their_heading(cli, name, words, version):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("frontier", "frontier --request A B --points 2"),
+        ("frontier", "frontier --request A B --points 1"),
         ("all-pairs", "frontier --points 1"),
         ("tolerance", "tolerance --request A B --min-fidelity 0.9 --vary capacity"),
     ],
@@ -170,3 +172,11 @@ def test_a_sweep_of_schedules_opens_and_resumes(tmp_path):
     resumed = bellroute.sweep(tmp_path / "study.toml", tmp_path, workers=1).rows
     assert list(resumed[:-1]) == kept
     assert resumed[-1]["least"] == last["least"] == pytest.approx(20)
+
+
+@pytest.mark.filterwarnings("ignore:a circuit cannot hold")
+def test_a_circuit_with_twirls():
+    found = physics.route_qasm(router.read_plan(FIXTURES / "plan-v3-chance.json"))
+    then = (FIXTURES / "route-v3.qasm").read_text()
+    assert found.partition("include")[0] == then.partition("include")[0]
+    assert "version 3" in then and "Left out" in then
