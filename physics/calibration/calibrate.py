@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
+import networkx as nx
 import pydantic
 
 from physics.aer.stages import Progress, Stages
@@ -28,15 +29,18 @@ from physics.on_demand.verification import with_losses
 from physics.verdicts import Verification
 from physics.verification import verify
 from router import FileError, Model, Plan, Schedule, checks, load_model
+from router.algorithms.prepared import model_for
 from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.io.documents import parse_json
 from router.io.fields import check_version
 from router.io.files import FilePath, decode, naming, read_bytes
 from router.io.records import Record, Tabular
 from router.limits import MAX_PAIRS
+from router.operations.execution import RawLink
 from router.plans.auditing import check_plan
-from router.topology.graphs import Graph, check_graph, check_link
-from router.topology.hardware import check_names
+from router.topology.graphs import Graph, Node, check_graph, check_link
+from router.topology.hardware import check_names, warn_of_other_names
+from router.topology.link_values import link_length, slot_facts, slot_time_of
 from router.version import __version__
 
 FORMAT = "bellroute-calibration"
@@ -136,35 +140,25 @@ def calibrate(
     True
     """
     plan = plan if plan is None or isinstance(plan, Schedule) else check_plan(plan)
-    hardware = load_model(model or (plan.model if plan else "paper"))
+    hardware = load_model(model or (plan.model if plan else model_for(network, None)))
     if isinstance(measurements, str | os.PathLike):
         measurements = read_measurements(measurements, confidence=confidence, joint=joint)
+    is_whole = network is not None
     if estimates := tuple(measurements):
         network = measured_network(estimates, network, cautious=cautious)
         plan = plan and _on_measured_links(plan, measured_network(estimates, cautious=cautious))
-    if network is not None and not estimates:
+    network = nx.Graph() if network is None else check_graph(network)
+    if is_whole:
         check_names(hardware, network)
-    links = []
-    for node, other, given in (
-        ()
-        if network is None or isinstance(plan, Schedule)
-        else check_graph(network).edges(data=True)
-    ):
-        capacity = MAX_PAIRS if given.get("capacity") is None else given["capacity"]
-        values = check_link(node, other, given | {"capacity": capacity}, complete=True)
-        links.append(
-            (
-                hardware.raw_state(values["fidelity"], values.get("state")),
-                values["capacity"],
-                (node, other),
-            )
-        )
+    elif not plan:
+        warn_of_other_names(hardware, network)
+    links = [] if isinstance(plan, Schedule) else _raw_links(network, hardware)
 
     stages = Stages(hardware)
     if not plan:
-        warn_of_idle_keys(hardware)
+        warn_of_idle_keys(hardware, False, slot_facts(network)[1])
     standard = [
-        (hardware.raw_state(f), comparisons.LADDER_ROUNDS + 1, None)
+        (RawLink(hardware.raw_state(f)), comparisons.LADDER_ROUNDS + 1, None)
         for f in comparisons.LADDER_FIDELITIES
     ]
     rounds = comparisons.compare_rounds(stages, hardware)
@@ -197,6 +191,19 @@ def calibrate(
         versions,
         nodes,
     )
+
+
+def _raw_links(network: Graph, model: Model) -> list[tuple[RawLink, int, tuple[Node, Node]]]:
+    """Return each link with its capacity and its ends."""
+    links = []
+    for node, other, given in network.edges(data=True):
+        capacity = MAX_PAIRS if given.get("capacity") is None else given["capacity"]
+        values = check_link(node, other, given | {"capacity": capacity}, complete=True)
+        state = model.raw_state(values["fidelity"], values.get("state"))
+        slot = None if given.get("rate") is None else slot_time_of(network)
+        link = RawLink(state, link_length(network, node, other) or 0.0, slot or 0.0)
+        links.append((link, values["capacity"], (node, other)))
+    return links
 
 
 def _verified(

@@ -7,13 +7,13 @@ from typing import Any
 
 import router
 from physics.aer.stages import Progress, Stages
-from router.hardware.states import PERFECT, State
+from router.hardware.states import PERFECT, correlations, weights
 from router.limits import MAX_ROUNDS
-from router.operations.execution import RawLink
+from router.operations.execution import RawLink, RawLinks
 from router.operations.ladder import ANY_ENDS, climb
 from router.operations.prediction import predict
 from router.operations.purification import pumping_on
-from router.operations.trees import pumping
+from router.operations.trees import Tree, pumping
 
 GRID = tuple(n / 20 for n in range(10, 21))
 LADDER_FIDELITIES, LADDER_ROUNDS = (0.6, 0.7, 0.8, 0.9), 8
@@ -147,38 +147,40 @@ def compare_rounds(stages: Stages, model: router.Model) -> tuple[RoundPoint, ...
 def compare_ladders(
     stages: Stages,
     model: router.Model,
-    links: Sequence[tuple[State, int, tuple[Any, Any] | None]],
+    links: Sequence[tuple[RawLink, int, tuple[Any, Any] | None]],
     progress: Progress | None = None,
 ) -> tuple[Ladder, ...]:
-    """Return the ladder of each (raw state, capacity, ends), at least as far as its best round."""
+    """Return the ladder of each (link, capacity, ends), at least as far as its best round."""
     ladders = []
     for start in range(0, len(links), LINKS_AT_ONCE):
         if progress:
             progress(start, len(links))
         batch = []
-        for state, capacity, ends in links[start : start + LINKS_AT_ONCE]:
-            rows = list(
-                itertools.islice(
-                    climb(state, model, ends or ANY_ENDS), min(max(capacity, 1), MAX_ROUNDS + 1)
-                )
+        for link, capacity, ends in links[start : start + LINKS_AT_ONCE]:
+            aged = model.span(*ends or ANY_ENDS).age(correlations(link.state), link.slot)
+            rungs = climb(
+                weights(aged) if link.slot else link.state, model, ends or ANY_ENDS, link.km
             )
+            rows = list(itertools.islice(rungs, min(max(capacity, 1), MAX_ROUNDS + 1)))
             top = max(row.fidelity for row in rows)
             best = next(row.rounds for row in rows if row.fidelity >= top - CLOSE_ENOUGH)
-            batch.append((state, rows[: max(LADDER_ROUNDS, best) + 1], best, ends))
+            batch.append((link, rows[: max(LADDER_ROUNDS, best) + 1], best, ends))
         pairs = iter(
             stages.ends_of(
-                pumping_on([(state, row.rounds)], ends or ())
-                for state, rows, _, ends in batch
-                for row in rows
+                _pumped(link, row.rounds, ends) for link, rows, _, ends in batch for row in rows
             )
         )
-        for state, rows, best, ends in batch:
-            rungs = (
+        for link, rows, best, ends in batch:
+            outcomes = (
                 Outcome(row.fidelity, pair.fidelity, row.success, pair.success)
                 for row, pair in zip(rows, pairs, strict=False)
             )
-            ladders.append(Ladder(state[0], tuple(rungs), best, ends))
+            ladders.append(Ladder(link.state[0], tuple(outcomes), best, ends))
     return tuple(ladders)
+
+
+def _pumped(link: RawLink, rounds: int, ends: tuple[Any, Any] | None) -> tuple[Tree, RawLinks]:
+    return pumping_on([(link.state, rounds)], ends or ())[0], lambda _: link
 
 
 def compare_chains(stages: Stages, model: router.Model) -> tuple[ChainPoint, ...]:
