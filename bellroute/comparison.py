@@ -9,6 +9,7 @@ from typing import Any
 import router
 from bellroute.plugins import options_for
 from router import checks
+from router.algorithms.prepared import model_for
 from router.hardware.loading import ModelLike
 from router.io.records import Record, Tabular
 from router.routing import SOLVER_MODULES
@@ -54,7 +55,7 @@ def compare(
     graph: Graph,
     requests: Iterable[router.Request],
     algorithms: Sequence[Algorithm] | None = None,
-    model: ModelLike = "paper",
+    model: ModelLike | None = None,
     **options: Any,
 ) -> Comparison:
     """Route the same requests with each algorithm. Each option goes to those that take it.
@@ -63,7 +64,7 @@ def compare(
         graph: The network, as for `router.route`.
         requests: What is wanted.
         algorithms: Names or functions. By default all built-in ones that take the model.
-        model: A built-in name, the path of a TOML file, or a `Model`.
+        model: As for `router.route`.
         **options: As for `router.route`.
 
     Returns:
@@ -75,7 +76,7 @@ def compare(
     known = sorted({key for keys in router.ALGORITHMS.values() for key in keys})
     for key in options:
         checks.one_of(key, "option", known)
-    requests, model = list(requests), router.load_model(model)
+    requests, model = list(requests), model_for(graph, model)
     if algorithms is None:
         algorithms = ["q-tree"] if model.needs_q_tree else list(router.ALGORITHMS)
     results = [

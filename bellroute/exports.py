@@ -6,7 +6,7 @@ from router import Plan, PlanError, Schedule
 from router.formats.networks import network_text
 from router.io.tables import write_table
 from router.io.text import path_text
-from router.topology.graphs import Graph, Node
+from router.topology.graphs import Graph, Node, check_graph
 
 COLUMNS = (
     "route",
@@ -77,9 +77,9 @@ def load_graphml(plan: Plan | Schedule, graph: Graph | None = None) -> str:
 
 def plan_network(plan: Plan | Schedule, graph: Graph | None = None) -> Graph:
     """Return the links that a plan uses, alone or laid over a copy of the whole network."""
-    network = nx.Graph(geographic=plan.geographic) if graph is None else graph.copy()
+    network = nx.Graph(geographic=plan.geographic) if graph is None else check_graph(graph).copy()
     for link in plan.links:
-        if graph is not None and not graph.has_edge(link.source, link.destination):
+        if graph is not None and not network.has_edge(link.source, link.destination):
             raise PlanError(
                 f"the plan uses link {link.source} - {link.destination}, which the network lacks"
             )

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import router
 from bellroute.questions.probing import Planned, Progress, probing, stored, verified
 from router import Plan, checks
+from router.algorithms.prepared import model_for
 from router.errors import counted
 from router.hardware.loading import ModelLike
 from router.io.files import FilePath
 from router.io.records import Record, Tabular
 from router.io.text import path_text
 from router.routing import RARE
-from router.topology.graphs import Graph, Node
+from router.topology.graphs import Graph, Node, check_graph
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +29,8 @@ ON_DEMAND = "on demand"
 LEAST_STAKE = 0.1
 # On demand, a schedule with less than this share of the most pairs is not a point.
 LEAST_SHARE = 1e-3
+# More thresholds go to finding the highest fidelity, until its error is known to this share.
+TOP_TRIES, TOP_CLOSENESS = 6, 0.05
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,7 @@ def frontier(
     graph: Graph,
     source: Node,
     destination: Node,
-    model: ModelLike = "paper",
+    model: ModelLike | None = None,
     *,
     points: int = 12,
     time_limit: float = 0.3,
@@ -164,8 +167,9 @@ def frontier(
         graph: The network, as for `router.route`.
         source: One end.
         destination: The other end.
-        model: A built-in name, the path of a TOML file, or a `Model`.
+        model: As for `router.route`.
         points: The thresholds to try for each family. Each goes where the curve is least known.
+            Up to six more look for the highest fidelity.
         time_limit: The seconds for each plan.
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.
@@ -184,20 +188,20 @@ def frontier(
     >>> [(round(point.fidelity, 3), round(point.delivered, 2)) for point in found.points[:2]]
     [(0.8, 2.0), (0.941, 0.68)]
     """
-    model, points = router.load_model(model).exact(), checks.whole(points, "points", 1, 1000)
+    model, points = model_for(graph, model).exact(), checks.whole(points, "points", 1, 1000)
     options: dict[str, Any] = {"time_limit": time_limit, "seed": seed}
-    network = graph if on_demand else router.prepare(graph, model)
+    network = check_graph(graph) if on_demand else router.prepare(graph, model)
     families = [ON_DEMAND] if on_demand else ["trees"] if model.needs_q_tree else list(PLANNERS)
     done = itertools.count()
 
     def most_pairs(family: str, threshold: float, objective: str = "total") -> Planned:
         if progress:
-            progress(next(done), points * len(families) + on_demand)
+            progress(next(done), (points + TOP_TRIES) * len(families) + on_demand)
         with probing():
             if on_demand:
                 demand = router.Demand(source, destination, threshold)
                 return _raised(
-                    router.schedule(graph, [demand], model, objective=objective, **options)
+                    router.schedule(network, [demand], model, objective=objective, **options)
                 )
             request = router.Request(source, destination, threshold, router.ALL_PAIRS)
             return _raised(router.route(network, [request], PLANNERS[family], **options))
@@ -209,6 +213,9 @@ def frontier(
         least = max(LEAST_SHARE * tried[0.5].delivered, 1e-300) if on_demand else RARE
         while len(tried) < points and (threshold := _next_threshold(tried, least)):
             tried[threshold] = most_pairs(family, threshold)
+        for _ in range(TOP_TRIES * (points > 1)):
+            if threshold := _next_top(tried, least):
+                tried[threshold] = most_pairs(family, threshold)
         plans += tried.values()
         kept = _unbeaten(plans, least)
         if on_demand and (keyed := most_pairs(family, 0.5, "key")).routes:
@@ -253,6 +260,16 @@ def _next_threshold(tried: dict[float, Planned], least: float) -> float | None:
             stake = max(above - below, 0) / most + LEAST_STAKE
             stretches.append(((start - end) * stake, 1 - ((start + end) / 2) ** 2))
     return max(stretches)[1] if stretches else None
+
+
+def _next_top(tried: dict[float, Planned], least: float) -> float | None:
+    """Return a threshold between the best that was reached and the next that was not, or None."""
+    reached = [_reached(plan) for plan in tried.values() if plan.delivered > least]
+    best = max(reached, default=1.0)
+    start, end = 1 - best, 1 - min((each for each in tried if each > best), default=1.0)
+    if start - end <= max(TOP_CLOSENESS * start, 1e-6):
+        return None
+    return 1 - ((math.sqrt(start) + math.sqrt(end)) / 2) ** 2
 
 
 def _unbeaten(plans: list[Planned], least: float) -> list[Planned]:

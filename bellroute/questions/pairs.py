@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import router
 from bellroute.questions.frontiers import Frontier, frontier
 from bellroute.questions.probing import Progress
+from router.algorithms.prepared import model_for
 from router.errors import counted
 from router.hardware.loading import ModelLike
 from router.io.files import FilePath
@@ -64,7 +65,7 @@ class AllPairs(Tabular):
 
 def all_pairs(
     graph: Graph,
-    model: ModelLike = "paper",
+    model: ModelLike | None = None,
     *,
     points: int = 6,
     time_limit: float = 0.1,
@@ -77,7 +78,7 @@ def all_pairs(
 
     Args:
         graph: A network of 2 to 15 nodes.
-        model: A built-in name, the path of a TOML file, or a `Model`.
+        model: As for `router.route`.
         points: The thresholds to try for each family and each two nodes.
         time_limit: The seconds for each plan.
         seed: Seeds the planners.
@@ -91,12 +92,13 @@ def all_pairs(
     Raises:
         BellrouteError: On bad input, or too many nodes.
     """
-    if not 2 <= len(check_graph(graph)) <= MOST_NODES:
+    graph, model = check_graph(graph), model_for(graph, model)
+    if not 2 <= len(graph) <= MOST_NODES:
         raise router.LimitError(
             f"a table of all pairs takes 2 to {MOST_NODES} nodes, not {len(graph):,}; "
             "give --request SRC DST"
         )
-    ends, model, found = list(itertools.combinations(graph, 2)), router.load_model(model), []
+    ends, found = list(itertools.combinations(graph, 2)), []
     options: dict[str, Any] = {"points": points, "time_limit": time_limit, "seed": seed}
     for done, (source, destination) in enumerate(ends):
         if progress:

@@ -24,6 +24,8 @@ def probing() -> Iterator[None]:
             ".* will hardly ever deliver",
             ".* too short for Algorithm 3",
             ".* gives only one pair in",
+            ".* ready only after the slot",
+            ".*`schedule` uses pairs as they come",
         ):
             warnings.filterwarnings("ignore", message, router.BellrouteWarning)
         yield

@@ -10,13 +10,16 @@ from bellroute.questions.dials import DIALS, IN_A_SLOT, ON_DEMAND, turned
 from bellroute.questions.probing import Planned, Progress, probing, stored, verified
 from bellroute.questions.replays import replayed
 from router import Plan, checks
+from router.algorithms.prepared import model_for
 from router.errors import listed
-from router.hardware.loading import ModelLike
+from router.hardware.loading import ModelLike, idle_keys
 from router.io.files import FilePath
 from router.io.records import Record, Tabular
+from router.plans.plan import slots_text
 from router.routing import SOLVER_MODULES
 from router.scheduling import SCHEDULE_OPTIONS
 from router.topology.graphs import Graph, Node, check_graph
+from router.topology.link_values import slot_facts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,16 +38,26 @@ class Trial:
 
     Attributes:
         value: The value.
-        met: Whether a plan was found in which every request's throughput meets its demand.
+        met: Whether a plan was found in which every request is met.
         throughput: That of the plan, each request capped at its demand. On demand it is
             `delivered`, and both are pairs a second.
         delivered: Its delivered pairs, likewise.
+        chance_met: The least of its requests' chances to get all their pairs in a slot.
     """
 
     value: float
     met: bool
     throughput: float
     delivered: float
+    chance_met: float | None = None
+
+    @classmethod
+    def of(cls, value: float, plan: Planned) -> "Trial":
+        """Return the trial that a plan or a schedule stands for."""
+        if not isinstance(plan, Plan):
+            return cls(value, not plan.unmet, plan.delivered, plan.delivered)
+        chance = min(given.chance_met for given in plan.requests)
+        return cls(value, not plan.unmet, plan.throughput, plan.delivered, chance)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,11 +107,13 @@ class Tolerance(Tabular):
         what = self.key + ("" if self.node is None else f" at {self.node}")
         if self.limit is None:
             return f"The requests are never met, even with {what} {best:g}: {self.shortfall}."
+        chances = [g.chance_met for g in self.plan.requests] if isinstance(self.plan, Plan) else []
+        often = f" There each {slots_text(chances)}." if chances else ""
         if self.outcome == "always":
-            return f"The requests are always met, even with {what} {worst:g}."
+            return f"The requests are always met, even with {what} {worst:g}.{often}"
         but = f", but not at {listed(f'{value:.7g}' for value in self.exceptions)}"
         how_far = f"{'up' if worst > best else 'down'} to {self.limit:.7g}"
-        return f"The requests are met with {what} {how_far}{but * bool(self.exceptions)}."
+        return f"The requests are met with {what} {how_far}{but * bool(self.exceptions)}.{often}"
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each trial."""
@@ -129,7 +144,7 @@ def tolerance(
     graph: Graph,
     requests: Iterable[router.Request] | Iterable[router.Demand],
     vary: str,
-    model: ModelLike = "paper",
+    model: ModelLike | None = None,
     *,
     node: Node | None = None,
     algorithm: str | Callable[..., Any] | None = None,
@@ -137,7 +152,7 @@ def tolerance(
     progress: Progress | None = None,
     **options: Any,
 ) -> Tolerance:
-    """Find the worst value of one thing at which every request's throughput meets its demand.
+    """Find the worst value of one thing at which every request is met.
 
     It plans anew at each value. A heuristic may fail at one value and succeed at a worse one, so
     the whole range is tried first, and then the gap after the worst success is halved. Where the
@@ -170,7 +185,7 @@ def tolerance(
     0.1333
     """
     dial = DIALS[checks.one_of(vary, "thing to vary", DIALS)]
-    graph, model = check_graph(graph), router.load_model(model)
+    graph, model = check_graph(graph), model_for(graph, model)
     node = None if node is None else router.find_node(graph, node)
     if not (wanted := checks.sequence(requests, "requests", router.RequestError)):
         raise router.RequestError("a tolerance needs at least one request")
@@ -179,6 +194,9 @@ def tolerance(
         where = "in a time slot" if on_demand else "on demand; give --rate HZ"
         raise router.OptionError(f"{vary} only has an effect {where}")
     _, best_model = turned(graph, model, vary, dial.values[0], node)
+    _, worst_model = turned(graph, model, vary, dial.values[-1], node)
+    if not on_demand and (why := idle_keys(worst_model, *slot_facts(graph)).get(vary)):
+        raise router.OptionError(f"{vary} has no effect on this model, as {why}")
     planner, is_timed = _planner(algorithm, best_model, on_demand, options)
     plans: dict[float, Planned] = {}
 
@@ -209,14 +227,11 @@ def tolerance(
     tried = sorted(
         plans.items(), reverse=dial.values[0] > dial.values[-1], key=lambda each: each[0]
     )
-    trials = tuple(
-        Trial(value, not p.unmet, p.throughput if isinstance(p, Plan) else p.delivered, p.delivered)
-        for value, p in tried
-    )
+    trials = tuple(Trial.of(value, plan) for value, plan in tried)
     if worst_met is None:
         best = tried[0][1]
-        why = best.requests[best.unmet[0]].shortfall
-        return Tolerance(vary, node, None, trials, None, None, why, on_demand)
+        shortfall = best.requests[best.unmet[0]].shortfall
+        return Tolerance(vary, node, None, trials, None, None, shortfall, on_demand)
     plan = plans[worst_met]
     return Tolerance(vary, node, worst_met, trials, plan, verified(plan, verify), None, on_demand)
 

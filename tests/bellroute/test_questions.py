@@ -5,6 +5,7 @@ import math
 
 import networkx as nx
 import pytest
+from scipy.stats import poisson
 
 import bellroute
 import physics
@@ -34,7 +35,8 @@ def test_trees_reach_past_pumping_and_the_plans_can_be_saved(cli, write):
     ]
     best = {point["family"]: point["fidelity"] for point in points}
     assert best["pumping"] < 0.904 < 0.95 < best["trees"]
-    assert (points[0]["delivered"], points[0]["delivered_per_second"]) == (32, 64)
+    capped = poisson.sf(range(32), 32).sum()  # the mean of min(32, Poisson(32))
+    assert points[0]["delivered"] == pytest.approx(capped) == points[0]["delivered_per_second"] / 2
     (check,) = physics.verify(router.read_plan(f"p/{len(points)}.json")).routes
     assert check.simulated == pytest.approx(best["trees"]) == check.min_fidelity
     assert "not an empty folder" in cli(*words, "--plans", "p")[2]
@@ -100,7 +102,7 @@ def test_the_limit_as_printed_meets_the_requests(cli, write):
     code, out, _ = cli(
         "tolerance", *words, "--vary", "gate_error", "-o", "p.json", "--plot", "t.png"
     )
-    limit = out.split()[-1].removesuffix(".")
+    limit = out.partition("up to ")[2].partition(". ")[0]
     assert code == cli("route", *words, "--set", f"gate_error={limit}", "--require-met")[0] == 0
     assert router.read_plan("p.json").model.gate_error == float(limit)
     assert "did you mean 'gate_error'" in cli("tolerance", *words, "--vary", "gate_eror")[2]
