@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from physics import Calibration, LinkEstimate
 
 LINKS_SHOWN = 100
+LAB_OPTIONS = "link", "readout_error", "lab_shots", "joint", "cautious"
+LINK_OPTIONS = "link_fidelity", "link_rate", "from_length", "fibre", "capacity", "slot_time"
 
 
 @click.command("calibrate")
@@ -88,6 +90,9 @@ def command(
         network_suffix(output)
     graph = inputs.read_network(named["network"], given) if "network" in named else None
     plan = read_plan_or_schedule(named["plan"]) if "plan" in named else None
+    if plan and graph is None:
+        inputs.check_set_nodes(given, plan)
+    _warn_of_unused_options(given, named)
 
     import physics
 
@@ -119,6 +124,17 @@ def command(
         _show(calibration)
     is_met = not calibration.verification or calibration.verification.met
     return 0 if calibration.ok and (is_met or not given["require_met"]) else 1
+
+
+def _warn_of_unused_options(given: inputs.Given, named: dict[str, str]) -> None:
+    if not given["measurements"]:
+        inputs.warn_if_given(LAB_OPTIONS, "--measurements")
+        if not given["shots"]:
+            inputs.warn_if_given(["confidence"], "--measurements or --shots")
+        if "network" not in named:
+            inputs.warn_if_given(LINK_OPTIONS, "a network")
+    if not {"plan", "calibration"} & named.keys():
+        inputs.warn_if_given(["shots", "require_met"], "a plan or a schedule")
 
 
 def _estimates(given: inputs.Given) -> list["LinkEstimate"]:

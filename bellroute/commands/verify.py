@@ -48,6 +48,9 @@ def command(
     plan = read_plan_or_schedule(plan_file)
     if links and isinstance(plan, router.Schedule):
         raise router.OptionError("--links is for plans; --trees shows each part of a schedule")
+    inputs.check_set_nodes(given, plan)
+    if not given["shots"]:
+        inputs.warn_if_given(["confidence", "seed"], "--shots")
 
     import physics
 
