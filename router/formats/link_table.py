@@ -3,7 +3,6 @@
 A table without such a header may be an adjacency matrix, or a plain list of links.
 """
 
-import contextlib
 import re
 import unicodedata
 from typing import Any
@@ -12,8 +11,9 @@ from router.errors import FileError, warn
 from router.formats import edge_lists, matrices
 from router.formats.topology import CLASSICAL_UNIT, assemble, link_values, note_unused
 from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Heading, NoHeaderError
-from router.io.sheets import HEADER_LINES, Line, split, trimmed
-from router.io.tables import Content, Table, is_comment, read_sheet, read_table, write_table
+from router.io.lines import line_count, plain_lines
+from router.io.sheets import HEADER_LINES
+from router.io.tables import Content, Table, read_sheet, read_table, write_table
 from router.limits import MAX_COLUMNS
 from router.topology.graphs import Graph, Values, build_graph
 
@@ -40,10 +40,9 @@ def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
     """Return the network of a workbook, or of delimited text."""
     if isinstance(content, str) and edge_lists.has_dicts(content):
         return assemble(edge_lists.read_dicts(content), columns)
-    if _length(content) <= MAX_COLUMNS + HEADER_LINES:
-        with contextlib.suppress(_UnsplitError):
-            if matrix := matrices.read(_lines(content)[0], columns):
-                return assemble(matrix, columns)
+    is_small = line_count(content) <= MAX_COLUMNS + HEADER_LINES
+    if is_small and (matrix := matrices.read(plain_lines(content)[0], columns)):
+        return assemble(matrix, columns)
     table = _table(content, columns, suffix)
     graph = build_graph((), table.rows)
     note_unused(graph, table.unused)
@@ -73,11 +72,10 @@ def _table(content: Content, columns: ColumnNames, suffix: str) -> Table[tuple[s
             return read_table(content, Heading(COLUMNS, columns), _convert)
         except NoHeaderError as error:
             refusal = FileError(f"{error}; if there is no header, --columns source=1,destination=2")
-    with contextlib.suppress(_UnsplitError):
-        is_sure = is_list or suffix in edge_lists.SUFFIXES
-        if sheet := edge_lists.as_sheet(*_lines(content), columns, is_sure):
-            columns.check_found()
-            return read_sheet(sheet, Heading(COLUMNS), _convert)
+    is_sure = is_list or suffix in edge_lists.SUFFIXES
+    if sheet := edge_lists.as_sheet(*plain_lines(content), columns, is_sure):
+        columns.check_found()
+        return read_sheet(sheet, Heading(COLUMNS), _convert)
     raise refusal
 
 
@@ -88,36 +86,6 @@ def _ends_recur(content: Content) -> bool:
     top = [re.split(r"[\s,;|]+", line.strip())[:2] for line in content[:5000].split("\n")]
     headers = [ends for ends in top[:HEADER_LINES] if Heading(ENDS).named(ends) == ENDS.keys()]
     return bool(headers) and any(set(ends) & set(headers[0]) and ends != headers[0] for ends in top)
-
-
-class _UnsplitError(Exception):
-    """Text does not split into cells without a header to go by."""
-
-
-def _length(content: Content) -> int:
-    if isinstance(content, str):
-        return content.count("\n")
-    return max(map(len, content.pages.values()), default=0)
-
-
-def _lines(content: Content) -> tuple[list[Line], str | None]:
-    """Return the lines that are not comments, and their separator, which the last one shows."""
-    if not isinstance(content, str):
-        return next((lines for lines in content.pages.values() if lines), []), None
-    rows = (line.strip() for line in reversed(content[-100_000:].split("\n")))
-    last = next((line for line in rows if line and line[0] not in "#%"), "")
-    has_decimal_commas = " " in last and not re.search(r"\D,|,\D|,\d+,", last)
-    separator = next((mark for mark in ";\t|," if mark in last), " ")
-    separator = " " if separator == "," and has_decimal_commas else separator
-    text = content.replace("\t", " ") if separator == " " else content
-    try:
-        lines = list(trimmed(split(text, separator, (0, ("", "")))))
-    except FileError:
-        raise _UnsplitError from None
-    kept = [line for line in lines if not is_comment(line[1]) and line[1][0][:1] != "%"]
-    # Separators that pad every line, or a count that stands alone, make no cells.
-    width = max((n for _, cells in kept for n, cell in enumerate(cells, 1) if cell), default=0)
-    return [(n, cells[: width if any(cells[1:]) else 1]) for n, cells in kept], separator
 
 
 def write(graph: Graph) -> str:
