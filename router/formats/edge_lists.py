@@ -2,6 +2,7 @@
 
 import ast
 import re
+import reprlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,13 +14,19 @@ from router.io.tables import cell_text
 
 SUFFIXES = (".edgelist", ".edges")
 _WITH_DICT = re.compile(r"([^\s,;]+)[\s,;]+([^\s,;]+)[\s,;]+(\{.*\})")
+_ENDS_IN_DICT = re.compile(r"\s\{(['\"].*)?\}$")
+# What people write between two names.
+_DASH = re.compile(r"<?[-=]{1,3}>?|[\u2013\u2014\u2194\u2192]")
+# A name has a letter or a digit, and none of the marks of a program's syntax.
+_NAME = re.compile(r"(?=.*\w)[^{}<>=]*")
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?%?")
 
 
 def has_dicts(text: str) -> bool:
     """Tell whether text starts as `networkx.write_edgelist` writes it."""
     lines = (line.strip() for line in text[:100_000].split("\n"))
-    return bool(_WITH_DICT.fullmatch(next((n for n in lines if n and n[0] != "#"), "")[:10_000]))
+    first = next((line for line in lines if line and line[0] != "#"), "")[:10_000]
+    return bool(_WITH_DICT.fullmatch(first) or _ENDS_IN_DICT.search(first))
 
 
 def read_dicts(text: str) -> Listing:
@@ -36,7 +43,10 @@ def read_dicts(text: str) -> Listing:
         except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             values = None
         if not found or not isinstance(values, dict):
-            raise FileError(f"line {number}: not two names without spaces and a dict of values")
+            raise FileError(
+                f"line {number}: not two names without spaces and a dict of values; if names have "
+                "spaces, write the network as GraphML or as a table with commas"
+            )
         node, other = (cell_text(name, "name") for name in found.groups()[:2])
         links.append((node, other, {str(key): value for key, value in values.items()}))
     nodes = dict.fromkeys(end for link in links for end in link[:2])
@@ -51,11 +61,15 @@ def as_sheet(
     The first two cells are the ends. The others are used only if `columns` gives their places.
     """
     lines = _without_counts(lines)
+    if joined := _around_dashes(lines, separator):
+        lines, is_sure = joined, True
     widths = {len(cells) for _, cells in lines}
     if not lines or min(widths) < 2:
         return None
     if not is_sure and (len(widths) > 1 or _is_header(lines)):
         return None
+    if not any(columns.get(end, "").isdigit() for end in ("source", "destination")):
+        _check_links(lines, separator, columns)
     header = [columns.key_of("", place) or "" for place in range(1, max(widths) + 1)]
     columns.found.update(filter(None, header))
     free = [place for place, key in enumerate(header) if not key]
@@ -74,6 +88,42 @@ def as_sheet(
     ]
     unused = tuple(f"column {place + 1}, which has no name" for place in free)
     return Sheet((0, [header[place] for place in kept]), rows, separator, unused)
+
+
+def _around_dashes(lines: list[Line], separator: str | None) -> list[Line] | None:
+    """Return the cells of lines such as `A - B` or `New York -> Boston`, if all are like that."""
+    halves = []
+    for _, cells in lines:
+        places = [place for place, cell in enumerate(cells) if _DASH.fullmatch(str(cell))]
+        if len(places) != 1 or not 0 < places[0] < len(cells) - 1:
+            return None
+        if separator != " " and places != [1]:
+            return None
+        halves.append((cells[: places[0]], cells[places[0] + 1 :]))
+    # In `A - B 0.9` the number is a value, but in `Node 1 - Node 2` it is part of a name.
+    has_values = separator != " " or all(
+        len(near) == 1 and len(far) == len(halves[0][1]) and _are_numbers(far[1:])
+        for near, far in halves
+    )
+    return [
+        (number, [*near, *far] if has_values else [" ".join(near), " ".join(far)])
+        for (number, _), (near, far) in zip(lines, halves, strict=True)
+    ]
+
+
+def _check_links(lines: list[Line], separator: str | None, columns: ColumnNames) -> None:
+    """Refuse lines that are not plainly two names and their values."""
+    cure = "if the first two cells are the ends, give --columns source=1,destination=2"
+    for number, cells in lines:
+        for cell in (cell for cell in cells[:2] if cell != "" and not _NAME.fullmatch(str(cell))):
+            raise FileError(f"line {number}: {reprlib.repr(cell)} is not a node's name; {cure}")
+        if separator == " " and len(cells) > 2:
+            unnamed = [c for n, c in enumerate(cells[2:], 3) if not columns.key_of("", n)]
+            if not _are_numbers([cell for cell in unnamed if cell not in ("", "-")]):
+                raise FileError(
+                    f"line {number}: has more than two words, so the names cannot be told apart; "
+                    f"put commas between them, or {cure}"
+                )
 
 
 def _is_header(lines: list[Line]) -> bool:

@@ -2,26 +2,30 @@
 
 import itertools
 import math
+import re
 from typing import Any
 
 from router import checks
 from router.errors import FileError, counted, warn
-from router.formats.topology import Listing, check_link_count
+from router.formats.topology import Listing, check_link_count, link_attributes, stated_length
 from router.io.columns import ENDS, ColumnNames, Heading, plain_name
 from router.io.fields import as_node, expect, records
-from router.io.numbers import parse_number
 from router.topology.graphs import Node
 from router.topology.link_values import great_circle
 
 Place = tuple[float, float]
 Properties = dict[str, Any]
+Line = tuple[list[Place], Properties]
 
 # A line that does not name its end ends at a point this near.
 SNAP_KM = 1.0
 # Ends at no point are one node if they agree to this many decimals: about 10 m.
 DECIMALS = 4
-# A stated length is taken as km if it lies within these factors of the line's.
-PLAUSIBLE = 0.5, 20
+# A length without a unit is taken as km if it lies within these factors of the line's. One in
+# miles is shorter than that, unless the fibre is far longer than its line.
+PLAUSIBLE = 0.9, 20
+# In the Open Fibre Data Standard these hold whole nodes, each with an id, a name and a location.
+OFDS_ENDS = "start", "end"
 
 
 def is_geojson(document: dict[str, Any]) -> bool:
@@ -33,7 +37,7 @@ def read(document: dict[str, Any], columns: ColumnNames) -> Listing:
     """Return the map's network. A link is as long as its line, unless it states its length."""
     features = records(document, "features") if "features" in document else [document]
     check_link_count(len(features))
-    nodes, lines, unused = _Nodes(), list[tuple[list[Place], Properties]](), []
+    nodes, lines, unused = _Nodes(), list[Line](), []
     heading = Heading(ENDS, columns)
     for feature in features:
         geometry = expect(feature.get("geometry") or {}, dict, "a geometry")
@@ -47,16 +51,18 @@ def read(document: dict[str, Any], columns: ColumnNames) -> Listing:
             if len(pieces) > 1 and heading.named(list(properties)):  # one link, with gaps in it
                 pieces = [list(itertools.chain(*pieces))]
             lines += [(line, dict(properties)) for line in pieces]
+        elif kind is None and all(places := [_location(properties.get(e)) for e in OFDS_ENDS]):
+            lines.append((list(filter(None, places)), properties))
         else:
             unused.append(f"features of the geometry {kind}")
 
     links, doubted = [], 0
-    for line, properties in lines:
+    for line, properties in _across_date_line(lines):
         names = {
             end: properties.pop(key)
             for key in list(properties)
             for end in heading.named([key])
-            if properties[key] not in (None, "")
+            if properties[key] not in (None, "", {})
         }
         columns.found.update(names)
         ends = (
@@ -91,6 +97,7 @@ class _Nodes:
             raise FileError(f"two points are both {node!r}")
         others = {k: v for k, v in properties.items() if plain_name(k) not in _PLACE_KEYS}
         self.found[node] = others | {"pos": place}
+        self._by_name[str(node)] = node
         for name in given:
             self._by_name.setdefault(str(name), node)
         self._by_cell.setdefault(_cell(place), []).append(node)
@@ -98,6 +105,11 @@ class _Nodes:
 
     def end(self, name: Any, place: Place) -> Node:
         """Return the node with this name, or else the one that lies here."""
+        if isinstance(name, dict):
+            place, label = _location(name) or place, name.get("name")
+            name = label if name.get("id") is None else name["id"]
+            if name is not None and as_node(name) not in self.found:
+                return self.add_point(place, {"id": name, "name": label}, None)
         if name is not None:
             known = self._by_name.get(str(name))
             return self.add_point(place, {}, name) if known is None else known
@@ -138,6 +150,13 @@ def _place(position: Any) -> Place:
     return lon, lat
 
 
+def _location(end: Any) -> Place | None:
+    """Return where a line's end lies, if it is an object that says so."""
+    location = end.get("location") if isinstance(end, dict) else None
+    coordinates = location.get("coordinates") if isinstance(location, dict) else None
+    return _place(coordinates) if coordinates else None
+
+
 def _line(coordinates: Any) -> list[Place]:
     if len(expect(coordinates, list, "a line")) < 2:
         raise FileError("a line needs two positions")
@@ -157,14 +176,41 @@ def _joined(parts: list[list[Place]]) -> list[list[Place]]:
     return lines
 
 
+def _across_date_line(lines: list[Line]) -> list[Line]:
+    """Return the lines, with the two halves of each that was cut at the date line joined again."""
+
+    def is_cut(place: Place) -> bool:
+        return abs(abs(place[0]) - 180) < 0.01
+
+    whole = [line for line in lines if not (is_cut(line[0][0]) or is_cut(line[0][-1]))]
+    cut: list[Line] = []
+    for course, properties in lines:
+        if not (is_cut(course[0]) or is_cut(course[-1])):
+            continue
+        for other in [line for line in cut if line[1] == properties]:
+            for first, second in itertools.product(
+                (other[0], other[0][::-1]), (course, course[::-1])
+            ):
+                is_across = is_cut(first[-1]) and first[-1][0] * second[0][0] < 0
+                if is_across and great_circle(first[-1], second[0]) <= SNAP_KM:
+                    cut.remove(other)
+                    course = first + second
+                    break
+        cut.append((course, properties))
+    return whole + cut
+
+
 def _settle_length(properties: Properties, km: float) -> bool:
-    """Give a link its line's length if it states none in km, and tell if it stated another."""
-    stated = [key for key, value in properties.items() if value not in (None, "")]
-    if any(plain_name(key) in ("lengthkm", "lengthm", "distancekm", "distancem") for key in stated):
-        return False
-    keys = [key for key in stated if plain_name(key) in ("length", "distance", "dist")]
-    lengths = [parse_number(properties.pop(key), key) for key in keys]
-    lengths = [checks.number(length, "a length", error=FileError) for length in lengths]
-    is_km = bool(lengths) and PLAUSIBLE[0] * km <= lengths[0] <= PLAUSIBLE[1] * km
-    properties["length"] = lengths[0] if is_km else km
-    return bool(lengths) and not is_km
+    """Give a link its line's length unless it states one, and tell if that could not be km."""
+    keys = [key for key, value in properties.items() if "length" in link_attributes({key: value})]
+    values = link_attributes(properties)
+    if (length := stated_length(values)) is not None:
+        length = checks.number(length, "a length", error=FileError)
+        is_bare = bool(keys) and not re.search("[a-z]$", f"{values['length']}", re.IGNORECASE)
+        has_unit = any(plain_name(key).endswith("km") for key in keys) or "length_unit" in values
+        if not is_bare or has_unit or PLAUSIBLE[0] * km <= length <= PLAUSIBLE[1] * km:
+            return False
+    for key in keys:
+        del properties[key]
+    properties["length"] = f"{km:.12f} km"
+    return length is not None

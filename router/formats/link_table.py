@@ -9,13 +9,19 @@ from typing import Any
 
 from router.errors import FileError, warn
 from router.formats import edge_lists, matrices
-from router.formats.topology import CLASSICAL_UNIT, assemble, link_values, note_unused
+from router.formats.topology import (
+    CLASSICAL_UNIT,
+    assemble,
+    link_values,
+    note_unused,
+    warn_of_classical,
+)
 from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Heading, NoHeaderError
 from router.io.lines import line_count, plain_lines
 from router.io.sheets import HEADER_LINES
 from router.io.tables import Content, Table, read_sheet, read_table, write_table
 from router.limits import MAX_COLUMNS
-from router.topology.graphs import Graph, Values, build_graph
+from router.topology.graphs import Graph, Values, build_graph, check_link
 
 COLUMNS = ENDS | {
     "fidelity": Column("fid f f0 linkfidelity rawfidelity", "fraction", units=PERCENT),
@@ -31,9 +37,15 @@ COLUMNS = ENDS | {
         units={CLASSICAL_UNIT: None, **RATE_UNITS},
     ),
     "attenuation": Column(units={"db ?(/|per) ?km": 1, "db ?(/|per) ?m": 1000}),
-    "length": Column("distance dist km", units={"km": 1, "m": 0.001, "mi(les)?": 1.609344}),
+    "length": Column(
+        "distance dist km fibrelength fiberlength",
+        units={"km": 1, "m": 0.001, "mi(les)?": 1.609344},
+    ),
     "state": Column(kind="text"),
+    "doubt": Column(kind="text"),
 }
+# Where no link has a fidelity, a plain capacity of this much counts bits and not pairs.
+CLASSICAL_CAPACITY = 10**6
 
 
 def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
@@ -44,6 +56,7 @@ def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
     if is_small and (matrix := matrices.read(plain_lines(content)[0], columns)):
         return assemble(matrix, columns)
     table = _table(content, columns, suffix)
+    _settle_capacities(table, "capacity" in columns)
     graph = build_graph((), table.rows)
     note_unused(graph, table.unused)
     spellings: dict[str, str] = {}
@@ -58,8 +71,26 @@ def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
 
 
 def _convert(row: dict[str, Any]) -> tuple[str, str, Values]:
+    """Return a row's link. A capacity that may be classical is left unchecked."""
     ends = row["source"], row["destination"]
-    return *ends, link_values(*ends, row)
+    is_large = type(row.get("capacity")) in (int, float) and row["capacity"] >= CLASSICAL_CAPACITY
+    large = {"capacity": row.pop("capacity")} if is_large else {}
+    return *ends, link_values(*ends, row) | large
+
+
+def _settle_capacities(table: Table[tuple[str, str, Values]], is_vouched_for: bool) -> None:
+    """Drop a column of classical capacities, or else check the large ones."""
+    large = [row for row in table.rows if row[2].get("capacity", 0) >= CLASSICAL_CAPACITY]
+    header = table.headers.get("capacity", "")
+    is_quantum = is_vouched_for or "pairs" in header.casefold() or "slot" in header.casefold()
+    if is_quantum or not large or any("fidelity" in values for *_, values in table.rows):
+        for node, other, values in large:
+            values.update(check_link(node, other, values))
+        return
+    for *_, values in table.rows:
+        values.pop("capacity", None)
+    warn_of_classical("capacity", len(table.rows))
+    table.unused.append(f"the column {header!r} (classical)")
 
 
 def _table(content: Content, columns: ColumnNames, suffix: str) -> Table[tuple[str, str, Values]]:

@@ -25,6 +25,7 @@ _BY_SUFFIX = {
     ".geojson": "json",
     ".yaml": "yaml",
     ".yml": "yaml",
+    ".ned": "ned",
 }
 # The first of these that the start of a file matches tells its format.
 _SIGNS = {
@@ -35,6 +36,18 @@ _SIGNS = {
     "sndlib": r"\A\s*\?SNDlib|^NODES[ \t]*\(",
     "gml": r"(^|\" )[ \t]*graph\s*\[",
     "yaml": r"^(stacks|processing_nodes|links)[ \t]*:",
+    "ned": r"^[ \t]*(submodules|connections( allowunconnected)?)[ \t]*:",
+    "quisp": r"<-->\w*Channel\{",
+}
+_AS_A_TABLE = "a table with the header source,destination,length and a row for each"
+# Kinds that are known but not read, with what to do instead.
+_NOT_READ = {
+    "xml": "this XML is neither GraphML nor an SNDlib network",
+    "ned": "this is an OMNeT++ NED file, as QuISP uses, which is a program and is not read; write "
+    f"{_AS_A_TABLE} quantum channel under `connections:`, in km, and add up the two that meet "
+    "at a BSA or EPPS node",
+    "quisp": f"this is a result file of QuISP, not a network; write {_AS_A_TABLE} link, "
+    "with its F in a fidelity column",
 }
 
 
@@ -101,7 +114,8 @@ def network_text(graph: Graph, suffix: str) -> str:
     marked = check_graph(graph).copy()
     geographic = bool(marked.graph.get("geographic"))
     marked.graph.clear()
-    marked.graph.update(format=node_link.FORMAT, version=node_link.VERSION, geographic=geographic)
+    version = node_link.VERSION if any(doubt for *_, doubt in marked.edges(data="doubt")) else 1
+    marked.graph.update(format=node_link.FORMAT, version=version, geographic=geographic)
     return _WRITERS[suffix](marked)
 
 
@@ -109,13 +123,13 @@ def _parse(text: str, suffix: str, columns: ColumnNames) -> Listing | None:
     """Return what a file lists, unless it is a table."""
     head = text[:200_000]
     signs = (name for name, sign in _SIGNS.items() if re.search(sign, head, re.MULTILINE))
-    match next(signs, _BY_SUFFIX.get(suffix)):
+    if (kind := next(signs, _BY_SUFFIX.get(suffix))) in _NOT_READ:
+        raise FileError(_NOT_READ[kind])
+    match kind:
         case "graphml":
             return graphml.read(text)
         case "sndlib-xml":
             return sndlib.read_xml(text)
-        case "xml":
-            raise FileError("this XML is neither GraphML nor an SNDlib network")
         case "sndlib":
             return sndlib.read_native(text)
         case "gml":

@@ -11,7 +11,8 @@ from router.topology.graphs import Graph
 from router.topology.nodes import positions
 
 FORMAT = "bellroute-network"
-VERSION = 1
+# Version 2 is for a network in which a link has a doubt.
+VERSION = 2
 _KEYS = "directed", "multigraph", "graph", "nodes", "links", "edges"
 
 

@@ -21,10 +21,10 @@ COLUMNS = ENDS | {
     "weight": Column(),
 }
 PAIRS = {
-    "pairs": Column("demand count numpairs npairs numberofpairs"),
+    "pairs": Column("demand count numpairs npairs numberofpairs", words=("max",)),
     "chance": Column("minchance", "fraction", units=PERCENT),
 }
-RATE = {"rate": Column("minrate requiredrate pairspersecond", units=RATE_UNITS)}
+RATE = {"rate": Column("minrate requiredrate pairspersecond", units=RATE_UNITS, words=("max",))}
 
 
 def read_requests(
@@ -54,9 +54,8 @@ def read_requests(
     Raises:
         BellrouteError: On bad input.
     """
-    given = {"min_fidelity": min_fidelity, "pairs": pairs} | (
-        {} if chance is None else {"chance": chance}
-    )
+    given = {"min_fidelity": min_fidelity, "pairs": pairs}
+    given |= {} if chance is None else {"chance": chance}
     return _read(path, graph, encoding, columns, Request, COLUMNS | PAIRS, given)
 
 
@@ -107,6 +106,8 @@ def _read(
                 raise RequestError(
                     f"no {key}: fill in that column, or give --{key.replace('_', '-')}"
                 )
+        if row.get("rate") == "max":
+            del row["rate"]
         if graph is not None:
             row |= {end: find_node(graph, row[end]) for end in ENDS}
         return kind(**row)

@@ -76,6 +76,7 @@ class LinkRecord(_Ends):
     rate: Positive
     state: list[float] | None = None
     length: float | None = None
+    doubt: str | None = None
 
 
 class BottleneckRecord(_Record):

@@ -12,7 +12,7 @@ from typing import Any
 from router import checks
 from router.errors import FileError, LimitError, counted, listed, warn
 from router.io.columns import ColumnNames, plain_name
-from router.io.numbers import parse_number
+from router.io.numbers import KM_IN, parse_length, parse_number
 from router.io.text import printable
 from router.limits import MAX_LINKS
 from router.topology.graphs import Graph, Node, Values, build_graph, check_link
@@ -48,8 +48,11 @@ _LINK_KEYS = _by_alias(
     rate_hz="ratehz",
     unit="unit units capacityunit capacityunits",
     state="state",
-    length="length lengthkm distance distancekm dist",
-    metres="lengthm distancem",
+    length="length lengthkm distance distancekm dist fibrelength fiberlength",
+    m="lengthm distancem",
+    miles="miles lengthmi lengthmiles distancemi distancemiles",
+    length_unit="lengthunit lengthunits distanceunit distanceunits",
+    doubt="doubt",
     attenuation="attenuation attenuationdbkm",
     ends="source target destination",
 )
@@ -116,14 +119,10 @@ def assemble(listing: Listing, columns: ColumnNames) -> Graph:
             elif key in values and (not may_count or _has_classical_unit(values, key)):
                 classical[key] += 1
                 del values[key]
-        if "metres" in values:
-            values["length"] = kilometres(values["metres"])
+        values["length"] = stated_length(values)
         checked.append((names[node], names[other], link_values(names[node], names[other], values)))
     for key, count in classical.items():
-        warn(
-            f"ignored the {key} of {counted(count, 'link')} as classical; "
-            f"if it counts entangled pairs, name it {_UNMISTAKABLE[key]}"
-        )
+        warn_of_classical(key, count)
     keys_of_hardware = {*NODE_KEYS, OPERATION_TIME}
     hardware = {
         n: {k: v for k, v in own.items() if k in keys_of_hardware} for n, own in by_id.items()
@@ -148,6 +147,32 @@ def assemble(listing: Listing, columns: ColumnNames) -> Graph:
         graph, [*unused, *(f"link {key!r} (classical)" for key in classical), *listing.unused]
     )
     return graph
+
+
+def warn_of_classical(key: str, count: int) -> None:
+    """Warn that the capacity or the rate of so many links is left out."""
+    warn(
+        f"ignored the {key} of {counted(count, 'link')} as classical; "
+        f"if it counts entangled pairs, name it {_UNMISTAKABLE[key]}"
+    )
+
+
+def stated_length(values: Values) -> Any:
+    """Return the km that a link's attributes state in any unit, or None."""
+    for unit in ("m", "miles"):
+        if unit in values:
+            return parse_length(values[unit], "a length", unit)
+    if "length" not in values:
+        return None
+    unit = str(values.get("length_unit", values.get("unit", "km"))).lower()
+    if "length_unit" in values:
+        checks.one_of(unit, "unit of length", KM_IN, FileError)
+    return parse_length(values["length"], "a length", unit if unit in KM_IN else "km")
+
+
+def link_attributes(attributes: Attributes) -> Values:
+    """Return those of a link's attributes that we use, by our names."""
+    return _pick(attributes, _LINK_KEYS, {})
 
 
 def note_unused(graph: Graph, unused: Iterable[str]) -> None:

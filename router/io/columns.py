@@ -28,12 +28,14 @@ class Column:
         required: Whether every table and row must have it.
         units: The factor for each pattern of unit that its header may state. None stands for a
             classical capacity, which is left out.
+        words: The words that may stand in place of a number.
     """
 
     synonyms: str = ""
     kind: str = "number"
     required: bool = False
     units: Mapping[str, float | None] = field(default_factory=dict)
+    words: tuple[str, ...] = ()
 
 
 Columns = Mapping[str, Column]

@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 import tomllib
 from collections.abc import Collection, Iterator
 from numbers import Integral, Real
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from router.errors import FileError, LimitError
 from router.io.files import FilePath, check_size, decode, naming, read_bytes
+from router.io.numbers import YamlNumber
 from router.limits import MAX_NESTING, MAX_SETTINGS_BYTES, MAX_YAML_BYTES, MAX_YAML_VALUES
 
 if TYPE_CHECKING:
@@ -95,6 +97,9 @@ def parse_yaml(text: str) -> Any:
             for start, rules in safe.yaml_implicit_resolvers.items()
         }
 
+    with_underscores = re.compile(r"[-+]?\d[\d.]*_[\d._]*([eE][-+]?\d+)?$")
+    TextLoader.add_implicit_resolver("!number", with_underscores, list("-+0123456789"))
+    TextLoader.add_constructor("!number", lambda _, node: YamlNumber(node.value))
     check_size(len(text), MAX_YAML_BYTES)
     try:
         # Count the values that aliases stand for before anything is built from them.

@@ -4,18 +4,31 @@ import re
 import reprlib
 from typing import Any
 
-from router.errors import FileError
+from router.errors import FileError, warn
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ,.'_])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?\s*%?")
+_UNCERTAIN = re.compile(
+    r"(?<=\d)\(\d*\.?\d+\)|(?<=[\d%])\s*(?:±|\+/?-)\s*\d*[.,]?\d+(?:[eE][+-]?\d+)?"
+)
+_WITH_UNIT = re.compile(r"(.*\d)\s*([a-z]+)", re.IGNORECASE)
+KM_IN = {
+    **dict.fromkeys(("km", "kilometres", "kilometers"), 1.0),
+    **dict.fromkeys(("m", "metres", "meters"), 0.001),
+    **dict.fromkeys(("mi", "mile", "miles"), 1.609344),
+}
 _LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+
+
+class YamlNumber(str):
+    """Text that YAML 1.1 reads as a number, whatever underscores stand among its digits."""
 
 
 def decimal_mark(text: str, fraction: bool) -> str | None:
     """Return the decimal mark that this number proves, if it proves one."""
-    found = _DECIMAL.fullmatch(text)
+    found = _DECIMAL.fullmatch(text := _UNCERTAIN.sub("", text[:100]))
     return found[1] if found and (fraction or not _EITHER.fullmatch(text)) else None
 
 
@@ -36,6 +49,11 @@ def parse_number(value: Any, name: str, mark: str | None = ".", fraction: bool =
     if len(value) < 16 and value.isascii() and value.isdigit():
         return int(value)
     text = value.strip() if value.isascii() else value.translate(_LOOKALIKES).strip()
+    if isinstance(value, YamlNumber):
+        text = text.replace("_", "")
+    if not _PLAIN.fullmatch(text[:100]) and len(text) <= 100 and _UNCERTAIN.search(text):
+        text = _UNCERTAIN.sub("", text, count=1).replace("%%", "%")
+        warn("the uncertainty that stands beside a number, as in 0.82(1) or 0.82 ± 0.01, is unused")
     if percent := fraction and text.endswith("%"):
         text = text[:-1].rstrip()
     either = None if fraction else _EITHER.fullmatch(text)
@@ -50,3 +68,17 @@ def parse_number(value: Any, name: str, mark: str | None = ".", fraction: bool =
     if len(text) > 100 or not _PLAIN.fullmatch(text):
         raise FileError(f"{name} must be a number, not {reprlib.repr(value)}")
     return round(float(text) / 100, 15) if percent else float(text)
+
+
+def parse_length(value: Any, name: str, unit: str = "km") -> Any:
+    """Return a length in km. Text may end in its own unit.
+
+    >>> parse_length("10 mi", "length"), parse_length(500, "length", "m")
+    (16.09344, 0.5)
+    """
+    found = _WITH_UNIT.fullmatch(value.strip()[:100]) if isinstance(value, str) else None
+    if found and found[2].lower() in KM_IN:
+        value, unit = found[1], found[2].lower()
+    number = parse_number(value, name)
+    is_scaled = unit != "km" and type(number) in (int, float) and abs(number) < 1e300
+    return round(number * KM_IN[unit], 12) if is_scaled else number

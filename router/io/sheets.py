@@ -46,10 +46,29 @@ def from_text(text: str, heading: Heading) -> Sheet:
     fitting = _fitting(candidates, heading)
     sheet = max(fitting, key=lambda s: (s.separator != " ", len(heading.named(s.header[1]))))
     check_lines(count, sheet.header[0])
+    if sheet.separator == " " and "\t" in text:
+        text = _without_tabs(text, sheet.header)
     sheet.lines = list(trimmed(split(text, sheet.separator or ",", sheet.header)))
     if any(line.strip(SEPARATORS + "\n") for line in top[: sheet.header[0] - 1]):
         sheet.unused = ("the lines above the header",)
     return sheet
+
+
+def _without_tabs(text: str, header: Line) -> str:
+    """Return text whose header is split at spaces, with the tabs of its rows turned into those.
+
+    Two tabs may be padding or an empty cell, so a row must have the header's width either way.
+    """
+    lines, width = text.split("\n"), sum(cell != "" for cell in header[1])
+    for number, line in enumerate(lines[header[0] :], header[0] + 1):
+        if "\t" not in line or not line.strip() or line.lstrip().startswith("#"):
+            continue
+        exact = [cell.strip().strip('"') for cell in line.split("\t")]
+        readings = list(filter(None, exact)), line.split(), exact
+        if not (cells := next((each for each in readings if len(each) == width), None)):
+            raise FileError(f"line {number}: its tabs do not make the header's {width} columns")
+        lines[number - 1] = " ".join('"' + cell.replace('"', '""') + '"' for cell in cells)
+    return "\n".join(lines)
 
 
 def from_pages(pages: dict[str, list[Line]], heading: Heading) -> Sheet:

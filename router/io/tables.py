@@ -31,10 +31,11 @@ Content = str | Workbook
 
 @dataclass
 class Table(Generic[T]):
-    """What was made of each row, and what of the file was not used."""
+    """What was made of each row, what of the file was not used, and each column's own header."""
 
     rows: list[T]
     unused: list[str]
+    headers: dict[str, str]
 
 
 def content_of(data: bytes, encoding: str | None = None) -> Content:
@@ -94,7 +95,8 @@ def read_sheet(
     if hashed := next((number for number, cells in lines if str(cells[0]).startswith("#")), None):
         warn(f"line {hashed} starts with # but was read; a comment needs a space after its #")
     unused = [f"the column {name!r}" for name in others] + ["cells under no header"] * unnamed
-    return Table(results, [*unused, *sheet.unused])
+    headers = {key: str(header[index]) for key, (index, _) in layout.items()}
+    return Table(results, [*unused, *sheet.unused], headers)
 
 
 def check_cell(cell: Any) -> None:
@@ -167,6 +169,8 @@ def _row(
                 raise FileError(f"the {key} is missing")
         elif column.kind == "text":
             row[key] = cell_text(cell, key)
+        elif column.words and str(cell).casefold() in column.words:
+            row[key] = cell.casefold()
         else:
             value = parse_number(cell, key, mark, column.kind == "fraction")
             is_percent = isinstance(cell, Percent) or str(cell).endswith("%")

@@ -152,7 +152,7 @@ LAUGHS = "stacks: []\na0: &a0 [x, x]\n" + "".join(
             '{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}',
             "2, which is not among the nodes",
         ),
-        ("from,to,capacity\na,b,1e12", "past the limit"),
+        ("from,to,fidelity,capacity\na,b,1,1e12", "past the limit"),
         ("", "empty"),
         ("from,to\n", "no nodes or links"),
     ],
