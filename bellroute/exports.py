@@ -83,7 +83,7 @@ def plan_network(plan: Plan | Schedule, graph: Graph | None = None) -> Graph:
             raise PlanError(
                 f"the plan uses link {link.source} - {link.destination}, which the network lacks"
             )
-        keys = "fidelity", "rate" if isinstance(plan, Schedule) else "capacity", "state"
+        keys = "fidelity", "rate" if isinstance(plan, Schedule) else "capacity", "state", "doubt"
         values = {key: value for key in keys if (value := getattr(link, key)) is not None}
         network.add_edge(link.source, link.destination, **values)
     if graph is None:

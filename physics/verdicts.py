@@ -56,6 +56,7 @@ class RouteCheck:
             also give all that the plan states.
         ready: On the clock, the seconds until its pairs are ready.
         culprit: If it misses its threshold, the node or link that costs it most.
+        doubts: Each of its links whose measured state cannot be trusted, with the reason.
     """
 
     request: int
@@ -71,6 +72,7 @@ class RouteCheck:
     on_own_model: bool = False
     ready: float | None = None
     culprit: Culprit | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def overstated(self) -> str | None:
@@ -97,10 +99,12 @@ class RouteCheck:
         """Either "pass" or "fail" by the margin; with shots, `Sample.verdict` decides.
 
         Lucky shots never save a route that is `overstated`, or below its threshold exactly.
+        With `doubts`, what would be a pass is "inconclusive".
         """
         verdict = self.sample.verdict(self.min_fidelity) if self.sample else "pass"
-        is_lucky = verdict == "pass" and not self.meets_threshold
-        return "fail" if self.overstated or is_lucky else verdict
+        if self.overstated or (verdict == "pass" and not self.meets_threshold):
+            return "fail"
+        return "inconclusive" if verdict == "pass" and self.doubts else verdict
 
     @property
     def ok(self) -> bool:
@@ -120,6 +124,7 @@ class RouteCheck:
             "sample": self.sample and dataclasses.asdict(self.sample),
             "parts": [dict(vars(part)) for part in self.parts],
             "culprit": self.culprit and vars(self.culprit) | {"nodes": list(self.culprit.nodes)},
+            "doubts": list(self.doubts),
             "overstated": self.overstated,
             "margin": self.margin,
             "verdict": self.verdict,

@@ -23,7 +23,7 @@ from router.operations.prediction import predict
 from router.operations.trees import Ends
 from router.operations.yields import Part, parts_of
 from router.plans.auditing import check_plan, overbooked_memories
-from router.plans.route import warn_of_missing_lengths
+from router.plans.route import doubts_on, warn_of_missing_lengths
 from router.plans.slots import warn_of_slot
 from router.topology.hardware import warn_of_other_names
 
@@ -207,4 +207,5 @@ def _check_route(
         parts=parts,
         on_own_model=is_own,
         ready=made[-1].ready if hardware.on_clock else None,
+        doubts=doubts_on(route.path, plan.links_by_ends),
     )

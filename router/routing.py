@@ -22,7 +22,7 @@ from router.operations.parsing import check_tree
 from router.plans.auditing import audit_plan, decided_tree, decision_of, network_link, rebuild_route
 from router.plans.plan import Allocation, Plan
 from router.plans.request import Request, check_requests
-from router.plans.route import Route, warn_of_missing_lengths
+from router.plans.route import Route, warn_of_doubts, warn_of_missing_lengths
 from router.plans.slots import warn_of_slot
 from router.topology.graphs import Graph
 from router.topology.hardware import check_names
@@ -170,6 +170,7 @@ def _assemble(
     paths = [route.path for route in routes]
     channels = dict.fromkeys(itertools.chain(*map(network.channels, paths)))
     links = list(map(network.link, channels))
+    warn_of_doubts(links)
     warn_of_missing_lengths(links, network.model, network.slot_time)
     warn_of_slot(links, network.model, network.slot_time, sum(route.is_late for route in routes))
     return Plan(

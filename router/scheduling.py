@@ -23,6 +23,7 @@ from router.on_demand.schedules import (
     ScheduledRoute,
 )
 from router.plans.request import check_requests
+from router.plans.route import warn_of_doubts
 from router.topology.graphs import Graph, check_graph
 from router.topology.hardware import check_names
 from router.topology.nodes import positions
@@ -112,6 +113,7 @@ def schedule(
     used = dict.fromkeys(links[frozenset(hop)] for route in every for hop in route.hops)
     if used:
         warn_of_free_waits(used, model)
+        warn_of_doubts(used)
     notes = _slow_routes(every)
     if planner.was_cut_short:
         notes.append(f"the search was cut short by the time limit of {time_limit:g} s")

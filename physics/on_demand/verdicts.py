@@ -49,6 +49,7 @@ class ScheduledRouteCheck:
         sample: The event simulation, if it was run.
         culprit: If it misses its threshold, the node or link that costs it most.
         losses: Where its fidelity goes, in a calibration.
+        doubts: Each of its links whose measured state cannot be trusted, with the reason.
     """
 
     request: int
@@ -62,6 +63,7 @@ class ScheduledRouteCheck:
     sample: EventSample | None = None
     culprit: Culprit | None = None
     losses: Losses | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def simulated(self) -> float:
@@ -111,7 +113,7 @@ class ScheduledRouteCheck:
             return "inconclusive"
         if self.sample and self.sample.contradicts:
             return "fail"
-        return "pass" if self.meets_threshold else "inconclusive"
+        return "pass" if self.meets_threshold and not self.doubts else "inconclusive"
 
     @property
     def ok(self) -> bool:

@@ -18,7 +18,7 @@ from router.on_demand.links import warn_of_free_waits
 from router.on_demand.operations import FormulaOperations, Operations
 from router.on_demand.trees import check_timed_tree
 from router.on_demand.waiting import NoPairError, Waiting
-from router.plans.route import Links
+from router.plans.route import Links, doubts_on
 
 
 def verify_schedule(
@@ -48,7 +48,8 @@ def verify_schedule(
             exact = _exact(check_timed_tree(route.tree), operations)
             stated = route.path, given.request.min_fidelity, route.fidelity, route.rate, route.share
             too_much = overstated(route, exact) if exact and is_own else None
-            check = ScheduledRouteCheck(number, *stated, exact, too_much)
+            doubts = doubts_on(route.path, links)
+            check = ScheduledRouteCheck(number, *stated, exact, too_much, doubts=doubts)
             if diagnose and exact and check.misses_threshold:
                 culprit = _culprit(route.tree, links, stages, noise is not None)
                 check = dataclasses.replace(check, culprit=culprit)

@@ -188,7 +188,8 @@ class Network(dict[Node, dict[Node, Channel]]):
             values = check_link(node, other, given) if "rate" in given else channel.values
             has_length = self._geographic or "length" in given
             length = link_length(self.graph, node, other) if has_length else None
-            own = values.get("state"), length, values.get("rate")
+            doubt = str(given["doubt"]) if given.get("doubt") else None
+            own = values.get("state"), length, values.get("rate"), doubt
             channel.link = Link(node, other, values["fidelity"], channel.capacity, *own)
         return channel.link
 

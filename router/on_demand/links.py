@@ -71,7 +71,8 @@ def _link(graph: Graph, node: Node, other: Node, values: Values) -> Link:
     length = values.get("length")
     if length is None and graph.graph.get("geographic"):
         length = link_length(graph, node, other)
-    return Link(node, other, values["fidelity"], 0, values.get("state"), length, values["rate"])
+    own = values.get("state"), length, values["rate"], values.get("doubt")
+    return Link(node, other, values["fidelity"], 0, *own)
 
 
 def warn_of_free_waits(links: Iterable[Link], model: Model) -> None:

@@ -27,7 +27,7 @@ def audit_plan(plan: Plan, graph: Graph | None = None) -> None:
         network = Network(graph, plan.model)
         for link in plan.links:
             real = network_link(network, link.source, link.destination)
-            keys = ["fidelity", "capacity", "state"]
+            keys = ["fidelity", "capacity", "state", "doubt"]
             keys += ["length", "rate"] if plan.slot_time else ["length"] * plan.model.on_clock
             if any(getattr(real, key) != getattr(link, key) for key in keys):
                 raise AuditError(

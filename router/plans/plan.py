@@ -238,9 +238,10 @@ class Plan(Tabular):
         has_trees = any(route.rounds is None for route in self.routes)
         _, is_random = self.slot.facts
         has_chances = any(given.request.chance is not None for given in self.requests)
+        is_new = is_random or has_chances or any(link.doubt for link in self.links)
         return {
             "format": FORMAT,
-            "version": max(self.model.version, 3 if is_random or has_chances else 1 + has_trees),
+            "version": max(self.model.version, 3 if is_new else 1 + has_trees),
             "algorithm": self.algorithm,
             "model": self.model.to_dict(),
             "throughput": self.throughput,

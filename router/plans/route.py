@@ -34,6 +34,7 @@ class Link:
         state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
         length: Its length in km, if that is known.
         rate: The raw pairs that it makes in a second, if that is known.
+        doubt: Why its measured state cannot be trusted, if it cannot. No route over it can pass.
     """
 
     source: Node
@@ -43,6 +44,7 @@ class Link:
     state: State | None = None
     length: float | None = None
     rate: float | None = None
+    doubt: str | None = None
 
     @property
     def ends(self) -> frozenset[Node]:
@@ -50,9 +52,9 @@ class Link:
         return frozenset((self.source, self.destination))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the link as it stands in a file. A rate stands only if there is one."""
+        """Return the link as it stands in a file. A rate or a doubt stands only if it has one."""
         found = vars(self) | {"state": self.state and list(self.state)}
-        return {key: value for key, value in found.items() if key != "rate" or value is not None}
+        return {k: v for k, v in found.items() if k not in ("rate", "doubt") or v is not None}
 
 
 Links = Mapping[frozenset[Node], Link]
@@ -67,6 +69,21 @@ def raw_links(links: Links, model: Model, slot_time: float | None = None) -> Raw
         return RawLink(model.raw_state(link.fidelity, link.state), link.length or 0.0, slot)
 
     return raw_link
+
+
+def doubts_on(path: Sequence[Node], links: Links) -> tuple[str, ...]:
+    """Return a phrase for each link of a path whose measured state cannot be trusted."""
+    under = (links[frozenset(hop)] for hop in itertools.pairwise(path))
+    return tuple(f"link {k.source} - {k.destination}: {k.doubt}" for k in under if k.doubt)
+
+
+def warn_of_doubts(links: Iterable[Link]) -> None:
+    """Warn of the links whose measured states cannot be trusted."""
+    if doubted := [link for link in links if link.doubt]:
+        warn(
+            f"routes over {counted(len(doubted), 'link')} with a doubt cannot pass verification "
+            f"(first {doubted[0].source} - {doubted[0].destination}: {doubted[0].doubt})"
+        )
 
 
 def warn_of_missing_lengths(links: Iterable[Link], model: Model, slot_time: float | None) -> None:

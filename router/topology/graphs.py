@@ -57,6 +57,8 @@ def check_link(node: Node, other: Node, given: Mapping[str, Any], complete: bool
         for key in () if complete else ("length", "rate", "attenuation"):
             if (value := given.get(key)) is not None:
                 values[key] = checks.number(value, key, error=NetworkError)
+        if not complete and given.get("doubt"):
+            values["doubt"] = str(given["doubt"])
         if (state := given.get("state")) is not None:
             values["state"] = state = check_state(state, "its state")
             if abs(values.get("fidelity", state[0]) - state[0]) > 1e-3:
@@ -177,6 +179,7 @@ def _merge(listings: Iterable[Values], combine_capacities: Any) -> Values:
         ("rate", combine_capacities),
         ("length", max),
         ("attenuation", max),
+        ("doubt", lambda doubts: "; ".join(dict.fromkeys(doubts))),
     ):
         if given := [values[key] for values in listings if key in values]:
             merged[key] = combine(given)
