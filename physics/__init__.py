@@ -7,7 +7,7 @@ from physics.calibration.findings import Finding
 from physics.culprits import Culprit
 from physics.devices import device_model
 from physics.export import route_circuit, route_qasm
-from physics.lab.estimation import LinkEstimate, measured_network
+from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import estimate_link, read_measurements
 from physics.on_demand.sampling import EventSample
 from physics.on_demand.verdicts import Losses, ScheduledRouteCheck, ScheduleVerification

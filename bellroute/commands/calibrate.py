@@ -14,13 +14,14 @@ from router import OptionError
 from router.formats.networks import network_suffix
 from router.formats.schedules import read_plan_or_schedule
 from router.io.files import naming, read_bytes
+from router.io.numbers import parse_number
 from router.io.text import path_text
 
 if TYPE_CHECKING:
     from physics import Calibration, LinkEstimate
 
 LINKS_SHOWN = 100
-LAB_OPTIONS = "link", "readout_error", "lab_shots", "joint", "cautious"
+LAB_OPTIONS = "link", "readout_error", "lab_shots", "drift", "joint", "cautious"
 LINK_OPTIONS = "link_fidelity", "link_rate", "from_length", "fibre", "capacity", "slot_time"
 
 
@@ -51,6 +52,11 @@ LINK_OPTIONS = "link_fidelity", "link_rate", "from_length", "fibre", "capacity",
     help="The readout error that the lab data have been corrected for.",
 )
 @click.option("--lab-shots", type=int, help="The shots in each basis behind a density matrix.")
+@click.option(
+    "--drift",
+    metavar="SHARE",
+    help="How much the source's brightness varies between settings, such as 2%.",
+)
 @click.option("--joint", is_flag=True, help="Make the confidence hold for all links at once.")
 @click.option(
     "--cautious/--best-estimate",
@@ -154,14 +160,14 @@ def _estimates(given: inputs.Given) -> list["LinkEstimate"]:
         for data in read_data(name, link, *settings)
     ]
     given["columns"].check_found(at_last=True)
+    drift = parse_number(given["drift"], "--drift", fraction=True)
     estimates: dict[frozenset[str], LinkEstimate] = {}
     for name, data in found:
         with naming(name):
             if (ends := frozenset((data.source, data.destination))) in estimates:
                 raise OptionError(f"link {data.source} - {data.destination} is in another file too")
-            estimates[ends] = estimate(
-                data, given["confidence"], len(found) if given["joint"] else 1
-            )
+            among = len(found) if given["joint"] else 1
+            estimates[ends] = estimate(data, given["confidence"], among, drift)
     return list(estimates.values())
 
 
@@ -197,19 +203,21 @@ def _show(calibration: "Calibration") -> None:
                 "fidelity",
                 f"{calibration.measurements[0].confidence * 100:g}% interval",
                 "cautious",
+                "drift",
             ),
             (
                 (
                     path_text((link.source, link.destination)),
                     link.bell_state,
                     "a rotation" if link.rotation else link.pauli,
-                    f"{link.fidelity:.4f}",
+                    "at least " * bool(link.unmeasured) + f"{link.fidelity:.4f}",
                     f"{link.low:.4f} to {link.high:.4f}" + " (?)" * bool(link.caveats),
                     f"{link.cautious_state[0]:.4f}",
+                    f"{link.drift:.1%} {link.drift_source}" if link.drift_source else "-",
                 )
                 for link in calibration.measurements
             ),
-            left=("link", "makes", "apply"),
+            left=("link", "makes", "apply", "drift"),
         )
     if calibration.nodes:
         console.say()

@@ -16,13 +16,12 @@ from physics.calibration import comparisons
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, RoundPoint
 from physics.calibration.findings import (
     Finding,
-    judge_evidence,
     judge_formulas,
     judge_links,
     judge_plan,
     links_under,
 )
-from physics.lab.estimation import LinkEstimate, measured_network
+from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.on_demand.verification import with_losses
@@ -113,6 +112,7 @@ def calibrate(
     shots: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    drift: float | None = None,
 ) -> Calibration:
     """Hold a model's formulas against Aer, and with them a network's links and a plan's routes.
 
@@ -129,6 +129,7 @@ def calibrate(
         shots: Judge the plan's routes by this many shots each.
         seed: Seeds the shots.
         progress: Called with the links or routes done, and how many there are.
+        drift: For a file of lab data, as for `read_measurements`.
 
     Returns:
         The findings in words, with all the figures behind them.
@@ -142,7 +143,9 @@ def calibrate(
     plan = plan if plan is None or isinstance(plan, Schedule) else check_plan(plan)
     hardware = load_model(model or (plan.model if plan else model_for(network, None)))
     if isinstance(measurements, str | os.PathLike):
-        measurements = read_measurements(measurements, confidence=confidence, joint=joint)
+        measurements = read_measurements(
+            measurements, confidence=confidence, joint=joint, drift=drift
+        )
     is_whole = network is not None
     if estimates := tuple(measurements):
         network = measured_network(estimates, network, cautious=cautious)
@@ -170,7 +173,6 @@ def calibrate(
     verification = _verified(plan, hardware, estimates, options) if plan else None
     findings = [
         *(judge_plan(verification) if verification else []),
-        *(judge_evidence(verification, estimates) if verification and cautious else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
         *judge_links(link_ladders, estimates),
     ]
@@ -270,9 +272,10 @@ def read_calibration(path: FilePath) -> Calibration:
 
 def _on_measured_links(plan: Plan | Schedule, measured: Graph) -> Plan | Schedule:
     """Return the plan with the measured states on its links. Its promises stay as they were."""
-    states = {frozenset((str(u), str(v))): state for u, v, state in measured.edges(data="state")}
+    found = {frozenset((str(u), str(v))): values for u, v, values in measured.edges(data=True)}
     links = []
     for link in plan.links:
-        state = states.get(frozenset(map(str, link.ends)))
-        links.append(dataclasses.replace(link, fidelity=state[0], state=state) if state else link)
+        values = found.get(frozenset(map(str, link.ends)))
+        changes = {key: values.get(key) for key in ("fidelity", "state", "doubt")} if values else {}
+        links.append(dataclasses.replace(link, **changes))
     return dataclasses.replace(plan, links=tuple(links))

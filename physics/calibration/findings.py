@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import router
 from physics.aer.sampling import FEWEST_ACCEPTED
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, Outcome, RoundPoint
-from physics.lab.estimation import LinkEstimate
+from physics.lab.links import LinkEstimate
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.verdicts import TOLERANCE, BaseVerification, Verification
 from router.errors import counted, listed
@@ -43,9 +43,10 @@ def judge_plan(verification: Verification | ScheduleVerification) -> list[Findin
         findings = [_judge_thresholds(verification, verdicts, "The forecast's error is too large")]
     else:
         faults, enough = _plan_faults(verification), met_text(verification.chances_met)
-        verdicts = [dataclasses.replace(r, on_own_model=False).verdict for r in verification.routes]
+        bare = (dataclasses.replace(r, on_own_model=False, doubts=()) for r in verification.routes)
+        verdicts = [route.verdict for route in bare]
         findings = [_judge_thresholds(verification, verdicts, "Too few accepted shots")]
-    if faults:
+    if faults := faults + _doubts(verification):
         findings = [*faults, *(each for each in findings if each.status != "holds")]
     if verification.unmet:
         findings.append(Finding("note", unmet_text(verification.unmet)))
@@ -122,15 +123,14 @@ def links_under(path: Sequence[object], estimates: Sequence[LinkEstimate]) -> li
     return [e for e in estimates if frozenset((str(e.source), str(e.destination))) in hops]
 
 
-def judge_evidence(
-    verification: BaseVerification, estimates: Sequence[LinkEstimate]
-) -> list[Finding]:
-    """Say if a route's pass rests on a cautious state that cannot be trusted."""
-    doubtful = [link for link in estimates if link.caveats]
-    passing = (route for route in verification.routes if route.ok)
-    if not (count := sum(bool(links_under(route.path, doubtful)) for route in passing)):
+def _doubts(verification: BaseVerification) -> list[Finding]:
+    doubted = [route for route in verification.routes if route.doubts and route.meets_threshold]
+    if not doubted:
         return []
-    text = f"The pass of {counted(count, 'route')} rests on intervals that cannot be trusted."
+    text = (
+        f"The verdict on {counted(len(doubted), 'route')} is inconclusive, since it rests on a "
+        f"measurement that cannot be trusted ({doubted[0].doubts[0]})."
+    )
     return [Finding("inconclusive", text)]
 
 
@@ -191,6 +191,13 @@ def judge_links(ladders: Sequence[Ladder], estimates: Sequence[LinkEstimate]) ->
             notes.append(
                 f"{name} makes {link.bell_state}. "
                 f"Plans assume that one end applies {link.pauli} to each pair."
+            )
+        if link.drift_source:
+            notes.append(f"{name} {link.drift_text}.")
+        if link.unmeasured:
+            notes.append(
+                f"{name} has only limits, {link.low:.4f} to {link.high:.4f}, and the figure shown "
+                f"is the least fidelity that fits. Measuring {link.unmeasured} would narrow them."
             )
         if link.clipped and link.rotation is None:
             notes.append(f"{name} has figures that no state can give, so its state was clipped.")

@@ -56,8 +56,11 @@ def rows_of(text: str, widths: Collection[int]) -> list[list[complex]]:
         if not row:
             continue
         cells = row.split(",") if "," in row and "\t" not in row else row.replace(", ", " ").split()
-        if len(cells) not in widths and "," not in row:
-            cells = _LOOSE_PART.sub("", row).split()
+        if "," not in row:
+            # numpy gives every entry an imaginary part, and pads it with spaces.
+            joined = _LOOSE_PART.sub("", row).split()
+            if len(cells) not in widths or all(cell[-1] in "ij" for cell in joined):
+                cells = joined
         try:
             found.append([number(cell.strip(",").replace(",", ".")) for cell in cells])
         except FileError as error:

@@ -29,6 +29,10 @@ CORRECTED = (
     "its figures are averaged or corrected, not raw counts; give their standard error, "
     "or the readout error that they were corrected for"
 )
+AVERAGED = (
+    "its counts are not whole numbers, so their noise is unknown; give the raw counts, "
+    "or measure all 36 settings, whose scatter shows it"
+)
 
 
 class Correlator(NamedTuple):
@@ -71,11 +75,13 @@ class Projection(NamedTuple):
         axes: The state that each passes.
         counts: The coincidences.
         exposure: The time, intensity and efficiency, multiplied. Only ratios matter.
+        is_alone: Whether it was counted by itself, and not with its basis's other outcomes.
     """
 
     axes: Axes
     counts: float
     exposure: float = 1.0
+    is_alone: bool = True
 
     def reversed(self) -> "Projection":
         """Return the same with the ends exchanged."""
@@ -106,7 +112,7 @@ class LinkData:
         else:
             self.projections.append(measured)
         if not is_raw:
-            self.caveats[CORRECTED] = None
+            self.caveats[CORRECTED if isinstance(measured, Correlator) else AVERAGED] = None
 
 
 def axis_of(state: Sequence[complex] | Matrix) -> Axis:
@@ -131,7 +137,7 @@ def opposite(axis: Axis) -> Axis:
 def grouped(projections: Sequence[Projection]) -> tuple[list[Correlator], list[Projection]]:
     """Return a correlator for each basis whose four outcomes were all counted, and what is left.
 
-    Those need no steady source, since each is a share of its own basis's counts.
+    Each is a share of its own basis's counts, so the source may change between bases.
     """
     groups: dict[Axes, list[Projection]] = defaultdict(list)
     for each in projections:

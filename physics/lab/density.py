@@ -14,6 +14,7 @@ from router import FileError, NetworkError, checks
 ROUNDING = 0.02
 # Linear inversion can give a negative eigenvalue, but not below this.
 LEAST_EIGENVALUE = -0.25
+NO_SHOTS = "a density matrix does not say how many shots lay behind it; give --lab-shots"
 
 
 def is_npy(data: bytes) -> bool:
@@ -35,7 +36,7 @@ def link_of(source: Any, destination: Any, given: Any, shots: int | None) -> Lin
     """Return a link's data. With `shots` in each of the nine bases, it gets an interval."""
     data = LinkData(source, destination, matrix=_checked(given))
     if shots is None:
-        data.caveats["a density matrix does not say how many shots lay behind it"] = None
+        data.caveats[NO_SHOTS] = None
         return data
     shots = checks.whole(shots, "the shots behind a density matrix", 1, 10**15)
     values = coefficients(_checked(given))[1:, 1:].ravel().tolist()

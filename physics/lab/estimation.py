@@ -1,18 +1,24 @@
-"""From a link's data to its state, and to a network that can be routed on."""
+"""From a link's data to its state, its interval and its cautious state."""
 
-import math
+import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from physics.intervals import check_confidence
 from physics.lab import evidence as linear
-from physics.lab.data import AXES, PAULIS, Correlator, LinkData, Matrix, grouped
+from physics.lab.data import AVERAGED, Correlator, LinkData, Matrix, grouped
+from physics.lab.drift import (
+    AMPLY_REDUNDANT,
+    FEWEST_REDUNDANT,
+    MOST_DRIFT,
+    USUAL_DRIFT,
+    Measured,
+)
 from physics.lab.evidence import Array, Evidence
+from physics.lab.links import LinkEstimate
 from physics.lab.tomography import (
     PHI_PLUS,
     best_rotation,
@@ -21,227 +27,240 @@ from physics.lab.tomography import (
     luck,
     nearest_state,
 )
-from router import NetworkError, checks, find_node
+from router import NetworkError, checks
 from router.errors import counted, warn
 from router.hardware.states import BELL_STATES, State
 from router.io.files import naming
-from router.topology.graphs import Graph, check_graph
 
 # On one qubit, each turns the Bell state at its place into Phi+.
 GATES = "IZXY"
-# What each of those does to the Bloch sphere.
+LIKE_BASES = "XX", "YY", "ZZ"
+# What each of those gates does to the Bloch sphere.
 _TURNS = np.array([np.diag(signs) for signs in ((1, 1, 1), (-1, -1, 1), (1, -1, -1), (-1, 1, -1))])
-# Data are taken as impossible if shot noise would take a weight that far below 0 this seldom.
+# Data are taken as impossible if their noise would take a weight that far below 0 this seldom.
 IMPOSSIBLE = 1e-4
+NO_FIT = (
+    f"no state fits its data, even with a drift of {MOST_DRIFT:.0%}; check the settings' labels "
+    "and times, or give the standard errors"
+)
 
 
-@dataclass(frozen=True)
-class LinkEstimate:
-    """What measurements say of a link. States are as they stand after `rotation`.
+class _Fit(NamedTuple):
+    """What the data show, once their noise is allowed for.
 
     Attributes:
-        source: One end.
-        destination: The other end.
-        bell_state: The Bell state that the link's own pairs are nearest.
-        pauli: The gate on either qubit that turns that into Phi+.
-        fidelity: The weight of Phi+ after the best local rotation where the data determine one,
-            or else after `pauli`. It comes straight from the correlations, before any clipping.
-        low: The lower end of the fidelity's interval.
-        high: The upper end.
-        confidence: The level of the interval, and of `cautious_state`.
-        state: The four weights of the likeliest physical state. Without full tomography, the
-            measured ones, with negative ones clipped and the rest rescaled.
-        cautious_state: A state in which each of the three errors is at its upper limit.
-        clipped: Whether the data lay outside what any state can give.
-        rotation: What the destination must apply to each of its qubits: an axis (x, y, z) of the
-            Bloch sphere, as long as the angle in radians. None if `pauli` is all that is known.
-        pauli_fidelity: The weight of `bell_state`: the fidelity with `pauli` alone.
-        unrotated_fidelity: The weight of Phi+ with nothing applied.
-        coefficients: The mean of Pauli i at the source and Pauli j at the destination, in the order
-            I, X, Y, Z, for the physical state before the rotation. None without full tomography.
-        among: The number of links for which the confidence holds at once.
-        caveats: Why the interval and the cautious state cannot be trusted, if they cannot.
+        correlations: The linear estimate.
+        evidence: How far off that may be, if the data say.
+        matrix: The physical state, if the data determine one.
+        missing: The place in `LIKE_BASES` of the one that was not measured, if any.
+        is_possible: Whether some state could give the data.
+        is_uneven: Whether settings lack whole bases, so that some sums are far better known.
     """
 
-    source: Any
-    destination: Any
-    bell_state: str
-    pauli: str
-    fidelity: float
-    low: float
-    high: float
-    confidence: float
-    state: State
-    cautious_state: State
-    clipped: bool
-    rotation: tuple[float, float, float] | None = None
-    pauli_fidelity: float | None = None
-    unrotated_fidelity: float | None = None
-    coefficients: tuple[tuple[float, ...], ...] | None = None
-    among: int = 1
-    caveats: tuple[str, ...] = ()
+    correlations: Array
+    evidence: Evidence | None
+    matrix: Matrix | None
+    missing: int | None = None
+    is_possible: bool = True
+    is_uneven: bool = False
 
     @property
-    def unitary(self) -> Matrix:
-        """The matrix of the gate that the destination must apply."""
-        if self.rotation is None:
-            return np.array(PAULIS["IXYZ".index(self.pauli)])
-        x, y, z, w = Rotation.from_rotvec(self.rotation).as_quat()
-        return np.tensordot([w, -1j * x, -1j * y, -1j * z], PAULIS, 1)
+    def nearest(self) -> int:
+        """The place of the Bell state that weighs most."""
+        return int(np.argmax(_weights(self.correlations, np.eye(3))))
 
     @property
-    def gate(self) -> str:
-        """That gate in words."""
-        if self.rotation is None:
-            return self.pauli
-        angle = math.hypot(*self.rotation)
-        axis = ", ".join(f"{part / (angle or 1):z.3f}" for part in self.rotation)
-        return f"a rotation by {math.degrees(angle):.1f} degrees about the Bloch axis ({axis})"
+    def physical(self) -> Array:
+        """The linear estimate, which is unbiased, or the physical state's where that is no good."""
+        is_good = not self.is_uneven and min(_weights(self.correlations, self.rotation)) >= 0
+        if self.matrix is None or (is_good and self.evidence):
+            return self.correlations
+        return coefficients(self.matrix)[1:, 1:]
+
+    @property
+    def rotation(self) -> Array:
+        """What the destination must do to its Bloch sphere."""
+        return _TURNS[self.nearest] if self.matrix is None else best_rotation(self.correlations)
 
 
-def estimate(data: LinkData, confidence: float, among: int = 1) -> LinkEstimate:
+def estimate(
+    data: LinkData, confidence: float, among: int = 1, drift: float | None = None
+) -> LinkEstimate:
     """Return what its data say of a link, at a level that holds for so many links at once."""
     risk = (1 - check_confidence(confidence)) / checks.whole(among, "among", 1)
-    caveats = dict(data.caveats)
-    with naming(f"link {data.source} - {data.destination}", " "):
-        evidence, matrix = _fit(data, caveats)
-    measured = (
-        evidence.correlations if evidence else coefficients(cast(Matrix, data.matrix))[1:, 1:]
-    )
-    own = _weights(measured, np.eye(3))
-    nearest = int(np.argmax(own))
-    rotation = _TURNS[nearest] if matrix is None else best_rotation(measured)
-    plain = _weights(measured, rotation)
-    weights = plain if matrix is None else _weights(coefficients(matrix)[1:, 1:], rotation)
-    fidelity = plain[0] if matrix is None else min(plain[0], 1.0)
-    (low, high), errors = sorted((fidelity, weights[0])), weights[1:]
-    if evidence:
-        lucky = 0.0 if matrix is None else luck(evidence, rotation, risk)
-        least, most = _limits(evidence, rotation, 0, risk / 2)
-        low, high = max(0.0, min(least - lucky, low, 1.0)), min(1.0, max(most, high))
-        # Purification is not monotone in the correlations, so it is each error that is raised.
-        errors = [
-            max(_limits(evidence, rotation, kind, risk / 3)[1] + lucky / 2, weights[kind], 0.0)
-            for kind in (1, 2, 3)
-        ]
-        if min(_limits(evidence, rotation, kind, IMPOSSIBLE)[1] for kind in (1, 2, 3)) < -lucky:
-            caveats["no state can give its data, within their stated noise"] = None
-    for caveat in caveats:
-        warn(f"the interval of link {data.source} - {data.destination} cannot be trusted: {caveat}")
+    drift = None if drift is None else checks.number(drift, "drift", 0, MOST_DRIFT)
+    caveats, name = dict(data.caveats), f"link {data.source} - {data.destination}"
+    if data.matrix is not None and not data.correlators:
+        fit = _Fit(coefficients(data.matrix)[1:, 1:], None, nearest_state(data.matrix))
+        drift, source = 0.0, None
+    else:
+        with naming(name, " "):
+            fit, drift, source = _fit_with_drift(data, caveats, risk, drift)
+    rotation, nearest = fit.rotation, fit.nearest
+    own, weights = _weights(fit.physical, np.eye(3)), _weights(fit.physical, rotation)
+    if fit.missing is not None:
+        weights = _least_state(weights, fit.missing)
+        own = [weights[kind ^ nearest] for kind in range(4)]  # Paulis multiply as places XOR
+    fidelity = weights[0] if weights[0] <= 1 else _physical(weights)[0]
+    low, high, errors = _limits(fit, risk) if fit.evidence else (1.0, 0.0, weights[1:])
+    errors = [max(error, weight, 0.0) for error, weight in zip(errors, weights[1:], strict=True)]
+    given = weights if fit.matrix is None else _weights(fit.correlations, rotation)
     x, y, z = Rotation.from_matrix(rotation).as_rotvec().tolist()
-    return LinkEstimate(
+    found = LinkEstimate(
         data.source,
         data.destination,
         BELL_STATES[nearest],
         GATES[nearest],
         fidelity,
-        low,
-        high,
+        max(0.0, min(low, fidelity)),
+        min(1.0, max(high, fidelity)),
         confidence,
         _physical(weights),
         _physical([1 - sum(errors), *errors]),
-        min(plain if data.matrix is None else np.linalg.eigvalsh(data.matrix).tolist()) < -1e-9,
-        None if matrix is None else (x, y, z),
+        min(given if data.matrix is None else np.linalg.eigvalsh(data.matrix).tolist()) < -1e-9,
+        None if fit.matrix is None else (x, y, z),
         own[nearest],
         own[0],
-        None if matrix is None else tuple(map(tuple, coefficients(matrix).tolist())),
+        None if fit.matrix is None else tuple(map(tuple, coefficients(fit.matrix).tolist())),
         among,
         tuple(caveats),
+        drift,
+        source,
+        None if fit.missing is None else LIKE_BASES[fit.missing],
     )
+    if source == "assumed":
+        warn(f"{name} {found.drift_text}")
+    for caveat in caveats:
+        warn(f"the interval of {name} cannot be trusted: {caveat}")
+    return found
 
 
-def measured_network(
-    estimates: Iterable[LinkEstimate], graph: Graph | None = None, *, cautious: bool = True
-) -> Graph:
-    """Return a network whose measured links carry their `state` and `fidelity`.
+def _fit_with_drift(
+    data: LinkData, caveats: dict[str, None], risk: float, stated: float | None
+) -> tuple[_Fit, float, str | None]:
+    """Return the fit, the drift and where that comes from. The `caveats` are brought up to date."""
+    measured = _usable(data)
+    redundant = measured.misfit(0)[1]
+    is_one_by_one = data.matrix is not None or any(each.is_alone for each in data.projections)
+    drift, source = (0.0, None) if stated is None else (stated, "stated")
+    if stated is None and is_one_by_one and redundant < FEWEST_REDUNDANT:
+        drift, source = USUAL_DRIFT, "assumed"
+    allowed = drift
+    if redundant and ((found := measured.drift_at(redundant)) > drift or not source):
+        drift, source = found, "measured"
+    if redundant >= FEWEST_REDUNDANT:
+        allowed = max(allowed, measured.cautious_drift(redundant, risk / 3))
+    allowed = max(allowed, drift)
 
-    They also have the `pauli` or the `rotation` that makes that state of their own pairs.
-
-    With `graph`, it is a copy of that, in which every measured link must exist.
-
-    Args:
-        estimates: From `read_measurements` or `estimate_link`.
-        graph: The network that they belong to.
-        cautious: Take the cautious states rather than the best estimates.
-
-    Returns:
-        The network.
-
-    Raises:
-        BellrouteError: On bad input.
-    """
-    network = nx.Graph() if graph is None else check_graph(graph).copy()
-    for link in estimates:
-        ends = link.source, link.destination
-        if graph is not None:
-            ends = find_node(network, ends[0]), find_node(network, ends[1])
-            if not network.has_edge(*ends):
-                raise NetworkError(f"the measured link {ends[0]} - {ends[1]} is not in the network")
-        state = link.cautious_state if cautious else link.state
-        network.add_edge(*ends, fidelity=state[0], state=state)
-        if link.rotation is None:
-            network.edges[ends]["pauli"] = link.pauli
-        else:
-            network.edges[ends]["rotation"] = f"at {link.destination}: {link.gate}"
-    return network
+    is_raw = True
+    if AVERAGED in caveats and measured.correlators and redundant >= AMPLY_REDUNDANT:
+        del caveats[AVERAGED]
+        is_raw = False
+    fit = first = _fit(measured.widened(allowed, is_raw), data.matrix)
+    # Data that no physical state fits show more drift than the redundant settings did.
+    more = allowed
+    while not fit.is_possible and more < MOST_DRIFT:
+        more = max(1.5 * more, 0.005)
+        fit = _fit(measured.widened(more, is_raw), data.matrix)
+    if not fit.is_possible or drift > MOST_DRIFT:
+        caveats[NO_FIT] = None
+        return first, drift, source
+    if more > allowed:  # the least drift that could fit is no bound on it
+        return _fit(measured.widened(2 * more, is_raw), data.matrix), more, "measured"
+    return fit, drift, source
 
 
-def _fit(data: LinkData, caveats: dict[str, None]) -> tuple[Evidence | None, Any]:
-    """Return the evidence, and the physical state if the data determine one."""
-    if data.matrix is not None:
-        evidence = linear.of_correlators(data.correlators) if data.correlators else None
-        return evidence, nearest_state(data.matrix)
+def _usable(data: LinkData) -> Measured:
+    """Return the measurements that can be used together, and warn of the others."""
     whole, left = grouped(data.projections)
-    correlators, projections = data.correlators + whole, []
-    rows = np.array([np.outer(*each.axes).ravel() for each in correlators]).reshape(-1, 9)
-    if linear.is_complete(rows):
-        evidence, unused = linear.of_correlators(correlators), len(left)
-    elif linear.is_complete(linear.projectors(data.projections)):
-        evidence, unused = linear.of_projections(data.projections), len(data.correlators)
-        correlators, projections = [], data.projections
-    else:
-        alike = _along_like_axes(correlators)
-        _warn_of_unused(data, len(correlators) - len(alike) + len(left))
-        return linear.of_correlators(alike), None
-    _warn_of_unused(data, unused)
-    matrix, fits = likeliest_state(correlators, projections)
-    if not fits:
-        caveats[
-            "no state fits its counts within shot noise, as drift or unlike detectors cause"
-        ] = None
-    return evidence, matrix
-
-
-def _along_like_axes(correlators: Sequence[Correlator]) -> list[Correlator]:
-    """Return the correlators in XX, YY and ZZ, which must all be there."""
-    found = {
-        name: [c for c in correlators if c.axes == (axis, axis)] for name, axis in AXES.items()
-    }
-    if missing := [2 * name for name, runs in found.items() if not runs]:
-        raise NetworkError(
-            f"has no measurement in {' or '.join(missing)} with all four outcomes, "
-            "and too few others for full tomography"
-        )
-    return [each for runs in found.values() for each in runs]
-
-
-def _warn_of_unused(data: LinkData, count: int) -> None:
-    if count:
+    correlators = data.correlators + whole
+    measured, unused = Measured(correlators), len(left)
+    if not linear.is_complete(linear.products(correlators)):
+        if linear.is_complete(linear.projectors(data.projections)):
+            measured, unused = Measured(projections=data.projections), len(data.correlators)
+        elif len(missing := _missing(correlators)) > 1:
+            raise NetworkError(
+                f"has no measurement in {' or '.join(LIKE_BASES[each] for each in missing)} with "
+                "all four outcomes; it takes two of XX, YY and ZZ, a CHSH test or full tomography"
+            )
+    if unused:
         warn(
-            f"ignored {counted(count, 'measurement')} of link {data.source} - {data.destination} "
+            f"ignored {counted(unused, 'measurement')} of link {data.source} - {data.destination} "
             "in bases that are incomplete, or too few for full tomography"
         )
+    return measured
+
+
+def _missing(correlators: Sequence[Correlator]) -> list[int]:
+    """Return the places of those of XX, YY and ZZ that the correlators do not determine."""
+    rows = np.unique(linear.products(correlators), axis=0)
+    seen = np.linalg.pinv(rows, linear.RANK_TOLERANCE) @ rows if len(rows) else np.zeros((9, 9))
+    return [axis for axis in range(3) if seen[4 * axis, 4 * axis] < 1 - 1e-6]
+
+
+def _fit(measured: Measured, given: Matrix | None) -> _Fit:
+    correlators, projections = measured.correlators, measured.projections
+    evidence = (
+        linear.of_projections(projections) if projections else linear.of_correlators(correlators)
+    )
+    if given is not None:
+        fit = _Fit(evidence.correlations, evidence, nearest_state(given))
+    elif projections or linear.is_complete(linear.products(correlators)):
+        matrix, is_possible = likeliest_state(correlators, projections)
+        fit = _Fit(evidence.correlations, evidence, matrix, None, is_possible, bool(projections))
+    else:
+        fit = _Fit(evidence.correlations, evidence, None, next(iter(_missing(correlators)), None))
+    # `_limits` shares its risk among the three errors.
+    return fit._replace(is_possible=fit.is_possible and min(_limits(fit, 3 * IMPOSSIBLE)[2]) >= 0)
+
+
+def _limits(fit: _Fit, risk: float) -> tuple[float, float, list[float]]:
+    """Return the fidelity's interval, and the upper limit of each of the three errors.
+
+    Purification is not monotone in the correlations, so it is each error that is raised.
+    """
+    evidence, rotation = fit.evidence, fit.rotation
+    assert evidence
+
+    def of_sum(signs: dict[int, int], share: float) -> tuple[float, float]:
+        """Return the limits of a signed sum of the Bell states' weights."""
+        turn = sum(sign * _TURNS[kind] for kind, sign in signs.items())
+        low, high = evidence.limits(PHI_PLUS @ turn @ rotation, risk * share)
+        return (sum(signs.values()) + low) / 4, (sum(signs.values()) + high) / 4
+
+    if fit.missing is None:
+        lucky = 0.0 if fit.matrix is None else luck(evidence, rotation, risk)
+        low, high = of_sum({0: 1}, 1 / 2)
+        errors = [of_sum({kind: 1}, 1 / 4 if fit.is_uneven else 1 / 3)[1] for kind in (1, 2, 3)]
+        # No error is negative, so a well-measured sum of two limits them both.
+        for two in itertools.combinations((1, 2, 3), 2) if fit.is_uneven else ():
+            for kind in two:
+                errors[kind - 1] = min(errors[kind - 1], of_sum(dict.fromkeys(two, 1), 1 / 12)[1])
+        return low - lucky, high, [error + lucky / 2 for error in errors]
+    # Each measured basis sees the sum of two errors: one of its own, and one that both see.
+    shared = _seen_by_both(fit.missing)
+    sums = {kind: {kind: 1, shared: 1} for kind in (1, 2, 3) if kind != shared}
+    most = {kind: of_sum(signs, 1 / 2)[1] for kind, signs in sums.items()}
+    high = 1 - max(of_sum(signs, 1 / 4)[0] for signs in sums.values())
+    low = of_sum({0: 1, shared: -1}, 1 / 2)[0]
+    return low, high, [most.get(kind, min(most.values())) for kind in (1, 2, 3)]
+
+
+def _seen_by_both(missing: int) -> int:
+    """Return the error that both of the other bases see: the Pauli of the missing one."""
+    return GATES.index("XYZ"[missing])
+
+
+def _least_state(weights: list[float], missing: int) -> list[float]:
+    """Return the weights of least fidelity that give the same two measured correlators."""
+    shared = _seen_by_both(missing)
+    moved = min(weights[shared], weights[0])
+    return [w - moved if kind in (0, shared) else w + moved for kind, w in enumerate(weights)]
 
 
 def _weights(correlations: Array, rotation: Array) -> list[float]:
     """Return the weights of the four Bell states once the destination has been rotated."""
     return [float(1 + np.sum(PHI_PLUS @ turn @ rotation * correlations)) / 4 for turn in _TURNS]
-
-
-def _limits(evidence: Evidence, rotation: Array, kind: int, risk: float) -> tuple[float, float]:
-    """Return the limits of one Bell state's weight."""
-    low, high = evidence.limits(PHI_PLUS @ _TURNS[kind] @ rotation, risk)
-    return (1 + low) / 4, (1 + high) / 4
 
 
 def _physical(raw: Iterable[float]) -> State:

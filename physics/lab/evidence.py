@@ -49,7 +49,7 @@ class Evidence:
 def of_correlators(measured: Sequence[Correlator]) -> Evidence:
     """Return the evidence of correlators. What they do not determine is left at 0."""
     correlators = _pooled(measured)
-    rows = np.array([np.outer(*each.axes).ravel() for each in correlators], float)
+    rows = products(correlators)
     precision = np.array(
         [1 / c.error if c.error else c.contrast * c.shots**0.5 for c in correlators]
     )
@@ -78,6 +78,11 @@ def of_projections(projections: Sequence[Projection]) -> Evidence:
         return np.array([counts - least, gammaincinv(counts + 1, 1 - risk) - counts])
 
     return Evidence(correlations, slopes, reach)
+
+
+def products(correlators: Sequence[Correlator]) -> Array:
+    """Return each correlator as a row of weights on the nine correlations."""
+    return np.array([np.outer(*each.axes).ravel() for each in correlators], float).reshape(-1, 9)
 
 
 def projectors(projections: Sequence[Projection]) -> Array:

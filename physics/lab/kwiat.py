@@ -23,6 +23,8 @@ WIDTHS = ONE_DETECTOR, TWO_DETECTORS = 8, 13
 _ASSIGNMENT = re.compile(r"""^\s*(?:conf\s*[\[.]\s*['"]?)?(\w+)['"]?\s*\]?\s*=""", re.MULTILINE)
 # Settings that ask for corrections which are not made here, unless they have these values.
 _NEUTRAL = {"crosstalk": (np.eye(4), np.eye(2), -1), "window": (0,), "coincidencewindow": (0,)}
+# The older and the newer name for the efficiencies of the pairs of detectors.
+_EFFICIENCIES = "efficiency", "relativeefficiency"
 
 
 def is_assignments(text: str) -> bool:
@@ -35,7 +37,7 @@ def from_assignments(text: str) -> list[Projection]:
     _, *parts = _ASSIGNMENT.split(text)
     given = dict(zip(map(plain_name, parts[::2]), parts[1::2], strict=True))
     settings: dict[str, Any] = {}
-    for key in given.keys() & {"intensity", "efficiency", *_NEUTRAL}:
+    for key in given.keys() & {"intensity", *_EFFICIENCIES, *_NEUTRAL}:
         with naming(key):
             settings[key] = rows_of(given[key], ())
     settings |= {key: given[key].strip(" \n;'\"") for key in given if key.startswith("do")}
@@ -53,8 +55,8 @@ def from_document(document: dict[str, Any]) -> list[Projection]:
         name: axis_of(from_lists(state, f"the state {name!r}"))
         for name, state in expect(states, dict, "'measurement_states'").items()
     }
-    _warn_of_corrections(settings, ["relativeefficiency"])
-    projections = []
+    _warn_of_corrections(settings, _EFFICIENCIES)
+    projections, factors = [], []
     for place, entry in enumerate(records(document, "data"), 1):
         with naming(f"entry {place}"):
             names = expect(required(entry, "basis", "it"), list, "its basis")
@@ -62,12 +64,11 @@ def from_document(document: dict[str, Any]) -> list[Projection]:
             if len(names) != 2 or len(counts) not in (1, 3):
                 raise FileError("a link needs two qubits, with two singles and their coincidences")
             near, far = (axes[checks.one_of(name, "state", axes, FileError)] for name in names)
-            time, intensity = (
-                checks.positive(entry.get(key, 1), key, FileError)
-                for key in ("integration_time", "relative_intensity")
-            )
-            projections.append(_projection((near, far), counts[-1], time * intensity))
-    return projections
+            keys = "integration_time", "relative_intensity"
+            factors.append([checks.positive(entry.get(key, 1), key, FileError) for key in keys])
+            projections.append(_projection((near, far), counts[-1], 1))
+    exposures = _exposures(*np.reshape(factors, (-1, 2)).T)
+    return [p._replace(exposure=float(e)) for p, e in zip(projections, exposures, strict=True)]
 
 
 def from_rows(rows: Sequence[Sequence[complex]], settings: dict[str, Any]) -> list[Projection]:
@@ -80,9 +81,12 @@ def from_rows(rows: Sequence[Sequence[complex]], settings: dict[str, Any]) -> li
     table = np.array(rows, complex)
     coincidences = table[:, 3:4] if table.shape[1] == ONE_DETECTOR else table[:, 5:9]
     times = table[:, 0].real if table[:, 0].any() else np.ones(len(table))
-    exposures = times * _factors(settings, "intensity", len(table))
-    efficiencies = _factors(settings, "efficiency", 4) if coincidences.shape[1] == 4 else [1.0]
-    _warn_of_corrections(settings, [])
+    exposures = _exposures(times, _factors(settings, "intensity", len(table)))
+    is_alone, efficiencies, unused = coincidences.shape[1] == 1, [1.0], list(_EFFICIENCIES)
+    if not is_alone:
+        is_new = "efficiency" not in settings and np.size(_array(settings, unused[1])) == 4
+        efficiencies = _factors(settings, unused.pop(is_new), 4)
+    _warn_of_corrections(settings, unused)
     projections = []
     for place, (row, counts, exposure) in enumerate(
         zip(table, coincidences, exposures, strict=True)
@@ -93,8 +97,25 @@ def from_rows(rows: Sequence[Sequence[complex]], settings: dict[str, Any]) -> li
             outcomes = zip(itertools.product(*sides), counts, efficiencies, strict=False)
             for (near, far), count, efficiency in outcomes:
                 real = count if count.imag else float(count.real)
-                projections.append(_projection((near, far), real, exposure * efficiency))
+                projection = _projection((near, far), real, exposure * efficiency)
+                projections.append(projection._replace(is_alone=is_alone))
     return projections
+
+
+def _exposures(times: Any, intensities: Any) -> Any:
+    """Return what each row's counts are divided by.
+
+    The library divides by the intensity alone, so an intensity that varies includes the time.
+    """
+    if len(set(intensities)) < 2:
+        return times
+    if len(set(times)) > 1:
+        warn("the times are unused: as in the Kwiat group's code, the intensity includes them")
+    return intensities
+
+
+def _array(settings: dict[str, Any], key: str) -> Matrix:
+    return from_lists(settings.get(key) or 0, key)
 
 
 def _projection(axes: Axes, counts: Any, exposure: float) -> Projection:
@@ -111,15 +132,13 @@ def _factors(settings: dict[str, Any], key: str, count: int) -> Any:
     return given.real
 
 
-def _warn_of_corrections(settings: dict[str, Any], uneven: list[str]) -> None:
+def _warn_of_corrections(settings: dict[str, Any], uneven: Sequence[str]) -> None:
     """Name the settings that would change the counts. Those in `uneven` do so unless all alike."""
 
     def is_neutral(found: Matrix, values: Sequence[Any]) -> bool:
         return any(np.shape(v) in ((), found.shape) and (found == v).all() for v in values)
 
-    arrays = {
-        key: from_lists(settings[key] or 0, key) for key in (*_NEUTRAL, *uneven) if key in settings
-    }
+    arrays = {key: _array(settings, key) for key in (*_NEUTRAL, *uneven) if key in settings}
     names = [
         key for key in _NEUTRAL if key in arrays and not is_neutral(arrays[key], _NEUTRAL[key])
     ]
@@ -129,5 +148,5 @@ def _warn_of_corrections(settings: dict[str, Any], uneven: list[str]) -> None:
         for key in ("dodriftcorrection", "doaccidentalcorrection")
         if str(settings.get(key)).lower() in ("1", "yes", "true")
     ]
-    if names:
+    if names := [name.replace("relative", "relative_") for name in names]:
         warn(f"the counts are taken as they are, without the file's {listed(names)}")

@@ -4,16 +4,20 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from physics.lab import density, kwiat, tables
+from physics.lab import density, kwiat, layouts, tables
 from physics.lab.arrays import from_lists, rows_of
 from physics.lab.data import LinkData, Projection
-from physics.lab.estimation import LinkEstimate, estimate
+from physics.lab.estimation import estimate
+from physics.lab.grids import find_grid
+from physics.lab.links import LinkEstimate
 from router import FileError, NetworkError, OptionError, checks
-from router.io.columns import ColumnNames, NoHeaderError
+from router.errors import did_you_mean, warn
+from router.io.columns import ColumnNames
 from router.io.documents import parse_json
 from router.io.fields import expect
 from router.io.files import FilePath, naming, read_bytes
-from router.io.sheets import Line
+from router.io.lines import line_count, plain_lines
+from router.io.sheets import HEADER_LINES, Line
 from router.io.tables import content_of
 
 Link = tuple[Any, Any]
@@ -29,11 +33,13 @@ def read_measurements(
     confidence: float = 0.95,
     joint: bool = False,
     encoding: str | None = None,
+    drift: float | None = None,
 ) -> list[LinkEstimate]:
     """Return the state of each link in a file of lab data.
 
-    The file is a table by Pauli basis or by polarisation, Qiskit counts as JSON, the Kwiat group's
-    layout, or a density matrix. The first letter, bit or factor is always the source's.
+    The file is a table by Pauli basis, polarisation or angle, a grid of counts, Qiskit counts as
+    JSON, the Kwiat group's layout, or a density matrix. The first letter, bit or factor is always
+    the source's.
 
     Args:
         path: The file.
@@ -44,6 +50,8 @@ def read_measurements(
         confidence: The level of intervals and cautious states.
         joint: Make that level hold for all of the file's links at once, not just for each.
         encoding: The text encoding, where it is not marked or evident.
+        drift: How much the source's brightness varies between settings, as a share. More is taken
+            if the data show more. Where they cannot show it, the default is 0.03.
 
     Returns:
         An estimate for each link in the file.
@@ -53,7 +61,7 @@ def read_measurements(
     """
     found = read_data(path, link, columns, readout_error, shots, encoding)
     with naming(path):
-        return [estimate(data, confidence, len(found) if joint else 1) for data in found]
+        return [estimate(data, confidence, len(found) if joint else 1, drift) for data in found]
 
 
 def estimate_link(
@@ -65,6 +73,7 @@ def estimate_link(
     shots: int | None = None,
     confidence: float = 0.95,
     among: int = 1,
+    drift: float | None = None,
 ) -> LinkEstimate:
     """Return a link's state from Qiskit counts, or from its density matrix.
 
@@ -73,12 +82,13 @@ def estimate_link(
     Args:
         source: One end.
         destination: The other end.
-        counts: A counts dictionary for each of "XX", "YY" and "ZZ", or for all nine bases. Or else
-            a `DensityMatrix` or a 4 by 4 array.
+        counts: A counts dictionary for two or three of "XX", "YY" and "ZZ", or for all nine bases.
+            Or else a `DensityMatrix` or a 4 by 4 array.
         readout_error: The chance of a flipped readout that the counts have been corrected for.
         shots: The shots in each basis, for a density matrix or for shares in place of counts.
         confidence: The level of the interval and the cautious state.
         among: Make that level hold for this many links at once.
+        drift: As for `read_measurements`.
 
     Returns:
         The link's fidelity with its interval, and its states.
@@ -93,8 +103,8 @@ def estimate_link(
     """
     ends = source, destination
     if isinstance(counts, Mapping):
-        return estimate(_of_counts(ends, counts, readout_error, shots), confidence, among)
-    return estimate(_of_matrix(ends, counts, readout_error, shots), confidence, among)
+        return estimate(_of_counts(ends, counts, readout_error, shots), confidence, among, drift)
+    return estimate(_of_matrix(ends, counts, readout_error, shots), confidence, among, drift)
 
 
 def read_data(
@@ -106,24 +116,47 @@ def read_data(
     encoding: str | None,
 ) -> list[LinkData]:
     """Return what a file holds on each link. `read_measurements` explains the arguments."""
-    names, ends = ColumnNames.of(columns, tables.COLUMNS), _check_link(link)
+    names, ends = _column_names(columns), _check_link(link)
     with naming(path):
         data = read_bytes(path)
         if density.is_npy(data):
             return [_of_matrix(ends, density.from_npy(data), readout_error, shots)]
         content = content_of(data, encoding)
-        if isinstance(content, str) and kwiat.is_assignments(content):
-            return [_of_projections(ends, kwiat.from_assignments(content), readout_error)]
         if isinstance(content, str) and re.match(r'\s*\{\s*"', content):
             return [_of_document(ends, parse_json(content), readout_error, shots)]
-        try:
-            return tables.read(content, ends, names, readout_error)
-        except NoHeaderError:
-            if (rows := _numbers(content)) is None:
-                raise
-        if {len(row) for row in rows} == {4}:
+        if isinstance(content, str) and kwiat.is_assignments(content):
+            projections = kwiat.from_assignments(content)
+        elif line_count(content) < HEADER_LINES and (grid := find_grid(plain_lines(content)[0])):
+            if grid.is_matrix:
+                return [_of_matrix(ends, grid.matrix(), readout_error, shots)]
+            projections = grid.projections()
+        elif table := layouts.find_table(content, names):
+            _warn_of_shots(shots)
+            return tables.read(*table, ends, readout_error)
+        elif not (rows := _numbers(content)):
+            raise layouts.no_layout(content, names)
+        elif {len(row) for row in rows} == {4}:
             return [_of_matrix(ends, rows, readout_error, shots)]
-        return [_of_projections(ends, kwiat.from_rows(rows, {}), readout_error)]
+        else:
+            projections = kwiat.from_rows(rows, {})
+        return [_of_projections(ends, projections, readout_error, shots)]
+
+
+def _column_names(columns: Mapping[str, Any] | None) -> ColumnNames:
+    names = columns if isinstance(columns, ColumnNames) else ColumnNames(columns)
+    for key in () if names.shared else sorted(names.keys() - layouts.COLUMNS):
+        raise OptionError(
+            f"unknown name {key!r} in columns{did_you_mean(key, layouts.COLUMNS)} "
+            "(the usual ones are setting, counts and time)"
+        )
+    if "basis" in names:  # another word for the same column
+        names["setting"] = names.pop("basis")
+    return names
+
+
+def _warn_of_shots(shots: int | None) -> None:
+    if shots is not None:
+        warn("the shots that were given are unused: they are for a density matrix, or for shares")
 
 
 def _check_link(link: Sequence[Any] | None) -> Link | None:
@@ -149,14 +182,20 @@ def _numbers(content: Any) -> list[list[complex]] | None:
     has_names = "[" not in first and first.count(",") + 1 in kwiat.WIDTHS and first[0].isalpha()
     if not has_names and not re.match(r"\s*(#.*\s*)*(.*\[|[\d(+.\"-])", content):
         return None
-    return rows_of(rest if has_names else content, (4, *kwiat.WIDTHS))
+    try:
+        rows = rows_of(rest if has_names else content, (4, *kwiat.WIDTHS))
+    except FileError:
+        if "[" in content:
+            raise
+        return None
+    return rows if "[" in content or any(len(row) in (4, *kwiat.WIDTHS) for row in rows) else None
 
 
 def _of_document(
     ends: Link | None, document: Any, readout_error: float, shots: int | None
 ) -> LinkData:
     if "tomo_input" in document or "data" in document:
-        return _of_projections(ends, kwiat.from_document(document), readout_error)
+        return _of_projections(ends, kwiat.from_document(document), readout_error, shots)
     if document.keys() == {"real", "imag"}:
         real, imaginary = (from_lists(document[key], key) for key in ("real", "imag"))
         if real.shape == imaginary.shape:
@@ -188,7 +227,10 @@ def _of_matrix(ends: Link | None, matrix: Any, readout_error: float, shots: int 
     return data
 
 
-def _of_projections(ends: Link | None, found: list[Projection], readout_error: float) -> LinkData:
+def _of_projections(
+    ends: Link | None, found: list[Projection], readout_error: float, shots: int | None
+) -> LinkData:
+    _warn_of_shots(shots)
     if readout_error:
         raise FileError("a readout error goes with counts by basis, not with coincidences")
     data = LinkData(*_named(ends))

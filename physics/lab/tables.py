@@ -1,100 +1,61 @@
 """Tables of measurements: a row for each basis, for each outcome, or for each link."""
 
-import itertools
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
-from physics.lab.data import AXES, Axes, Correlator, LinkData, Projection, opposite
+from physics.lab.data import AXES, Axes, Axis, Correlator, LinkData, Projection, axis_of, opposite
+from physics.lab.layouts import BITS, ENDS_OR_TIMES, POLARISATIONS, SETTINGS, letters_of
 from router import FileError, NetworkError, OptionError, checks
 from router.errors import counted, warn
-from router.io.columns import ENDS, PERCENT, Column, ColumnNames, Heading, NoHeaderError
-from router.io.tables import Content, read_table
+from router.io.columns import ENDS, Heading
+from router.io.sheets import Sheet
+from router.io.tables import read_sheet
 
 Row = dict[str, Any]
 
-BITS = ("00", "01", "10", "11")
-POLARISATIONS = {
-    **dict.fromkeys("H", AXES["Z"]),
-    **dict.fromkeys("DP+", AXES["X"]),
-    **dict.fromkeys("R", AXES["Y"]),
-    **dict.fromkeys("V", opposite(AXES["Z"])),
-    **dict.fromkeys("AM-", opposite(AXES["X"])),
-    **dict.fromkeys("L", opposite(AXES["Y"])),
-}
-SETTINGS = ["".join(letters) for letters in itertools.product("HVDARL", repeat=2)]
 # Readout correction can take a correlator a little past 1, but not this far.
 MOST_CORRELATION = 1.25
 MOST_COUNTS = 10**15
 
-_SHARED = {end: Column(column.synonyms, "text") for end, column in ENDS.items()} | {
-    "time": Column(
-        "integrationtime duration exposure acquisitiontime seconds",
-        units={"s|sec|seconds": 1, "ms": 1e-3, "min": 60},
-    )
-}
-_SETTING = "basis bases observable pauli projection projector polarisation polarization measurement"
-_COUNTS = "count coincidences coincidence coincidencecounts coinc cc n"
-_BY_BASIS = {
-    "setting": Column(_SETTING, "text", required=True),
-    "outcome": Column("bits bitstring result", "text"),
-    "counts": Column(_COUNTS),
-    "expectation": Column("correlator correlation expectationvalue expval", "fraction"),
-    "shots": Column("nshots numshots samples"),
-    "stderr": Column("standarderror stderror sem se sigma uncertainty", "fraction"),
-    "readout_error": Column(kind="fraction", units=PERCENT),
-} | {
-    f"n{bits}": Column(f"{bits} count{bits} counts{bits} p{bits} {int(bits)} n{int(bits)}")
-    for bits in BITS
-}
-_BY_SIDE = {
-    "setting_a": Column("alice a setting1 basisa basis1 pola pol1 signal photon1", "text", True),
-    "setting_b": Column("bob b setting2 basisb basis2 polb pol2 idler photon2", "text", True),
-    "counts": Column(_COUNTS, required=True),
-}
-_BY_LINK = {setting: Column(required=setting in ("HH", "VV")) for setting in SETTINGS}
-LAYOUTS = [_SHARED | layout for layout in (_BY_BASIS, _BY_SIDE, _BY_LINK)]
-COLUMNS = {"basis", *itertools.chain(*LAYOUTS)}
-
 
 def read(
-    content: Content, link: tuple[Any, Any] | None, columns: ColumnNames, readout_error: float
+    sheet: Sheet, heading: Heading, link: tuple[Any, Any] | None, readout_error: float
 ) -> list[LinkData]:
-    """Return the data of each link. Raises `NoHeaderError` if it is no such table."""
-    if "basis" in columns:  # another word for the same column
-        columns["setting"] = columns.pop("basis")
+    """Return the data of each link in a table that has one of the layouts."""
     links: dict[tuple[Any, Any], LinkData] = {}
-    one_sided = []
+    one_sided, timed = [], []
 
     def convert(row: Row) -> None:
+        stated = {end: row[key] for end, key in ENDS_OR_TIMES.items() if key in row}
+        if link and stated and _are_times(stated.values(), link):
+            timed.append(row)
+        else:
+            row = stated | row
         ends = _ends(row, link)
-        if re.fullmatch("I[IXYZ]|[XYZ]I", _letters(row.get("setting", ""))):
+        if re.fullmatch("I[IXYZ]|[XYZ]I", letters_of(row.get("setting", ""))):
             one_sided.append(row)
             return
         data = links.get(ends[::-1]) or links.setdefault(ends, LinkData(*ends))
         for measured, is_raw in _measured({"readout_error": readout_error} | row):
             data.add(measured if data.source == ends[0] else measured.reversed(), is_raw)
 
-    refusals = []
-    for layout in LAYOUTS:
-        try:
-            read_table(content, Heading(layout, columns), convert)
-        except NoHeaderError as error:
-            refusals.append(error)
-            continue
-        if one_sided:
-            warn(f"ignored {counted(len(one_sided), 'row')} in which one side measures nothing")
-        if not links:
-            raise FileError("the table has no measurements")
-        if link and [set(map(str, ends)) for ends in links] != [set(map(str, link))]:
-            raise OptionError("the table names other links than --link does")
-        return list(links.values())
-    raise refusals[0]
+    headers = read_sheet(sheet, heading, convert).headers
+    if one_sided:
+        warn(f"ignored {counted(len(one_sided), 'row')} in which one side measures nothing")
+    if not links:
+        raise FileError("the table has no measurements")
+    if link and [set(map(str, ends)) for ends in links] != [set(map(str, link))]:
+        raise OptionError("the table names other links than --link does")
+    if timed and "time" not in headers:
+        warn("the times of starting and stopping are unused, so all rows count as equally long")
+    return list(links.values())
 
 
 def axes_of(basis: Any) -> Axes:
     """Return the axes of a basis such as "XY". A single letter stands for both sides."""
-    if not re.fullmatch("[XYZ]{1,2}", letters := _letters(basis)):
+    if not re.fullmatch("[XYZ]{1,2}", letters := letters_of(basis)):
         raise NetworkError(
             f"unknown basis {basis!r} (known: two of X, Y, Z, or two of H, V, D, A, R, L)"
         )
@@ -145,16 +106,25 @@ def _ends(row: Row, link: tuple[Any, Any] | None) -> tuple[Any, Any]:
     return row["source"], row["destination"]
 
 
-def _letters(setting: Any) -> str:
-    letters = re.sub(r"[\s⊗*,;<>|⟩_/]", "", str(setting).upper())
-    return letters.replace("-", "") if len(letters) == 3 else letters
+def _are_times(cells: Collection[str], link: tuple[Any, Any]) -> bool:
+    """Tell whether cells are clock times, dates or numbers, and not the ends of this link."""
+    is_link = set(cells) <= set(map(str, link))
+    return not is_link and all(re.match(r"\d[\d:./ T-]*", cell) for cell in cells)
 
 
 def _measured(row: Row) -> Iterator[tuple[Correlator | Projection, bool]]:
     """Yield what a row measured, and whether that is in raw counts."""
     if "HH" in row:
         for setting in row.keys() & SETTINGS:
-            yield _projection(_polarisations(setting), row[setting], row)
+            yield _projection(polarisations(setting), row[setting], row)
+        return
+    if "angle_a" in row:
+        axes = _polariser(row["angle_a"]), _polariser(row["angle_b"])
+        if "counts" in row or row.keys().isdisjoint(("expectation", "n00")):
+            yield _projection(axes, row.get("counts"), row)
+        else:
+            correlator, is_raw = _correlator(axes, row)
+            yield corrected(correlator, row["readout_error"], row.get("stderr")), is_raw
         return
     setting = row["setting"] if "setting" in row else row["setting_a"] + row["setting_b"]
     if "outcome" in row:
@@ -162,16 +132,23 @@ def _measured(row: Row) -> Iterator[tuple[Correlator | Projection, bool]]:
         near, far = (
             opposite(a) if b == "1" else a for a, b in zip(axes_of(setting), bits, strict=True)
         )
-        yield _projection((near, far), row.get("counts"), row)
-    elif set(_letters(setting)) <= POLARISATIONS.keys():
-        yield _projection(_polarisations(setting), row.get("counts"), row)
+        projection, is_raw = _projection((near, far), row.get("counts"), row)
+        yield projection._replace(is_alone=False), is_raw
+    elif set(letters_of(setting)) <= POLARISATIONS.keys():
+        yield _projection(polarisations(setting), row.get("counts"), row)
     else:
         correlator, is_raw = _correlator(axes_of(setting), row)
         yield corrected(correlator, row["readout_error"], row.get("stderr")), is_raw
 
 
-def _polarisations(setting: str) -> Axes:
-    if len(letters := _letters(setting)) != 2:
+def _polariser(degrees: Any) -> Axis:
+    angle = math.radians(checks.number(degrees, "an angle", -720, 720, NetworkError))
+    return axis_of([math.cos(angle), math.sin(angle)])
+
+
+def polarisations(setting: str) -> Axes:
+    """Return the axes of a setting such as "HD"."""
+    if len(letters := letters_of(setting)) != 2:
         raise NetworkError(f"the setting {setting!r} needs a polarisation for each side")
     return POLARISATIONS[letters[0]], POLARISATIONS[letters[1]]
 

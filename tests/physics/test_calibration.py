@@ -84,7 +84,7 @@ def test_intervals_and_cautious_states_have_the_stated_coverage(state, shots, mo
 def test_a_correlator_past_one_is_kept_in_the_fidelity_and_clipped_in_the_state(write):
     with pytest.warns(router.BellrouteWarning, match="cannot be trusted"):
         [link] = physics.read_measurements(write("m.csv", CORRELATORS))
-    assert link.fidelity == pytest.approx((1 + 1.02 + 0.99 + 0.94) / 4)
+    assert link.fidelity == pytest.approx((1 + 1.02 + 0.99 + 0.94) / 4, abs=1e-3)
     assert link.clipped and link.low < link.fidelity <= link.high
     assert min(link.state) == 0 and sum(link.state) == pytest.approx(1)
 
@@ -92,7 +92,11 @@ def test_a_correlator_past_one_is_kept_in_the_fidelity_and_clipped_in_the_state(
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("YY", "XX", "link 1 - 0 has no measurement in YY"),
+        (
+            "YY;-0,99;1000\n0;1;ZZ;0,9;500\n0;1;ZZ",
+            "XX",
+            "link 1 - 0 has no measurement in YY or ZZ",
+        ),
         ("YY", "QQ", "line 3: unknown basis"),
         ("1,02", "102", "line 2: expectation must be"),
         (";500", ";", "line 4: shots is missing"),

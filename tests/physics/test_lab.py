@@ -111,13 +111,23 @@ FILES = {
     "printed": repr(DensityMatrix(MATRIX)),
     "numpy printed": str(MATRIX),
     "npy": npy(MATRIX),
+    "labelled": lines(
+        [["", "VV", "VH", "HV", "HH"]]
+        + [[s, *row[::-1]] for s, row in zip(outcomes("ZZ"), MATRIX.round(6), strict=True)]
+    ),
+    "no header": lines([s, count(s)] for s in SETTINGS[16]),
+    "sides without a header": lines(([*s, count(s)] for s in SETTINGS[36]), " "),
+    "grid": lines([["", *STATES]] + [[a, *(count(a + b) for b in STATES)] for a in STATES]),
+    "tagged": lines([[f"{a}sig{b}idl" for a, b in SETTINGS[36]], map(count, SETTINGS[36])]),
 }
+MATRICES = "matrix", "printed", "numpy printed", "npy", "labelled"
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
 def test_every_layout_gives_the_fidelity_and_the_gate_that_reaches_it(write, name):
-    [link] = physics.read_measurements(write("data", FILES[name]), shots=10**6, **LINK)
+    shots = 10**6 if name in MATRICES else None
+    [link] = physics.read_measurements(write("data", FILES[name]), shots=shots, drift=0, **LINK)
     assert link.low < 0.9 < link.high and link.fidelity == pytest.approx(0.9, abs=1e-4)
     assert true_fidelity(MATRIX, link) == pytest.approx(0.9, abs=1e-5)
     assert link.state == pytest.approx([0.9, *[0.1 / 3] * 3], abs=1e-3)

@@ -1,0 +1,112 @@
+"""Scatter beyond shot noise: how much the data show, and what it leaves of their worth.
+
+Drift is taken to multiply each count by its own random factor, whose standard deviation is the
+`drift`. Unlike detectors and misaligned analysers show up as drift too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri, stdtrit
+
+from physics.lab.data import OUTCOMES, Correlator, Projection
+from physics.lab.evidence import Array, projectors
+
+# What is assumed of settings that were counted one by one, if the data cannot show it.
+USUAL_DRIFT = 0.03
+# Past this, scatter is not drift but a fault in the data.
+MOST_DRIFT = 0.3
+# The redundant figures that it takes to measure drift, and to measure all of the noise.
+FEWEST_REDUNDANT, AMPLY_REDUNDANT = 3, 8
+_SIGNS = np.array([(a * b, a, b) for a, b in OUTCOMES]).T
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The measurements that an estimate rests on: correlators, or else projections."""
+
+    correlators: Sequence[Correlator] = ()
+    projections: Sequence[Projection] = ()
+
+    def widened(self, drift: float, is_raw: bool = True) -> "Measured":
+        """Return the same values with fewer counts, whose shot noise is then the whole noise.
+
+        Counts that are not raw may be as noisy where they are small as where they are large.
+        """
+        projections = []
+        for each in self.projections:
+            share = 1 / (1 + drift**2 * each.counts)
+            projections.append(
+                each._replace(counts=each.counts * share, exposure=each.exposure * share)
+            )
+        return Measured([_widened(each, drift, is_raw) for each in self.correlators], projections)
+
+    def misfit(self, drift: float) -> tuple[float, int]:
+        """Return the chi-squared of the best linear fit, and how many figures are redundant."""
+        if self.projections:
+            counts = np.array([each.counts for each in self.projections])
+            exposures = np.array([each.exposure for each in self.projections])
+            rows = projectors(self.projections) * (exposures / exposures.max())[:, None]
+            table = np.column_stack([rows, counts])
+            table /= np.sqrt(counts + 1 + (drift * counts) ** 2)[:, None]
+        else:
+            table = np.concatenate([_whitened(each, drift) for each in self.correlators])
+        fit, _, rank, _ = np.linalg.lstsq(table[:, :-1], table[:, -1], rcond=1e-9)
+        return float(np.sum((table[:, :-1] @ fit - table[:, -1]) ** 2)), len(table) - int(rank)
+
+    def drift_at(self, chi_squared: float) -> float:
+        """Return the least drift that brings the misfit down to this (Paule and Mandel 1982)."""
+
+        def excess(drift: float) -> float:
+            return self.misfit(drift)[0] - chi_squared
+
+        if excess(0) <= 1e-9:
+            return 0.0
+        return 1.0 if excess(1) > 0 else float(brentq(excess, 0, 1, xtol=1e-5))
+
+    def cautious_drift(self, redundant: int, risk: float) -> float:
+        """Return the drift at which normal limits are as wide as Student's at the measured one."""
+        return self.drift_at(redundant * float(ndtri(risk) / stdtrit(redundant, risk)) ** 2)
+
+
+def _chances(correlator: Correlator) -> Array:
+    """Return the share of each outcome. One that was never seen gets half a count."""
+    means = correlator.value, *(correlator.sides or (0.0, 0.0))
+    chances: Array = np.maximum((1 + np.array(means) @ _SIGNS) / 4, 0.5 / max(correlator.shots, 8))
+    return chances / float(chances.sum())
+
+
+def _spread(correlator: Correlator) -> tuple[Array, Array]:
+    """Return the covariance of the correlator and the sides' means: per shot, and per drift."""
+    chances = _chances(correlator)
+    offsets = _SIGNS - (_SIGNS @ chances)[:, None]
+    return offsets * chances @ offsets.T, offsets * chances**2 @ offsets.T
+
+
+def _widened(correlator: Correlator, drift: float, is_raw: bool) -> Correlator:
+    if not is_raw:
+        return correlator._replace(error=(1 / correlator.shots + drift**2 / 4) ** 0.5)
+    if not drift:
+        return correlator
+    per_shot, per_drift = (float(each[0, 0]) for each in _spread(correlator))
+    if correlator.error:
+        return correlator._replace(error=(correlator.error**2 + drift**2 * per_drift) ** 0.5)
+    return correlator._replace(shots=1 / (1 / correlator.shots + drift**2 * per_drift / per_shot))
+
+
+def _whitened(correlator: Correlator, drift: float) -> Array:
+    """Return a correlator's figures beside their weights on the Pauli products, with unit noise."""
+    near, far = (np.array((0, *axis), float) for axis in correlator.axes)
+    identity, size = np.eye(4)[0], 3 if correlator.sides else 1
+    rows = [np.outer(*two).ravel() for two in ((near, far), (near, identity), (identity, far))]
+    table = np.column_stack([rows[:size], [correlator.value, *(correlator.sides or ())]])
+    per_shot, per_drift = (each[:size, :size] for each in _spread(correlator))
+    if correlator.error:
+        noise = per_shot / per_shot[0, 0] * correlator.error**2
+    else:
+        noise = per_shot / (correlator.shots * correlator.contrast**2)
+    values, vectors = np.linalg.eigh(noise + drift**2 * per_drift)
+    whitened: Array = vectors.T @ table / np.sqrt(np.maximum(values, 1e-30))[:, None]
+    return whitened

@@ -1,0 +1,138 @@
+"""What is known of a measured link, and a network of such links that can be routed on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from physics.lab.data import PAULIS, Matrix
+from router import NetworkError, find_node
+from router.hardware.states import State
+from router.topology.graphs import Graph, check_graph
+
+
+@dataclass(frozen=True)
+class LinkEstimate:
+    """What measurements say of a link. States are as they stand after `rotation`.
+
+    Attributes:
+        source: One end.
+        destination: The other end.
+        bell_state: The Bell state that the link's own pairs are nearest.
+        pauli: The gate on either qubit that turns that into Phi+.
+        fidelity: The weight of Phi+ after the best local rotation where the data determine one,
+            or else after `pauli`. With full tomography it is the first weight of `state`.
+            With an `unmeasured` basis it is the least that fits the data.
+        low: The lower end of the fidelity's interval.
+        high: The upper end.
+        confidence: The level of the interval, and of `cautious_state`.
+        state: The four measured weights. If one is negative, or the settings do not make whole
+            bases, they are the likeliest physical state's; without full tomography, clipped.
+        cautious_state: A state in which each of the three errors is at its upper limit.
+        clipped: Whether the data lay outside what any state can give.
+        rotation: What the destination must apply to each of its qubits: an axis (x, y, z) of the
+            Bloch sphere, as long as the angle in radians. None if `pauli` is all that is known.
+        pauli_fidelity: The weight of `bell_state`: the fidelity with `pauli` alone.
+        unrotated_fidelity: The weight of Phi+ with nothing applied.
+        coefficients: The mean of Pauli i at the source and Pauli j at the destination, in the order
+            I, X, Y, Z, for the physical state before the rotation. None without full tomography.
+        among: The number of links for which the confidence holds at once.
+        caveats: Why the interval and the cautious state cannot be trusted, if they cannot.
+        drift: The scatter of the counts beyond shot noise, as a share of each.
+        drift_source: "measured", "stated" or "assumed". None if drift does not come into it, as for
+            three bases whose four outcomes were each counted at once.
+        unmeasured: "XX", "YY" or "ZZ", if the data lack that basis and so give only limits.
+    """
+
+    source: Any
+    destination: Any
+    bell_state: str
+    pauli: str
+    fidelity: float
+    low: float
+    high: float
+    confidence: float
+    state: State
+    cautious_state: State
+    clipped: bool
+    rotation: tuple[float, float, float] | None = None
+    pauli_fidelity: float | None = None
+    unrotated_fidelity: float | None = None
+    coefficients: tuple[tuple[float, ...], ...] | None = None
+    among: int = 1
+    caveats: tuple[str, ...] = ()
+    drift: float = 0.0
+    drift_source: str | None = None
+    unmeasured: str | None = None
+
+    @property
+    def drift_text(self) -> str:
+        """What the interval allows for drift, in words that follow the link's name."""
+        if self.drift_source == "assumed":
+            return (
+                f"has too few redundant settings to show its drift, so {self.drift:.0%} is "
+                "assumed; state it with --drift, or measure all 36 settings"
+            )
+        return f"has a {self.drift_source} drift of {self.drift:.1%}, which its interval allows for"
+
+    @property
+    def unitary(self) -> Matrix:
+        """The matrix of the gate that the destination must apply."""
+        if self.rotation is None:
+            return np.array(PAULIS["IXYZ".index(self.pauli)])
+        x, y, z, w = Rotation.from_rotvec(self.rotation).as_quat()
+        return np.tensordot([w, -1j * x, -1j * y, -1j * z], PAULIS, 1)
+
+    @property
+    def gate(self) -> str:
+        """That gate in words."""
+        if self.rotation is None:
+            return self.pauli
+        angle = math.hypot(*self.rotation)
+        axis = ", ".join(f"{part / (angle or 1):z.3f}" for part in self.rotation)
+        return f"a rotation by {math.degrees(angle):.1f} degrees about the Bloch axis ({axis})"
+
+
+def measured_network(
+    estimates: Iterable[LinkEstimate], graph: Graph | None = None, *, cautious: bool = True
+) -> Graph:
+    """Return a network whose measured links carry their `state` and `fidelity`.
+
+    They also have the `pauli` or the `rotation` that makes that state of their own pairs. A
+    cautious state that cannot be trusted has a `doubt`, which keeps routes over it from passing.
+
+    With `graph`, it is a copy of that, in which every measured link must exist.
+
+    Args:
+        estimates: From `read_measurements` or `estimate_link`.
+        graph: The network that they belong to.
+        cautious: Take the cautious states rather than the best estimates.
+
+    Returns:
+        The network.
+
+    Raises:
+        BellrouteError: On bad input.
+    """
+    network = nx.Graph() if graph is None else check_graph(graph).copy()
+    for link in estimates:
+        ends = link.source, link.destination
+        if graph is not None:
+            ends = find_node(network, ends[0]), find_node(network, ends[1])
+            if not network.has_edge(*ends):
+                raise NetworkError(f"the measured link {ends[0]} - {ends[1]} is not in the network")
+        state = link.cautious_state if cautious else link.state
+        network.add_edge(*ends, fidelity=state[0], state=state)
+        for key in ("doubt", "pauli", "rotation"):  # those of an earlier measurement
+            network.edges[ends].pop(key, None)
+        if cautious and link.caveats:
+            network.edges[ends]["doubt"] = "; ".join(link.caveats)
+        if link.rotation is None:
+            network.edges[ends]["pauli"] = link.pauli
+        else:
+            network.edges[ends]["rotation"] = f"at {link.destination}: {link.gate}"
+    return network
