@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import router
-from bellroute.plots.sweep import plot_sweep
 from bellroute.plugins import find_algorithm, look_in
 from bellroute.sweeps import code
 from bellroute.sweeps import workers as pools
 from bellroute.sweeps.cases import draw_case, read_topology
+from bellroute.sweeps.plot import plot_sweep
 from bellroute.sweeps.results import Results
 from bellroute.sweeps.store import Store
 from bellroute.sweeps.study import Study, load_study
