@@ -1,6 +1,8 @@
 """`audit`: holding a plan or a schedule against its network, whoever made it."""
 
+from router.algorithms.network import Network
 from router.algorithms.prepared import PreparedNetwork
+from router.errors import AuditError
 from router.on_demand.auditing import audit_schedule
 from router.on_demand.schedules import Schedule
 from router.plans.auditing import audit_plan, check_plan
@@ -27,5 +29,19 @@ def audit(plan: Plan | Schedule, graph: Graph | PreparedNetwork | None = None) -
     """
     if isinstance(plan, Schedule):
         audit_schedule(plan, graph)
-    else:
-        audit_plan(check_plan(plan), graph)
+        return
+    check_plan(plan)
+    if graph is not None:
+        _check_links(plan, Network(graph, plan.model))
+    audit_plan(plan)
+
+
+def _check_links(plan: Plan, network: Network) -> None:
+    keys = ["fidelity", "capacity", "state", "doubt"]
+    keys += ["length", "rate"] if plan.slot_time else ["length"] * plan.model.on_clock
+    for link in plan.links:
+        real = network.link_between(link.source, link.destination)
+        if any(getattr(real, key) != getattr(link, key) for key in keys):
+            raise AuditError(f"link {link.source} - {link.destination} differs from the network's")
+    if plan.network_capacity != network.capacity:
+        raise AuditError(f"the network makes {network.capacity} pairs, not {plan.network_capacity}")

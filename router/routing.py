@@ -19,7 +19,7 @@ from router.deadlines import TIME_LIMIT
 from router.errors import AuditError, OptionError, counted, warn
 from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.operations.parsing import check_tree
-from router.plans.auditing import audit_plan, decided_tree, decision_of, network_link, rebuild_route
+from router.plans.auditing import audit_plan, decided_tree, decision_of, rebuild_route
 from router.plans.plan import Allocation, Plan
 from router.plans.request import Request, check_requests
 from router.plans.route import Route, warn_of_doubts, warn_of_missing_lengths
@@ -229,7 +229,7 @@ def _run_own(
     for request, answer, found in zip(requests, answers, routes, strict=True):
         for decision in checks.sequence(answer, f"{name}'s routes for a request", AuditError):
             tree, path = check_tree(decided_tree(decision))
-            used = [network_link(network, *hop) for hop in itertools.pairwise(path)]
+            used = [network.link_between(*hop) for hop in itertools.pairwise(path)]
             links = {link.ends: link for link in used}
             found.append(rebuild_route(request, tree, links, network.model))
     plan = _assemble(name, network, requests, Outcome(routes))

@@ -1,48 +1,48 @@
-"""The pictures of a frontier, of all pairs, and of a tolerance."""
+"""The pictures of a frontier, of all pairs, and of a tolerance, drawn from their records."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from bellroute.plots.figures import GREY, MARKERS, colour, drawing, save
-from bellroute.questions.dials import DIALS
-from bellroute.questions.frontiers import ON_DEMAND, PLANNERS, Frontier
-from bellroute.questions.pairs import AllPairs
-from bellroute.questions.tolerances import Tolerance
+from bellroute.plots.figures import MARKERS, colour, drawing, save
 from router.io.files import FilePath
-from router.io.text import path_text, printable
+from router.io.records import Record
+from router.io.text import printable
 
 # A frontier whose pairs span more than this ratio is drawn on a log scale.
 LOG_RATIO = 30
 
 
-def plot_frontier(found: Frontier, path: FilePath | None) -> Figure:
+def plot_frontier(points: list[Record], title: str, path: FilePath | None) -> Figure:
     """Draw steps: a point's plan also serves every lower threshold."""
-    per_second = found.on_demand or any(point.per_second for point in found.points)
+    on_demand = any("pairs_per_second" in point for point in points)
+    keys = "pairs_per_second", "delivered_per_second", "delivered"
+    key = next(key for key in keys if all(point.get(key) for point in points))
+    best = next((point for point in points if point.get("best_key")), None)
     with drawing(7, 4.4) as figure:
         axes = figure.subplots()
-        for index, family in enumerate([ON_DEMAND] if found.on_demand else PLANNERS):
-            if points := [point for point in found.points if point.family == family]:
-                axes.step(
-                    [point.fidelity for point in points],
-                    [point.per_second or point.delivered for point in points],
-                    marker=MARKERS[index],
-                    color=colour(index),
-                    label="pairs" if found.on_demand else family,
-                    zorder=3 - index,
-                    markersize=4.5 + 2 * index,
-                )
-        if best := found.best_key:
-            keyed = [(point.fidelity, point.key_rate) for point in found.points if point.key_rate]
+        for index, family in enumerate(dict.fromkeys(point["family"] for point in points)):
+            own = [(p["fidelity"], p[key]) for p in points if p["family"] == family]
+            axes.step(
+                *zip(*own, strict=True),
+                marker=MARKERS[index],
+                color=colour(index),
+                label="pairs" if on_demand else family,
+                zorder=3 - index,
+                markersize=4.5 + 2 * index,
+            )
+        if best:
+            keyed = [
+                (point["fidelity"], point["key_rate"]) for point in points if point["key_rate"]
+            ]
             axes.plot(*zip(*keyed, strict=True), "s-", color=colour(1), label="secret bits")
-            label = f"the most bits: {best.key_rate:.3g} at fidelity {best.fidelity:.3f}"
-            axes.plot(best.fidelity, best.key_rate or 0, "k*", ms=12, zorder=4, label=label)
-        if found.points:
+            label = f"the most bits: {best['key_rate']:.3g} at fidelity {best['fidelity']:.3f}"
+            axes.plot(best["fidelity"], best["key_rate"], "k*", ms=12, zorder=4, label=label)
+        if points:
             axes.legend()
-        for point in found.points:
-            if point.verification and not point.verification.ok:
-                axes.annotate("fails on Aer", (point.fidelity, point.per_second or point.delivered))
-        pairs = [point.delivered for point in found.points] or [1.0]
+        for point in (point for point in points if point["verdict"] not in (None, "pass")):
+            axes.annotate(f"{point['verdict']} on Aer", (point["fidelity"], point[key]))
+        pairs = [point[key] for point in points] or [1.0]
         if max(pairs) > LOG_RATIO * min(pairs):
             axes.set_yscale("log")
             axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
@@ -51,23 +51,20 @@ def plot_frontier(found: Frontier, path: FilePath | None) -> Figure:
             axes.set_ylim(bottom=0)
         what = "pairs, or secret bits," if best else "delivered pairs"
         axes.set(
-            xlabel=f"{'mean fidelity' if found.on_demand else 'fidelity of every pair'}, at least",
-            ylabel=f"{what} {'a second' if per_second else 'in a slot'}",
-            title=printable(
-                f"{path_text((found.source, found.destination))} on model {found.model.name}"
-            ),
+            xlabel=f"{'mean fidelity' if on_demand else 'fidelity of every pair'}, at least",
+            ylabel=f"{what} {'in a slot' if key == 'delivered' else 'a second'}",
+            title=printable(title),
         )
         axes.grid()
     return save(figure, path)
 
 
-def plot_all_pairs(found: AllPairs, path: FilePath | None) -> Figure:
+def plot_all_pairs(records: list[Record], on_demand: bool, path: FilePath | None) -> Figure:
     """Draw the most pairs and the best fidelity, each as a triangle of cells."""
-    records = found.to_records()
     nodes = list(dict.fromkeys(r[end] for r in records for end in ("source", "destination")))
     names, side = [printable(node)[:16] for node in nodes], 2.2 + 0.45 * len(nodes)
     panels = (
-        ("most_pairs", f"most pairs {'a second' if found.on_demand else 'in a slot'}", ".3g"),
+        ("most_pairs", f"most pairs {'a second' if on_demand else 'in a slot'}", ".3g"),
         ("best_fidelity", "best fidelity", ".3f"),
     )
     with drawing(2 * side, side) as figure:
@@ -85,28 +82,29 @@ def plot_all_pairs(found: AllPairs, path: FilePath | None) -> Figure:
     return save(figure, path)
 
 
-def plot_tolerance(found: Tolerance, path: FilePath | None) -> Figure:
-    """Draw the throughput at each value that was tried, and the limit."""
-    with drawing(7, 4.4) as figure:
+def plot_tolerance(
+    trials: list[Record], limit: float | None, varied: str, is_linear: bool, path: FilePath | None
+) -> Figure:
+    """Draw the throughput at each value that was tried, best first, and the range that will do."""
+    values = [trial["value"] for trial in trials]
+    with drawing(7, 4.6) as figure:
         axes = figure.subplots()
-        for is_met, label, marker in ((True, "met", "o"), (False, "not met", "X")):
-            if trials := [trial for trial in found.trials if trial.met == is_met]:
-                values, pairs = [t.value for t in trials], [t.throughput for t in trials]
-                axes.plot(
-                    values, pairs, marker, color=colour(not is_met), label=label, clip_on=False
-                )
-        if found.limit is not None and found.outcome == "limit":
-            axes.axvline(found.limit, color=GREY, ls="--", label=f"the limit: {found.limit:.4g}")
-        values = sorted(trial.value for trial in found.trials)
-        if not DIALS[found.key].perfect:
+        if limit is not None:
+            side = "or less" if values[-1] > values[0] else "or more"
+            label = f"enough: {limit:.7g} {side}"
+            axes.axvspan(values[0], limit, color=colour(0), alpha=0.12, lw=0, label=label)
+        for is_met, label, marker in ((True, "tried and met", "o"), (False, "tried, not met", "X")):
+            if own := [(t["value"], t["throughput"]) for t in trials if t["met"] == is_met]:
+                style = {"color": colour(not is_met), "label": label, "clip_on": False}
+                axes.plot(*zip(*own, strict=True), marker, **style)  # type: ignore[arg-type]
+        if not is_linear:
             axes.set_xscale("symlog", linthresh=min(filter(None, values)), linscale=0.8)
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
-        where = "everywhere" if found.node is None else f"at {printable(found.node)}"
-        what = "pairs a second" if found.on_demand else "throughput"
-        axes.set(xlim=(values[0], values[-1]), ylabel=f"{what}, up to the demand")
-        axes.set(xlabel=f"{found.key} {where}", title="Where the requests are met")
+        what = "pairs a second" if trials[0]["chance_met"] is None else "throughput"
+        axes.set(xlim=(min(values), max(values)), ylabel=f"{what}, up to the demand")
+        axes.set(xlabel=printable(varied), title="Where the requests are met")
         axes.set_ylim(bottom=0)
-        axes.legend()
+        figure.legend(loc="outside lower center", ncols=3)
         axes.grid()
     return save(figure, path)

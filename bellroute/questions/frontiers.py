@@ -138,7 +138,8 @@ class Frontier(Tabular):
         """Draw it, and save the picture if `path` is given."""
         from bellroute.plots.questions import plot_frontier
 
-        return plot_frontier(self, path)
+        title = f"{path_text((self.source, self.destination))} on model {self.model.name}"
+        return plot_frontier(self.to_records(), title, path)
 
     def _headline(self) -> str:
         ends = path_text((self.source, self.destination))

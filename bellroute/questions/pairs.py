@@ -57,7 +57,7 @@ class AllPairs(Tabular):
         """Draw it, and save the picture if `path` is given."""
         from bellroute.plots.questions import plot_all_pairs
 
-        return plot_all_pairs(self, path)
+        return plot_all_pairs(self.to_records(), self.on_demand, path)
 
     def _headline(self) -> str:
         return f"{counted(len(self.frontiers), 'pair')} of nodes"

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 
     from bellroute.questions.probing import Verified
 
-# The limit is found to this share of itself. The timed planners are asked only until the second;
-# from there on, their best plan is tried as it stands. A schedule has no fidelity to spare, so its
-# search ends at the second.
-CLOSE, CLOSE_FOR_PLANNERS = 1e-6, 0.02
+# The limit is found to this share of itself, or of its distance from perfect. Planners with a time
+# limit are too slow for that: they stop at the coarser share, and their last plan is then tried as
+# it stands. A schedule has no fidelity to spare, so its search ends at the coarser share.
+CLOSE, CLOSE_FOR_PLANNERS = 1e-3, 0.02
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,9 @@ class Tolerance(Tabular):
         """Draw it, and save the picture if `path` is given."""
         from bellroute.plots.questions import plot_tolerance
 
-        return plot_tolerance(self, path)
+        varied = f"{self.key} {'everywhere' if self.node is None else f'at {self.node}'}"
+        is_linear = bool(DIALS[self.key].perfect)
+        return plot_tolerance(self.to_records(), self.limit, varied, is_linear, path)
 
     def _headline(self) -> str:
         return self.sentence()
@@ -154,10 +156,9 @@ def tolerance(
 ) -> Tolerance:
     """Find the worst value of one thing at which every request is met.
 
-    It plans anew at each value. A heuristic may fail at one value and succeed at a worse one, so
-    the whole range is tried first, and then the gap after the worst success is halved. Where the
-    algorithm fails, the plan from the worst success is tried too. The limit has a plan behind it,
-    so the true limit is no stricter.
+    It plans anew at a dozen values across the whole range, since a heuristic may fail at one value
+    and succeed at a worse one. It then bisects between the worst value that worked and the next.
+    The limit is a value that was tried and has a plan, so the true limit is no stricter.
 
     Args:
         graph: The network, as for `router.route`.
@@ -181,8 +182,8 @@ def tolerance(
 
     >>> import networkx as nx
     >>> chain = router.fill_links(nx.path_graph(3), 1.0, 1)
-    >>> round(tolerance(chain, [router.Request(0, 2, 0.9)], "gate_error").limit, 4)
-    0.1333
+    >>> round(tolerance(chain, [router.Request(0, 2, 0.9)], "gate_error").limit, 3)
+    0.133
     """
     dial = DIALS[checks.one_of(vary, "thing to vary", DIALS)]
     graph, model = check_graph(graph), model_for(graph, model)

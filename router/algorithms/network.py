@@ -10,7 +10,7 @@ import networkx as nx
 
 from router.algorithms.resources import Channel, Memory, Values
 from router.algorithms.search.arcs import Arcs, factor_count
-from router.errors import counted, warn
+from router.errors import AuditError, counted, warn
 from router.hardware.models import Model
 from router.hardware.states import correlations, weights
 from router.limits import MAX_PAIRS, MAX_ROUNDS
@@ -192,6 +192,12 @@ class Network(dict[Node, dict[Node, Channel]]):
             own = values.get("state"), length, values.get("rate"), doubt
             channel.link = Link(node, other, values["fidelity"], channel.capacity, *own)
         return channel.link
+
+    def link_between(self, node: Node, other: Node) -> Link:
+        """Return the record of a usable link that a plan claims the network has."""
+        if node not in self.graph or other not in self.graph or other not in self[node]:
+            raise AuditError(f"the network has no usable link {node} - {other}")
+        return self.link(self[node][other])
 
     def route(self, tree: Tree, path: Sequence[Node]) -> Route:
         """Return the route of a tree along a path, as the model predicts it."""

@@ -1,4 +1,4 @@
-"""Holding a plan against its network, whoever made it."""
+"""Working out a plan's figures anew, whoever made it."""
 
 import itertools
 import math
@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from router import checks
-from router.algorithms.network import Network
 from router.errors import AuditError, PlanError
 from router.hardware.models import Model
 from router.io.text import path_text
@@ -16,27 +15,13 @@ from router.operations.parsing import check_tree
 from router.operations.trees import Tree, as_pumping, pumping
 from router.plans.plan import Plan
 from router.plans.request import Request
-from router.plans.route import Link, Links, Route
-from router.topology.graphs import Graph, Node
+from router.plans.route import Links, Route
+from router.topology.graphs import Node
 
 
-def audit_plan(plan: Plan, graph: Graph | None = None) -> None:
+def audit_plan(plan: Plan) -> None:
     """Raise `AuditError` at a plan's first fault."""
     links = plan.links_by_ends
-    if graph is not None:
-        network = Network(graph, plan.model)
-        for link in plan.links:
-            real = network_link(network, link.source, link.destination)
-            keys = ["fidelity", "capacity", "state", "doubt"]
-            keys += ["length", "rate"] if plan.slot_time else ["length"] * plan.model.on_clock
-            if any(getattr(real, key) != getattr(link, key) for key in keys):
-                raise AuditError(
-                    f"link {link.source} - {link.destination} differs from the network's"
-                )
-        if plan.network_capacity != network.capacity:
-            raise AuditError(
-                f"the network makes {network.capacity} pairs, not {plan.network_capacity}"
-            )
     for given in plan.requests:
         for route in given.routes:
             true = rebuild_route(given.request, decision_of(route), links, plan.model)
@@ -74,13 +59,6 @@ def check_capacity(plan: Plan) -> None:
                 f"link {link.source} - {link.destination} is overbooked: "
                 f"{load[link.ends]} raw pairs of {link.capacity}"
             )
-
-
-def network_link(network: Network, node: Node, other: Node) -> Link:
-    """Return the record of a usable link that a plan claims the network has."""
-    if node not in network.graph or other not in network.graph or other not in network[node]:
-        raise AuditError(f"the network has no usable link {node} - {other}")
-    return network.link(network[node][other])
 
 
 def decided_tree(decision: Any) -> Any:
