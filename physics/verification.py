@@ -84,7 +84,8 @@ def verify(  # type: ignore[misc]
     seed, confidence = checks.seed(seed), check_confidence(confidence)
     if hardware.nodes.keys() - plan.model.nodes.keys():
         warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
-    warn_of_idle_changes(plan, hardware)
+    if model is not None:
+        warn_of_idle_changes(plan, hardware)
     options = hardware, noise, shots, seed, confidence, progress, diagnose
     if isinstance(plan, Schedule):
         return verify_schedule(plan, *options)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ class Counts:
     @classmethod
     def exactly(cls, pairs: int) -> "Counts":
         """Return a count that is certain."""
-        return cls(pairs, np.ones(1))
+        return _Binomial(pairs, 1.0)
 
     @classmethod
     def arriving(cls, mean: float, most: int) -> "Counts":
@@ -82,24 +83,52 @@ class Counts:
             return self
         if success <= 0:
             return Counts.exactly(0)
-        return _binomial(self.low, success) + _trimmed(0, _thin(self.chances, success))
+        above_low = _trimmed(0, _thin(self.chances, success))
+        return _Binomial(self.low, success) + above_low if self.low else above_low
+
+
+class _Binomial(Counts):
+    """The successes of some trials. Most parts of a tree need only its mean, so it is lazy."""
+
+    trials: int
+    success: float
+
+    def __init__(self, trials: int, success: float) -> None:
+        vars(self).update(trials=trials, success=success)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("low", "chances"):
+            raise AttributeError(name)
+        vars(self).update(vars(_binomial(self.trials, self.success)))
+        return vars(self)[name]
+
+    @property
+    def mean(self) -> float:
+        return self.trials * self.success
+
+    def thinned(self, success: float) -> Counts:
+        return self if success >= 1 else _Binomial(self.trials, self.success * success)
 
 
 def least(counts: Sequence[Counts]) -> Counts:
     """Return the least of independent counts."""
+    match counts:
+        case [_Binomial(trials=trials) as kept, _Binomial(success=1) as fresh]:
+            if trials <= fresh.trials:  # pumping never lacks a fresh pair
+                return kept
     low = min(each.low for each in counts)
     size = min(each.low + len(each.chances) for each in counts) - low
     at_least = np.ones(size + 1)
     at_least[size] = 0
     for each in counts:
         if (start := each.low - low) < size:
-            at_least[start + 1 : size] *= np.cumsum(each.chances[::-1])[::-1][1 : size - start]
+            at_least[start + 1 : size] *= each.chances[::-1].cumsum()[::-1][1 : size - start]
     return _trimmed(low, np.maximum(at_least[:-1] - at_least[1:], 0))
 
 
 def total(counts: Sequence[Counts]) -> Counts:
     """Return the sum of independent counts."""
-    return reduce(Counts.__add__, counts, Counts.exactly(0))
+    return reduce(Counts.__add__, counts) if counts else Counts.exactly(0)
 
 
 def delivered(attempts: Sequence[int], successes: Sequence[float]) -> float:
@@ -132,6 +161,11 @@ def binomial_table(size: int, success: float) -> Chances:
 
 def _binomial(trials: int, success: float) -> Counts:
     """Work outwards from the mode by the ratios of neighbours, for nine deviations and more."""
+    if not 0 < success < 1:
+        return Counts(trials * (success > 0), np.ones(1))
+    if trials < FEW:
+        places = _PLACES[: trials + 1]
+        return Counts(0, _CHOOSE[trials, places] * success**places * (1 - success) ** places[::-1])
     mode = min(trials, int((trials + 1) * success))
     reach = int(9 * math.sqrt(trials * success * (1 - success))) + FEW // 2
     odds = success / (1 - success)
