@@ -19,6 +19,9 @@ from router.io.text import printable
 # Off a terminal, the seconds until a long job first says what it is doing, and between such lines.
 FIRST_WORD, NEXT_WORD = 4.0, 10.0
 
+# A longer table is cut here, since laying it out would take longer than the routing.
+MOST_ROWS = 500
+
 STYLES = {
     "pass": "green",
     "holds": "green",
@@ -57,7 +60,8 @@ def print_table(
     On a terminal too narrow for a "path" column, the paths follow in a table of their own.
     """
     room = Console().width if sys.stdout.isatty() else 120
-    cells = [[printable(cell) for cell in row] for row in rows]
+    every = list(rows)
+    cells = [[printable(cell) for cell in row] for row in every[:MOST_ROWS]]
     columns = {header: [row[index] for row in cells] for index, header in enumerate(headers)}
     if "path" in columns:
         paths = {headers[0]: columns[headers[0]], "path": columns["path"]}
@@ -68,6 +72,8 @@ def print_table(
             emit(_render(others, left, room) + "\n")
             columns = paths
     emit(_render(columns, left, room))
+    if len(every) > MOST_ROWS:
+        say(f"... and {len(every) - MOST_ROWS:,} more rows, which --json lists.")
 
 
 def _width(header: str, column: list[str]) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bellroute.console import figure, print_table, say
-from router import Model, Part, Plan, Route
-from router.errors import listed
+from router import Model, Part, Plan, Purify, Route, Tree
+from router.errors import counted, listed
 from router.io.records import Record
 from router.io.text import fidelity_text, path_text, printable, rate_text, seconds_text
 from router.plans.plan import chance_text
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from physics.calibration.comparisons import NodeCheck
 
 BOTTLENECKS_SHOWN = 5
+# A tree whose line is longer than this is summarised.
+LONGEST_TREE = 32
 
 
 def show_plan(plan: Plan, trees: bool = False) -> None:
@@ -90,7 +92,7 @@ def show_records(records: Sequence[Record]) -> None:
     print_table(
         [key.replace("_", " ") for key in keys],
         ([_cell(key, record[key]) for key in keys] for record in records),
-        left=("family", "source", "destination", "verdict"),
+        left=("node", "family", "source", "destination", "verdict"),
     )
 
 
@@ -133,7 +135,7 @@ def _show_routes(plan: Plan) -> None:
                 index,
                 number,
                 path_text(route.path),
-                *((route.tree,) if has_trees else _pumping_cells(route)),
+                *((_tree_cell(route.tree),) if has_trees else _pumping_cells(route)),
                 f"{route.fidelity:.4f}",
                 rate_text(route.throughput),
                 rate_text(route.delivered),
@@ -143,8 +145,18 @@ def _show_routes(plan: Plan) -> None:
         ),
         left=("path", *how),
     )
-    if has_trees:
+    is_short = [len(str(route.tree)) <= LONGEST_TREE for route in plan.routes if has_trees]
+    if any(is_short):
         say("In a tree, a number is a link's raw pairs, P(...) a round, and | a swap.")
+    if not all(is_short):
+        say("Large trees are summarised; --trees shows each of their parts.")
+
+
+def _tree_cell(tree: Tree) -> str:
+    if len(text := str(tree)) <= LONGEST_TREE:
+        return text
+    depth: int = tree.fold(lambda part, inner: max(inner, default=0) + isinstance(part, Purify))
+    return f"{tree.load.total():,} raw pairs, {counted(depth, 'round')} deep"
 
 
 def _pumping_cells(route: Route) -> tuple[str, str]:
@@ -242,8 +254,8 @@ def show_verdict(verification: "Verification | ScheduleVerification", findings: 
         say(finding.text)
 
 
-def node_table(model: Model, checks: Sequence["NodeCheck"]) -> tuple[list[str], list[list[str]]]:
-    """Return the headers and rows of a model's nodes, without the columns that none has."""
+def node_rows(model: Model, checks: Sequence["NodeCheck"]) -> list[Record]:
+    """Return a row for each of a model's nodes, without the columns that none has."""
     rows = []
     for check in checks:
         node = model.node(check.name)
@@ -263,4 +275,4 @@ def node_table(model: Model, checks: Sequence["NodeCheck"]) -> tuple[list[str], 
             }
         )
     headers = [key for key in (rows[0] if rows else ()) if any(row[key] != "-" for row in rows)]
-    return headers, [[row[key] for key in headers] for row in rows]
+    return [{key: row[key] for key in headers} for row in rows]

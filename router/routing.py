@@ -195,8 +195,23 @@ def _warn_of_rare_routes(routes: Sequence[Route]) -> None:
         least = min(odds)
         warn(
             f"{counted(rare, 'route')} will hardly ever deliver: route {odds.index(least) + 1} "
-            f"gives a pair in a share of {least:.1e} of the slots"
+            f"gives a pair in {_one_slot_in(least)}"
         )
+
+
+def _one_slot_in(chance: float) -> str:
+    """Return a small chance in words.
+
+    >>> _one_slot_in(4.7e-8), _one_slot_in(0.003)
+    ('one slot in 21 million', 'one slot in 330')
+    """
+    if chance < 1e-12:
+        return "less than one slot in a trillion"
+    slots = float(f"{1 / chance:.2g}")
+    size, word = (
+        (1e9, " billion") if slots >= 1e9 else (1e6, " million") if slots >= 1e6 else (1, "")
+    )
+    return f"one slot in {slots / size:,g}{word}"
 
 
 def _is_frequent(route: Route) -> bool:

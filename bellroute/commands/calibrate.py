@@ -20,7 +20,6 @@ from router.io.text import path_text
 if TYPE_CHECKING:
     from physics import Calibration, LinkEstimate
 
-LINKS_SHOWN = 100
 LAB_OPTIONS = "link", "readout_error", "lab_shots", "drift", "joint", "cautious"
 LINK_OPTIONS = "link_fidelity", "link_rate", "from_length", "fibre", "capacity", "slot_time"
 
@@ -221,14 +220,14 @@ def _show(calibration: "Calibration") -> None:
         )
     if calibration.nodes:
         console.say()
-        console.print_table(*views.node_table(calibration.model, calibration.nodes), left=("node",))
+        views.show_records(views.node_rows(calibration.model, calibration.nodes))
     console.say()
     if isinstance(calibration.verification, ScheduleVerification):
         schedule_views.show_verification(calibration.verification, verdict=False)
         return
     ladders = calibration.links or calibration.ladders
     rows = []
-    for ladder in ladders[:LINKS_SHOWN]:
+    for ladder in ladders:
         best = ladder.rungs[ladder.best_round]
         figures = best.predicted, best.simulated, best.predicted_success, best.simulated_success
         name = path_text(ladder.link or ["example"])
@@ -248,8 +247,6 @@ def _show(calibration: "Calibration") -> None:
         rows,
         left=("link",),
     )
-    if len(ladders) > LINKS_SHOWN:
-        console.say(f"... and {len(ladders) - LINKS_SHOWN:,} more links, which --json lists.")
     if calibration.verification:
         console.say()
         views.show_verification(calibration.verification, verdict=False)

@@ -59,5 +59,5 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
         model = inputs.load_model(given | {"model": model})
         checks = compare_nodes(Stages(model), model)
     router.write_model(model, output)
-    console.print_table(*views.node_table(model, checks), left=("node",))
+    views.show_records(views.node_rows(model, checks))
     console.say(f"The first qubit of each node is kept, and the second read. Wrote {output}.")
