@@ -13,6 +13,8 @@ from router.io.text import printable
 from router.topology.graphs import Graph, Node
 
 MOST_NAMED = 60
+# Where a name may stand beside its node, the best first.
+SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
 
 def lay_out(network: Graph, known: dict[Node, tuple[float, float]]) -> dict[Node, Any]:
@@ -43,26 +45,37 @@ def name_nodes(
     ends: dict[Node, None],
     shades: dict[Node, str],
 ) -> None:
-    """Name the requests' ends, then the other nodes, above or below them where there is room."""
+    """Name the requests' ends, then the other nodes, each on the side where it hides least.
+
+    A name that would touch another on every side is left out.
+    """
     figure.draw_without_rendering()
+    dots = axes.transData.transform(list(places.values()) or np.empty((0, 2)))
     taken: list[Bbox] = []
     for node in list(ends | shades)[: 2 * MOST_NAMED]:
-        for shift, side in ((5, "bottom"), (-5, "top")):
-            label = axes.annotate(
-                printable(node)[:30],
-                places[node],
-                (0, shift),
-                textcoords="offset points",
-                ha="center",
-                va=side,
-                fontsize=7.5,
-                fontweight="bold" if node in ends else "normal",
-                color=shades[node],
-                path_effects=[withStroke(linewidth=2.5, foreground="white")],
-                zorder=4,
-                in_layout=False,
-            )
-            if not (box := label.get_window_extent()).count_overlaps(taken):
-                taken.append(box)
-                break
+        label = axes.annotate(
+            printable(node)[:30],
+            places[node],
+            (0, 0),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=7.5,
+            fontweight="bold" if node in ends else "normal",
+            color=shades[node],
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            zorder=6,
+            in_layout=False,
+        )
+        box, point = label.get_window_extent(), figure.dpi / 72
+        free = []
+        for shift in SIDES * (np.array(box.size) / 2 + (5 if node in ends else 3) * point):
+            moved = box.translated(*shift).padded(1.5 * point)
+            if not moved.count_overlaps(taken) and moved.x0 > 0 and moved.x1 < figure.bbox.x1:
+                free.append((moved.count_contains(dots), shift, moved))
+        best = min(free, key=lambda each: each[0], default=None)
+        if best and (node in ends or not best[0]):
+            label.xyann = tuple(best[1] / point)
+            taken.append(best[2])
+        else:
             label.remove()
