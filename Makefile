@@ -1,13 +1,11 @@
 # Each target sets up what it needs in .venv. Only Python 3.11+ and make are required.
 PYTHON ?= python3
 BIN := .venv/bin
-BACKBONE := sndlib/janos-us-ca --link-fidelity normal:0.8,0.1 --capacity 50
 
 .PHONY: demo test lint docs wheel floors witness
 
 demo: .venv/installed
-	$(BIN)/bellroute route $(BACKBONE) --requests examples/requests.csv \
-		--model examples/models/realistic.toml --algorithm q-tree --verify
+	@$(BIN)/python examples/demo.py
 
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
@@ -16,7 +14,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # The manual as a site in build/docs. A broken link is an error.
 docs: .venv/installed-dev
