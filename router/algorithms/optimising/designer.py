@@ -64,11 +64,9 @@ class Designer:
         self._depths = [USUAL_DEPTH] * len(requests)
         self._most_depth = min(MOST_DEPTH, max(1, int(math.log2(menus.capacities.max()))))
 
-    def design(
-        self, number: int, prices: Prices, deadline: float, line: Line | None = None
-    ) -> Design | None:
-        """Return a cheap design for a request, on this path or on one of its own choice."""
-        if not (line := line or self._line(number, prices(0))):
+    def design(self, number: int, prices: Prices, deadline: float) -> Design | None:
+        """Return a cheap design for a request."""
+        if not (line := self._line(number, prices(0))):
             return None
         search = FrontSearch(line, self.menus, prices, self.floors[number])
         is_new, wants_perfect = number not in self.routable, self.floors[number] == 1
@@ -98,17 +96,12 @@ class Designer:
         return max(float(loss_of(self.floors[number])), 1e-6) + self._usual_swap
 
     def _line(self, number: int, prices: Array) -> Line | None:
-        """Return a path. If its error is far from what is allowed, the multiplier moves again."""
+        """Return a path, and move the multiplier by how far its error is from what is allowed."""
         allowed = self.allowed_loss(number)
-        for _ in range(2):
-            multiplier = self._multipliers[number] * self._rng.lognormvariate(0, JITTER) / allowed
-            lengths, losses = self.lengths(prices, multiplier)
-            if not (line := self._paths.shortest(self._requests[number], lengths.tolist())):
-                break
-            loss = losses[list(line.links)].sum()
-            change = min(max(loss / allowed, 1 / 2), 2)
+        multiplier = self._multipliers[number] * self._rng.lognormvariate(0, JITTER) / allowed
+        lengths, losses = self.lengths(prices, multiplier)
+        if line := self._paths.shortest(self._requests[number], lengths.tolist()):
+            change = min(max(losses[list(line.links)].sum() / allowed, 1 / 2), 2)
             low, high = MULTIPLIERS
             self._multipliers[number] = min(max(self._multipliers[number] * change, low), high)
-            if abs(math.log(change)) < JITTER:
-                break
         return line

@@ -1,19 +1,13 @@
 """From the programme's fractions to routes in whole pairs."""
 
-import random
-
 import numpy as np
 
 from router.algorithms.optimising.draft import Draft
-from router.algorithms.optimising.pricing import Designed, TreePricer
+from router.algorithms.optimising.pricing import Designed
 from router.algorithms.optimising.programme import Programme, Solution, price_of
 from router.algorithms.optimising.sized import Sized
 from router.algorithms.resources import spare
 
-# The spread of the random factors on weights, which make each refill differ.
-JITTER = 0.1
-# New designs are sought for this many requests before a refill.
-SEARCHES = 4
 # The programme is solved again after booking this share of its routes, and at least one.
 AT_ONCE = 1 / 10
 # The deviations of margin that a pool on a free link gets. The dearest pools get none.
@@ -22,36 +16,25 @@ MOST_MARGIN = 1.5
 LEAST_FLOW = 0.005
 
 
-def fill(
-    draft: Draft,
-    programme: Programme[Designed],
-    pricer: TreePricer,
-    rng: random.Random,
-    deadline: float,
-) -> None:
+def fill(draft: Draft, programme: Programme[Designed], deadline: float) -> None:
     """Book the programme's routes, widest first, solving it again on what each leaves."""
-    goal, jitter = draft.goal, JITTER if draft.routes else 0
-    weights = [weight * rng.lognormvariate(0, jitter) for weight in goal.weights]
-    wanted = [max(0.0, a - b) for a, b in zip(goal.targets, draft.supplied, strict=True)]
+    weights, targets = draft.goal.weights, draft.goal.targets
+    wanted = [max(0.0, a - b) for a, b in zip(targets, draft.supplied, strict=True)]
     programme.aim_at_supply(weights, wanted)
-    if solution := programme.solve(deadline):
-        short = [number for number, pairs in enumerate(wanted) if pairs > 0]
-        pricer.add_designs(solution, pricer.link_prices(solution), short, SEARCHES, deadline)
     while solution := programme.solve(deadline):
         flows = [
-            (flow * rng.lognormvariate(0, 3 * jitter), column)
-            for column, flow in solution.flows.items()
+            column
+            for column, flow in sorted(solution.flows.items(), key=lambda entry: -entry[1])
             if flow > min(LEAST_FLOW * draft.supplied[column.request], wanted[column.request] / 2)
         ]
         if not flows:
             break
-        flows.sort(key=lambda entry: -entry[0])
-        for _, column in flows[: 1 + int(AT_ONCE * len(flows))]:
+        for column in flows[: 1 + int(AT_ONCE * len(flows))]:
             if wanted[column.request] > 0 and (route := _sized(column, solution, wanted)):
                 draft.replace(None, route)
                 wanted[column.request] = max(0.0, wanted[column.request] - route.delivered)
             programme.ban(column)
-        for _, column in flows:
+        for column in flows:
             if not column.design.fits(spare):
                 programme.ban(column)
         programme.aim_at_supply(weights, wanted)

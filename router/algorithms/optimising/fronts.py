@@ -23,8 +23,6 @@ MOST_ENTRIES = 32
 MOST_PURIFIED = 14
 # A round over several hops takes about this many pairs for each that it gives: 2 over its success.
 ROUND_TAKES = 2.6
-# Two pools lose to each other's bad luck. So of two ways at one price, one pool is the better.
-TWO_POOLS = 1.1
 # Below this fidelity, rounds gain too little to pay.
 LEAST_FIDELITY = 0.55
 
@@ -121,7 +119,6 @@ class FrontSearch:
         settled = self._line.settle(inner.pair, start, end)
         pair, success = self._line.purify(_take(settled, kept), _take(settled, fresh), start, end)
         price = (inner.price[kept] + inner.price[fresh]) / np.maximum(success, LEAST_SUCCESS)
-        price[kept != fresh] *= TWO_POOLS
 
         def way(number: int) -> _Way:
             if (couple := number - len(front.price)) < 0:

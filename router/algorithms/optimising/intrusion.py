@@ -2,14 +2,12 @@
 
 import functools
 import math
-import random
 
 import numpy as np
 
 from router.algorithms.optimising.designer import Designer
 from router.algorithms.optimising.draft import Draft
 from router.algorithms.optimising.fronts import ROUND_TAKES
-from router.algorithms.optimising.lines import Line
 from router.algorithms.optimising.sized import Sized
 from router.algorithms.optimising.tails import Array
 from router.algorithms.resources import capacity
@@ -22,33 +20,24 @@ LEAST_WIDTH = 0.05
 # What the route's other pools give is taken as logistic around its width, with this scale over
 # the root of the width: about that of a count whose rounds succeed half of the time.
 SOFTNESS = 0.3
-# A route that gives way on several links loses less than the sum, so costs count from this share.
-LEAST_COST = 0.3
-# The share of the programme's prices that even unused pairs cost, and the spread of the random
-# factor on each link's prices.
-RESERVE, JITTER = 0.1, 0.15
+# What even an unused raw pair costs, so that no pool is larger than it needs to be.
+LEAST_PRICE = 1e-3
 
 
 class Intruder:
     """Designs routes of a given width for the draft as it stands."""
 
-    def __init__(self, designer: Designer, draft: Draft, prices: Array, rng: random.Random) -> None:
-        self._designer, self._menus, self._draft, self._rng = designer, designer.menus, draft, rng
+    def __init__(self, designer: Designer, draft: Draft) -> None:
+        self._designer, self._menus, self._draft = designer, designer.menus, draft
         self._counts = np.arange(self._menus.size + 1)
-        self._reserve = (RESERVE * prices[:, None] + 1e-3) * self._counts
-        self._noise = np.random.default_rng(rng.getrandbits(64))
         self._shortfalls: dict[int, Array] = {}
 
-    def insert(
-        self, number: int, width: float, deadline: float, line: Line | None = None
-    ) -> Sized | None:
+    def insert(self, number: int, width: float, deadline: float) -> Sized | None:
         """Book a new route for a request, making room for it, and return it."""
         draft, width = self._draft, max(width, LEAST_WIDTH)
         if (value := draft.gain(number, width) / width) <= 0:
             return None
-        costs = draft.taking_costs() * (self._rng.uniform(LEAST_COST, 1) / value) + self._reserve
-        costs = costs.astype(np.float32)
-        noise = self._noise.lognormal(0, JITTER, (len(costs), 1))
+        costs = (draft.taking_costs() / value + LEAST_PRICE * self._counts).astype(np.float32)
 
         @functools.cache
         def totals(depth: int) -> Array:
@@ -60,11 +49,11 @@ class Intruder:
         @functools.cache
         def prices(depth: int) -> Array:
             least = np.maximum(totals(depth).min(axis=2), 1e-6)
-            found: Array = least * noise / (width * ROUND_TAKES**depth)
+            found: Array = least / (width * ROUND_TAKES**depth)
             return found
 
         try:
-            if not (design := self._designer.design(number, prices, deadline, line)):
+            if not (design := self._designer.design(number, prices, deadline)):
                 return None
             depths = np.log2(design.needs(1, [1] * len(design.chances), 0)).round().astype(int)
             pools = zip(depths.tolist(), design.frame.links, design.options, strict=True)

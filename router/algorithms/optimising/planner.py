@@ -133,8 +133,8 @@ class Planner:
             pricer.survey(share_of_time(share, deadline))
             goal = self._make_goal(weights, pricer.demands)
         self._solution = goal.relax(programme, pricer, share_of_time(share, deadline))
-        prices, draft = pricer.link_prices(self._solution), Draft(menus, goal, len(requests))
-        self._search = Search(draft, designer, programme, pricer, prices, rng)
+        draft = Draft(menus, goal, len(requests))
+        self._search = Search(draft, designer, programme, pricer.widths, rng)
         self._search.start(share_of_time(FIRST_PLAN, deadline), deadline)
 
     def _run_algorithm_3(self) -> None:

@@ -27,13 +27,7 @@ def improve(draft: Draft, route: Sized, floor: float, shift: int = 0) -> float:
         options = [changes.get(pool, old) for pool, old in enumerate(design.options)]
         other = Design(design.frame, options, design.menus)
         design = other if other.fidelity >= floor else design
-    pairs = sizes[pools, design.options].tolist()
-    if (gain := attempt(draft, route, design, pairs)) or shift:
-        return gain
-    # Answers that each gain may lose together, as when each gives up what a met demand can spare.
-    chosen = {int(now.argmax())} if design is route.design else changes.keys()
-    fewer = [pairs[pool] if pool in chosen else old for pool, old in enumerate(route.pairs)]
-    return attempt(draft, route, design, fewer) if fewer != pairs else 0.0
+    return attempt(draft, route, design, sizes[pools, design.options].tolist())
 
 
 def attempt(draft: Draft, route: Sized, design: Design, pairs: list[int]) -> float:

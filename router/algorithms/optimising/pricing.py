@@ -28,7 +28,7 @@ MARGIN = 0.5
 FLOOR = 0.02
 # For screening they cost more, so that near requests come first while prices are still unknown.
 SCREEN_FLOOR = 0.05
-# A route is first taken to deliver this share of a link's capacity.
+# A route is taken to deliver this share of a link's capacity.
 FIRST_WIDTH = 0.2
 
 
@@ -49,7 +49,6 @@ class TreePricer:
         demands: The pairs that each request can be credited with.
         widths: About what one route of each request delivers.
         tried: The requests that have had a turn.
-        outlook: For each request, about the price of a pair over its value, if they were screened.
     """
 
     def __init__(
@@ -61,28 +60,21 @@ class TreePricer:
     ) -> None:
         self._designer, self._menus, self._programme = designer, designer.menus, programme
         self.demands, self._rng = [request.pairs for request in requests], rng
-        self._screen = Screen(designer, requests) if len(requests) > MANY else None
-        self.outlook = np.zeros(len(requests))
+        self._requests = requests
         usual = FIRST_WIDTH * float(np.median(self._menus.capacities))
         self.widths = [min(demand, usual) for demand in self.demands]
         self.tried: set[int] = set()
         self._known: set[object] = set()
 
     def converge(self, deadline: float) -> Solution[Designed] | None:
-        """Add designs until none would help or time is up. The network must be unbooked.
-
-        The programme's prices swing from pass to pass, so their running mean is used.
-        """
+        """Add designs until none would help or time is up. The network must be unbooked."""
         solution, idle = self._programme.solve(math.inf), 0
         numbers = [number for number, demand in enumerate(self.demands) if demand]
-        prices = np.zeros(len(self._menus.channels))
         for _ in range(MOST_PASSES * math.ceil(len(numbers) / MANY)):
             if not solution or idle == MOST_IDLE or is_past(deadline):
                 break
-            prices = (prices + self.link_prices(solution)) / 2
-            idle = 0 if self.add_designs(solution, prices, numbers, MANY, deadline) else idle + 1
+            idle = 0 if self._add_designs(solution, numbers, MANY, deadline) else idle + 1
             solution = self._programme.solve(math.inf) or solution
-            self._follow_widths(solution)
         return solution
 
     def survey(self, deadline: float) -> None:
@@ -91,26 +83,17 @@ class TreePricer:
         free = Solution[Designed]({}, [], {}, [1.0] * count, 0, [])
         for _ in range(MOST_IDLE + 1):
             lacking = [number for number in range(count) if number not in routable]
-            self.add_designs(free, self.link_prices(None), lacking, count, deadline)
+            self._add_designs(free, lacking, count, deadline)
         self.demands = [pairs * (number in routable) for number, pairs in enumerate(self.demands)]
 
-    def link_prices(self, solution: Solution[Designed] | None) -> Array:
-        """Return the programme's price of each link."""
-        prices = solution.prices if solution else {}
-        return np.array([price_of(channel, prices) for channel in self._menus.channels])
-
-    def add_designs(
-        self,
-        solution: Solution[Designed],
-        prices: Array,
-        numbers: Sequence[int],
-        most: int,
-        deadline: float,
+    def _add_designs(
+        self, solution: Solution[Designed], numbers: Sequence[int], most: int, deadline: float
     ) -> bool:
         """Add designs for the likeliest of these requests, and tell whether any pays its price."""
         room, pays = self._menus.room(), False
+        prices = np.array([price_of(channel, solution.prices) for channel in self._menus.channels])
         if len(numbers) > most:
-            numbers = self._likeliest(solution, prices, room, numbers, most)
+            numbers = self._likeliest(solution, prices, room, numbers)[:most]
         for number in numbers:
             value = solution.values[number]
             if is_past(deadline):
@@ -131,27 +114,22 @@ class TreePricer:
         return pays
 
     def _likeliest(
-        self,
-        solution: Solution[Designed],
-        prices: Array,
-        room: Array,
-        numbers: Sequence[int],
-        most: int,
+        self, solution: Solution[Designed], prices: Array, room: Array, numbers: Sequence[int]
     ) -> list[int]:
-        if self._screen:
-            width = float(np.median(self.widths))
-            floor = SCREEN_FLOOR * max(width, 1) / np.maximum(room, 1)
-            values = np.maximum(solution.values, 1e-9)
-            scale = max(float(np.median(values)), values.max() / 100)
-            least = self._screen.prices(self._option_prices(prices / scale + floor, room, width)(0))
-            self.outlook = least * scale / values
+        """Return the requests in order of the estimated price of a pair over its value."""
+        width = float(np.median(self.widths))
+        floor = SCREEN_FLOOR * max(width, 1) / np.maximum(room, 1)
+        values = np.maximum(solution.values, 1e-9)
+        scale = max(float(np.median(values)), values.max() / 100)
+        least = self._screen.prices(self._option_prices(prices / scale + floor, room, width)(0))
+        dearness = least * scale / values + 0.05
         # A request that has not had a turn comes a little sooner, and chance breaks near ties.
-        noisy = {
-            number: (self.outlook[number] + 0.05)
-            * self._rng.lognormvariate(0.2 * (number in self.tried), 0.15)
-            for number in numbers
-        }
-        return sorted(numbers, key=noisy.__getitem__)[:most]
+        luck = self._rng.lognormvariate
+        return sorted(numbers, key=lambda n: dearness[n] * luck(0.2 * (n in self.tried), 0.15))
+
+    @functools.cached_property
+    def _screen(self) -> Screen:
+        return Screen(self._designer, self._requests)
 
     def _option_prices(self, link_prices: Array, room: Array, width: float) -> Prices:
         supply, fits = self._menus.supply, self._menus.cost
@@ -172,12 +150,3 @@ class TreePricer:
             load = design.load(design.raw_pairs(width, MARGIN).tolist())
         drains = {each: taken / width for each, taken in load.items()}
         return self._programme.add(Designed(number, drains, design))
-
-    def _follow_widths(self, solution: Solution[Designed]) -> None:
-        """Move each request's width towards that of its widest route."""
-        widest = [0.0] * len(self.widths)
-        for column, flow in solution.flows.items():
-            widest[column.request] = max(widest[column.request], flow)
-        for number, flow in enumerate(widest):
-            if flow:
-                self.widths[number] = math.sqrt(self.widths[number] * flow)

@@ -1,38 +1,28 @@
 """The search for better plans: disturb the draft, polish what changed, and keep it or go back."""
 
+import math
 import random
 from collections.abc import Callable
-
-import numpy as np
 
 from router.algorithms.optimising.designer import Designer
 from router.algorithms.optimising.draft import Draft
 from router.algorithms.optimising.filling import fill
 from router.algorithms.optimising.intrusion import Intruder
 from router.algorithms.optimising.polish import attempt, improve
-from router.algorithms.optimising.pricing import Designed, TreePricer
+from router.algorithms.optimising.pricing import Designed
 from router.algorithms.optimising.programme import Programme
 from router.algorithms.optimising.sized import Sized
-from router.algorithms.optimising.tails import Array
 from router.deadlines import is_past, share_of_time
 
 # How often each move is made, if all routes are narrow. Only a refill can change a wide one.
 REFILL, INTRUDE, REROUTE, RESIZE = 0.1, 0.7, 3, 1
 REFILL_IF_WIDE = 10
-# A route that is taken out is designed anew on its own path, or else dropped, this often.
-SAME_PATH, DROPPED = 0.2, 0.15
-# The power of a request's price by which it is less likely to be given a new route.
-CHOOSINESS = 6
 # The most routes that a refill takes out, besides the first.
 MOST_REMOVED = 4
 # Steps without gain after which the search ends: for each route, and besides.
 PATIENCE, LEAST_PATIENCE = 60, 60
-# The share of an average route's worth that a step may typically lose and still stand.
-TEMPERATURE = 0.01
-# The share of it that polishing may yet win back, which shrinks with each route that is polished.
-HOPE, HOPE_KEPT, MOST_POLISHED = 0.2, 0.6, 10
-# A polish that gains less than this share of it does not put the neighbours in line again.
-RIPPLE = 0.002
+# The most routes that are polished after one move.
+MOST_POLISHED = 10
 # A route that adds less than this share of its request's pairs is not worth reading.
 NEGLIGIBLE = 1e-3
 
@@ -51,20 +41,19 @@ class Search:
         draft: Draft,
         designer: Designer,
         programme: Programme[Designed],
-        pricer: TreePricer,
-        prices: Array,
+        widths: list[float],
         rng: random.Random,
     ) -> None:
         self._draft, self._goal, self._floors, self._rng = draft, draft.goal, designer.floors, rng
-        self._programme, self._pricer = programme, pricer
-        self._intruder = Intruder(designer, draft, prices, rng)
+        self._programme, self._widths = programme, widths
+        self._intruder = Intruder(designer, draft)
         self.best: list[Sized] = []
         self.has_converged = False
         self.score = self._goal.score(draft.supplied)
 
     def start(self, deadline: float, last_moment: float) -> None:
         """Make a first plan from the programme, by the last moment, and polish it."""
-        fill(self._draft, self._programme, self._pricer, self._rng, last_moment)
+        fill(self._draft, self._programme, last_moment)
         self._polish(list(self._draft.routes), deadline)
         self._remember()
 
@@ -78,11 +67,10 @@ class Search:
             and not is_past(until)
         ):
             before, worth = self._goal.score(draft.supplied)[-1], self._route_worth()
-            least = before - TEMPERATURE * worth * self._rng.expovariate(1)
             first = self._move()(until)
-            self._polish([*filter(None, [first]), *draft.changed(0)], until, least)
+            self._polish([*filter(None, [first]), *draft.changed(0)], until, MOST_POLISHED)
             idle = 0 if self._remember() > 1e-3 * worth else idle + 1
-            if self._goal.score(draft.supplied)[-1] < least:
+            if self._goal.score(draft.supplied)[-1] < before:
                 draft.undo(0)
             draft.forget()
         self.has_converged = not is_past(until)
@@ -106,7 +94,7 @@ class Search:
             picked.append(rng.choice(draft.neighbours(rng.choice(picked)) or routes))
         for route in dict.fromkeys(picked):
             draft.replace(route, None)
-        fill(draft, self._programme, self._pricer, rng, deadline)
+        fill(draft, self._programme, deadline)
         draft.spend(dict.fromkeys(link for route in picked for link in route.design.frame.links))
 
     def _intrude(self, deadline: float) -> Sized | None:
@@ -114,24 +102,19 @@ class Search:
         supplied = enumerate(self._draft.supplied)
         if not (short := [n for n, pairs in supplied if not self._goal.is_met(n, pairs)]):
             return None
-        # Of many requests, those whose pairs cost more than they are worth are seldom tried.
-        dearness = np.clip(self._pricer.outlook[short], 1, 10)
-        number = self._rng.choices(short, (dearness**-CHOOSINESS).tolist())[0]
-        width = self._pricer.widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
+        number = self._rng.choice(short)
+        width = self._widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
         return self._intruder.insert(number, width, deadline)
 
     def _reroute(self, deadline: float) -> Sized | None:
-        """Put another route, a little wider as a rule, in the place of one, or none."""
+        """Put another route, a little wider as a rule, in the place of one."""
         draft, old = self._draft, self._rng.choice(list(self._draft.routes))
         if not old.is_narrow:
             return None
         draft.replace(old, None)
-        line, luck, new = old.design.frame.line, self._rng.random(), None
-        if luck > DROPPED:
-            width = old.delivered * self._rng.lognormvariate(0.1, 0.2)
-            kept = line if luck < DROPPED + SAME_PATH else None
-            new = self._intruder.insert(old.request, width, deadline, kept)
-        draft.spend(line.links)
+        width = old.delivered * self._rng.lognormvariate(0.1, 0.2)
+        new = self._intruder.insert(old.request, width, deadline)
+        draft.spend(old.design.frame.line.links)
         return new
 
     def _resize(self, _: float) -> None:
@@ -140,22 +123,15 @@ class Search:
         if route.is_narrow:
             improve(self._draft, route, self._floors[route.request], self._rng.randint(-1, 1))
 
-    def _polish(self, routes: list[Sized], deadline: float, least: float | None = None) -> None:
-        """Improve these routes and those that change with them.
-
-        With `least`, it is brief, and gives up once the goal is unlikely to get back to that.
-        """
-        draft, waiting, worth, done = self._draft, dict.fromkeys(routes), self._route_worth(), 0
-        while waiting and not is_past(deadline):
-            if least is not None:
-                hope = HOPE * HOPE_KEPT**done * worth
-                if done == MOST_POLISHED or self._goal.score(draft.supplied)[-1] + hope < least:
-                    return
+    def _polish(self, routes: list[Sized], deadline: float, most: float = math.inf) -> None:
+        """Improve these routes, and those that change with them, up to `most` in all."""
+        draft, waiting = self._draft, dict.fromkeys(routes)
+        while waiting and most and not is_past(deadline):
             route = next(iter(waiting))
             del waiting[route]
             if route in draft.routes and route.is_narrow:
-                mark, done = draft.mark(), done + 1
-                if improve(draft, route, self._floors[route.request]) > RIPPLE * worth:
+                mark, most = draft.mark(), most - 1
+                if improve(draft, route, self._floors[route.request]):
                     waiting.update(dict.fromkeys(draft.changed(mark)))
 
     def _route_worth(self) -> float:
