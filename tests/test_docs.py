@@ -1,8 +1,8 @@
 """Runs the examples in the README and docs, page by page.
 
-A `python` block runs, and must print what its `# ->` comments say. In `sh` and `console` blocks
-each `bellroute` command runs; in the latter it must print the lines shown, where `...` skips some.
-It must exit 0, unless its comment says `# exits 1`.
+A `python` block runs, and must print what its `# ->` comments say, in their order. In `sh` and
+`console` blocks each `bellroute` command runs; in the latter it must print just the lines shown,
+where `...` skips some. It must exit 0, unless its comment says `# exits 1`.
 """
 
 import inspect
@@ -10,6 +10,8 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import typing
 from pathlib import Path
 
@@ -46,9 +48,9 @@ def test_the_examples(page, cli, capsys, tmp_path):
     for kind, text in blocks(page):
         if kind == "python":
             exec(text, names)
-            printed = capsys.readouterr().out
+            printed = iter(capsys.readouterr().out.splitlines())
             for shown in re.findall(r"# -> (.*)", text):
-                assert shown in printed.splitlines()
+                assert shown in printed  # which reads on from the line before
             continue
         for part in re.split(
             r"^\$ " if kind == "console" else "\n", text.replace("\\\n", ""), flags=re.M
@@ -57,16 +59,22 @@ def test_the_examples(page, cli, capsys, tmp_path):
             if command.startswith("bellroute ") and "--scheduler" not in command:
                 code, out, err = cli(*shlex.split(command, comments=True)[1:])
                 assert code == ("# exits 1" in command), err
-                for piece in shown.split("\n...\n"):
-                    assert words(piece.removeprefix("...\n").removesuffix("\n...")) in words(out), (
-                        out
-                    )
+                pieces = map(words, re.split(r"^\.\.\.$", shown, flags=re.M))
+                pattern = ".*".join(map(re.escape, pieces))
+                assert not shown.strip() or re.fullmatch(pattern, words(out)), out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+
+
+def test_the_demo_fits_a_screen_and_meets_its_requests(tmp_path):
+    command = [sys.executable, ROOT / "examples" / "demo.py", tmp_path]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert len(shown.splitlines()) <= 24 and shown.count("pass. Every request is met") == 2
+    assert len(list(tmp_path.glob("*.html"))) == 2
 
 
 def test_the_notebook(monkeypatch):

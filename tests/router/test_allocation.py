@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import physics
 import router
 from router import Request
 from tests import support
@@ -30,8 +31,9 @@ def test_no_link_is_overbooked_and_no_threshold_broken(seed, model, algorithm):
     assert [each.request for each in plan.requests] == requests
     for hop, pairs in support.load_of(plan.routes).items():
         assert pairs <= graph.edges[tuple(hop)]["capacity"]
+    on_aer = iter(physics.verify(plan, diagnose=False).routes)
     for each in plan.requests:
-        assert all(route.fidelity >= each.request.min_fidelity for route in each.routes)
+        assert all(next(on_aer).simulated >= each.request.min_fidelity - 1e-9 for _ in each.routes)
         assert each.delivered <= each.throughput
         assert (each.shortfall is None) == (each.throughput >= each.request.pairs - 1e-9)
     router.audit(plan, graph)

@@ -8,8 +8,10 @@ import networkx as nx
 import pytest
 from hypothesis import given, settings
 
+import physics
 import router
 from router import Leaf, Link, Purify, Request, Route, Swap
+from router.algorithms.optimising.planner import Planner
 from tests import support
 from tests.support import line, models, network, seeds
 
@@ -80,6 +82,37 @@ def test_algorithm_3_is_never_better(seed, model):
     requests = support.random_requests(graph, seed, 3)
     greedy = router.route(graph, requests, model=model.exact())
     assert q_tree(graph, requests, model, time_limit=0.3).delivered >= greedy.delivered - 1e-9
+
+
+def test_the_search_alone_beats_algorithm_3_and_its_own_first_plan(monkeypatch):
+    cases = [
+        (
+            graph := support.random_network(seed, 6, 9, 12),
+            support.random_requests(graph, seed, 3, 30),
+        )
+        for seed in range(6)
+    ]
+    greedy = sum(router.route(*case, model="bit-flip").delivered for case in cases)
+    monkeypatch.setattr(Planner, "_run_algorithm_3", lambda _: None)
+    searched = sum(q_tree(*case).delivered for case in cases)
+    monkeypatch.setattr(Planner, "improve", lambda _: None)
+    assert searched > 1.05 * greedy and searched > sum(q_tree(*c).delivered for c in cases) + 0.01
+
+
+def test_on_the_clock_it_gives_up_a_shortcut_on_which_pairs_would_decay():
+    graph = network((0, 1, 0.9, 32), (1, 2, 0.99, 32), (0, 2, 0.85, 32))
+    nx.set_edge_attributes(graph, {(0, 2): 400, (0, 1): 5, (1, 2): 5}, "length")
+    model = router.Model("werner", "dejmps", t2=0.02, timing="clock", round_time=1e-4)
+    requests = [Request(0, 2, 0.93, 50)]
+
+    def kept(plan):
+        return sum(r.simulated_delivered for r in physics.verify(plan, model).routes if r.ok)
+
+    aware, blind = (q_tree(graph, requests, m) for m in (model, model.replace(timing="fixed")))
+    by_hand = Swap((Purify((Purify((Leaf((0, 1), 32),)),)), Leaf((1, 2), 32)))
+    assert kept(aware) == pytest.approx(aware.delivered) and not physics.verify(blind, model).ok
+    assert kept(aware) >= kept(support.plan_of(by_hand, graph, model))
+    assert kept(aware) > 5
 
 
 def test_recurrence_passes_where_pumping_levels_off():
