@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.families import Ladders, Trees
+from router.algorithms.optimising.candidates import Ladders, Trees
 from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
 from router.deadlines import is_past

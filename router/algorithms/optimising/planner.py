@@ -11,15 +11,13 @@ from router import checks
 from router.algorithms import greedy
 from router.algorithms.corridor import corridor
 from router.algorithms.network import Network
-from router.algorithms.optimising.designer import Designer
-from router.algorithms.optimising.draft import Draft
-from router.algorithms.optimising.families import Trees
-from router.algorithms.optimising.goals import GOALS, Total, bottlenecks, weights_of
-from router.algorithms.optimising.menus import Menus
-from router.algorithms.optimising.pricing import Designed, TreePricer
-from router.algorithms.optimising.programme import Programme, Solution
-from router.algorithms.optimising.screening import MANY
-from router.algorithms.optimising.search import Search
+from router.algorithms.optimising.candidates import Menus, Trees
+from router.algorithms.optimising.column_generation import Designed, TreePricer
+from router.algorithms.optimising.master import Programme, Solution
+from router.algorithms.optimising.neighbourhood_search import Search
+from router.algorithms.optimising.objectives import GOALS, Total, bottlenecks, weights_of
+from router.algorithms.optimising.pricing import MANY, Designer
+from router.algorithms.optimising.working_plan import Draft
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.resources import Resource

@@ -1,152 +1,156 @@
-"""Column generation for trees."""
+"""From prices on the links to a design for a request: first its path, and then its tree."""
 
-import functools
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from router.algorithms.optimising.designer import Designer
-from router.algorithms.optimising.designs import Design
-from router.algorithms.optimising.fronts import ROUND_TAKES, Prices
-from router.algorithms.optimising.programme import Column, Programme, Solution, price_of
-from router.algorithms.optimising.screening import MANY, Screen
-from router.algorithms.optimising.tails import Array
-from router.deadlines import is_past
+from router.algorithms.optimising.candidates import Menus
+from router.algorithms.optimising.link_counts import Array
+from router.algorithms.optimising.pareto import FrontSearch, Prices
+from router.algorithms.optimising.paths import Line, Paths
+from router.algorithms.optimising.route_trees import Design
+from router.algorithms.resources import capacity
+from router.hardware.states import fidelity_of
 from router.plans.request import Request
 
-# The passes over the requests: at most, and in a row without a design that is worth its price.
-MOST_PASSES, MOST_IDLE = 25, 3
-# A design is worth its price if that leaves this share of a pair's value.
-PROFIT = 0.005
-# The deviations above a route's width at which a pool's mean is reckoned, before it is sized.
-MARGIN = 0.5
-# Where prices are zero there is nothing to choose by. So the whole of each link also costs about
-# this share of what a route delivers.
-FLOOR = 0.02
-# For screening they cost more, so that near requests come first while prices are still unknown.
-SCREEN_FLOOR = 0.05
-# A route is taken to deliver this share of a link's capacity.
-FIRST_WIDTH = 0.2
+# Where a request's multiplier starts, and its range: in values of a pair, for the whole of the
+# error that its threshold allows.
+FIRST_MULTIPLIER, MULTIPLIERS = 0.5, (1e-3, 30.0)
+# The spread of the random factor on it, which makes the paths differ.
+JITTER = 0.3
+# How often rounds over several hops are tried. Without noise in swaps or waits they seldom pay.
+NESTED_WITH_NOISE, NESTED_WITHOUT = 0.6, 0.05
+# The most such rounds within one another: at first, and for a request that has no design yet.
+USUAL_DEPTH, MOST_DEPTH = 2, 12
+# With more requests than this, they are screened, and this many get a design in each pass.
+MANY = 12
+# The Lagrange multipliers that are tried, in values of a pair for all of the error that is allowed.
+SCREENING_MULTIPLIERS = 0.1, 0.4, 1.5
 
 
-@dataclass(eq=False)
-class Designed(Column):
-    """A design, with its drains as they are at about the width that it might have."""
-
-    design: Design
+def loss_of(fidelity: Array | float) -> Array:
+    """Return a measure of error that adds up along a path, exactly so for one kind of error."""
+    return -np.log(np.maximum(2 * fidelity - 1, 1e-3))
 
 
-class TreePricer:
-    """Finds the designs that the programme lacks.
+class Designer:
+    """Designs routes for the requests. Prices are in values of a delivered pair.
 
-    The programme alone would like deep, thin trees that whole pairs cannot fill. So each design is
-    charged what it takes at a likely width, with its margins.
+    A path is chosen by the sum over its links of price, plus error times a Lagrange multiplier.
+    Each request's multiplier follows the one at which the path just meets its threshold.
 
     Attributes:
-        demands: The pairs that each request can be credited with.
-        widths: About what one route of each request delivers.
-        tried: The requests that have had a turn.
+        menus: The links' options.
+        floors: The fidelity that each request's designs have at least.
+        routable: The requests for which a design has been found that fits the network.
     """
 
-    def __init__(
-        self,
-        designer: Designer,
-        programme: Programme[Designed],
-        requests: Sequence[Request],
-        rng: random.Random,
-    ) -> None:
-        self._designer, self._menus, self._programme = designer, designer.menus, programme
-        self.demands, self._rng = [request.pairs for request in requests], rng
-        self._requests = requests
-        usual = FIRST_WIDTH * float(np.median(self._menus.capacities))
-        self.widths = [min(demand, usual) for demand in self.demands]
-        self.tried: set[int] = set()
-        self._known: set[object] = set()
+    def __init__(self, menus: Menus, requests: Sequence[Request], rng: random.Random) -> None:
+        self.menus, self._requests, self._rng = menus, requests, rng
+        self.floors = [request.safe_floor for request in requests]
+        model = menus.model
+        if model.product_rule:  # see `Menus.pair`
+            self.floors = [fidelity_of((floor,) * 3) for floor in self.floors]
+        self.routable: set[int] = set()
+        self._paths = Paths(menus.channels, menus.lengths, model)
+        ends = [[model.node(end) for end in channel.ends] for channel in menus.channels]
+        swaps = np.array([[fidelity_of(node.swap_factors) for node in two] for two in ends])
+        self._swap_loss = loss_of(swaps).mean(axis=1)
+        self._usual_swap = float(np.median(self._swap_loss))
+        self._swap_failure = -np.log([[node.swap_success for node in two] for two in ends]).mean(1)
+        self._loss = loss_of(fidelity_of(menus.pair))
+        is_noisy = self._swap_loss.any() or model.decays
+        self._nested = NESTED_WITH_NOISE if is_noisy else NESTED_WITHOUT
+        self._multipliers = [FIRST_MULTIPLIER] * len(requests)
+        self._depths = [USUAL_DEPTH] * len(requests)
+        self._most_depth = min(MOST_DEPTH, max(1, int(math.log2(menus.capacities.max()))))
 
-    def converge(self, deadline: float) -> Solution[Designed] | None:
-        """Add designs until none would help or time is up. The network must be unbooked."""
-        solution, idle = self._programme.solve(math.inf), 0
-        numbers = [number for number, demand in enumerate(self.demands) if demand]
-        for _ in range(MOST_PASSES * math.ceil(len(numbers) / MANY)):
-            if not solution or idle == MOST_IDLE or is_past(deadline):
-                break
-            idle = 0 if self._add_designs(solution, numbers, MANY, deadline) else idle + 1
-            solution = self._programme.solve(math.inf) or solution
-        return solution
+    def design(self, number: int, prices: Prices, deadline: float) -> Design | None:
+        """Return a cheap design for a request."""
+        if not (line := self._line(number, prices(0))):
+            return None
+        search = FrontSearch(line, self.menus, prices, self.floors[number])
+        is_new, wants_perfect = number not in self.routable, self.floors[number] == 1
+        may_nest = self.menus.family.nests and len(line.links) > 1 and not wants_perfect
+        nests = may_nest and not is_new and self._rng.random() < self._nested
+        found = None if nests else search.flat(deadline)
+        if nests or (may_nest and not found and (is_new or self._rng.random() < self._nested)):
+            depth = self._depths[number] - (not is_new) * self._rng.randrange(2)
+            found = search.nested(depth, self._rng, deadline)
+            if is_new and not found:
+                self._depths[number] = max(min(depth + 2, self._most_depth), USUAL_DEPTH)
+        if not found or found.fidelity < self.floors[number]:
+            return None
+        if found.fits(capacity):
+            self.routable.add(number)
+        return found
 
-    def survey(self, deadline: float) -> None:
-        """Seek any design for each request, and drop the demand of those that have none."""
-        count, routable = len(self.demands), self._designer.routable
-        free = Solution[Designed]({}, [], {}, [1.0] * count, 0, [])
-        for _ in range(MOST_IDLE + 1):
-            lacking = [number for number in range(count) if number not in routable]
-            self._add_designs(free, lacking, count, deadline)
-        self.demands = [pairs * (number in routable) for number, pairs in enumerate(self.demands)]
+    def lengths(self, prices: Array, multiplier: float) -> tuple[Array, Array]:
+        """Return each link's least price plus priced error, and the error that goes with it."""
+        weights = prices + multiplier * self._loss
+        best = np.arange(len(prices)), weights.argmin(axis=1)
+        lengths = weights[best] + multiplier * self._swap_loss + self._swap_failure
+        return lengths, self._loss[best] + self._swap_loss
 
-    def _add_designs(
-        self, solution: Solution[Designed], numbers: Sequence[int], most: int, deadline: float
-    ) -> bool:
-        """Add designs for the likeliest of these requests, and tell whether any pays its price."""
-        room, pays = self._menus.room(), False
-        prices = np.array([price_of(channel, solution.prices) for channel in self._menus.channels])
-        if len(numbers) > most:
-            numbers = self._likeliest(solution, prices, room, numbers)[:most]
-        for number in numbers:
-            value = solution.values[number]
-            if is_past(deadline):
-                break
-            if value < 1e-9 and number in self._designer.routable:
-                continue
-            width = self.widths[number] * self._rng.lognormvariate(0, 0.3)
-            floor = FLOOR * self._rng.lognormvariate(0, 1) * max(width, 1) / np.maximum(room, 1)
-            options = self._option_prices(prices / max(value, 1e-9) + floor, room, width)
-            design = self._designer.design(number, options, deadline)
-            if design or not is_past(deadline):
-                self.tried.add(number)
-            if design and (number, design.key) not in self._known:
-                self._known.add((number, design.key))
-                drains = self._column(number, design, width).drains
-                outlay = sum(solution.prices.get(link, 0) * pairs for link, pairs in drains.items())
-                pays = pays or outlay < (1 - PROFIT) * value
-        return pays
+    def allowed_loss(self, number: int) -> float:
+        """Return the error that a request's path may have, with a swap too many counted in."""
+        return max(float(loss_of(self.floors[number])), 1e-6) + self._usual_swap
 
-    def _likeliest(
-        self, solution: Solution[Designed], prices: Array, room: Array, numbers: Sequence[int]
-    ) -> list[int]:
-        """Return the requests in order of the estimated price of a pair over its value."""
-        width = float(np.median(self.widths))
-        floor = SCREEN_FLOOR * max(width, 1) / np.maximum(room, 1)
-        values = np.maximum(solution.values, 1e-9)
-        scale = max(float(np.median(values)), values.max() / 100)
-        least = self._screen.prices(self._option_prices(prices / scale + floor, room, width)(0))
-        dearness = least * scale / values + 0.05
-        # A request that has not had a turn comes a little sooner, and chance breaks near ties.
-        luck = self._rng.lognormvariate
-        return sorted(numbers, key=lambda n: dearness[n] * luck(0.2 * (n in self.tried), 0.15))
+    def _line(self, number: int, prices: Array) -> Line | None:
+        """Return a path, and move the multiplier by how far its error is from what is allowed."""
+        allowed = self.allowed_loss(number)
+        multiplier = self._multipliers[number] * self._rng.lognormvariate(0, JITTER) / allowed
+        lengths, losses = self.lengths(prices, multiplier)
+        if line := self._paths.shortest(self._requests[number], lengths.tolist()):
+            change = min(max(losses[list(line.links)].sum() / allowed, 1 / 2), 2)
+            low, high = MULTIPLIERS
+            self._multipliers[number] = min(max(self._multipliers[number] * change, low), high)
+        return line
 
-    @functools.cached_property
-    def _screen(self) -> Screen:
-        return Screen(self._designer, self._requests)
 
-    def _option_prices(self, link_prices: Array, room: Array, width: float) -> Prices:
-        supply, fits = self._menus.supply, self._menus.cost
+class Screen:
+    """Estimates the price of a pair for every request at once.
 
-        @functools.cache
-        def at(depth: int) -> Array:
-            pairs = np.clip(room[:, None] / supply.drain, 1e-9, width * ROUND_TAKES**depth)
-            prices = link_prices[:, None] * supply.raw_pairs(pairs, MARGIN) / pairs
-            return np.where(fits * 2**depth <= room[:, None], prices, math.inf)
+    For any multiplier, a route costs at least its shortest path by price plus priced error, less
+    the price of the error that it may have. One search serves all requests from one node.
+    """
 
-        return at
+    def __init__(self, designer: Designer, requests: Sequence[Request]) -> None:
+        self._designer = designer
+        ends = [channel.ends for channel in designer.menus.channels]
+        places = {node: n for n, node in enumerate(dict.fromkeys(n for two in ends for n in two))}
+        arcs = np.array([[places[node] for node in two] for two in ends])
+        heads, tails = arcs.T.ravel(), arcs.T[::-1].ravel()
+        order = heads.argsort(kind="stable")
+        self._tails, self._links = tails[order], order % len(ends)
+        self._firsts = np.searchsorted(heads[order], np.arange(len(places)))
+        pairs = np.array(
+            [[places.get(r.source, -1), places.get(r.destination, -1)] for r in requests]
+        )
+        self._is_absent = (pairs < 0).any(axis=1)
+        self._sources, self._rows = np.unique(pairs[:, 0], return_inverse=True)
+        self._destinations = pairs[:, 1]
+        self._allowed = np.array(list(map(designer.allowed_loss, range(len(requests)))))
 
-    def _column(self, number: int, design: Design, width: float) -> Designed:
-        """Add a design, at this width or at about the most that it has room for."""
-        load = design.load(design.raw_pairs(width, MARGIN).tolist())
-        if (fits := min(each.spare / taken for each, taken in load.items())) < 1:
-            width = max(width * fits, 1e-12)
-            load = design.load(design.raw_pairs(width, MARGIN).tolist())
-        drains = {each: taken / width for each, taken in load.items()}
-        return self._programme.add(Designed(number, drains, design))
+    def prices(self, option_prices: Array) -> Array:
+        """Return about the least price of a pair for each request: infinite without a path."""
+        least = np.where(self._is_absent, np.inf, 0.0)
+        for share in SCREENING_MULTIPLIERS:
+            multiplier = share / float(np.median(self._allowed))
+            distances = self._distances(self._designer.lengths(option_prices, multiplier)[0])
+            found = distances[self._destinations, self._rows] - multiplier * self._allowed
+            least = np.maximum(least, found)
+        return least
+
+    def _distances(self, lengths: Array) -> Array:
+        """Return the distance of each node from each source, by Bellman and Ford's method."""
+        distances = np.full((len(self._firsts), len(self._sources)), np.inf)
+        distances[self._sources, np.arange(len(self._sources))] = 0
+        steps = lengths[self._links, None]
+        while True:
+            reached = np.minimum.reduceat(distances[self._tails] + steps, self._firsts)
+            if not (reached < distances).any():
+                return distances
+            np.minimum(distances, reached, out=distances)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.families import Ladders
+from router.algorithms.optimising.candidates import Ladders
 from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.bound import upper_bound

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.programme import Column, Solution, price_of
+from router.algorithms.optimising.master import Column, Solution, price_of
 from router.algorithms.qmax.columns import PumpingProgramme, drain
 from router.algorithms.qmax.levels import LevelSearch
 from router.algorithms.resources import Channel, Choice, Resource

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from router.algorithms.optimising.programme import Column, Programme, by_resource
+from router.algorithms.optimising.master import Column, Programme, by_resource
 from router.algorithms.resources import Choice
 from router.hardware.models import Model
 from router.operations.ladder import Rung

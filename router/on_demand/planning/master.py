@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from router.algorithms.optimising.goals import Fair, Total
-from router.algorithms.optimising.programme import Column, Programme, Solution
+from router.algorithms.optimising.master import Column, Programme, Solution
+from router.algorithms.optimising.objectives import Fair, Total
 from router.algorithms.resources import Resource
 from router.deadlines import is_past
 from router.on_demand.forecasting import RATE_ERROR

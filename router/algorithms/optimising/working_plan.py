@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from router.algorithms.optimising.goals import Pairs, Total
-from router.algorithms.optimising.menus import Menus
-from router.algorithms.optimising.sized import Sized
-from router.algorithms.optimising.tails import Array
+from router.algorithms.optimising.candidates import Menus
+from router.algorithms.optimising.integer_routes import Sized
+from router.algorithms.optimising.link_counts import Array
+from router.algorithms.optimising.objectives import Pairs, Total
 from router.algorithms.resources import Memory, Resource
 
 Pool = tuple[Sized, int]  # a route, and the place of one of its link pools

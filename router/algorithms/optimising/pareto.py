@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.algorithms.optimising.designs import Design, Frame, Joint
-from router.algorithms.optimising.lines import Line, Pair
-from router.algorithms.optimising.menus import LEAST_SUCCESS, Menus
-from router.algorithms.optimising.tails import Array
+from router.algorithms.optimising.candidates import LEAST_SUCCESS, Menus
+from router.algorithms.optimising.link_counts import Array
+from router.algorithms.optimising.paths import Line, Pair
+from router.algorithms.optimising.route_trees import Design, Frame, Joint
 from router.deadlines import is_past
 from router.hardware.states import fidelity_of
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from router.algorithms.optimising.designs import Design
-from router.algorithms.optimising.tails import Array
+from router.algorithms.optimising.link_counts import Array
+from router.algorithms.optimising.route_trees import Design
 from router.operations.yields import Yield
 
 # A wider route is judged at this width and scaled up, which understates it by a percent or two.

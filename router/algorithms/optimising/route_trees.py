@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.algorithms.optimising.lines import Line, Pair
-from router.algorithms.optimising.menus import Menus
-from router.algorithms.optimising.programme import by_resource
-from router.algorithms.optimising.supply import Supply
-from router.algorithms.optimising.tails import Array, failures
+from router.algorithms.optimising.candidates import Menus
+from router.algorithms.optimising.link_counts import Array, Supply, failures
+from router.algorithms.optimising.master import by_resource
+from router.algorithms.optimising.paths import Line, Pair
 from router.algorithms.resources import Resource
 from router.hardware.states import fidelity_of
 from router.operations.trees import Purify, Swap, Tree

@@ -4,14 +4,13 @@ import math
 import random
 from collections.abc import Callable
 
-from router.algorithms.optimising.designer import Designer
-from router.algorithms.optimising.draft import Draft
-from router.algorithms.optimising.filling import fill
-from router.algorithms.optimising.intrusion import Intruder
-from router.algorithms.optimising.polish import attempt, improve
-from router.algorithms.optimising.pricing import Designed
-from router.algorithms.optimising.programme import Programme
-from router.algorithms.optimising.sized import Sized
+from router.algorithms.optimising.column_generation import Designed
+from router.algorithms.optimising.integer_routes import Sized
+from router.algorithms.optimising.master import Programme
+from router.algorithms.optimising.moves import Intruder, attempt, improve
+from router.algorithms.optimising.pricing import Designer
+from router.algorithms.optimising.rounding import fill
+from router.algorithms.optimising.working_plan import Draft
 from router.deadlines import is_past, share_of_time
 
 # How often each move is made, if all routes are narrow. Only a refill can change a wide one.

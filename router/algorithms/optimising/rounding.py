@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from router.algorithms.optimising.draft import Draft
-from router.algorithms.optimising.pricing import Designed
-from router.algorithms.optimising.programme import Programme, Solution, price_of
-from router.algorithms.optimising.sized import Sized
+from router.algorithms.optimising.column_generation import Designed
+from router.algorithms.optimising.integer_routes import Sized
+from router.algorithms.optimising.master import Programme, Solution, price_of
+from router.algorithms.optimising.working_plan import Draft
 from router.algorithms.resources import spare
 
 # The programme is solved again after booking this share of its routes, and at least one.
