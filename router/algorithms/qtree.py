@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.candidates import Ladders, Trees
+from router.algorithms.optimising.candidates import AnyTree, PumpingOnly
 from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
 from router.deadlines import is_past
@@ -18,7 +18,7 @@ def allocate(network: Network, requests: Sequence[Request], **options: Any) -> O
     Every pumping plan is a plan of trees, but the search among trees can settle below the best of
     them. So with time left it also makes Q-MAX's search, and takes the better plan.
     """
-    planner = Planner(network, requests, Trees(), **options)
+    planner = Planner(network, requests, AnyTree(), **options)
     planner.start()
     planner.improve()
     found = planner.outcome()
@@ -27,7 +27,7 @@ def allocate(network: Network, requests: Sequence[Request], **options: Any) -> O
     if are_met or found.was_cut_short or network.model.needs_q_tree or is_past(planner.deadline):
         return found
     network.reset()
-    pumping = Planner(network, requests, Ladders(), **options)
+    pumping = Planner(network, requests, PumpingOnly(), **options)
     pumping.start(with_algorithm_3=False)
     pumping.improve()
     if planner.score(other := pumping.outcome()) > planner.score(found):

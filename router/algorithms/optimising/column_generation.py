@@ -1,4 +1,4 @@
-"""Column generation for trees."""
+"""Steps 2 and 3 in turn: pricing adds columns to the master programme until none pays."""
 
 import functools
 import math
@@ -9,39 +9,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from router.algorithms.optimising.link_counts import Array
-from router.algorithms.optimising.master import Column, Programme, Solution, price_of
+from router.algorithms.optimising.master import Column, MasterProgramme, Solution, price_of
 from router.algorithms.optimising.pareto import ROUND_TAKES, Prices
-from router.algorithms.optimising.pricing import MANY, Designer, Screen
-from router.algorithms.optimising.route_trees import Design
+from router.algorithms.optimising.pricing import MANY, PriceEstimates, PricingProblem
+from router.algorithms.optimising.route_trees import RouteTree
 from router.deadlines import is_past
 from router.plans.request import Request
 
-# The passes over the requests: at most, and in a row without a design that is worth its price.
+# The passes over the requests: at most, and in a row without a route tree that is worth its price.
 MOST_PASSES, MOST_IDLE = 25, 3
-# A design is worth its price if that leaves this share of a pair's value.
+# A route tree is worth its price if that leaves this share of a pair's value.
 PROFIT = 0.005
 # The deviations above a route's width at which a pool's mean is reckoned, before it is sized.
 MARGIN = 0.5
 # Where prices are zero there is nothing to choose by. So the whole of each link also costs about
 # this share of what a route delivers.
 FLOOR = 0.02
-# For screening they cost more, so that near requests come first while prices are still unknown.
-SCREEN_FLOOR = 0.05
+# In the estimates they cost more, so that near requests come first while prices are unknown.
+ESTIMATE_FLOOR = 0.05
 # A route is taken to deliver this share of a link's capacity.
-FIRST_WIDTH = 0.2
+USUAL_WIDTH = 0.2
 
 
 @dataclass(eq=False)
-class Designed(Column):
-    """A design, with its drains as they are at about the width that it might have."""
+class TreeColumn(Column):
+    """A route tree, with its drains as they are at about the width that it might have."""
 
-    design: Design
+    tree: RouteTree
 
 
-class TreePricer:
-    """Finds the designs that the programme lacks.
+class ColumnGeneration:
+    """Finds the route trees that the programme lacks.
 
-    The programme alone would like deep, thin trees that whole pairs cannot fill. So each design is
+    The programme alone would like deep, thin trees that whole pairs cannot fill. So each tree is
     charged what it takes at a likely width, with its margins.
 
     Attributes:
@@ -52,100 +52,104 @@ class TreePricer:
 
     def __init__(
         self,
-        designer: Designer,
-        programme: Programme[Designed],
+        pricing: PricingProblem,
+        programme: MasterProgramme[TreeColumn],
         requests: Sequence[Request],
         rng: random.Random,
     ) -> None:
-        self._designer, self._menus, self._programme = designer, designer.menus, programme
+        self._pricing, self._candidates, self._programme = pricing, pricing.candidates, programme
         self.demands, self._rng = [request.pairs for request in requests], rng
         self._requests = requests
-        usual = FIRST_WIDTH * float(np.median(self._menus.capacities))
+        usual = USUAL_WIDTH * float(np.median(self._candidates.capacities))
         self.widths = [min(demand, usual) for demand in self.demands]
         self.tried: set[int] = set()
         self._known: set[object] = set()
 
-    def converge(self, deadline: float) -> Solution[Designed] | None:
-        """Add designs until none would help or time is up. The network must be unbooked."""
+    def converge(self, deadline: float) -> Solution[TreeColumn] | None:
+        """Add route trees until none would help or time is up. The network must be unbooked."""
         solution, idle = self._programme.solve(math.inf), 0
         numbers = [number for number, demand in enumerate(self.demands) if demand]
         for _ in range(MOST_PASSES * math.ceil(len(numbers) / MANY)):
             if not solution or idle == MOST_IDLE or is_past(deadline):
                 break
-            idle = 0 if self._add_designs(solution, numbers, MANY, deadline) else idle + 1
+            idle = 0 if self._add_columns(solution, numbers, MANY, deadline) else idle + 1
             solution = self._programme.solve(math.inf) or solution
         return solution
 
     def survey(self, deadline: float) -> None:
-        """Seek any design for each request, and drop the demand of those that have none."""
-        count, routable = len(self.demands), self._designer.routable
-        free = Solution[Designed]({}, [], {}, [1.0] * count, 0, [])
+        """Seek any route tree for each request, and drop the demand of those that have none."""
+        count, routable = len(self.demands), self._pricing.routable
+        free = Solution[TreeColumn]({}, [], {}, [1.0] * count, 0, [])
         for _ in range(MOST_IDLE + 1):
             lacking = [number for number in range(count) if number not in routable]
-            self._add_designs(free, lacking, count, deadline)
+            self._add_columns(free, lacking, count, deadline)
         self.demands = [pairs * (number in routable) for number, pairs in enumerate(self.demands)]
 
-    def _add_designs(
-        self, solution: Solution[Designed], numbers: Sequence[int], most: int, deadline: float
+    def _add_columns(
+        self, solution: Solution[TreeColumn], numbers: Sequence[int], most: int, deadline: float
     ) -> bool:
-        """Add designs for the likeliest of these requests, and tell whether any pays its price."""
-        room, pays = self._menus.room(), False
-        prices = np.array([price_of(channel, solution.prices) for channel in self._menus.channels])
+        """Add trees for the likeliest of these requests, and tell whether any pays its price."""
+        room, pays = self._candidates.room(), False
+        prices = np.array(
+            [price_of(channel, solution.prices) for channel in self._candidates.channels]
+        )
         if len(numbers) > most:
             numbers = self._likeliest(solution, prices, room, numbers)[:most]
         for number in numbers:
             value = solution.values[number]
             if is_past(deadline):
                 break
-            if value < 1e-9 and number in self._designer.routable:
+            if value < 1e-9 and number in self._pricing.routable:
                 continue
             width = self.widths[number] * self._rng.lognormvariate(0, 0.3)
             floor = FLOOR * self._rng.lognormvariate(0, 1) * max(width, 1) / np.maximum(room, 1)
-            options = self._option_prices(prices / max(value, 1e-9) + floor, room, width)
-            design = self._designer.design(number, options, deadline)
-            if design or not is_past(deadline):
+            own = self._candidate_prices(prices / max(value, 1e-9) + floor, room, width)
+            tree = self._pricing.cheapest(number, own, deadline)
+            if tree or not is_past(deadline):
                 self.tried.add(number)
-            if design and (number, design.key) not in self._known:
-                self._known.add((number, design.key))
-                drains = self._column(number, design, width).drains
+            if tree and (number, tree.key) not in self._known:
+                self._known.add((number, tree.key))
+                drains = self._column(number, tree, width).drains
                 outlay = sum(solution.prices.get(link, 0) * pairs for link, pairs in drains.items())
                 pays = pays or outlay < (1 - PROFIT) * value
         return pays
 
     def _likeliest(
-        self, solution: Solution[Designed], prices: Array, room: Array, numbers: Sequence[int]
+        self, solution: Solution[TreeColumn], prices: Array, room: Array, numbers: Sequence[int]
     ) -> list[int]:
         """Return the requests in order of the estimated price of a pair over its value."""
         width = float(np.median(self.widths))
-        floor = SCREEN_FLOOR * max(width, 1) / np.maximum(room, 1)
+        floor = ESTIMATE_FLOOR * max(width, 1) / np.maximum(room, 1)
         values = np.maximum(solution.values, 1e-9)
         scale = max(float(np.median(values)), values.max() / 100)
-        least = self._screen.prices(self._option_prices(prices / scale + floor, room, width)(0))
+        least = self._estimates.prices(
+            self._candidate_prices(prices / scale + floor, room, width)(0)
+        )
         dearness = least * scale / values + 0.05
         # A request that has not had a turn comes a little sooner, and chance breaks near ties.
         luck = self._rng.lognormvariate
         return sorted(numbers, key=lambda n: dearness[n] * luck(0.2 * (n in self.tried), 0.15))
 
     @functools.cached_property
-    def _screen(self) -> Screen:
-        return Screen(self._designer, self._requests)
+    def _estimates(self) -> PriceEstimates:
+        return PriceEstimates(self._pricing, self._requests)
 
-    def _option_prices(self, link_prices: Array, room: Array, width: float) -> Prices:
-        supply, fits = self._menus.supply, self._menus.cost
+    def _candidate_prices(self, link_prices: Array, room: Array, width: float) -> Prices:
+        estimate, fits = self._candidates.estimate, self._candidates.cost
 
         @functools.cache
         def at(depth: int) -> Array:
-            pairs = np.clip(room[:, None] / supply.drain, 1e-9, width * ROUND_TAKES**depth)
-            prices = link_prices[:, None] * supply.raw_pairs(pairs, MARGIN) / pairs
+            pairs = np.clip(room[:, None] / estimate.drain, 1e-9, width * ROUND_TAKES**depth)
+            prices = link_prices[:, None] * estimate.raw_pairs(pairs, MARGIN) / pairs
             return np.where(fits * 2**depth <= room[:, None], prices, math.inf)
 
         return at
 
-    def _column(self, number: int, design: Design, width: float) -> Designed:
-        """Add a design, at this width or at about the most that it has room for."""
-        load = design.load(design.raw_pairs(width, MARGIN).tolist())
+    def _column(self, number: int, tree: RouteTree, width: float) -> TreeColumn:
+        """Add a route tree, at this width or at about the most that it has room for."""
+        load = tree.load(tree.raw_pairs(width, MARGIN).tolist())
         if (fits := min(each.spare / taken for each, taken in load.items())) < 1:
             width = max(width * fits, 1e-12)
-            load = design.load(design.raw_pairs(width, MARGIN).tolist())
+            load = tree.load(tree.raw_pairs(width, MARGIN).tolist())
         drains = {each: taken / width for each, taken in load.items()}
-        return self._programme.add(Designed(number, drains, design))
+        return self._programme.add(TreeColumn(number, drains, tree))

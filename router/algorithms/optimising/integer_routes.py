@@ -1,4 +1,4 @@
-"""A design with whole raw pairs, and what it would deliver with any other number in one pool."""
+"""Step 4: a route tree with whole raw pairs, and what it would deliver with more or fewer."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,40 +6,40 @@ from functools import cached_property
 import numpy as np
 
 from router.algorithms.optimising.link_counts import Array
-from router.algorithms.optimising.route_trees import Design
+from router.algorithms.optimising.route_trees import RouteTree
 from router.operations.yields import Yield
 
 # A wider route is judged at this width and scaled up, which understates it by a percent or two.
 MOST_COUNTED = 3000
 
 
-class Sized:
+class IntegerRoute:
     """A route. It never changes.
 
     Attributes:
         request: Its request's number.
-        design: Its design.
+        tree: Its route tree.
         pairs: The raw pairs of each link pool.
-        is_narrow: Whether the menus have the tails of all its pools.
+        is_narrow: Whether the candidates have the tails of all its pools.
         delivered: The mean number of its end-to-end pairs.
     """
 
-    def __init__(self, request: int, design: Design, pairs: Sequence[int]) -> None:
-        self.request, self.design, self.pairs = request, design, tuple(pairs)
-        self.is_narrow = max(pairs) <= design.menus.size
+    def __init__(self, request: int, tree: RouteTree, pairs: Sequence[int]) -> None:
+        self.request, self.tree, self.pairs = request, tree, tuple(pairs)
+        self.is_narrow = max(pairs) <= tree.candidates.size
         self.delivered = self._count() if self.is_narrow else self._count_wide()
         self._curves: dict[int, Array] = {}
 
-    def resized(self, pool: int, pairs: int) -> "Sized":
+    def resized(self, pool: int, pairs: int) -> "IntegerRoute":
         """Return the same with another number of raw pairs in one pool."""
-        return Sized(
-            self.request, self.design, (*self.pairs[:pool], pairs, *self.pairs[pool + 1 :])
+        return IntegerRoute(
+            self.request, self.tree, (*self.pairs[:pool], pairs, *self.pairs[pool + 1 :])
         )
 
     def curve(self, pool: int) -> Array:
         """Return the change in delivered pairs if one pool alone had 0, 1, 2, ... raw pairs."""
         if pool not in self._curves:
-            values = self.design.tables[pool] @ self.worths[pool]
+            values = self.tree.tables[pool] @ self.worths[pool]
             self._curves[pool] = values - values[self.pairs[pool]]
         return self._curves[pool]
 
@@ -50,13 +50,13 @@ class Sized:
         Pools are independent, so the delivered pairs are linear in the tail of any one of them.
         These are the coefficients, found from the route's end back to its links.
         """
-        design, count = self.design, len(self.pairs)
-        joints, size = design.frame.joints, design.menus.size
-        last = np.full(size, design.chances[-1] if joints else 1.0)
-        worths = [last] * (count + len(joints))
-        for number in reversed(range(len(joints))):
-            worth, inputs = worths[count + number], joints[number].inputs
-            if number < len(joints) - 1 and (matrix := design.failures[number]) is not None:
+        tree, count = self.tree, len(self.pairs)
+        operations, size = tree.skeleton.operations, tree.candidates.size
+        last = np.full(size, tree.chances[-1] if operations else 1.0)
+        worths = [last] * (count + len(operations))
+        for number in reversed(range(len(operations))):
+            worth, inputs = worths[count + number], operations[number].inputs
+            if number < len(operations) - 1 and (matrix := tree.failures[number]) is not None:
                 worth = matrix @ worth
             if len(inputs) == 1:
                 worths[inputs[0]] = np.zeros(size)
@@ -73,26 +73,26 @@ class Sized:
         return worths[:count]
 
     def _count(self) -> float:
-        design, size = self.design, self.design.menus.size
-        tails = [table[pairs] for table, pairs in zip(design.tables, self.pairs, strict=True)]
+        tree, size = self.tree, self.tree.candidates.size
+        tails = [table[pairs] for table, pairs in zip(tree.tables, self.pairs, strict=True)]
         self._inputs: list[Array] = []
-        for number, joint in enumerate(design.frame.joints):
-            self._inputs.append(np.array([tails[each] for each in joint.inputs]))
-            if len(joint.inputs) == 1:
+        for number, operation in enumerate(tree.skeleton.operations):
+            self._inputs.append(np.array([tails[each] for each in operation.inputs]))
+            if len(operation.inputs) == 1:
                 tries = np.zeros(size)
-                tries[: size // 2] = tails[joint.inputs[0]][1::2]
+                tries[: size // 2] = tails[operation.inputs[0]][1::2]
             else:
                 tries = self._inputs[-1].prod(axis=0)
-            if number == len(design.failures):
-                return float(tries.sum() * design.chances[-1])
-            matrix = design.failures[number]
+            if number == len(tree.failures):
+                return float(tries.sum() * tree.chances[-1])
+            matrix = tree.failures[number]
             tails.append(tries if matrix is None else tries @ matrix)
         return float(tails[0].sum())
 
     def _count_wide(self) -> float:
-        design = self.design
-        width = (self.pairs / design.raw_pairs(1e12, 0)).min() * 1e12
+        tree = self.tree
+        width = (self.pairs / tree.raw_pairs(1e12, 0)).min() * 1e12
         scale = max(1.0, width / MOST_COUNTED)
-        pools = zip(self.pairs, design.fewest, strict=True)
-        tree = design.tree([max(int(pairs / scale), fewest) for pairs, fewest in pools])
-        return float(scale * Yield.of(design.menus.predict(tree)).counts()[-1].mean)
+        pools = zip(self.pairs, tree.fewest, strict=True)
+        scaled = tree.with_pairs([max(int(pairs / scale), fewest) for pairs, fewest in pools])
+        return float(scale * Yield.of(tree.candidates.predict(scaled)).counts()[-1].mean)

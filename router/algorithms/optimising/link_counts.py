@@ -1,7 +1,7 @@
-"""A link's exact counts, for every shape and every number of raw pairs up to a narrow size.
+"""Step 1: how many pairs a link tree gives: exactly for few raw pairs, and roughly for any number.
 
-A count is held as its tail: the chance of at least 1, 2, 3, ... pairs. The least of independent
-counts then has the product of their tails, and failures are one matrix.
+An exact count is held as its tail: the chance of at least 1, 2, 3, ... pairs. The least of
+independent counts then has the product of their tails, and failures are one matrix.
 """
 
 import functools
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from router.algorithms.optimising.link_trees import Shape
+from router.algorithms.optimising.link_trees import LinkTree
 from router.operations.counts import binomial_table
 
 Array = NDArray[np.float64]
@@ -41,48 +41,52 @@ def failures(size: int, success: float) -> Array:
     return success * binomial_table(size, success)
 
 
-class Tails:
+class CountTables:
     """One link's tails, worked out as they are asked for.
 
     Args:
-        shapes: The catalogue.
-        successes: The chance that the last round of each shape succeeds on this link.
-        drains: The raw pairs that each shape takes for one of its own.
+        link_trees: The catalogue.
+        successes: The chance that the last round of each link tree succeeds on this link.
+        drains: The raw pairs that each link tree takes for one of its own.
         size: The most raw pairs.
     """
 
-    def __init__(self, shapes: Sequence[Shape], successes: Array, drains: Array, size: int) -> None:
+    def __init__(
+        self, link_trees: Sequence[LinkTree], successes: Array, drains: Array, size: int
+    ) -> None:
         self._drains = drains
-        self._shapes, self._successes, self._size = shapes, successes, size
+        self._link_trees, self._successes, self._size = link_trees, successes, size
         self._tables: dict[int, Array] = {0: np.tri(size + 1, size, -1)}
         self._kept_pairs: dict[int, NDArray[np.intp]] = {}
 
-    def table(self, shape: int) -> Array:
-        """Return the tail of a shape in row n, for n raw pairs shared out at their best."""
-        if shape not in self._tables:
-            kept, *fresh = map(self.table, self._shapes[shape].inputs)
+    def table(self, link_tree: int) -> Array:
+        """Return the tail of a link tree in row n, for n raw pairs shared out at their best."""
+        if link_tree not in self._tables:
+            kept, *fresh = map(self.table, self._link_trees[link_tree].inputs)
             most = self._size // 2  # no round gives more pairs than this
             if fresh:
                 kept, given = kept[:, :most], _splits(self._size)
                 means = np.pad(kept @ fresh[0][:, :most].T, ((0, 0), (0, 1)), constant_values=-1)
-                best = self._kept_pairs[shape] = means[given[0], given[1]].argmax(axis=1)
+                best = self._kept_pairs[link_tree] = means[given[0], given[1]].argmax(axis=1)
                 tries = kept[best] * fresh[0][np.arange(self._size + 1) - best, :most]
             else:
                 tries = kept[:, 1::2]
-            table = self._tables[shape] = np.zeros((self._size + 1, self._size))
-            table[:, :most] = tries @ failures(most, self._successes[shape])
-        return self._tables[shape]
+            table = self._tables[link_tree] = np.zeros((self._size + 1, self._size))
+            table[:, :most] = tries @ failures(most, self._successes[link_tree])
+        return self._tables[link_tree]
 
-    def shares(self, shape: int, pairs: int) -> list[int]:
-        """Return the raw pairs that a shape gives each of its pools."""
-        if len(inputs := self._shapes[shape].inputs) == 1:
+    def shares(self, link_tree: int, pairs: int) -> list[int]:
+        """Return the raw pairs that a link tree gives each of its pools."""
+        if len(inputs := self._link_trees[link_tree].inputs) == 1:
             return [pairs]
         if pairs <= self._size:
-            self.table(shape)
-            kept = int(self._kept_pairs[shape][pairs])
+            self.table(link_tree)
+            kept = int(self._kept_pairs[link_tree][pairs])
         else:
             kept = round(pairs * self._drains[inputs[0]] / self._drains[list(inputs)].sum())
-        kept = min(max(kept, self._shapes[inputs[0]].cost), pairs - self._shapes[inputs[1]].cost)
+        kept = min(
+            max(kept, self._link_trees[inputs[0]].cost), pairs - self._link_trees[inputs[1]].cost
+        )
         return [kept, pairs - kept]
 
 
@@ -93,7 +97,7 @@ def _splits(size: int) -> NDArray[np.intp]:
     return np.array([kept, np.maximum(totals - kept, -1)])
 
 
-class Supply(NamedTuple):
+class CountEstimate(NamedTuple):
     """How a pool's count depends on the raw pairs behind it. Fields may be arrays.
 
     Attributes:
@@ -114,7 +118,7 @@ class Supply(NamedTuple):
         return self.drain * (width + self.odd + margin)
 
 
-def after_round(inputs: list[Supply], success: Any) -> Supply:
+def after_round(inputs: list[CountEstimate], success: Any) -> CountEstimate:
     """Return the supply of a round on one pool or on two."""
     one, other = inputs[0], inputs[-1]
     drain, spread = (one.drain + other.drain) / success, one.spread + other.spread
@@ -127,4 +131,6 @@ def after_round(inputs: list[Supply], success: Any) -> Supply:
             (one.uneven + other.uneven) / 2 + LESSER * spread**0.5,
         )
         spread = spread * LESSER
-    return Supply(drain, odd * success, uneven * success**0.5, spread * success + 1 - success)
+    return CountEstimate(
+        drain, odd * success, uneven * success**0.5, spread * success + 1 - success
+    )

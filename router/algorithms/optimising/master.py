@@ -1,4 +1,4 @@
-"""The linear programme over routes, in which attempts are fractions and hops never run short."""
+"""Step 3, the master programme: a linear programme over fractions of routes."""
 
 import math
 import time
@@ -72,7 +72,7 @@ class Solution(Generic[C]):
     limiting: list[int]
 
 
-class Programme(Generic[C]):
+class MasterProgramme(Generic[C]):
     """Maximises the requests' weighted supply, or a level that all of them reach.
 
     Row r says that request r's routes cover its supply, which is column r. Row R + r says that its

@@ -1,175 +1,177 @@
-"""The search for better plans: disturb the draft, polish what changed, and keep it or go back."""
+"""Step 5, large-neighbourhood search: make a move, improve what changed, keep it or undo it."""
 
 import math
 import random
 from collections.abc import Callable
 
-from router.algorithms.optimising.column_generation import Designed
-from router.algorithms.optimising.integer_routes import Sized
-from router.algorithms.optimising.master import Programme
-from router.algorithms.optimising.moves import Intruder, attempt, improve
-from router.algorithms.optimising.pricing import Designer
-from router.algorithms.optimising.rounding import fill
-from router.algorithms.optimising.working_plan import Draft
+from router.algorithms.optimising.column_generation import TreeColumn
+from router.algorithms.optimising.integer_routes import IntegerRoute
+from router.algorithms.optimising.master import MasterProgramme
+from router.algorithms.optimising.moves import Insertion, attempt, improve
+from router.algorithms.optimising.pricing import PricingProblem
+from router.algorithms.optimising.rounding import book_rounded
+from router.algorithms.optimising.working_plan import WorkingPlan
 from router.deadlines import is_past, share_of_time
 
-# How often each move is made, if all routes are narrow. Only a refill can change a wide one.
-REFILL, INTRUDE, REROUTE, RESIZE = 0.1, 0.7, 3, 1
-REFILL_IF_WIDE = 10
-# The most routes that a refill takes out, besides the first.
+# How often each move is made, if all routes are narrow. Only a repair can change a wide one.
+REPAIR, INSERT, REROUTE, RESIZE = 0.1, 0.7, 3, 1
+REPAIR_IF_WIDE = 10
+# The most routes that a repair takes out, besides the first.
 MOST_REMOVED = 4
 # Steps without gain after which the search ends: for each route, and besides.
 PATIENCE, LEAST_PATIENCE = 60, 60
-# The most routes that are polished after one move.
-MOST_POLISHED = 10
+# The most routes that are improved after one move.
+MOST_IMPROVED = 10
 # A route that adds less than this share of its request's pairs is not worth reading.
 NEGLIGIBLE = 1e-3
 
 
-class Search:
+class NeighbourhoodSearch:
     """Keeps the best plan that it has seen.
 
     Attributes:
         best: Its routes.
-        score: The goal's score for it.
+        score: The objective's score for it.
         has_converged: Whether it has ended because it no longer gained, or had met every demand.
     """
 
     def __init__(
         self,
-        draft: Draft,
-        designer: Designer,
-        programme: Programme[Designed],
+        plan: WorkingPlan,
+        pricing: PricingProblem,
+        programme: MasterProgramme[TreeColumn],
         widths: list[float],
         rng: random.Random,
     ) -> None:
-        self._draft, self._goal, self._floors, self._rng = draft, draft.goal, designer.floors, rng
-        self._programme, self._widths = programme, widths
-        self._intruder = Intruder(designer, draft)
-        self.best: list[Sized] = []
+        self._plan, self._objective, self._floors = plan, plan.objective, pricing.floors
+        self._programme, self._widths, self._rng = programme, widths, rng
+        self._insertion = Insertion(pricing, plan)
+        self.best: list[IntegerRoute] = []
         self.has_converged = False
-        self.score = self._goal.score(draft.supplied)
+        self.score = self._objective.score(plan.supplied)
 
     def start(self, deadline: float, last_moment: float) -> None:
-        """Make a first plan from the programme, by the last moment, and polish it."""
-        fill(self._draft, self._programme, last_moment)
-        self._polish(list(self._draft.routes), deadline)
+        """Make a first plan from the programme, by the last moment, and improve it."""
+        book_rounded(self._plan, self._programme, last_moment)
+        self._local_search(list(self._plan.routes), deadline)
         self._remember()
 
     def run(self, deadline: float) -> None:
         """Search until that has long brought nothing, every demand is met, or time is up."""
-        draft, idle, until = self._draft, 0, share_of_time(0.97, deadline)
-        draft.forget()
+        plan, idle, until = self._plan, 0, share_of_time(0.97, deadline)
+        plan.forget()
         while (
             idle < PATIENCE * len(self.best) + LEAST_PATIENCE
-            and self.score[0] < self._goal.most
+            and self.score[0] < self._objective.most
             and not is_past(until)
         ):
-            before, worth = self._goal.score(draft.supplied)[-1], self._route_worth()
+            before, worth = self._objective.score(plan.supplied)[-1], self._route_worth()
             first = self._move()(until)
-            self._polish([*filter(None, [first]), *draft.changed(0)], until, MOST_POLISHED)
+            self._local_search([*filter(None, [first]), *plan.changed(0)], until, MOST_IMPROVED)
             idle = 0 if self._remember() > 1e-3 * worth else idle + 1
-            if self._goal.score(draft.supplied)[-1] < before:
-                draft.undo(0)
-            draft.forget()
+            if self._objective.score(plan.supplied)[-1] < before:
+                plan.undo(0)
+            plan.forget()
         self.has_converged = not is_past(until)
         self._tidy(deadline)
 
-    def _move(self) -> Callable[[float], Sized | None]:
-        if not self._draft.routes:
-            return self._rng.choice([self._refill, self._intrude])
-        is_narrow = all(route.is_narrow for route in self._draft.routes)
-        moves = self._refill, self._intrude, self._reroute, self._resize
-        weights = REFILL if is_narrow else REFILL_IF_WIDE, INTRUDE, REROUTE, RESIZE
+    def _move(self) -> Callable[[float], IntegerRoute | None]:
+        if not self._plan.routes:
+            return self._rng.choice([self._destroy_and_repair, self._insert])
+        is_narrow = all(route.is_narrow for route in self._plan.routes)
+        moves = self._destroy_and_repair, self._insert, self._reroute, self._resize
+        weights = REPAIR if is_narrow else REPAIR_IF_WIDE, INSERT, REROUTE, RESIZE
         return self._rng.choices(moves, weights)[0]
 
-    # Each move returns the route that is to be polished first, if there is one.
+    # Each move returns the route that is to be improved first, if there is one.
 
-    def _refill(self, deadline: float) -> None:
+    def _destroy_and_repair(self, deadline: float) -> None:
         """Take out a few routes that share links, and let the programme fill their place."""
-        draft, rng, routes = self._draft, self._rng, list(self._draft.routes)
+        plan, rng, routes = self._plan, self._rng, list(self._plan.routes)
         picked = [rng.choice(routes)] if routes else []
         for _ in range(rng.randint(0, MOST_REMOVED) if routes else 0):
-            picked.append(rng.choice(draft.neighbours(rng.choice(picked)) or routes))
+            picked.append(rng.choice(plan.neighbours(rng.choice(picked)) or routes))
         for route in dict.fromkeys(picked):
-            draft.replace(route, None)
-        fill(draft, self._programme, deadline)
-        draft.spend(dict.fromkeys(link for route in picked for link in route.design.frame.links))
+            plan.replace(route, None)
+        book_rounded(plan, self._programme, deadline)
+        plan.spend(dict.fromkeys(link for route in picked for link in route.tree.skeleton.links))
 
-    def _intrude(self, deadline: float) -> Sized | None:
+    def _insert(self, deadline: float) -> IntegerRoute | None:
         """Give a request that is short one more route, at the expense of those in its way."""
-        supplied = enumerate(self._draft.supplied)
-        if not (short := [n for n, pairs in supplied if not self._goal.is_met(n, pairs)]):
+        supplied = enumerate(self._plan.supplied)
+        if not (short := [n for n, pairs in supplied if not self._objective.is_met(n, pairs)]):
             return None
         number = self._rng.choice(short)
         width = self._widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
-        return self._intruder.insert(number, width, deadline)
+        return self._insertion.insert(number, width, deadline)
 
-    def _reroute(self, deadline: float) -> Sized | None:
+    def _reroute(self, deadline: float) -> IntegerRoute | None:
         """Put another route, a little wider as a rule, in the place of one."""
-        draft, old = self._draft, self._rng.choice(list(self._draft.routes))
+        plan, old = self._plan, self._rng.choice(list(self._plan.routes))
         if not old.is_narrow:
             return None
-        draft.replace(old, None)
+        plan.replace(old, None)
         width = old.delivered * self._rng.lognormvariate(0.1, 0.2)
-        new = self._intruder.insert(old.request, width, deadline)
-        draft.spend(old.design.frame.line.links)
+        new = self._insertion.insert(old.request, width, deadline)
+        plan.spend(old.tree.skeleton.path.links)
         return new
 
     def _resize(self, _: float) -> None:
         """Try a route a little wider, narrower, or as it is."""
-        route = self._rng.choice(list(self._draft.routes))
+        route = self._rng.choice(list(self._plan.routes))
         if route.is_narrow:
-            improve(self._draft, route, self._floors[route.request], self._rng.randint(-1, 1))
+            improve(self._plan, route, self._floors[route.request], self._rng.randint(-1, 1))
 
-    def _polish(self, routes: list[Sized], deadline: float, most: float = math.inf) -> None:
+    def _local_search(
+        self, routes: list[IntegerRoute], deadline: float, most: float = math.inf
+    ) -> None:
         """Improve these routes, and those that change with them, up to `most` in all."""
-        draft, waiting = self._draft, dict.fromkeys(routes)
+        plan, waiting = self._plan, dict.fromkeys(routes)
         while waiting and most and not is_past(deadline):
             route = next(iter(waiting))
             del waiting[route]
-            if route in draft.routes and route.is_narrow:
-                mark, most = draft.mark(), most - 1
-                if improve(draft, route, self._floors[route.request]):
-                    waiting.update(dict.fromkeys(draft.changed(mark)))
+            if route in plan.routes and route.is_narrow:
+                mark, most = plan.mark(), most - 1
+                if improve(plan, route, self._floors[route.request]):
+                    waiting.update(dict.fromkeys(plan.changed(mark)))
 
     def _route_worth(self) -> float:
-        return abs(self._goal.score(self._draft.supplied)[-1]) / max(len(self._draft.routes), 1)
+        return abs(self._objective.score(self._plan.supplied)[-1]) / max(len(self._plan.routes), 1)
 
     def _remember(self) -> float:
-        """Keep the draft if it is the best so far, and return by how much."""
-        old, new = self.score, self._goal.score(self._draft.supplied)
+        """Keep the working plan if it is the best so far, and return by how much."""
+        old, new = self.score, self._objective.score(self._plan.supplied)
         if new <= old:
             return 0.0
-        self.best, self.score = list(self._draft.routes), new
+        self.best, self.score = list(self._plan.routes), new
         return abs(new[-1] - old[-1])
 
     def _tidy(self, deadline: float) -> None:
         """Rid the best plan of routes and raw pairs that add next to nothing."""
-        draft, best = self._draft, set(self.best)
-        for route in [route for route in draft.routes if route not in best]:
-            draft.replace(route, None)
-        for route in [route for route in self.best if route not in draft.routes]:
-            draft.replace(None, route)
+        plan, best = self._plan, set(self.best)
+        for route in [route for route in plan.routes if route not in best]:
+            plan.replace(route, None)
+        for route in [route for route in self.best if route not in plan.routes]:
+            plan.replace(None, route)
         for route in sorted(self.best, key=lambda route: route.delivered):
-            if route in draft.routes and not is_past(deadline):
+            if route in plan.routes and not is_past(deadline):
                 self._drop_if_needless(route)
-        waiting = list(draft.routes)
+        waiting = list(plan.routes)
         while waiting and not is_past(deadline):
-            route, mark = waiting.pop(), draft.mark()
-            is_met = self._goal.is_met(route.request, draft.supplied[route.request])
-            if is_met and route in draft.routes and route.is_narrow:
-                pools = zip(route.pairs, route.design.fewest, strict=True)
-                if not attempt(draft, route, route.design, [max(n - 1, m) for n, m in pools]):
-                    improve(draft, route, self._floors[route.request])
-                waiting += draft.changed(mark)
-        self.best, self.score = list(draft.routes), self._goal.score(draft.supplied)
+            route, mark = waiting.pop(), plan.mark()
+            is_met = self._objective.is_met(route.request, plan.supplied[route.request])
+            if is_met and route in plan.routes and route.is_narrow:
+                pools = zip(route.pairs, route.tree.fewest, strict=True)
+                if not attempt(plan, route, route.tree, [max(n - 1, m) for n, m in pools]):
+                    improve(plan, route, self._floors[route.request])
+                waiting += plan.changed(mark)
+        self.best, self.score = list(plan.routes), self._objective.score(plan.supplied)
 
-    def _drop_if_needless(self, route: Sized) -> None:
-        draft, number, mark = self._draft, route.request, self._draft.mark()
-        is_negligible = route.delivered < NEGLIGIBLE * draft.supplied[number]
-        is_negligible &= not self._goal.is_met(number, draft.supplied[number])
-        gain = draft.replace(route, None) + draft.spend(route.design.frame.line.links)
-        is_last = all(other.request != number for other in draft.routes)
+    def _drop_if_needless(self, route: IntegerRoute) -> None:
+        plan, number, mark = self._plan, route.request, self._plan.mark()
+        is_negligible = route.delivered < NEGLIGIBLE * plan.supplied[number]
+        is_negligible &= not self._objective.is_met(number, plan.supplied[number])
+        gain = plan.replace(route, None) + plan.spend(route.tree.skeleton.path.links)
+        is_last = all(other.request != number for other in plan.routes)
         if is_last or (gain < -1e-12 and not is_negligible):
-            draft.undo(mark)
+            plan.undo(mark)

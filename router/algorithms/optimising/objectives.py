@@ -1,4 +1,4 @@
-"""What Q-MAX and Q-TREE maximise: the weighted total, or the worst-served request."""
+"""Step 3: what is maximised, the weighted total or the worst-served request."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,11 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from router.algorithms.optimising.master import C, Programme, Solution
+from router.algorithms.optimising.master import C, MasterProgramme, Solution
 from router.plans.plan import Bottleneck
 from router.plans.request import Request
 
-# The fair goal's stand-in for "the least" is a power. At this one, a request a tenth below the
+# The fair objective's stand-in for "the least" is a power. At this one, a request a tenth below the
 # fair level counts twice as much as one at it; a steeper one leaves the local search no slope.
 STEEPNESS = 8
 # Added to each level, so that a request without pairs has a finite utility.
@@ -24,7 +24,7 @@ LEAST_WEIGHT = 1e-6
 Pairs = TypeVar("Pairs", float, NDArray[np.float64])
 
 
-class Pricer(Protocol[C]):
+class Generation(Protocol[C]):
     """Finds the routes that a programme lacks."""
 
     def converge(self, deadline: float) -> Solution[C] | None:
@@ -43,11 +43,11 @@ class Total:
         self.weights, self.targets, self._demands = weights, demands, demands
 
     def relax(
-        self, programme: Programme[C], pricer: Pricer[C], deadline: float
+        self, programme: MasterProgramme[C], generation: Generation[C], deadline: float
     ) -> Solution[C] | None:
-        """Solve the programme for this goal on the unbooked network."""
+        """Solve the programme for this objective on the unbooked network."""
         programme.aim_at_supply(self.weights, self.targets)
-        return pricer.converge(deadline)
+        return generation.converge(deadline)
 
     def utility(self, request: int, pairs: float) -> float:
         """Return what a request's delivered pairs add to the sum that the local search raises."""
@@ -83,7 +83,7 @@ class Fair(Total):
         self._shares, self._level = weights, 1.0
 
     def relax(
-        self, programme: Programme[C], pricer: Pricer[C], deadline: float
+        self, programme: MasterProgramme[C], generation: Generation[C], deadline: float
     ) -> Solution[C] | None:
         """Raise one level for all, fixing each request once it is met or can rise no more."""
         shares, demands = self._shares, self._demands
@@ -92,7 +92,7 @@ class Fair(Total):
         while rising:
             top = min(demands[number] / shares[number] for number in rising)
             programme.aim_at_level(floors, demands, rising, top)
-            if not (solution := pricer.converge(deadline)):
+            if not (solution := generation.converge(deadline)):
                 break
             if first is None or not first.prices:
                 first, self._level = solution, max(solution.level, 1e-9)
@@ -129,7 +129,7 @@ class Fair(Total):
         return round(min(levels, default=math.inf), 9), *super().score(supplied)
 
 
-GOALS = {"total": Total, "fair": Fair}
+OBJECTIVES = {"total": Total, "fair": Fair}
 
 
 def weights_of(requests: Sequence[Request]) -> list[float]:
@@ -139,10 +139,10 @@ def weights_of(requests: Sequence[Request]) -> list[float]:
 
 
 def bottlenecks(
-    solution: Solution[C] | None, goal: Total, requests: Sequence[Request]
+    solution: Solution[C] | None, objective: Total, requests: Sequence[Request]
 ) -> tuple[Bottleneck, ...]:
     """Return the links and memories that have a price, dearest first, in the requests' weights."""
     scale = max(request.weight for request in requests)
-    unit = 1 / scale if isinstance(goal, Fair) else scale
+    unit = 1 / scale if isinstance(objective, Fair) else scale
     prices = sorted(solution.prices.items() if solution else (), key=lambda entry: -entry[1])
     return tuple(Bottleneck(*link.ends, price * unit) for link, price in prices if price > 1e-9)

@@ -1,6 +1,6 @@
-"""The cheapest design along one path, by dynamic programming over its stretches.
+"""Step 2: the cheapest route tree along one path, by dynamic programming over its stretches.
 
-Each stretch keeps a front: the ways of making its pair in which a higher price buys a higher
+Each stretch keeps a Pareto front: the ways of making its pair in which a higher price buys a higher
 fidelity. Fronts of neighbouring stretches are swapped pair by pair, and may then be purified.
 """
 
@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.algorithms.optimising.candidates import LEAST_SUCCESS, Menus
+from router.algorithms.optimising.candidates import LEAST_SUCCESS, Candidates
 from router.algorithms.optimising.link_counts import Array
-from router.algorithms.optimising.paths import Line, Pair
-from router.algorithms.optimising.route_trees import Design, Frame, Joint
+from router.algorithms.optimising.paths import Pair, Path
+from router.algorithms.optimising.route_trees import Operation, RouteTree, Skeleton
 from router.deadlines import is_past
 from router.hardware.states import fidelity_of
 
@@ -29,47 +29,47 @@ LEAST_FIDELITY = 0.55
 Prices = Callable[[int], Array]
 
 
-class _Way(NamedTuple):
-    """How one entry of a front is made: by an option on one hop, or by a joint on other ways."""
+class _Label(NamedTuple):
+    """How an entry of a front is made: by a hop's candidate, or an operation on other labels."""
 
     start: int
     end: int
-    option: int = 0
-    inputs: tuple["_Way", ...] = ()
+    candidate: int = 0
+    inputs: tuple["_Label", ...] = ()
     is_swap: bool = False
 
 
 class _Front(NamedTuple):
     price: Array
     pair: Any
-    way: Callable[[int], _Way]
+    label: Callable[[int], _Label]
 
 
-class FrontSearch:
-    """One search along a line.
+class ParetoSearch:
+    """One search along a path.
 
     Args:
-        line: The path.
-        menus: The links' options.
-        prices: Gives the price of one pair of each link and option, for pools that lie within so
+        path: The path.
+        candidates: The links' candidates.
+        prices: Gives the price of one pair of each link and candidate, for pools that lie within so
             many rounds over several hops. Those must be wider. It is infinite where none fits.
         floor: The fidelity to reach.
     """
 
-    def __init__(self, line: Line, menus: Menus, prices: Prices, floor: float) -> None:
-        self._line, self._menus, self._prices, self._floor = line, menus, prices, floor
+    def __init__(self, path: Path, candidates: Candidates, prices: Prices, floor: float) -> None:
+        self._path, self._candidates, self._prices, self._floor = path, candidates, prices, floor
 
-    def flat(self, deadline: float) -> Design | None:
-        """Return the cheapest design that purifies only before it swaps."""
+    def flat(self, deadline: float) -> RouteTree | None:
+        """Return the cheapest route tree that purifies only before it swaps."""
         front = self._hop(0, 0, self._floor)
-        for hop in range(1, len(self._line.links)):
+        for hop in range(1, len(self._path.links)):
             if not len(front.price) or is_past(deadline):
                 return None
             front = self._swap(front, self._hop(hop, 0, self._floor), hop, self._floor)
         return self._cheapest(front)
 
-    def nested(self, deepest: int, rng: random.Random, deadline: float) -> Design | None:
-        """Return the cheapest design that may also purify the stretches of one random halving.
+    def nested(self, deepest: int, rng: random.Random, deadline: float) -> RouteTree | None:
+        """Return the cheapest route tree that may also purify the stretches of one random halving.
 
         No link pool lies within more than `deepest` such rounds.
         """
@@ -89,76 +89,76 @@ class FrontSearch:
             return found
 
         try:
-            return self._cheapest(fronts(0, len(self._line.links))[0])
+            return self._cheapest(fronts(0, len(self._path.links))[0])
         except TimeoutError:
             return None
 
     def _hop(self, hop: int, depth: int, least: float) -> _Front:
-        link = self._line.links[hop]
-        pair = tuple(field[link] for field in self._menus.pair)
+        link = self._path.links[hop]
+        pair = tuple(field[link] for field in self._candidates.pair)
         prices = self._prices(depth)[link]
         kept = np.flatnonzero((prices < math.inf) & (fidelity_of(pair) >= least))
-        return _Front(prices[kept], _take(pair, kept), lambda n: _Way(hop, hop + 1, int(kept[n])))
+        return _Front(prices[kept], _take(pair, kept), lambda n: _Label(hop, hop + 1, int(kept[n])))
 
     def _swap(self, left: _Front, right: _Front, place: int, least: float) -> _Front:
-        pair, success = self._line.swap(_take(left.pair, np.s_[:, None]), right.pair, place)
+        pair, success = self._path.swap(_take(left.pair, np.s_[:, None]), right.pair, place)
 
-        def way(number: int) -> _Way:
+        def label(number: int) -> _Label:
             row, column = divmod(number, len(right.price))
-            halves = left.way(row), right.way(column)
+            halves = left.label(row), right.label(column)
             inputs = (part for half in halves for part in (half.inputs if half.is_swap else [half]))
-            return _Way(halves[0].start, halves[1].end, 0, tuple(inputs), True)
+            return _Label(halves[0].start, halves[1].end, 0, tuple(inputs), True)
 
         price = (left.price[:, None] + right.price).ravel() / success
-        return _thinned(_Front(price, [field.ravel() for field in pair], way), least)
+        return _thinned(_Front(price, [field.ravel() for field in pair], label), least)
 
     def _with_rounds(self, front: _Front, inner: _Front, start: int, end: int) -> _Front:
         """Return a front with what one round makes of the entries of `inner`."""
         few = _evenly(len(inner.price), MOST_PURIFIED)
         kept, fresh = (few[side] for side in _COUPLES[len(few)])
-        settled = self._line.settle(inner.pair, start, end)
-        pair, success = self._line.purify(_take(settled, kept), _take(settled, fresh), start, end)
+        settled = self._path.settle(inner.pair, start, end)
+        pair, success = self._path.purify(_take(settled, kept), _take(settled, fresh), start, end)
         price = (inner.price[kept] + inner.price[fresh]) / np.maximum(success, LEAST_SUCCESS)
 
-        def way(number: int) -> _Way:
+        def label(number: int) -> _Label:
             if (couple := number - len(front.price)) < 0:
-                return front.way(number)
+                return front.label(number)
             inputs = dict.fromkeys((kept[couple], fresh[couple]))
-            return _Way(start, end, 0, tuple(map(inner.way, inputs)))
+            return _Label(start, end, 0, tuple(map(inner.label, inputs)))
 
         pairs = [np.concatenate(fields) for fields in zip(front.pair, pair, strict=True)]
-        return _thinned(_Front(np.concatenate([front.price, price]), pairs, way), 0)
+        return _thinned(_Front(np.concatenate([front.price, price]), pairs, label), 0)
 
-    def _cheapest(self, front: _Front) -> Design | None:
-        settled = self._line.settle(front.pair, 0, len(self._line.links))
+    def _cheapest(self, front: _Front) -> RouteTree | None:
+        settled = self._path.settle(front.pair, 0, len(self._path.links))
         prices = np.where(fidelity_of(settled) >= self._floor, front.price, math.inf)
         if prices.min(initial=math.inf) == math.inf:
             return None
-        pools: list[_Way] = []
-        joints: list[tuple[_Way, list[int]]] = []
+        pools: list[_Label] = []
+        operations: list[tuple[_Label, list[int]]] = []
 
-        def number(way: _Way) -> int:
-            """Count link pools up from 0 and joints down from -1."""
-            if not way.inputs:
-                pools.append(way)
+        def number(label: _Label) -> int:
+            """Count link pools up from 0 and operations down from -1."""
+            if not label.inputs:
+                pools.append(label)
                 return len(pools) - 1
-            joints.append((way, list(map(number, way.inputs))))
-            return -len(joints)
+            operations.append((label, list(map(number, label.inputs))))
+            return -len(operations)
 
-        number(front.way(int(prices.argmin())))
-        frame = Frame(
-            self._line,
+        number(front.label(int(prices.argmin())))
+        skeleton = Skeleton(
+            self._path,
             tuple(pool.start for pool in pools),
             tuple(
-                Joint(
-                    way.is_swap,
+                Operation(
+                    label.is_swap,
                     tuple(n if n >= 0 else len(pools) - 1 - n for n in inputs),
-                    (*(each.start for each in way.inputs), way.end),
+                    (*(each.start for each in label.inputs), label.end),
                 )
-                for way, inputs in joints
+                for label, inputs in operations
             ),
         )
-        return Design(frame, [pool.option for pool in pools], self._menus)
+        return RouteTree(skeleton, [pool.candidate for pool in pools], self._candidates)
 
 
 # For each number of entries, every couple of them, the better one first.
@@ -181,4 +181,4 @@ def _thinned(front: _Front, least: float) -> _Front:
     is_best[1:] &= fidelity[1:] > np.maximum.accumulate(fidelity)[:-1]
     kept = order[is_best]
     kept = kept[_evenly(len(kept), MOST_ENTRIES)]
-    return _Front(front.price[kept], _take(front.pair, kept), lambda n: front.way(int(kept[n])))
+    return _Front(front.price[kept], _take(front.pair, kept), lambda n: front.label(int(kept[n])))

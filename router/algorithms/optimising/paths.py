@@ -1,6 +1,6 @@
-"""Swaps, rounds and waits along one path, on single pairs or on arrays of them.
+"""Step 2: shortest paths, and the swaps, rounds and waits along one, on pairs or arrays of them.
 
-This builds a tree up from its leaves without knowing the rest of it, by the rules of
+Pricing builds a tree up from its leaves without knowing the rest of it, by the rules of
 `router.operations.timing`. Every route is predicted anew by `carry_out` in the end.
 """
 
@@ -92,12 +92,12 @@ def pairs_of(model: Model) -> PlainPairs:
     return TimedPairs(model) if model.on_clock or model.longest_device_swap else PlainPairs(model)
 
 
-class Line:
+class Path:
     """A path. Places on it are counted from 0 at the source.
 
     Attributes:
         nodes: Its nodes.
-        links: The row of each hop's link in the menus.
+        links: The row of each hop's link in the candidates.
     """
 
     def __init__(
@@ -128,7 +128,7 @@ class Line:
         return self._model.span(self.nodes[start], self.nodes[end])
 
 
-class Paths:
+class ShortestPaths:
     """Shortest paths over the corridor, whose links are known by their places in it."""
 
     def __init__(self, channels: Sequence[Channel], km: Sequence[float], model: Model) -> None:
@@ -139,7 +139,7 @@ class Paths:
             self._neighbours[node].append((other, link))
             self._neighbours[other].append((node, link))
 
-    def shortest(self, request: Request, lengths: Sequence[float]) -> Line | None:
+    def shortest(self, request: Request, lengths: Sequence[float]) -> Path | None:
         """Return the path of least length, by Dijkstra's search from the destination."""
         distances = {request.destination: 0.0}
         onward: dict[Node, tuple[Node, int]] = {}
@@ -162,4 +162,4 @@ class Paths:
             node, link = onward[nodes[-1]]
             nodes.append(node)
             links.append(link)
-        return Line(nodes, links, self._km, self._model)
+        return Path(nodes, links, self._km, self._model)

@@ -11,13 +11,13 @@ from router import checks
 from router.algorithms import greedy
 from router.algorithms.corridor import corridor
 from router.algorithms.network import Network
-from router.algorithms.optimising.candidates import Menus, Trees
-from router.algorithms.optimising.column_generation import Designed, TreePricer
-from router.algorithms.optimising.master import Programme, Solution
-from router.algorithms.optimising.neighbourhood_search import Search
-from router.algorithms.optimising.objectives import GOALS, Total, bottlenecks, weights_of
-from router.algorithms.optimising.pricing import MANY, Designer
-from router.algorithms.optimising.working_plan import Draft
+from router.algorithms.optimising.candidates import AnyTree, Candidates
+from router.algorithms.optimising.column_generation import ColumnGeneration, TreeColumn
+from router.algorithms.optimising.master import MasterProgramme, Solution
+from router.algorithms.optimising.neighbourhood_search import NeighbourhoodSearch
+from router.algorithms.optimising.objectives import OBJECTIVES, Total, bottlenecks, weights_of
+from router.algorithms.optimising.pricing import MANY, PricingProblem
+from router.algorithms.optimising.working_plan import WorkingPlan
 from router.algorithms.outcome import Outcome
 from router.algorithms.qpath import QPath
 from router.algorithms.resources import Resource
@@ -27,7 +27,7 @@ from router.plans.request import Request
 from router.plans.route import Route
 
 # The shares of the time that is left for cutting a large network down, for the programme with few
-# requests and with many, and for polishing the first plan.
+# requests and with many, and for local search the first plan.
 CORRIDOR, PROGRAMME, PROGRAMME_IF_MANY, FIRST_PLAN = 0.2, 0.3, 0.45, 0.5
 # With many requests, Algorithm 3 is first timed on a few. It takes about this many times as long as
 # routing each alone, and is left out if that is more than this share of the time that is left.
@@ -45,19 +45,19 @@ class Planner:
         self,
         network: Network,
         requests: Sequence[Request],
-        family: Trees,
+        family: AnyTree,
         *,
         time_limit: float = TIME_LIMIT,
         objective: str = "total",
         seed: int = 0,
     ) -> None:
         self._time_limit = time_limit = checks.positive(time_limit, "time_limit")
-        self._make_goal = GOALS[checks.one_of(objective, "objective", GOALS)]
+        self._make_objective = OBJECTIVES[checks.one_of(objective, "objective", OBJECTIVES)]
         self._network, self._requests, self._family = network, requests, family
         self._rng = random.Random(seed)
         self.deadline = network.created + PLANNING * time_limit
-        self._search: Search | None = None
-        self._solution: Solution[Designed] | None = None
+        self._search: NeighbourhoodSearch | None = None
+        self._solution: Solution[TreeColumn] | None = None
         self._greedy: list[list[Route]] = [[] for _ in requests]
         self._notes: list[str] = []
         self._routable: set[int] = set()
@@ -70,7 +70,7 @@ class Planner:
         if not (channels and requests):
             return
         strictest = max(request.min_fidelity for request in requests)
-        self._start_on(Menus(network, channels, self._family, strictest))
+        self._start_on(Candidates(network, channels, self._family, strictest))
         if with_algorithm_3 and not network.model.needs_q_tree:
             with network.unbooked():
                 self._run_algorithm_3()
@@ -91,7 +91,7 @@ class Planner:
         routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
         demands = [r.pairs * (n in routable) for n, r in enumerate(requests)]
         delivered = [math.fsum(route.delivered for route in each) for each in outcome.routes]
-        return self._make_goal(weights_of(requests), demands).score(delivered)
+        return self._make_objective(weights_of(requests), demands).score(delivered)
 
     def outcome(self) -> Outcome:
         """Return the better of the best plan so far and Algorithm 3's."""
@@ -104,35 +104,38 @@ class Planner:
         if not self._search:
             return outcome
         demands = [r.pairs * (n in outcome.routable) for n, r in enumerate(requests)]
-        goal, ours = self._make_goal(weights_of(requests), demands), [0.0] * len(requests)
+        objective, ours = self._make_objective(weights_of(requests), demands), [0.0] * len(requests)
         for route in self._search.best:
             ours[route.request] += route.delivered
         # Throughput is quick to tell, and never less than what is delivered.
         if any(
-            goal.score(ours) >= goal.score([math.fsum(map(figure, each)) for each in self._greedy])
+            objective.score(ours)
+            >= objective.score([math.fsum(map(figure, each)) for each in self._greedy])
             for figure in (attrgetter("throughput"), attrgetter("delivered"))
         ):
             outcome.routes = [[] for _ in requests]
             for each in sorted(self._search.best, key=lambda route: -route.delivered):
-                tree, path = each.design.tree(each.pairs), each.design.frame.line.nodes
+                tree, path = each.tree.with_pairs(each.pairs), each.tree.skeleton.path.nodes
                 outcome.routes[each.request].append(self._network.route(tree, path))
-        outcome.bottlenecks = bottlenecks(self._solution, goal, requests)
+        outcome.bottlenecks = bottlenecks(self._solution, objective, requests)
         return outcome
 
-    def _start_on(self, menus: Menus) -> None:
+    def _start_on(self, candidates: Candidates) -> None:
         requests, rng, deadline = self._requests, self._rng, self.deadline
-        weights, designer = weights_of(requests), Designer(menus, requests, rng)
-        programme = Programme[Designed](weights)
-        pricer = TreePricer(designer, programme, requests, rng)
-        self._routable, self._tried = designer.routable, pricer.tried
+        weights, pricing = weights_of(requests), PricingProblem(candidates, requests, rng)
+        programme = MasterProgramme[TreeColumn](weights)
+        generation = ColumnGeneration(pricing, programme, requests, rng)
+        self._routable, self._tried = pricing.routable, generation.tried
         share = PROGRAMME if len(requests) <= MANY else PROGRAMME_IF_MANY
-        goal = Total(weights, pricer.demands)
-        if self._make_goal is not Total:  # the fair level is among the requests that can be served
-            pricer.survey(share_of_time(share, deadline))
-            goal = self._make_goal(weights, pricer.demands)
-        self._solution = goal.relax(programme, pricer, share_of_time(share, deadline))
-        draft = Draft(menus, goal, len(requests))
-        self._search = Search(draft, designer, programme, pricer.widths, rng)
+        objective = Total(weights, generation.demands)
+        if (
+            self._make_objective is not Total
+        ):  # the fair level is among the requests that can be served
+            generation.survey(share_of_time(share, deadline))
+            objective = self._make_objective(weights, generation.demands)
+        self._solution = objective.relax(programme, generation, share_of_time(share, deadline))
+        plan = WorkingPlan(candidates, objective, len(requests))
+        self._search = NeighbourhoodSearch(plan, pricing, programme, generation.widths, rng)
         self._search.start(share_of_time(FIRST_PLAN, deadline), deadline)
 
     def _run_algorithm_3(self) -> None:

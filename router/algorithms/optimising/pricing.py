@@ -1,4 +1,4 @@
-"""From prices on the links to a design for a request: first its path, and then its tree."""
+"""Step 2, the pricing problem: a request's cheapest route tree at given prices for the links."""
 
 import math
 import random
@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from router.algorithms.optimising.candidates import Menus
+from router.algorithms.optimising.candidates import Candidates
 from router.algorithms.optimising.link_counts import Array
-from router.algorithms.optimising.pareto import FrontSearch, Prices
-from router.algorithms.optimising.paths import Line, Paths
-from router.algorithms.optimising.route_trees import Design
+from router.algorithms.optimising.pareto import ParetoSearch, Prices
+from router.algorithms.optimising.paths import Path, ShortestPaths
+from router.algorithms.optimising.route_trees import RouteTree
 from router.algorithms.resources import capacity
 from router.hardware.states import fidelity_of
 from router.plans.request import Request
@@ -22,12 +22,12 @@ FIRST_MULTIPLIER, MULTIPLIERS = 0.5, (1e-3, 30.0)
 JITTER = 0.3
 # How often rounds over several hops are tried. Without noise in swaps or waits they seldom pay.
 NESTED_WITH_NOISE, NESTED_WITHOUT = 0.6, 0.05
-# The most such rounds within one another: at first, and for a request that has no design yet.
+# The most such rounds within one another: at first, and for a request that has no route tree yet.
 USUAL_DEPTH, MOST_DEPTH = 2, 12
-# With more requests than this, they are screened, and this many get a design in each pass.
+# Partial pricing: in each pass, only this many requests are priced, those with the best estimates.
 MANY = 12
 # The Lagrange multipliers that are tried, in values of a pair for all of the error that is allowed.
-SCREENING_MULTIPLIERS = 0.1, 0.4, 1.5
+ESTIMATE_MULTIPLIERS = 0.1, 0.4, 1.5
 
 
 def loss_of(fidelity: Array | float) -> Array:
@@ -35,45 +35,47 @@ def loss_of(fidelity: Array | float) -> Array:
     return -np.log(np.maximum(2 * fidelity - 1, 1e-3))
 
 
-class Designer:
-    """Designs routes for the requests. Prices are in values of a delivered pair.
+class PricingProblem:
+    """Finds routes for the requests. Prices are in values of a delivered pair.
 
     A path is chosen by the sum over its links of price, plus error times a Lagrange multiplier.
     Each request's multiplier follows the one at which the path just meets its threshold.
 
     Attributes:
-        menus: The links' options.
-        floors: The fidelity that each request's designs have at least.
-        routable: The requests for which a design has been found that fits the network.
+        candidates: The links' candidates.
+        floors: The fidelity that each request's route trees have at least.
+        routable: The requests for which a route tree has been found that fits the network.
     """
 
-    def __init__(self, menus: Menus, requests: Sequence[Request], rng: random.Random) -> None:
-        self.menus, self._requests, self._rng = menus, requests, rng
+    def __init__(
+        self, candidates: Candidates, requests: Sequence[Request], rng: random.Random
+    ) -> None:
+        self.candidates, self._requests, self._rng = candidates, requests, rng
         self.floors = [request.safe_floor for request in requests]
-        model = menus.model
-        if model.product_rule:  # see `Menus.pair`
+        model = candidates.model
+        if model.product_rule:  # see `Candidates.pair`
             self.floors = [fidelity_of((floor,) * 3) for floor in self.floors]
         self.routable: set[int] = set()
-        self._paths = Paths(menus.channels, menus.lengths, model)
-        ends = [[model.node(end) for end in channel.ends] for channel in menus.channels]
+        self._paths = ShortestPaths(candidates.channels, candidates.lengths, model)
+        ends = [[model.node(end) for end in channel.ends] for channel in candidates.channels]
         swaps = np.array([[fidelity_of(node.swap_factors) for node in two] for two in ends])
         self._swap_loss = loss_of(swaps).mean(axis=1)
         self._usual_swap = float(np.median(self._swap_loss))
         self._swap_failure = -np.log([[node.swap_success for node in two] for two in ends]).mean(1)
-        self._loss = loss_of(fidelity_of(menus.pair))
+        self._loss = loss_of(fidelity_of(candidates.pair))
         is_noisy = self._swap_loss.any() or model.decays
         self._nested = NESTED_WITH_NOISE if is_noisy else NESTED_WITHOUT
         self._multipliers = [FIRST_MULTIPLIER] * len(requests)
         self._depths = [USUAL_DEPTH] * len(requests)
-        self._most_depth = min(MOST_DEPTH, max(1, int(math.log2(menus.capacities.max()))))
+        self._most_depth = min(MOST_DEPTH, max(1, int(math.log2(candidates.capacities.max()))))
 
-    def design(self, number: int, prices: Prices, deadline: float) -> Design | None:
-        """Return a cheap design for a request."""
-        if not (line := self._line(number, prices(0))):
+    def cheapest(self, number: int, prices: Prices, deadline: float) -> RouteTree | None:
+        """Return a cheap route tree for a request."""
+        if not (path := self._path(number, prices(0))):
             return None
-        search = FrontSearch(line, self.menus, prices, self.floors[number])
+        search = ParetoSearch(path, self.candidates, prices, self.floors[number])
         is_new, wants_perfect = number not in self.routable, self.floors[number] == 1
-        may_nest = self.menus.family.nests and len(line.links) > 1 and not wants_perfect
+        may_nest = self.candidates.family.nests and len(path.links) > 1 and not wants_perfect
         nests = may_nest and not is_new and self._rng.random() < self._nested
         found = None if nests else search.flat(deadline)
         if nests or (may_nest and not found and (is_new or self._rng.random() < self._nested)):
@@ -98,28 +100,28 @@ class Designer:
         """Return the error that a request's path may have, with a swap too many counted in."""
         return max(float(loss_of(self.floors[number])), 1e-6) + self._usual_swap
 
-    def _line(self, number: int, prices: Array) -> Line | None:
+    def _path(self, number: int, prices: Array) -> Path | None:
         """Return a path, and move the multiplier by how far its error is from what is allowed."""
         allowed = self.allowed_loss(number)
         multiplier = self._multipliers[number] * self._rng.lognormvariate(0, JITTER) / allowed
         lengths, losses = self.lengths(prices, multiplier)
-        if line := self._paths.shortest(self._requests[number], lengths.tolist()):
-            change = min(max(losses[list(line.links)].sum() / allowed, 1 / 2), 2)
+        if path := self._paths.shortest(self._requests[number], lengths.tolist()):
+            change = min(max(losses[list(path.links)].sum() / allowed, 1 / 2), 2)
             low, high = MULTIPLIERS
             self._multipliers[number] = min(max(self._multipliers[number] * change, low), high)
-        return line
+        return path
 
 
-class Screen:
+class PriceEstimates:
     """Estimates the price of a pair for every request at once.
 
     For any multiplier, a route costs at least its shortest path by price plus priced error, less
     the price of the error that it may have. One search serves all requests from one node.
     """
 
-    def __init__(self, designer: Designer, requests: Sequence[Request]) -> None:
-        self._designer = designer
-        ends = [channel.ends for channel in designer.menus.channels]
+    def __init__(self, pricing: PricingProblem, requests: Sequence[Request]) -> None:
+        self._pricing = pricing
+        ends = [channel.ends for channel in pricing.candidates.channels]
         places = {node: n for n, node in enumerate(dict.fromkeys(n for two in ends for n in two))}
         arcs = np.array([[places[node] for node in two] for two in ends])
         heads, tails = arcs.T.ravel(), arcs.T[::-1].ravel()
@@ -132,14 +134,14 @@ class Screen:
         self._is_absent = (pairs < 0).any(axis=1)
         self._sources, self._rows = np.unique(pairs[:, 0], return_inverse=True)
         self._destinations = pairs[:, 1]
-        self._allowed = np.array(list(map(designer.allowed_loss, range(len(requests)))))
+        self._allowed = np.array(list(map(pricing.allowed_loss, range(len(requests)))))
 
-    def prices(self, option_prices: Array) -> Array:
+    def prices(self, candidate_prices: Array) -> Array:
         """Return about the least price of a pair for each request: infinite without a path."""
         least = np.where(self._is_absent, np.inf, 0.0)
-        for share in SCREENING_MULTIPLIERS:
+        for share in ESTIMATE_MULTIPLIERS:
             multiplier = share / float(np.median(self._allowed))
-            distances = self._distances(self._designer.lengths(option_prices, multiplier)[0])
+            distances = self._distances(self._pricing.lengths(candidate_prices, multiplier)[0])
             found = distances[self._destinations, self._rows] - multiplier * self._allowed
             least = np.maximum(least, found)
         return least

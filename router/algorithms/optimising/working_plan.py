@@ -1,22 +1,22 @@
-"""A plan of trees that can be changed a little at a time."""
+"""Steps 4 and 5: the routes that are booked, with changes that can be undone."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from router.algorithms.optimising.candidates import Menus
-from router.algorithms.optimising.integer_routes import Sized
+from router.algorithms.optimising.candidates import Candidates
+from router.algorithms.optimising.integer_routes import IntegerRoute
 from router.algorithms.optimising.link_counts import Array
 from router.algorithms.optimising.objectives import Pairs, Total
 from router.algorithms.resources import Memory, Resource
 
-Pool = tuple[Sized, int]  # a route, and the place of one of its link pools
+Pool = tuple[IntegerRoute, int]  # a route, and the place of one of its link pools
 
 # A raw pair that adds less than this share of a delivered pair is left unused.
 WORTHWHILE = 1e-4
 
 
-class Draft:
+class WorkingPlan:
     """The routes that are booked on the network. A link may be overbooked until it is relieved.
 
     Attributes:
@@ -24,27 +24,27 @@ class Draft:
         supplied: The pairs delivered to each request.
     """
 
-    def __init__(self, menus: Menus, goal: Total, requests: int) -> None:
-        self.goal, self.channels, self._size = goal, menus.channels, menus.size
-        self.routes: dict[Sized, None] = {}
+    def __init__(self, candidates: Candidates, objective: Total, requests: int) -> None:
+        self.objective, self.channels, self._size = objective, candidates.channels, candidates.size
+        self.routes: dict[IntegerRoute, None] = {}
         self.supplied = [0.0] * requests
-        self._users: list[dict[Pool, None]] = [{} for _ in menus.channels]
+        self._users: list[dict[Pool, None]] = [{} for _ in candidates.channels]
         # The links that draw on each link or memory, and those that share any of that with each.
         self._drawing: dict[Resource, list[int]] = {}
-        for link, channel in enumerate(menus.channels):
+        for link, channel in enumerate(candidates.channels):
             for resource in channel.resources:
                 self._drawing.setdefault(resource, []).append(link)
         self._rivals = [
             list(dict.fromkeys(link for each in channel.resources for link in self._drawing[each]))
-            for channel in menus.channels
+            for channel in candidates.channels
         ]
-        self._journal: list[tuple[Sized | None, Sized | None]] = []
-        self._costs = np.zeros((len(menus.channels), menus.size + 1))
-        self._costed: list[object] = [None] * len(menus.channels)
-        self._places = np.arange(menus.size + 1)
+        self._journal: list[tuple[IntegerRoute | None, IntegerRoute | None]] = []
+        self._costs = np.zeros((len(candidates.channels), candidates.size + 1))
+        self._costed: list[object] = [None] * len(candidates.channels)
+        self._places = np.arange(candidates.size + 1)
 
-    def replace(self, old: Sized | None, new: Sized | None) -> float:
-        """Take one route out and put another in, and return what the goal gains."""
+    def replace(self, old: IntegerRoute | None, new: IntegerRoute | None) -> float:
+        """Take one route out and put another in, and return what the objective gains."""
         self._journal.append((old, new))
         return self._change(old, -1) + self._change(new, 1)
 
@@ -59,7 +59,7 @@ class Draft:
             self._change(new, -1)
             self._change(old, 1)
 
-    def changed(self, mark: int) -> list[Sized]:
+    def changed(self, mark: int) -> list[IntegerRoute]:
         """Return the routes that are new since an earlier state."""
         return [new for _, new in self._journal[mark:] if new and new in self.routes]
 
@@ -67,16 +67,16 @@ class Draft:
         """Make the present state the earliest."""
         self._journal.clear()
 
-    def neighbours(self, route: Sized) -> list[Sized]:
+    def neighbours(self, route: IntegerRoute) -> list[IntegerRoute]:
         """Return the other routes that share a link or a memory with this one, once for each."""
-        links = [rival for link in route.design.frame.line.links for rival in self._rivals[link]]
+        links = [rival for link in route.tree.skeleton.path.links for rival in self._rivals[link]]
         return [other for link in links for other, _ in self._users[link] if other is not route]
 
     def gain(self, request: int, change: Pairs) -> Pairs:
-        """Return what the goal gains by each of these changes in a request's delivered pairs."""
-        return self.goal.gain(request, self.supplied[request], change)
+        """Return the objective's gain from each of these changes in a request's pairs."""
+        return self.objective.gain(request, self.supplied[request], change)
 
-    def others_gain(self, link: int, held: int, route: Sized | None) -> Array:
+    def others_gain(self, link: int, held: int, route: IntegerRoute | None) -> Array:
         """Return what other routes gain if a pool with `held` pairs of a link had 0, 1, 2, ...
 
         One other pool of the link gives or takes the whole difference. Or else, at each end whose
@@ -99,7 +99,7 @@ class Draft:
         for other, pool in pools:
             both, gains = free + other.pairs[pool], self.gain(other.request, other.curve(pool))
             if memory:  # it can grow only as far as its own link and its other end allow
-                resources = other.design.channels[pool].resources
+                resources = other.tree.channels[pool].resources
                 more = min(each.spare for each in resources if each is not memory)
                 gains = gains[: other.pairs[pool] + max(more, 0) + 1]
             gains = gains.take(both - self._places[: max(both + 1, 0)], mode="clip")
@@ -107,7 +107,7 @@ class Draft:
         return best
 
     def taking_costs(self) -> Array:
-        """Return what the goal loses if a new pool takes 0, 1, 2, ... pairs, for each link.
+        """Return what the objective loses if a new pool takes 0, 1, 2, ... pairs, for each link.
 
         A row is kept while the link's pools stay the same, so it may be a little out of date.
         """
@@ -118,7 +118,7 @@ class Draft:
                 self._costs[link] = gains[0] - gains
         return self._costs
 
-    def relieve(self, links: Iterable[int], keep: Sized) -> float:
+    def relieve(self, links: Iterable[int], keep: IntegerRoute) -> float:
         """Take pairs from the pools that lose least until these links and their ends have room.
 
         Those of the route to `keep` give way only for a memory, which its own hops share.
@@ -136,7 +136,7 @@ class Draft:
                 if not offers:
                     return -np.inf
                 _, other, pool, left = min(offers, key=lambda offer: offer[0])
-                fits = left >= other.design.fewest[pool]
+                fits = left >= other.tree.fewest[pool]
                 gain += self.replace(other, other.resized(pool, left) if fits else None)
         return gain
 
@@ -157,19 +157,21 @@ class Draft:
                 gain += self.replace(taker[0], taker[0].resized(*taker[1:]))
         return gain
 
-    def pair_price(self, route: Sized) -> float:
-        """Return the least that a raw pair must add to the goal for a route to take it."""
-        return WORTHWHILE * self.goal.weights[route.request] * min(route.delivered, 1.0) + 1e-15
+    def pair_price(self, route: IntegerRoute) -> float:
+        """Return the least that a raw pair must add to the objective for a route to take it."""
+        return (
+            WORTHWHILE * self.objective.weights[route.request] * min(route.delivered, 1.0) + 1e-15
+        )
 
-    def _pools(self, links: Iterable[int], but: Sized | None) -> list[Pool]:
+    def _pools(self, links: Iterable[int], but: IntegerRoute | None) -> list[Pool]:
         """Return the narrow pools on these links, but for those of one route."""
         users = (user for link in links for user in self._users[link])
         return [user for user in users if user[0].is_narrow and user[0] is not but]
 
-    def _change(self, route: Sized | None, sign: int) -> float:
+    def _change(self, route: IntegerRoute | None, sign: int) -> float:
         if route is None:
             return 0.0
-        for pool, link in enumerate(route.design.frame.links):
+        for pool, link in enumerate(route.tree.skeleton.links):
             self.channels[link].take(sign * route.pairs[pool])
             if sign > 0:
                 self._users[link][route, pool] = None
@@ -179,7 +181,7 @@ class Draft:
             self.routes[route] = None
         else:
             del self.routes[route]
-        number, utility = route.request, self.goal.utility
+        number, utility = route.request, self.objective.utility
         before = self.supplied[number]
         self.supplied[number] = max(before + sign * route.delivered, 0.0)
         return utility(number, self.supplied[number]) - utility(number, before)

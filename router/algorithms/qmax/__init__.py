@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from router.algorithms.network import Network
-from router.algorithms.optimising.candidates import Ladders
+from router.algorithms.optimising.candidates import PumpingOnly
 from router.algorithms.optimising.planner import Planner
 from router.algorithms.outcome import Outcome
 from router.algorithms.qmax.bound import upper_bound
@@ -19,7 +19,7 @@ BOUND = 0.45
 
 def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Outcome:
     """Return the best plan of pumping routes that is found in time. `Planner` has the options."""
-    planner = Planner(network, requests, Ladders(), **options)
+    planner = Planner(network, requests, PumpingOnly(), **options)
     planner.start()
     with network.unbooked():
         known = _choices(network, planner.outcome())

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from router.algorithms.optimising.master import Column, Programme, by_resource
+from router.algorithms.optimising.master import Column, MasterProgramme, by_resource
 from router.algorithms.resources import Choice
 from router.hardware.models import Model
 from router.operations.ladder import Rung
@@ -13,7 +13,7 @@ def drain(rung: Rung) -> float:
     return (rung.rounds + 1) / rung.success
 
 
-class PumpingProgramme(Programme[Column]):
+class PumpingProgramme(MasterProgramme[Column]):
     """A programme with one column for each request and choice."""
 
     def __init__(self, model: Model, weights: Sequence[float]) -> None:

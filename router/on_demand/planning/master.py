@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from router.algorithms.optimising.master import Column, Programme, Solution
+from router.algorithms.optimising.master import Column, MasterProgramme, Solution
 from router.algorithms.optimising.objectives import Fair, Total
 from router.algorithms.resources import Resource
 from router.deadlines import is_past
@@ -126,7 +126,7 @@ class _Generation:
             unit and (math.inf if n in self._pairs else max(_wanted(demand) / unit, LEAST))
             for n, (demand, unit) in enumerate(zip(demands, units, strict=True))
         ]
-        self._programme = Programme[_PhaseColumn](self._weights)
+        self._programme = MasterProgramme[_PhaseColumn](self._weights)
         self._known: set[frozenset[Candidate]] = set()
         self._solutions: list[Solution[_PhaseColumn]] = []
 
