@@ -30,7 +30,7 @@ def measure(model: router.Model) -> list[object]:
         middle = time.perf_counter()
         for (simulator, batch), options in spy.call_args_list:
             simulator.run(batch, **options).result()
-            stages += len(batch)
+            stages += sum(circuit.count_ops()["save_density_matrix"] for circuit in batch)
         whole, bare = whole + middle - start, bare + time.perf_counter() - middle
         if len(routes) >= ROUTES:
             break

@@ -101,7 +101,8 @@ class AerOperations(Operations[Step]):
         circuit.h(references)
         circuit.cx(references, qubits)
         circuit.compose(gates_of(step), qubits, inplace=True)
-        circuit.save_density_matrix(([0, 3] if isinstance(step, Join) else qubits) + references)
+        kept = [0, 3] if isinstance(step, Join) else qubits
+        circuit.save_density_matrix(kept + references, label="0")
         [choi] = self._stages.run([circuit])
         if count == 2:
             terms = np.einsum(

@@ -14,7 +14,6 @@ from qiskit_aer.noise import (
     QuantumError,
     depolarizing_error,
     kraus_error,
-    mixed_unitary_error,
     pauli_error,
     thermal_relaxation_error,
 )
@@ -34,8 +33,7 @@ INSTRUCTIONS = {"cx": 2, "h": 1, "rx": 1, "x": 1, "z": 1, "measure": 1, "id": 1}
 def twirl_channel() -> Instruction:
     """Return the twirl as a random choice among its twelve circuits."""
     choices = circuits.twirl_choices()
-    twirl = mixed_unitary_error([(Operator(choice).data, 1 / len(choices)) for choice in choices])
-    return twirl.to_instruction()
+    return Instruction("kraus", 2, 0, [Operator(c).data / math.sqrt(len(choices)) for c in choices])
 
 
 class NodeNoise:

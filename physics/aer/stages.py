@@ -9,12 +9,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveDensityMatrix
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 import circuits
@@ -30,6 +32,7 @@ Matrix = NDArray[np.complex128]
 Progress = Callable[[int, int], None]  # called with the steps done and the steps in all
 
 BATCH = 500
+_ZEROS = np.diag([1, 0, 0, 0]).astype(complex)
 _BELL = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
 
 
@@ -69,7 +72,6 @@ class Stages(Workshop):
         )
         self._pairs: dict[Step, SimulatedPair] = {}
         self._bodies: dict[object, list[CircuitInstruction]] = {}
-        self._blanks = {qubits: QuantumCircuit(qubits) for qubits in (2, 4)}
 
     def pairs(self, steps: Sequence[Step]) -> list[SimulatedPair]:
         """Return the pair that each step makes."""
@@ -80,8 +82,8 @@ class Stages(Workshop):
             layers[depths[step]].append(step)
         for _, layer in sorted(layers.items()):
             for start in range(0, len(layer), BATCH):
-                batch = layer[start : start + BATCH]
-                matrices = self.run([self._circuit(step) for step in batch])
+                batch = sorted(layer[start : start + BATCH], key=_width)
+                matrices = self.run([self._circuit(*each) for each in groupby(batch, _width)])
                 self._pairs.update(zip(batch, map(self._pair, batch, matrices), strict=True))
         return [self._pairs[step] for step in steps]
 
@@ -101,32 +103,38 @@ class Stages(Workshop):
         return self.pairs([self.build(tree, links)[-1].pair for tree, links in trees])
 
     def run(self, batch: list[QuantumCircuit]) -> list[Matrix]:
-        """Return the density matrix that each circuit saves."""
+        """Return the density matrices that these circuits save, under the labels 0, 1, 2, ..."""
         result = self._simulator.run(batch, shots=1).result()
         if not result.success:
             raise RuntimeError(f"Aer failed: {result.status}")
-        return [each.data.density_matrix.data for each in result.results]
+        saved = [each.data.to_dict() for each in result.results]
+        return [each[str(label)].data for each in saved for label in range(len(each))]
 
-    def _circuit(self, step: Step) -> QuantumCircuit:
-        if isinstance(step, Raw):
-            circuit = circuits.bell_pair(step.state)
-        else:
-            first, *second = (self._pairs[each].matrix for each in step.inputs)
+    def _circuit(self, width: int, steps: Iterable[Step]) -> QuantumCircuit:
+        """Return one circuit that runs these steps in turn, each from its own inputs.
+
+        Aer takes longer to start a circuit than to run a step.
+        """
+        circuit = QuantumCircuit(width)
+        qubits = tuple(circuit.qubits)
+        for label, step in enumerate(steps):
+            first, *second = [self._pairs[each].matrix for each in step.inputs] or [_ZEROS]
             matrix = _side_by_side(first, second[0]) if second else first
-            circuit = self._blanks[2 * len(step.inputs)].copy_empty_like()
             # Aer's SetDensityMatrix takes as long to check a matrix as a stage takes to run.
-            start = Instruction("set_density_matrix", circuit.num_qubits, 0, [matrix])
-            circuit._append(CircuitInstruction(start, circuit.qubits))
-        for instruction in self._body(step):
-            circuit._append(instruction)
+            start = Instruction("set_density_matrix", width, 0, [matrix])
+            circuit._append(CircuitInstruction(start, qubits))
+            for instruction in self._gates(step):
+                circuit._append(instruction)
+            kept = qubits[::3] if isinstance(step, Join) else qubits
+            circuit._append(CircuitInstruction(SaveDensityMatrix(len(kept), str(label)), kept))
         return circuit
 
-    def _body(self, step: Step) -> list[CircuitInstruction]:
-        """Return a step's gates and the saving of its state. Like steps share them."""
+    def _gates(self, step: Step) -> Iterable[CircuitInstruction]:
+        """Return a step's gates. Like steps share them."""
+        if isinstance(step, Raw):
+            return list(circuits.bell_pair(step.state).data)
         if (key := kind_of(step)) not in self._bodies:
-            body = gates_of(step)
-            body.save_density_matrix([0, 3] if isinstance(step, Join) else None)
-            self._bodies[key] = list(body.data)
+            self._bodies[key] = list(gates_of(step).data)
         return self._bodies[key]
 
     def _pair(self, step: Step, matrix: Matrix) -> SimulatedPair:
@@ -139,9 +147,13 @@ class Stages(Workshop):
         return SimulatedPair(agreeing / (chance or 1), success * chance, chance)
 
 
+def _width(step: Step) -> int:
+    return 2 * len(step.inputs) or 2
+
+
 def gates_of(step: Step) -> QuantumCircuit:
     """Return what a step does to its inputs, up to its readouts."""
-    gates = QuantumCircuit(2 * len(step.inputs) or 2)
+    gates = QuantumCircuit(_width(step))
     if isinstance(step, Join):
         gates.compose(circuits.swap(step.noise), inplace=True)
     elif isinstance(step, Twirl):

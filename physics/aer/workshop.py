@@ -17,14 +17,11 @@ class Workshop:
     Args:
         model: The hardware.
         noise: The user's own, on top of the model's.
-        coin: Twirl by tossing a coin qubit, as a real circuit must, rather than by a channel.
     """
 
-    def __init__(
-        self, model: Model, noise: NoiseModel | QuantumError | None = None, coin: bool = False
-    ) -> None:
+    def __init__(self, model: Model, noise: NoiseModel | QuantumError | None = None) -> None:
         self.model, self.noise = model, NodeNoise(noise)
-        twirl = twirl_channel() if model.protocol == "bbpssw" and not coin else None
+        twirl = twirl_channel() if model.protocol == "bbpssw" else None
         self.steps = Steps(model.protocol, twirl)
 
     def build(self, tree: Tree, links: RawLinks, model: Model | None = None) -> list[Made[Step]]:
