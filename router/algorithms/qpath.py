@@ -132,10 +132,9 @@ class QPath:
 
     def _finish(self, search: RouteSearch[Any], work: Work) -> None:
         """Run a search to its end. With several kinds of error, no bound shows that none exists."""
-        if not search.run(work, 5 * self._patience):
-            best = reach.best_fidelity(self._network, self._request, work)
-            if best + reach.PRECISION >= self._request.floor:
-                search.run(work)
+        has_ended = search.run(work, self._patience)
+        if not has_ended and reach.may_reach(self._network, self._request, work):
+            search.run(work)
 
     def _quick(self, wanted: float, least: float) -> Choice | None:
         """Return a route that meets the threshold. None can cost less than `least`."""

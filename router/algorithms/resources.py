@@ -95,7 +95,7 @@ class Channel(Resource):
             if index >= self.room:
                 return None
             if not index:
-                self._climb = useful_rungs(self.raw_state(), self._model, self.ends)
+                self._climb = useful_rungs(self.raw_state(), self._model, self.ends, self.capacity)
             if (rung := next(self._climb, None)) is None:
                 return None
             rungs.append(rung)
@@ -118,7 +118,8 @@ class Channel(Resource):
 
     def rungs(self) -> Iterator[Rung]:
         """Yield the useful rungs that there is room for, cheapest first."""
-        index = 0
+        index = bisect.bisect_left(self._rungs, self.room, key=_ROUNDS)
+        yield from self._rungs[:index]
         while rung := self.rung(index):
             yield rung
             index += 1

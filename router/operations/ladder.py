@@ -64,8 +64,8 @@ def rung_after(state: State, rounds: int, model: Model, ends: Ends = ANY_ENDS) -
     return next(itertools.islice(climb(state, model, ends), rounds, None))
 
 
-def useful_rungs(state: State, model: Model, ends: Ends) -> Iterator[Rung]:
-    """Yield the rungs that can help a route, until more rounds change nothing.
+def useful_rungs(state: State, model: Model, ends: Ends, capacity: int) -> Iterator[Rung]:
+    """Yield the rungs that can help a route, until more rounds change nothing or do not fit.
 
     With noise a ladder may peak, fall or zigzag, so a rung is passed over when one of the last
     two that were kept is as good in every factor.
@@ -74,11 +74,11 @@ def useful_rungs(state: State, model: Model, ends: Ends) -> Iterator[Rung]:
     first = next(rungs)
     yield first
     previous = kept = older = first.factors
-    for rung in rungs:
+    for rung in itertools.islice(rungs, min(max(capacity - 1, 0), MAX_ROUNDS)):
         x, y, z = rung.factors
         moved = abs(x - previous[0]) + abs(y - previous[1]) + abs(z - previous[2])
         # Purification never makes a perfect pair, although floating point says so in the end.
-        if moved < SETTLED or rung.rounds > MAX_ROUNDS or rung.fidelity > 1 - 1e-15:
+        if moved < SETTLED or rung.fidelity > 1 - 1e-15:
             return
         previous = rung.factors
         if (

@@ -87,7 +87,7 @@ class PumpingOnly(AnyTree):
     def estimate(
         self, link_tree: LinkTree, inputs: list[CountEstimate], success: Any
     ) -> CountEstimate:
-        """Return the estimate of a rung's binomial count. On average, half an attempt does not fit."""
+        """Estimate a rung's binomial count. On average, half an attempt does not fit."""
         chance = np.maximum((1 - inputs[0].spread) * success, 1e-30)
         return CountEstimate(link_tree.cost / chance, chance / 2, 0 * chance, 1 - chance)
 

@@ -35,6 +35,7 @@ def ceilings(network: Network, request: Request, floor: float, work: Work) -> di
         if node in limits:
             continue
         limits[node] = rest = -negative
+        work.spend(0)
         if node == request.source:
             continue
         for other, channel in network[node].items():
@@ -44,9 +45,10 @@ def ceilings(network: Network, request: Request, floor: float, work: Work) -> di
                 )
                 best = -1.0
                 for rung in channel.rungs():
-                    work.spend(1)
+                    work.left -= 1
                     x, y, z = rung.factors
-                    best = max(best, model.ceiling(x * sx, y * sy, z * sz, rest))
+                    if (found := model.ceiling(x * sx, y * sy, z * sz, rest)) > best:
+                        best = found
                     if rung.fidelity > near_perfect:
                         best = rest
                         break
@@ -62,6 +64,15 @@ def best_fidelity(network: Network, request: Request, work: Work) -> float:
         if limits.get(request.source, 0.0) - best > 1e-9:
             best = _improve(network, request, limits, best, grain, work)
     return best
+
+
+def may_reach(network: Network, request: Request, work: Work) -> bool:
+    """Tell whether some route on the spare capacity comes within `PRECISION` of the threshold."""
+    least = request.floor - PRECISION
+    limits = ceilings(network, request, least, work)
+    return request.source in limits and any(
+        _improve(network, request, limits, least, grain, work) > least for grain in GRAINS[::2]
+    )
 
 
 def _improve(
