@@ -20,7 +20,7 @@ from router.io.text import printable
 FIRST_WORD, NEXT_WORD = 4.0, 10.0
 
 # A longer table is cut here, since laying it out would take longer than the routing.
-MOST_ROWS = 500
+MOST_ROWS = 200
 
 STYLES = {
     "pass": "green",
