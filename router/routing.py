@@ -3,7 +3,6 @@
 import dataclasses
 import importlib
 import itertools
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -168,8 +167,7 @@ def _assemble(
     for note in outcome.notes:
         warn(note)
     paths = [route.path for route in routes]
-    channels = dict.fromkeys(itertools.chain(*map(network.channels, paths)))
-    links = list(map(network.link, channels))
+    links = network.links_along(paths)
     warn_of_doubts(links)
     warn_of_missing_lengths(links, network.model, network.slot_time)
     warn_of_slot(links, network.model, network.slot_time, sum(route.is_late for route in routes))
@@ -190,7 +188,7 @@ def _assemble(
 
 
 def _warn_of_rare_routes(routes: Sequence[Route]) -> None:
-    odds = [1.0 if _is_frequent(route) else route.chance_of_any for route in routes]
+    odds = [route.chance_of_any for route in routes]
     if rare := sum(chance < RARE for chance in odds):
         least = min(odds)
         warn(
@@ -212,12 +210,6 @@ def _one_slot_in(chance: float) -> str:
         (1e9, " billion") if slots >= 1e9 else (1e6, " million") if slots >= 1e6 else (1, "")
     )
     return f"one slot in {slots / size:,g}{word}"
-
-
-def _is_frequent(route: Route) -> bool:
-    """Tell quickly that a route is not rare: a hop with a mean of m has a pair with 1 - e^-m."""
-    is_pumped = route.tree_yield is None and route.swap_success == 1
-    return is_pumped and (1 - math.exp(-route.throughput)) ** len(route.successes) >= RARE
 
 
 def _run_own(

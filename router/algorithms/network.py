@@ -199,17 +199,22 @@ class Network(dict[Node, dict[Node, Channel]]):
             raise AuditError(f"the network has no usable link {node} - {other}")
         return self.link(self[node][other])
 
+    def links_along(self, paths: Iterable[Sequence[Node]]) -> list[Link]:
+        """Return the record of each link that these paths use, once."""
+        hops = itertools.chain.from_iterable(map(itertools.pairwise, paths))
+        channels = dict.fromkeys([self._channels.get(hop) or self.channel(*hop) for hop in hops])
+        return [channel.link or self.link(channel) for channel in channels]
+
     def route(self, tree: Tree, path: Sequence[Node]) -> Route:
         """Return the route of a tree along a path, as the model predicts it."""
-        links = map(self.link, self.channels(path))
-        by_ends = {link.ends: link for link in links}
+        by_ends = {link.ends: link for link in self.links_along([path])}
         return Route.from_tree(tree, by_ends, self.model, self.slot_time)
 
     def settled(self, routes: list[list[Route]], others: Sequence[Route] = ()) -> list[list[Route]]:
         """Return each request's routes with their final figures, if `others` run beside them."""
         if self.slot_time:
             every = [*itertools.chain(*routes), *others]
-            links = {k.ends: k for r in every for k in map(self.link, self.channels(r.path))}
+            links = {link.ends: link for link in self.links_along(r.path for r in every)}
             slot = Slot.of(self.slot_time, links, (route.tree for route in every))
             return [[slot.settle(route, self.model) for route in each] for each in routes]
         if self.model.on_clock:  # only a tree's own prediction tells when its pairs are ready

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from heapq import heappop, heappush
 from operator import itemgetter
 
@@ -23,7 +23,7 @@ LEAST_LOSS = 1e-12
 
 # A path that a search has yet to take: its loss, its order of arrival, the node that it ends at,
 # the settled node before that, and that node's further links.
-_Candidate = tuple[float, int, Node, Node, Iterator[tuple[Node, float]]]
+_Candidate = tuple[float, int, Node, Node, Iterable[tuple[Node, float]]]
 
 
 class _Side:
@@ -40,14 +40,14 @@ class _Side:
 
     def restart(self) -> None:
         """Forget all that was settled."""
-        self.queue: list[_Candidate] = [(0.0, 0, self._start, self._start, iter(()))]
+        self.queue: list[_Candidate] = [(0.0, 0, self._start, self._start, ())]
         self.settled: dict[Node, tuple[float, Node]] = {}
 
     def path_from(self, node: Node) -> list[Node]:
         """Return the way back from a settled node to the start."""
-        path = [node]
-        while (before := self.settled[path[-1]][1]) != path[-1]:
-            path.append(before)
+        path, settled = [node], self.settled
+        while (before := settled[node][1]) != node:
+            path.append(node := before)
         return path
 
 
@@ -70,7 +70,7 @@ class QLeap:
         for channel, rung in self._booked.hops() if self._booked else ():
             if rung.rounds >= channel.room:
                 self._keep(channel)
-        while path := self._best_path():
+        while self._losses_at(request.source) and (path := self._best_path()):
             channels = network.channels(path)
             decision = self._purify(path, channels)
             if not isinstance(decision, Channel):
@@ -99,17 +99,14 @@ class QLeap:
 
     def _drop(self, channel: Channel) -> None:
         for node, other in (channel.ends, channel.ends[::-1]):
-            losses = self._losses[node] = dict(self._losses_at(node))  # a search may be reading it
+            losses = self._losses[node] = self._losses_at(node).copy()  # a search may be reading it
             losses.pop(other, None)
             for side in self._sides:
                 if node in side.settled and side.settled[node][1] == other:
                     side.restart()
 
     def _losses_at(self, node: Node) -> dict[Node, float]:
-        if (losses := self._losses.get(node)) is None:
-            losses = self._network.losses.get(node) or losses_at(self._network, node)
-            self._losses[node] = losses
-        return losses
+        return self._losses[node] if node in self._losses else losses_at(self._network, node)
 
     def _best_path(self) -> list[Node] | None:
         """Run Dijkstra's search from both ends.
@@ -119,7 +116,7 @@ class QLeap:
         search goes on where it stood.
         """
         known, is_wary, channel = self._losses, self._wary, self._network.channel
-        (forward, backward), order = self._sides, self._order
+        (forward, backward), order, shared = self._sides, self._order, self._network.losses
         side, far = (
             self._sides if len(forward.settled) <= len(backward.settled) else (backward, forward)
         )
@@ -144,7 +141,8 @@ class QLeap:
             if is_wary and settled and not self._keep(channel(before, node)):
                 continue
             settled[node], lead = (loss, before), lead + 1
-            links = known[node] if node in known else self._losses_at(node)
+            if (links := known.get(node)) is None:
+                links = known[node] = shared.get(node) or losses_at(self._network, node)
             untried = iter(links.items())
             for other, step in untried:
                 if other not in settled:
@@ -166,7 +164,7 @@ class QLeap:
         """Return a rung for each hop, or the first channel that cannot hold its rounds."""
         model, floor, hops = self._network.model, self._floor, len(channels)
         # A route is no better than its worst link, which spares most paths this look at raw pairs.
-        if min([channel.values["fidelity"] for channel in channels]) >= floor:
+        if all(channel.values["fidelity"] >= floor for channel in channels):
             rungs = [rung for channel in channels if (rung := channel.rung(0))]
             if len(rungs) == hops and model.predict([r.factors for r in rungs], path) >= floor:
                 return tuple(rungs)

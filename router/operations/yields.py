@@ -3,8 +3,6 @@
 Parts share no raw pairs, so their counts are independent, and the distributions are exact.
 """
 
-import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,7 +50,28 @@ class Yield:
             tuple(arrivals),
         )
 
-    @property
+    @classmethod
+    def of_pumping(
+        cls,
+        path: Sequence[Node],
+        rounds: Sequence[int],
+        attempts: Sequence[int],
+        successes: Sequence[float],
+        swap_success: float,
+    ) -> "Yield":
+        """Return the yield of one of the paper's routes, from each hop's chance of success.
+
+        No round of a hop lacks a fresh pair, so its count is as if only the first could fail.
+        """
+        chances = []
+        for count, success in zip(rounds, successes, strict=True):
+            hop = [1.0] * (2 * count + 1)
+            hop[2 if count else 0] = success
+            chances += hop
+        swaps = [swap_success] if len(rounds) > 1 else []
+        return cls(pumping(path, rounds, attempts), (*chances, *swaps))
+
+    @cached_property
     def throughput(self) -> float:
         """The pairs that come out if every pool holds just its mean."""
         chances = iter(self.chances)
@@ -94,54 +113,6 @@ class Yield:
         """The chance of at least one pair."""
         is_sure = self.throughput > SURE and not self.arrivals
         return 1.0 if is_sure else self.outcome.at_least(1)
-
-
-@dataclass
-class PumpingYield:
-    """The same figures for one of the paper's routes, from each hop's chance of success.
-
-    Routing asks every route for its throughput, so the tree is only made when it is needed.
-    """
-
-    path: Sequence[Node]
-    rounds: Sequence[int]
-    attempts: Sequence[int]
-    successes: Sequence[float]
-    swap_success: float
-
-    @cached_property
-    def _as_tree(self) -> Yield:
-        """No round of a hop lacks a fresh pair, so its count is as if only the first could fail."""
-        chances = []
-        for count, success in zip(self.rounds, self.successes, strict=True):
-            hop = [1.0] * (2 * count + 1)
-            hop[2 if count else 0] = success
-            chances += hop
-        swaps = [self.swap_success] if len(self.rounds) > 1 else []
-        return Yield(pumping(self.path, self.rounds, self.attempts), (*chances, *swaps))
-
-    @property
-    def tree(self) -> Tree:
-        """The tree."""
-        return self._as_tree.tree
-
-    @property
-    def throughput(self) -> float:
-        """The pairs that come out if every pool holds just its mean."""
-        return self.swap_success * float(min(map(operator.mul, self.attempts, self.successes)))
-
-    @property
-    def outcome(self) -> Counts:
-        """The distribution of the whole tree's pairs."""
-        return self._as_tree.outcome
-
-    @property
-    def chance_of_any(self) -> float:
-        """The chance of at least one pair."""
-        if self.swap_success < 1:
-            return 1.0 if self.throughput > SURE else self.outcome.at_least(1)
-        hops = zip(self.attempts, self.successes, strict=True)
-        return math.prod([-math.expm1(n * math.log1p(-p)) for n, p in hops if p < 1], start=1.0)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """A route, and the links that it runs over."""
 
 import itertools
+import math
+import operator
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +17,7 @@ from router.operations.execution import RawLink, RawLinks
 from router.operations.ladder import Rung
 from router.operations.prediction import predict
 from router.operations.trees import Ends, Tree, as_pumping
-from router.operations.yields import PumpingYield, Yield
+from router.operations.yields import Yield
 from router.topology.graphs import Node
 
 # Predictions are rounded, so that two ways to one figure store the same one.
@@ -165,9 +167,9 @@ class Route:
         )
 
     @cached_property
-    def _yield(self) -> Yield | PumpingYield:
+    def _yield(self) -> Yield:
         """What all its counts come from, whichever fields describe it."""
-        return self.tree_yield or PumpingYield(
+        return self.tree_yield or Yield.of_pumping(
             self.path, self.rounds or (), self.attempts or (), self.successes, self.swap_success
         )
 
@@ -186,10 +188,13 @@ class Route:
         """The raw pairs that one end-to-end pair takes if nothing fails."""
         return self.tree.cost
 
-    @cached_property
+    @property
     def throughput(self) -> float:
         """The paper's figure: the pairs that come out if every pool holds just its mean."""
-        return self._yield.throughput
+        if self.tree_yield:
+            return self.tree_yield.throughput
+        means = map(operator.mul, self.attempts or (), self.successes)
+        return self.swap_success * float(min(means))
 
     @property
     def counts(self) -> Counts:
@@ -199,7 +204,10 @@ class Route:
     @property
     def chance_of_any(self) -> float:
         """The chance that a time slot gives it at least one pair."""
-        return self._yield.chance_of_any
+        if self.tree_yield or self.swap_success < 1:
+            return self._yield.chance_of_any
+        hops = zip(self.attempts or (), self.successes, strict=True)
+        return math.prod([-math.expm1(n * math.log1p(-p)) for n, p in hops if p < 1], start=1.0)
 
     @property
     def delivered(self) -> float:
