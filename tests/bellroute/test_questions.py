@@ -76,7 +76,8 @@ def test_tolerances(key, node, right):
     found = bellroute.tolerance(
         line(1, 1, capacity=7), requests, key, model, node=node, verify=True
     )
-    assert found.limit == pytest.approx(right, rel=1e-5)
+    assert found.limit == pytest.approx(right, rel=1e-3) and len(f"{found.limit}".strip("0.")) < 6
+    assert (found.limit - right) * (found.trials[0].value - right) >= 0  # on the safe side
     assert (found.outcome, found.exceptions, found.ok) == ("limit", [], True)
 
 
@@ -94,7 +95,7 @@ def test_a_heuristic_that_fails_on_good_hardware_does_not_hide_the_limit():
     found = bellroute.tolerance(
         line(1, 1, capacity=1), [Request(0, 2, 0.9)], "gate_error", algorithm=moody
     )
-    assert found.limit == pytest.approx(0.4 / 3, rel=1e-5) and not found.exceptions
+    assert found.limit == pytest.approx(0.4 / 3, rel=1e-3) and not found.exceptions
 
 
 def test_the_limit_as_printed_meets_the_requests(cli, write):

@@ -79,9 +79,12 @@ def test_every_prediction_is_what_aer_gives(seed, model):
 
 def test_a_stage_that_routes_share_runs_once(monkeypatch):
     counts, run = [], Stages.run
-    monkeypatch.setattr(
-        Stages, "run", lambda self, batch: counts.append(len(batch)) or run(self, batch)
-    )
+
+    def counting(self, batch):
+        counts.extend(circuit.count_ops()["save_density_matrix"] for circuit in batch)
+        return run(self, batch)
+
+    monkeypatch.setattr(Stages, "run", counting)
     a, b = (0.9, 0, 0.1, 0), (0.8, 0, 0.2, 0)
     Stages(router.MODELS["paper"]).ends_of(
         map(pumping_on, [((a, 2), (b, 1)), ((a, 2), (b, 1), (a, 1)), ((b, 1),)])

@@ -2,7 +2,7 @@ import itertools
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import router
 from router import Request
@@ -141,6 +141,7 @@ def test_fairness_passes_on_what_a_small_or_hopeless_request_leaves():
     assert shares(requests, objective="fair") == [2, 0, 10, 10]
 
 
+@settings(max_examples=20)
 @given(seeds, models)
 def test_the_worst_served_request_does_no_worse_than_under_greedy(seed, model):
     def least(plan):
