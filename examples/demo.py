@@ -12,16 +12,17 @@ FOLDER = Path(sys.argv[1] if len(sys.argv) > 1 else "out")
 
 
 def show(graph, made, asked, gets, name):
-    """Print two lines for each request, and then Aer's verdict and where the report is."""
+    """Print each request with its plan, and then Aer's verdict and where the report is."""
     calibration = physics.calibrate(graph, made)
     verification = calibration.verification
     for number, given in enumerate(made.requests):
         request, checks = given.request, [c for c in verification.routes if c.request == number]
         print(f"  {request.source} to {request.destination} asks for {asked(request)}")
         if checks:
-            path = " - ".join(checks[0].path) + " and other routes" * (len(checks) > 1)
+            path = " - ".join(checks[0].path) + f" (1 of {len(checks)} routes)" * (len(checks) > 1)
             worst = min(check.simulated for check in checks)
-            print(f"    {path}: {gets(given)}, fidelity {worst:.3f} on Aer")
+            print(f"    plan: {path}")
+            print(f"    gets: {gets(given)}, at fidelity {worst:.3f} on Aer")
     FOLDER.mkdir(parents=True, exist_ok=True)
     bellroute.write_report(calibration, FOLDER / name, graph, made)
     met = "Every request is met" if verification.met else "Some requests are not met"
@@ -37,7 +38,7 @@ slot_is_good = show(
     backbone,
     plan,
     lambda r: f"{r.pairs} pairs of fidelity {r.min_fidelity}, in {r.chance:.0%} of the slots",
-    lambda given: f"{given.chance_met:.1%} of slots",
+    lambda given: f"all its pairs in {given.chance_met:.1%} of the slots",
     "slot.html",
 )
 
@@ -49,9 +50,9 @@ schedule_is_good = show(
     city,
     schedule,
     lambda r: f"{r.rate:g} pairs a second of mean fidelity {r.min_fidelity}",
-    lambda given: f"{given.delivered:.1f} a second",
+    lambda given: f"{given.delivered:.1f} pairs a second",
     "on-demand.html",
 )
 
-print("\nNext: docs/first-steps.md for time slots, or docs/on-demand.md.")
+print("Next: docs/first-steps.md for time slots, or docs/on-demand.md.")
 sys.exit(0 if slot_is_good and schedule_is_good else 1)

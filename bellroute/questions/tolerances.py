@@ -162,7 +162,7 @@ def tolerance(
 
     Args:
         graph: The network, as for `router.route`.
-        requests: What is wanted: `Request`s for plans, or `Demand`s for schedules.
+        requests: What is wanted: each a `Request` for plans, or a `Demand` for schedules.
         vary: "gate_error", "readout_error", "t1", "t2", "memory", "swap_success", "round_time",
             "swap_time", "hold_time" or "link_fidelity"; in a slot "capacity"; on demand "link_rate"
             or "interfaces". A node's `t2` is lowered where it would be more than twice its `t1`.
