@@ -4,7 +4,7 @@ import contextlib
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from rich import box
@@ -74,6 +74,11 @@ def print_table(
     emit(_render(columns, left, room))
     if len(every) > MOST_ROWS:
         say(f"... and {len(every) - MOST_ROWS:,} more rows, which --json lists.")
+
+
+def print_records(records: Sequence[Mapping[str, object]], left: Sequence[str] = ()) -> None:
+    """Print a table whose rows each have the headers as their keys."""
+    print_table(list(records[0]) if records else [], (list(r.values()) for r in records), left)
 
 
 def _width(header: str, column: list[str]) -> int:

@@ -3,7 +3,6 @@
 import base64
 import itertools
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import jinja2
@@ -14,13 +13,13 @@ from bellroute.plots.figures import COLOURS, font_note, render
 from bellroute.plots.network import plot_plan
 from bellroute.plots.schedule import plot_timetable, plot_waiting
 from bellroute.plots.trees import plot_tree
-from bellroute.views import node_rows
+from bellroute.views import ladder_row, measured_row, node_rows
 from physics import Calibration, LinkEstimate, ScheduleVerification
-from physics.calibration.comparisons import Ladder
 from physics.on_demand.verdicts import ScheduledRouteCheck
 from router import Plan, Schedule
 from router.errors import warn
 from router.hardware.loading import model_text
+from router.hardware.states import BELL_STATES
 from router.io.files import FilePath, write_file
 from router.io.records import Record
 from router.io.text import path_text, printable, rate_text, seconds_text, share_text
@@ -82,7 +81,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"path": _path, "url": _data_url}
+    environment.filters |= {"path": path_text, "printable": printable, "url": _data_url}
     page = environment.get_template("report.html").render(
         calibration=calibration,
         trees=trees,
@@ -90,11 +89,8 @@ def write_report(
         tables={
             "routes": [_route_row(*each) for each in numbered],
             "measured": list(map(_measured_row, calibration.measurements)),
-            "nodes": [
-                {name.capitalize(): cell for name, cell in row.items()}
-                for row in node_rows(calibration.model, calibration.nodes)
-            ],
-            "links": list(map(_ladder_row, calibration.links)),
+            "nodes": node_rows(calibration.model, calibration.nodes),
+            "links": list(map(ladder_row, calibration.links)),
         },
         model_text=model_text(calibration.model),
         statuses={finding.status for finding in calibration.findings},
@@ -106,56 +102,28 @@ def write_report(
 
 
 def _route_row(number: int, route: Any) -> Record:
-    row = {"Path": _path(route.path), "Route": number, "Verdict": route.verdict}
+    row = {"path": path_text(route.path), "route": number, "verdict": route.verdict}
+    row |= {"threshold": f"{route.min_fidelity:.4f}", "promised": f"{route.promised:.4f}"}
+    row["simulated"] = f"{route.simulated:.4f}"
     if on_demand := isinstance(route, ScheduledRouteCheck):
-        row["Pairs a second"] = rate_text(route.simulated_rate)
-        row["Share of time"] = share_text(route.share)
+        row["pairs a second"] = rate_text(route.simulated_rate)
+        row["share of time"] = share_text(route.share)
     else:
         pairs = route.simulated_delivered
-        row["Delivered"] = "-" if pairs is None else rate_text(pairs)
-        row |= {} if route.ready is None else {"Ready": seconds_text(route.ready)}
-    row |= _figures(
-        Threshold=route.min_fidelity, Promised=route.promised, Simulated=route.simulated
-    )
+        row["delivered"] = "-" if pairs is None else rate_text(pairs)
+        row |= {} if route.ready is None else {"ready": seconds_text(route.ready)}
     if sample := route.sample:
-        row["Sampled interval"] = f"{sample.low:.4f} to {sample.high:.4f}"
+        row["sampled interval"] = f"{sample.low:.4f} to {sample.high:.4f}"
         if on_demand:
-            row["Worst 5% below"] = f"{sample.fidelity_5:.4f}"
+            row["worst 5% below"] = f"{sample.fidelity_5:.4f}"
         else:
-            row["Accepted shots"] = f"{sample.accepted} of {sample.shots}"
-    return row | ({"Costs it most": route.culprit} if route.culprit else {})
+            row["accepted shots"] = f"{sample.accepted} of {sample.shots}"
+    return row | ({"costs it most": route.culprit} if route.culprit else {})
 
 
 def _measured_row(link: LinkEstimate) -> Record:
-    interval = f"{link.low:.4f} to {link.high:.4f}" + ", not to be trusted" * bool(link.caveats)
-    names = "Cautious Phi+", "Phi-", "Psi+", "Psi-"
-    return {
-        "Link": _path((link.source, link.destination)),
-        "To reach Phi+": link.gate,
-        "Makes": link.bell_state,
-        "Fidelity": "at least " * bool(link.unmeasured) + f"{link.fidelity:.4f}",
-        f"{100 * link.confidence:g}% interval": interval,
-        "Drift": f"{link.drift:.1%} {link.drift_source}" if link.drift_source else "-",
-    } | _figures(**dict(zip(names, link.cautious_state, strict=True)))
-
-
-def _ladder_row(ladder: Ladder) -> Record:
-    best = ladder.rungs[ladder.best_round]
-    return (
-        {"Link": _path(ladder.link or ()), "Raw": f"{ladder.fidelity:.4f}"}
-        | {"Best round": ladder.best_round}
-        | _figures(
-            Predicted=best.predicted, Simulated=best.simulated, Success=best.simulated_success
-        )
-    )
-
-
-def _figures(**values: float) -> Record:
-    return {name: f"{value:.4f}" for name, value in values.items()}
-
-
-def _path(nodes: Sequence[Any]) -> str:
-    return printable(path_text(nodes))
+    errors = zip(BELL_STATES[1:], link.cautious_state[1:], strict=True)
+    return measured_row(link) | {f"cautious {name}": f"{weight:.4f}" for name, weight in errors}
 
 
 def _data_url(figure: Figure) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bellroute.console import print_table, say
+from bellroute.console import print_records, print_table, say
 from bellroute.views import BOTTLENECKS_SHOWN, show_verdict
 from router import PartForecast, Schedule, TimedTree
 from router.errors import counted
@@ -133,33 +133,21 @@ def show_verification(
     """Print each route's promise beside its result, the event simulation, and what fails."""
     routes = list(enumerate(verification.routes, 1))
     if routes:
-        print_table(
-            (
-                "route",
-                "path",
-                "pairs/s",
-                "on Aer",
-                "threshold",
-                "promised",
-                "simulated",
-                "margin",
-                "verdict",
-            ),
-            (
-                (
-                    number,
-                    path_text(route.path),
-                    rate_text(route.rate),
-                    rate_text(route.simulated_rate),
-                    f"{route.min_fidelity:.10g}",
-                    f"{route.promised:.4f}",
-                    *((f"{route.simulated:.4f}", f"{route.margin:+z.4f}") if route.exact else "--"),
-                    route.verdict,
-                )
-                for number, route in routes
-            ),
-            left=("path", "verdict"),
-        )
+        rows = [
+            {
+                "route": number,
+                "path": path_text(route.path),
+                "pairs/s": rate_text(route.rate),
+                "on Aer": rate_text(route.simulated_rate),
+                "threshold": f"{route.min_fidelity:.10g}",
+                "promised": f"{route.promised:.4f}",
+                "simulated": f"{route.simulated:.4f}" if route.exact else "-",
+                "margin": f"{route.margin:+z.4f}" if route.exact else "-",
+                "verdict": route.verdict,
+            }
+            for number, route in routes
+        ]
+        print_records(rows, left=("path", "verdict"))
         say()
     for (number, check), route in zip(routes, trees_of.routes if trees_of else (), strict=False):
         show_tree(number, route.tree, check.parts)

@@ -3,20 +3,36 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from bellroute.console import figure, print_table, say
-from router import Model, Part, Plan, Purify, Route, Tree
+from bellroute.console import figure, print_records, print_table, say
+from router import Allocation, Model, Part, Plan, Purify, Route, Tree
 from router.errors import counted, listed
 from router.io.records import Record
 from router.io.text import fidelity_text, path_text, printable, rate_text, seconds_text
 from router.plans.plan import chance_text
 
 if TYPE_CHECKING:
-    from physics import ScheduleVerification, Verification
-    from physics.calibration.comparisons import NodeCheck
+    from physics import LinkEstimate, RouteCheck, ScheduleVerification, Verification
+    from physics.calibration.comparisons import Ladder, NodeCheck
 
 BOTTLENECKS_SHOWN = 5
 # A tree whose line is longer than this is summarised.
 LONGEST_TREE = 32
+# The columns that hold words rather than figures.
+WORDS = [
+    "node",
+    "link",
+    "ends",
+    "path",
+    "source",
+    "destination",
+    "tree",
+    "family",
+    "makes",
+    "apply",
+    "drift",
+    "shortfall",
+    "verdict",
+]
 
 
 def show_plan(plan: Plan, trees: bool = False) -> None:
@@ -26,33 +42,7 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
         say()
     if trees:
         _show_parts(map(plan.parts_of, plan.routes))
-    print_table(
-        (
-            "request",
-            "ends",
-            "threshold",
-            "pairs",
-            "throughput",
-            "delivered",
-            "chance met",
-            "shortfall",
-        ),
-        (
-            (
-                number,
-                path_text((given.request.source, given.request.destination)),
-                f"{given.request.min_fidelity:.10g}",
-                "max" if given.request.wants_all else given.request.pairs,
-                rate_text(given.throughput),
-                rate_text(given.delivered),
-                chance_text(given.chance_met)
-                + (f" of {chance_text(given.request.chance)}" if given.request.chance else ""),
-                given.shortfall or "none",
-            )
-            for number, given in enumerate(plan.requests, 1)
-        ),
-        left=("ends", "shortfall"),
-    )
+    print_records([_request_row(*each) for each in enumerate(plan.requests, 1)], WORDS)
     say()
     say(
         f"{plan.algorithm} on model {plan.model.name}: throughput {rate_text(plan.throughput)}, "
@@ -71,19 +61,29 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
         say(bound_text(plan.bound))
     if plan.bottlenecks:
         say()
-        print_table(
-            ("bottleneck", "gain per pair or qubit"),
+        rows = (
             (
-                (
-                    path_text((b.source, b.destination))
-                    if b.node is None
-                    else f"memory at {b.node}",
-                    f"{b.price:.3f}",
-                )
-                for b in plan.bottlenecks[:BOTTLENECKS_SHOWN]
-            ),
-            left=("bottleneck",),
+                path_text((b.source, b.destination)) if b.node is None else f"memory at {b.node}",
+                f"{b.price:.3f}",
+            )
+            for b in plan.bottlenecks[:BOTTLENECKS_SHOWN]
         )
+        print_table(("bottleneck", "gain per pair or qubit"), rows, left=("bottleneck",))
+
+
+def _request_row(number: int, given: Allocation) -> Record:
+    request = given.request
+    wanted = f" of {chance_text(request.chance)}" if request.chance else ""
+    return {
+        "request": number,
+        "ends": path_text((request.source, request.destination)),
+        "threshold": f"{request.min_fidelity:.10g}",
+        "pairs": "max" if request.wants_all else request.pairs,
+        "throughput": rate_text(given.throughput),
+        "delivered": rate_text(given.delivered),
+        "chance met": chance_text(given.chance_met) + wanted,
+        "shortfall": given.shortfall or "none",
+    }
 
 
 def show_records(records: Sequence[Record]) -> None:
@@ -92,7 +92,7 @@ def show_records(records: Sequence[Record]) -> None:
     print_table(
         [key.replace("_", " ") for key in keys],
         ([_cell(key, record[key]) for key in keys] for record in records),
-        left=("node", "family", "source", "destination", "verdict"),
+        WORDS,
     )
 
 
@@ -116,35 +116,15 @@ def bound_text(bound: float) -> str:
 def _show_routes(plan: Plan) -> None:
     """Print the routes by rounds and attempts if those describe them all, or else by tree."""
     has_trees = any(route.rounds is None for route in plan.routes)
-    on_clock = plan.model.on_clock
-    how = ("tree",) if has_trees else ("rounds", "attempts")
-    numbered = [(n, route) for n, given in enumerate(plan.requests, 1) for route in given.routes]
-    print_table(
-        (
-            "route",
-            "request",
-            "path",
-            *how,
-            "fidelity",
-            "throughput",
-            "delivered",
-            *["ready"] * on_clock,
-        ),
-        (
-            (
-                index,
-                number,
-                path_text(route.path),
-                *((_tree_cell(route.tree),) if has_trees else _pumping_cells(route)),
-                f"{route.fidelity:.4f}",
-                rate_text(route.throughput),
-                rate_text(route.delivered),
-                *[seconds_text(route.ready)] * on_clock,
-            )
-            for index, (number, route) in enumerate(numbered, 1)
-        ),
-        left=("path", *how),
-    )
+    rows: list[Record] = []
+    for number, given in enumerate(plan.requests, 1):
+        for route in given.routes:
+            row = {"route": len(rows) + 1, "request": number, "path": path_text(route.path)}
+            row |= {"tree": _tree_cell(route.tree)} if has_trees else _pumping_cells(route)
+            row["fidelity"] = f"{route.fidelity:.4f}"
+            row |= {key: rate_text(getattr(route, key)) for key in ("throughput", "delivered")}
+            rows.append(row | ({"ready": seconds_text(route.ready)} if plan.model.on_clock else {}))
+    print_records(rows, [*WORDS, "rounds", "attempts"])
     is_short = [len(str(route.tree)) <= LONGEST_TREE for route in plan.routes if has_trees]
     if any(is_short):
         say("In a tree, a number is a link's raw pairs, P(...) a round, and | a swap.")
@@ -159,10 +139,10 @@ def _tree_cell(tree: Tree) -> str:
     return f"{tree.load.total():,} raw pairs, {counted(depth, 'round')} deep"
 
 
-def _pumping_cells(route: Route) -> tuple[str, str]:
+def _pumping_cells(route: Route) -> Record:
     rounds, attempts = route.rounds or (), route.attempts or ()
     tries = " ".join(map(str, attempts)) if len(set(attempts)) > 1 else f"{attempts[0]} each"
-    return " ".join(map(str, rounds)), tries
+    return {"rounds": " ".join(map(str, rounds)), "attempts": tries}
 
 
 def _show_parts(routes: Iterable[Sequence[Part]]) -> None:
@@ -179,64 +159,60 @@ def show_verification(
     verification: "Verification", links: bool = False, trees: bool = False, verdict: bool = True
 ) -> None:
     """Print each route's promise beside its result, and name what fails."""
-    routes, on_clock = list(enumerate(verification.routes, 1)), verification.model.on_clock
-    headers = ["route", "path", "delivered", "threshold", "promised", "simulated", "margin"]
-    if verification.confidence:
-        headers[-1:] = "accepted", "sampled", f"{verification.confidence * 100:g}% interval"
-    rows = []
-    for number, route in routes:
-        row = [
-            number,
-            path_text(route.path),
-            "-" if route.simulated_delivered is None else rate_text(route.simulated_delivered),
-            f"{route.min_fidelity:.10g}",
-            f"{route.promised:.4f}",
-            f"{route.simulated:.4f}",
-            f"{route.margin:+z.4f}",
-        ]
-        if sample := route.sample:
-            row[-1:] = [
-                sample.accepted,
-                figure(sample.fidelity, ".4f"),
-                f"{sample.low:.3f}-{sample.high:.3f}",
-            ]
-        rows.append([*row, *[seconds_text(route.ready)] * on_clock, route.verdict])
-    if rows:
-        print_table([*headers, *["ready"] * on_clock, "verdict"], rows, left=("path", "verdict"))
+    routes = list(enumerate(verification.routes, 1))
+    if routes:
+        print_records([_check_row(*each, verification) for each in routes], WORDS)
         say()
     if trees:
         _show_parts(route.parts for _, route in routes)
-    if links and rows:
-        print_table(
-            (
-                "route",
-                "link",
-                "rounds",
-                "predicted success",
-                "simulated success",
-                "simulated fidelity",
-            ),
-            (
-                (
-                    number,
-                    path_text((link.source, link.destination)),
-                    link.rounds,
-                    *(
-                        f"{x:.6f}"
-                        for x in (
-                            link.predicted_success,
-                            link.simulated_success,
-                            link.simulated_fidelity,
-                        )
-                    ),
-                )
-                for number, route in routes
-                for link in route.links
-            ),
-            left=("link",),
-        )
+    if links and routes:
+        keys = "predicted_success", "simulated_success", "simulated_fidelity"
+        rows = [
+            {"route": number, "link": path_text((k.source, k.destination)), "rounds": k.rounds}
+            | {key.replace("_", " "): f"{getattr(k, key):.6f}" for key in keys}
+            for number, route in routes
+            for k in route.links
+        ]
+        print_records(rows, WORDS)
         say()
     show_verdict(verification, verdict)
+
+
+def _check_row(number: int, route: "RouteCheck", verification: "Verification") -> Record:
+    pairs = route.simulated_delivered
+    row = {"route": number, "path": path_text(route.path)}
+    row["delivered"] = "-" if pairs is None else rate_text(pairs)
+    row["threshold"] = f"{route.min_fidelity:.10g}"
+    row |= {"promised": f"{route.promised:.4f}", "simulated": f"{route.simulated:.4f}"}
+    if (sample := route.sample) and (level := verification.confidence):
+        row |= {"accepted": sample.accepted, "sampled": figure(sample.fidelity, ".4f")}
+        row[f"{level * 100:g}% interval"] = f"{sample.low:.3f}-{sample.high:.3f}"
+    else:
+        row["margin"] = f"{route.margin:+z.4f}"
+    row |= {"ready": seconds_text(route.ready)} if verification.model.on_clock else {}
+    return row | {"verdict": route.verdict}
+
+
+def measured_row(link: "LinkEstimate") -> Record:
+    """Return what a table says of a measured link."""
+    interval = f"{link.low:.4f} to {link.high:.4f}" + " (not trusted)" * bool(link.caveats)
+    return {
+        "link": path_text((link.source, link.destination)),
+        "makes": link.bell_state,
+        "apply": "a rotation" if link.rotation else link.pauli,
+        "fidelity": "at least " * bool(link.unmeasured) + f"{link.fidelity:.4f}",
+        f"{link.confidence * 100:g}% interval": interval,
+        "cautious": f"{link.cautious_state[0]:.4f}",
+        "drift": f"{link.drift:.1%} {link.drift_source}" if link.drift_source else "-",
+    }
+
+
+def ladder_row(ladder: "Ladder") -> Record:
+    """Return what a table says of a ladder at its best round."""
+    row = {"link": path_text(ladder.link or ["example"]), "raw": f"{ladder.fidelity:.4f}"}
+    best = vars(ladder.rungs[ladder.best_round])
+    figures = {key.replace("_", " "): f"{value:.6f}" for key, value in best.items()}
+    return row | {"best round": ladder.best_round} | figures
 
 
 def show_verdict(verification: "Verification | ScheduleVerification", findings: bool) -> None:

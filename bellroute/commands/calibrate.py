@@ -15,7 +15,6 @@ from router.formats.networks import network_suffix
 from router.formats.schedules import read_plan_or_schedule
 from router.io.files import naming, read_bytes
 from router.io.numbers import parse_number
-from router.io.text import path_text
 
 if TYPE_CHECKING:
     from physics import Calibration, LinkEstimate
@@ -194,30 +193,7 @@ def _show(calibration: "Calibration") -> None:
     )
     if calibration.measurements:
         console.say()
-        console.print_table(
-            (
-                "link",
-                "makes",
-                "apply",
-                "fidelity",
-                f"{calibration.measurements[0].confidence * 100:g}% interval",
-                "cautious",
-                "drift",
-            ),
-            (
-                (
-                    path_text((link.source, link.destination)),
-                    link.bell_state,
-                    "a rotation" if link.rotation else link.pauli,
-                    "at least " * bool(link.unmeasured) + f"{link.fidelity:.4f}",
-                    f"{link.low:.4f} to {link.high:.4f}" + " (?)" * bool(link.caveats),
-                    f"{link.cautious_state[0]:.4f}",
-                    f"{link.drift:.1%} {link.drift_source}" if link.drift_source else "-",
-                )
-                for link in calibration.measurements
-            ),
-            left=("link", "makes", "apply", "drift"),
-        )
+        views.show_records(list(map(views.measured_row, calibration.measurements)))
     if calibration.nodes:
         console.say()
         views.show_records(views.node_rows(calibration.model, calibration.nodes))
@@ -225,28 +201,7 @@ def _show(calibration: "Calibration") -> None:
     if isinstance(calibration.verification, ScheduleVerification):
         schedule_views.show_verification(calibration.verification, verdict=False)
         return
-    ladders = calibration.links or calibration.ladders
-    rows = []
-    for ladder in ladders:
-        best = ladder.rungs[ladder.best_round]
-        figures = best.predicted, best.simulated, best.predicted_success, best.simulated_success
-        name = path_text(ladder.link or ["example"])
-        rows.append(
-            (name, f"{ladder.fidelity:.4f}", ladder.best_round, *(f"{x:.6f}" for x in figures))
-        )
-    console.print_table(
-        (
-            "link",
-            "raw",
-            "best round",
-            "predicted",
-            "simulated",
-            "predicted success",
-            "simulated success",
-        ),
-        rows,
-        left=("link",),
-    )
+    views.show_records(list(map(views.ladder_row, calibration.links or calibration.ladders)))
     if calibration.verification:
         console.say()
         views.show_verification(calibration.verification, verdict=False)

@@ -59,24 +59,13 @@ def command(
         )
     else:
         measures = [key for key in results.measures if key != "seconds"]
-        console.print_table(
-            (
-                *results.varied,
-                "algorithm",
-                "trials",
-                *(key.replace("_", " ") for key in measures),
-                "ms",
-            ),
-            (
-                (
-                    *(line[key] for key in (*results.varied, "algorithm", "trials")),
-                    *(_spread(line, key) for key in measures),
-                    console.figure(line["seconds"] and line["seconds"] * 1000, ".1f"),
-                )
-                for line in summary
-            ),
-            left=("algorithm",),
-        )
+        rows = [
+            {key: line[key] for key in (*results.varied, "algorithm", "trials")}
+            | {key.replace("_", " "): _spread(line, key) for key in measures}
+            | {"ms": console.figure(line["seconds"] and line["seconds"] * 1000, ".1f")}
+            for line in summary
+        ]
+        console.print_records(rows, left=("algorithm",))
         console.say(f"Means with 95% intervals. Rows, summary and plot are in {folder}.")
     for row in results.failures[:FAILURES_SHOWN]:
         console.tell("failed: {algorithm}, point {point}, trial {trial}: {error}".format(**row))
