@@ -30,7 +30,8 @@ def warn_of_idle_changes(plan: Plan | Schedule, hardware: Model) -> None:
             both = (_results(plan, model) for model in (hardware, Model.from_dict(settings)))
             if key.rpartition(".")[2] not in told and all(map(tuple.__eq__, *both)):
                 idle.append(key)
-    if idle:
+    # The protocol comes with any other model, and two protocols can agree on a single round.
+    if idle := [key for key in idle if key != "protocol" or len(changes) == 1]:
         warn(f"no route's result depends on the change to {listed(idle)}")
 
 
