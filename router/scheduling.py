@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from router import checks
 from router.algorithms.prepared import model_for
-from router.deadlines import GRACE
+from router.deadlines import GRACE, TIME_LIMIT
 from router.errors import LimitError, counted, warn
 from router.hardware.loading import ModelLike
 from router.io.text import pace_text
@@ -45,7 +45,7 @@ def schedule(
     demands: Iterable[Demand],
     model: ModelLike | None = None,
     *,
-    time_limit: float = 3,
+    time_limit: float = TIME_LIMIT,
     objective: str = "total",
     max_routes: int | None = None,
     seed: int = 0,

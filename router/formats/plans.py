@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from router import checks
@@ -102,13 +103,20 @@ def plan_from_dict(document: Any) -> Plan:
         raise PlanError("this is a schedule, not a plan; router.read_schedule reads it")
     if stated != FORMAT:
         raise PlanError(f'not a plan: its "format" is not "{FORMAT}"')
-    try:
+    with reporting_damage("plan"):
         check_version(document, VERSION)
         return _plan(document)
+
+
+@contextmanager
+def reporting_damage(kind: str) -> Iterator[None]:
+    """Report a fault in a stored plan or schedule as damage to it. A limit is not damage."""
+    try:
+        yield
     except LimitError:
         raise
     except BellrouteError as error:
-        raise PlanError(f"damaged plan: {error}") from None
+        raise PlanError(f"damaged {kind}: {error}") from None
 
 
 def _plan(document: dict[str, Any]) -> Plan:

@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from router.errors import BellrouteError, LimitError, PlanError, listed, warn
-from router.formats.plans import plan_from_dict, read_result, write_result
+from router.errors import PlanError, listed, warn
+from router.formats.plans import plan_from_dict, read_result, reporting_damage, write_result
 from router.hardware.models import Model
 from router.io.fields import check_version
 from router.io.files import FilePath
@@ -96,16 +96,13 @@ def schedule_from_dict(document: Any) -> Schedule:
     if stated != FORMAT:
         raise PlanError(f'not a schedule: its "format" is not "{FORMAT}"')
     try:
-        check_version(document, VERSION)
-        return _schedule(ScheduleRecord.model_validate(document))
+        with reporting_damage("schedule"):
+            check_version(document, VERSION)
+            return _schedule(ScheduleRecord.model_validate(document))
     except pydantic.ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
         raise PlanError(f"damaged schedule: at {place}: {first['msg']}") from None
-    except LimitError:
-        raise
-    except BellrouteError as error:
-        raise PlanError(f"damaged schedule: {error}") from None
 
 
 def _schedule(record: "ScheduleRecord") -> Schedule:

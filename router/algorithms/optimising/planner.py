@@ -27,7 +27,7 @@ from router.plans.request import Request
 from router.plans.route import Route
 
 # The shares of the time that is left for cutting a large network down, for the programme with few
-# requests and with many, and for local search the first plan.
+# requests and with many, and for improving the first plan.
 CORRIDOR, PROGRAMME, PROGRAMME_IF_MANY, FIRST_PLAN = 0.2, 0.3, 0.45, 0.5
 # With many requests, Algorithm 3 is first timed on a few. It takes about this many times as long as
 # routing each alone, and is left out if that is more than this share of the time that is left.
@@ -87,24 +87,20 @@ class Planner:
 
     def score(self, outcome: Outcome) -> tuple[float, ...]:
         """Return the figures by which the objective compares plans."""
-        requests = self._requests
-        routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
-        demands = [r.pairs * (n in routable) for n, r in enumerate(requests)]
         delivered = [math.fsum(route.delivered for route in each) for each in outcome.routes]
-        return self._make_objective(weights_of(requests), demands).score(delivered)
+        return self._objective().score(delivered)
 
     def outcome(self) -> Outcome:
         """Return the better of the best plan so far and Algorithm 3's."""
         requests = self._requests
         outcome = Outcome(self._greedy, notes=self._notes)
-        outcome.routable = self._routable | {n for n, routes in enumerate(self._greedy) if routes}
+        outcome.routable = self._known_routable()
         outcome.tried = self._tried
         outcome.was_cut_short = bool(self._search and not self._search.has_converged)
         outcome.effort.deadline = self._network.created + self._time_limit + GRACE / 3
         if not self._search:
             return outcome
-        demands = [r.pairs * (n in outcome.routable) for n, r in enumerate(requests)]
-        objective, ours = self._make_objective(weights_of(requests), demands), [0.0] * len(requests)
+        objective, ours = self._objective(), [0.0] * len(requests)
         for route in self._search.best:
             ours[route.request] += route.delivered
         # Throughput is quick to tell, and never less than what is delivered.
@@ -120,6 +116,15 @@ class Planner:
         outcome.bottlenecks = bottlenecks(self._solution, objective, requests)
         return outcome
 
+    def _known_routable(self) -> set[int]:
+        return self._routable | {n for n, routes in enumerate(self._greedy) if routes}
+
+    def _objective(self) -> Total:
+        """Return the objective among the requests that are known to have a route."""
+        routable = self._known_routable()
+        demands = [r.pairs * (n in routable) for n, r in enumerate(self._requests)]
+        return self._make_objective(weights_of(self._requests), demands)
+
     def _start_on(self, candidates: Candidates) -> None:
         requests, rng, deadline = self._requests, self._rng, self.deadline
         weights, pricing = weights_of(requests), PricingProblem(candidates, requests, rng)
@@ -128,9 +133,8 @@ class Planner:
         self._routable, self._tried = pricing.routable, generation.tried
         share = PROGRAMME if len(requests) <= MANY else PROGRAMME_IF_MANY
         objective = Total(weights, generation.demands)
-        if (
-            self._make_objective is not Total
-        ):  # the fair level is among the requests that can be served
+        if self._make_objective is not Total:
+            # The fair level is among the requests that can be served.
             generation.survey(share_of_time(share, deadline))
             objective = self._make_objective(weights, generation.demands)
         self._solution = objective.relax(programme, generation, share_of_time(share, deadline))

@@ -3,6 +3,7 @@
 import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,7 @@ def bottlenecks(
 
 def _faster_links(routes: Routes, route: Candidate) -> dict[Ends, float]:
     """Return the share of its worth that a route gains if each of its links is twice as fast."""
-    path = route.tree.path
-    hops = [(path[place], path[place + 1]) for place in range(len(path) - 1)]
+    hops = list(pairwise(route.tree.path))
     speeds = dict(zip(hops, 1 + np.eye(len(hops), len(hops) + 1)[:, :, None], strict=True))
     found = estimates.of_tree(routes.hardware.operations, route.tree, _scaled, speeds)
     seconds, fidelity, *state = np.broadcast_arrays(

@@ -77,9 +77,8 @@ class Packing:
         def value(phase: Iterable[Candidate]) -> float:
             return sum(values[each] for each in phase)
 
-        for phase in sorted(phases, key=value)[
-            -3:
-        ]:  # each route gives way to the best that then fit
+        # In the best phases, each route gives way to the best that then fit.
+        for phase in sorted(phases, key=value)[-3:]:
             for out in phase:
                 others = (each for each in order if each is not out)
                 phases.append(self.filled([each for each in phase if each is not out], others))

@@ -87,9 +87,8 @@ class Tuner:
         self._operations, self._tree, self._aim, self._deadline = operations, tree, aim, deadline
         self._waiting = Waiting(operations, RESOLUTIONS[0], deadline)
         self._fineness = min(max(10 * (1 - aim.demand.min_fidelity), 1e-6), 1)
-        self._slope = (
-            -0.03 * self._fineness
-        )  # of the fidelity, against the logarithm of all cut-offs
+        # The slope of the fidelity against the logarithm of all cut-offs.
+        self._slope = -0.03 * self._fineness
         parts = [part for _, part in tree.walk()]
         outcomes = dict(zip(parts, self._waiting.outcomes(tree), strict=True))
         self._steps = waiting_steps(operations, tree)
