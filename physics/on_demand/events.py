@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from router import TimedTree
-from router.on_demand.operations import Operations, fidelity_of_state
+from router.on_demand.operations import SIMULTANEOUS, Operations, Source, fidelity_of_state
 from router.operations.trees import Ends
 from router.topology.graphs import Node
 
@@ -24,6 +24,8 @@ Places = NDArray[np.intp]
 # About so many raw pairs are played at once. The log takes most of the time, so it is kept for only
 # so many batches: two million raw pairs.
 RAW_PAIRS_AT_ONCE, LOGGED_BATCHES = 40_000, 50
+# With a smaller chance than this, the number of a link's attempts could overflow an integer.
+LEAST_CHANCE = 1e-15
 
 
 class _Log(NamedTuple):
@@ -102,10 +104,10 @@ class TreeSimulation:
     def _pairs(self, tree: TimedTree, count: int) -> _Played:
         """Have a part make so many pairs, each by attempts until one succeeds."""
         if not tree.parts:
-            rate, delay, state = self._operations.source(tree)
-            seconds = self._rng.exponential(1 / rate, count) + delay
+            source = self._operations.source(tree)
+            seconds = self._herald_times(source, count) + source.delay
             log = self._entries(self._kind(tree) + 1, 0 * seconds, seconds)
-            return _Played(seconds, seconds >= 0, state[:, None].repeat(count, axis=1), log)
+            return _Played(seconds, seconds >= 0, source.state[:, None].repeat(count, axis=1), log)
         batches, lacking, chance = [], count, self._chances[tree]
         while lacking > 0:
             enough = (lacking + math.sqrt(lacking * (1 - chance))) / chance
@@ -117,6 +119,12 @@ class TreeSimulation:
         log = pairs.log.only(pairs.log.owner < count)
         return _Played(pairs.seconds[:count], pairs.succeeded[:count], pairs.states[:, :count], log)
 
+    def _herald_times(self, source: Source, count: int) -> Floats:
+        """Draw the seconds for which a link is attempted, for each of so many pairs."""
+        if source.chance < LEAST_CHANCE:
+            return self._rng.exponential(1 / source.rate, count)
+        return source.attempt_time * self._rng.geometric(source.chance, count)
+
     def _attempts(self, tree: TimedTree, count: int) -> _Played:
         """Play so many attempts at a round or swap."""
         step, inputs = self._operations.tree_step(tree), [self._pairs(p, count) for p in tree.parts]
@@ -126,8 +134,9 @@ class TreeSimulation:
         ready = [start + made.seconds for start, made in zip(begun, inputs, strict=True)]
         limit = np.minimum(ready[0], ready[1]) + (tree.cutoff or math.inf)
         both = np.maximum(ready[0], ready[1])
-        over = np.where(both <= limit, both + step.seconds, limit)
-        in_time = np.flatnonzero(both <= limit)
+        is_in_time = both <= limit + SIMULTANEOUS * (tree.cutoff or 0.0)
+        over = np.where(is_in_time, both + step.seconds, limit)
+        in_time = np.flatnonzero(is_in_time)
 
         waited, logs = [], []
         decays = self._operations.input_decays(tree)

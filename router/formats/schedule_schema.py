@@ -83,6 +83,8 @@ class LinkRecord(_Ends):
     doubt: str | None = None
     modes: int | None = None
     round_trip: float | None = None
+    attempt_time: float | None = None
+    latency: float | None = None
     pauli: str | None = None
     rotation: str | None = None
     setting: str | None = None

@@ -27,13 +27,31 @@ from router.operations.trees import Ends
 from router.plans.route import Link, Links
 from router.topology.graphs import Node
 
+# Times that differ by less than this share are equal, but for rounding. A pair that comes just as a
+# cut-off ends is in time.
+SIMULTANEOUS = 1e-7
+
 
 class Source(NamedTuple):
-    """A link's pair, which is ready `delay` seconds after an exponential time of this rate."""
+    """What a link makes.
+
+    Attributes:
+        rate: One over the mean time until a herald.
+        delay: The seconds from the herald until the pair is ready.
+        state: The pair's state then.
+        attempt_time: A herald comes after a whole number of attempts of so many seconds. If that
+            is 0, it comes after an exponential time.
+    """
 
     rate: float
     delay: float
     state: Array
+    attempt_time: float
+
+    @property
+    def chance(self) -> float:
+        """The chance that one attempt succeeds."""
+        return min(self.rate * self.attempt_time, 1.0)
 
 
 class StepMap(NamedTuple):
@@ -104,7 +122,7 @@ class Operations(abc.ABC, Generic[Pair]):
         self._steps: dict[tuple[Path, Path], StepMap] = {}
         self._input_decays: dict[tuple[Path, Path, int | None], tuple[Array, Array]] = {}
         self._decays: dict[Ends, Array] = {}
-        self._lengths: dict[Path, float] = {}
+        self._signal_times: dict[Path, float] = {}
 
     @functools.cached_property
     def pipelined(self) -> Self:
@@ -169,7 +187,7 @@ class Operations(abc.ABC, Generic[Pair]):
             state = self.state_of(pair)
             if self._stores_raw_pairs:
                 state = state * self.storing(ends, ends)
-            self._sources[key] = Source(link.rate or 0.0, delay, state)
+            self._sources[key] = Source(link.rate or 0.0, delay, state, link.herald_period)
         return self._sources[key]
 
     def tree_step(self, tree: TimedTree) -> StepMap:
@@ -210,7 +228,7 @@ class Operations(abc.ABC, Generic[Pair]):
 
         The step is a round if its first part spans the whole path, and else a swap.
         """
-        km = self._length(path)
+        km = self.signal_time(path) * KM_PER_SECOND  # of the fibre that would be as slow
         if len(first_part) < len(path):
             wait = self._clock.swap_time(path, km)
             return wait, wait
@@ -235,14 +253,11 @@ class Operations(abc.ABC, Generic[Pair]):
         return 1 / (seconds + self.model.restart_time)
 
     def signal_time(self, path: Path) -> float:
-        """Return the seconds that light takes from one end of a path to the other."""
-        return self._length(path) / KM_PER_SECOND
-
-    def _length(self, path: Path) -> float:
-        if path not in self._lengths:
+        """Return the seconds that a message takes from one end of a path to the other."""
+        if path not in self._signal_times:
             links = (self.links[frozenset(hop)] for hop in itertools.pairwise(path))
-            self._lengths[path] = sum(link.length or 0.0 for link in links)
-        return self._lengths[path]
+            self._signal_times[path] = sum(link.signal_time for link in links)
+        return self._signal_times[path]
 
 
 # Four states whose mixtures give all others, as columns, and every combination of two of them.

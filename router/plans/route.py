@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from router.errors import AuditError, counted, listed, warn
-from router.hardware.models import Model
+from router.hardware.models import KM_PER_SECOND, Model
 from router.hardware.states import State
 from router.operations.counts import Counts
 from router.operations.execution import RawLink, RawLinks
@@ -29,7 +29,9 @@ DECIMALS = 14
 
 # The values of a link that plans hold only from version 4, and schedules from version 2.
 LATER_KEYS = "modes", "round_trip", "pauli", "rotation", "setting", "settings"
-_OPTIONAL_KEYS = "state", "length", "rate", "doubt", *LATER_KEYS
+# Those that plans hold only from version 5, and schedules from version 3.
+TIMING_KEYS = "attempt_time", "latency"
+_OPTIONAL_KEYS = "state", "length", "rate", "doubt", *LATER_KEYS, *TIMING_KEYS
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Link:
         setting: If it is a tunable link at one setting, the name of that.
         settings: For a tunable link on demand, the link at each of its settings. Its own figures
             are then those of the one with the highest fidelity.
+        attempt_time: The seconds that one attempt takes, if the link states them.
+        latency: The seconds that a message takes over it, if the link states them.
     """
 
     source: Node
@@ -68,6 +72,8 @@ class Link:
     rotation: str | None = None
     setting: str | None = None
     settings: tuple["Link", ...] = ()
+    attempt_time: float | None = None
+    latency: float | None = None
 
     @classmethod
     def of(cls, source: Node, destination: Node, values: Values) -> "Link":
@@ -133,6 +139,25 @@ class Link:
         return frozenset((self.source, self.destination))
 
     @property
+    def light_time(self) -> float:
+        """The seconds that light takes from one end to the other."""
+        return (self.length or 0.0) / KM_PER_SECOND
+
+    @property
+    def signal_time(self) -> float:
+        """The seconds that a message takes: its `latency`, but no less than light does."""
+        return max(self.latency or 0.0, self.light_time)
+
+    @property
+    def herald_period(self) -> float:
+        """The seconds between the moments at which a herald can come, or 0 if it can at any.
+
+        That is its `attempt_time`, but at least light's time and at most one over its rate.
+        """
+        seconds = max(self.attempt_time or 0.0, self.light_time)
+        return min(seconds, 1 / self.rate) if self.rate else seconds
+
+    @property
     def gate(self) -> LinkGate | None:
         """The gate that `pauli` or `rotation` stands for."""
         return gate_of((self.source, self.destination), self.pauli, self.rotation)
@@ -153,7 +178,7 @@ class Link:
     def to_dict(self) -> dict[str, Any]:
         """Return the link as it stands in a file. From `rate` on, only its own values stand."""
         found = vars(self) | {"state": self.state and list(self.state)}
-        for key in ("rate", "doubt", *LATER_KEYS):
+        for key in ("rate", "doubt", *LATER_KEYS, *TIMING_KEYS):
             if found[key] == getattr(Link, key):
                 del found[key]
         if not self.settings:

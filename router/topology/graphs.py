@@ -125,7 +125,7 @@ def _checked_tunable(ends: tuple[Node, Node], given: Mapping[str, Any], values: 
 def _further_values(node: Node, other: Node, given: Mapping[str, Any]) -> Values:
     """Return the checked values that a link can do without in a time slot."""
     values: Values = {}
-    for key in ("length", "rate", "attenuation", "loss", "round_trip"):
+    for key in ("length", "rate", "attenuation", "loss", "round_trip", "attempt_time", "latency"):
         if given.get(key) is not None:
             values[key] = checks.number(given[key], key, error=NetworkError)
     if given.get("modes") is not None:
