@@ -16,15 +16,18 @@ import random
 from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
-from math import log
+from math import floor, log
 from typing import Any
 
-from router.on_demand.operations import Operations
+from router.on_demand.operations import SIMULTANEOUS, Operations
 from router.on_demand.pipelines.stages import Stage
 from router.on_demand.pipelines.states import Pair, States, states_for
 
 # Takes a pair, or nothing, and the moment.
 Handler = Callable[[Any, float], None]
+
+# An exponential time is drawn as attempts with this chance, which are too short to tell from it.
+LEAST_CHANCE = 1e-9
 
 
 class RunningPipeline:
@@ -35,6 +38,8 @@ class RunningPipeline:
         played: The events so far.
         delivered: The pairs that have been delivered, and that the caller has not yet taken away.
         stages: What runs each stage, in the order of `Stage.walk`.
+        most_grace: The longest that a cut-off waits for a pair that is late only by rounding. It is
+            under an attempt, so that no herald which follows from the drop lies in the past.
     """
 
     def __init__(self, root: Stage, operations: Operations[Any], seed: str) -> None:
@@ -46,6 +51,8 @@ class RunningPipeline:
         self.now, self.played = 0.0, 0
         self.delivered: list[Pair] = []
         self.stages: list[Running] = []
+        sources = map(operations.source, root.links())
+        self.most_grace = min(each.attempt_time / 2 or SIMULTANEOUS / each.rate for each in sources)
         last = self.build(root)
         last.hand_on = self._deliver
         self._free_ends = self.freeing(last.near_link, last.far_link, 0.0)
@@ -137,19 +144,19 @@ class Running:
 class RunningLink(Running):
     """Attempts whenever both ends have a free qubit, and a mode is idle.
 
-    An attempt takes an exponential time, drawn as -mean log(u). The lines that start one stand in
-    three methods, to save a call for each raw pair.
+    A mode fails floor(log(u) / log(1 - chance)) attempts before its herald, for a uniform u. With a
+    chance of 0.5 and u = 0.2 that is 2. The lines that draw this stand in three methods, to save a
+    call for each raw pair.
     """
 
     def __init__(self, run: RunningPipeline, stage: Stage) -> None:
         super().__init__(run, stage)
         self.near_link = self.far_link = self
         source = run.operations.source(stage)
-        self._state, self._mean, self._hold = (
-            run.states.raw(stage),
-            1 / source.rate,
-            source.delay,
-        )
+        chance = max(source.chance, LEAST_CHANCE)
+        self._state, self._attempt = run.states.raw(stage), chance / source.rate
+        self._scale = 1 / math.log1p(-chance) if chance < 1 else 0.0
+        self._soonest = self._attempt + source.delay
         self._idle_modes = run.operations.links[frozenset(stage.ends)].modes
         self._near, self._far = 0, stage.reserved[1]
         for _ in range(stage.reserved[0]):
@@ -160,8 +167,9 @@ class RunningLink(Running):
         if self._far and self._idle_modes:
             self._far -= 1
             self._idle_modes -= 1
-            ready = now + self._hold - self._mean * log(1.0 - self._random())
-            heappush(self._events, (ready, self._serial(), self._herald, None))
+            failures = floor(self._scale * log(1.0 - self._random()))
+            ready = now + self._soonest + failures * self._attempt
+            heappush(self._events, (ready, self._serial(), self._herald, 0.0))
         else:
             self._near += 1
 
@@ -170,18 +178,25 @@ class RunningLink(Running):
         if self._near and self._idle_modes:
             self._near -= 1
             self._idle_modes -= 1
-            ready = now + self._hold - self._mean * log(1.0 - self._random())
-            heappush(self._events, (ready, self._serial(), self._herald, None))
+            failures = floor(self._scale * log(1.0 - self._random()))
+            ready = now + self._soonest + failures * self._attempt
+            heappush(self._events, (ready, self._serial(), self._herald, 0.0))
         else:
             self._far += 1
 
-    def _herald(self, _: Any, now: float) -> None:
-        """Hand on a new pair. Its mode attempts again at once, if both ends have a qubit."""
+    def _herald(self, rounding: float, now: float) -> None:
+        """Hand on a new pair. Its mode attempts again at once, if both ends have a qubit.
+
+        What rounding took from this herald's moment is added to the next. Otherwise two links that
+        never pause would drift out of step.
+        """
         if self._near and self._far:
             self._near -= 1
             self._far -= 1
-            ready = now + self._hold - self._mean * log(1.0 - self._random())
-            heappush(self._events, (ready, self._serial(), self._herald, None))
+            failures = floor(self._scale * log(1.0 - self._random()))
+            seconds = self._soonest + failures * self._attempt + rounding
+            ready = now + seconds
+            heappush(self._events, (ready, self._serial(), self._herald, seconds - (ready - now)))
         else:
             self._idle_modes += 1
         self.made += 1
@@ -190,6 +205,9 @@ class RunningLink(Running):
 
 class Queue:
     """The pairs of one stage that wait at one node, the oldest first.
+
+    A pair that comes just as a cut-off ends is in time. So the timer rings a little late, and the
+    drop is dated back to the cut-off.
 
     Attributes:
         waited: The seconds that those which have left it spent in it, in all.
@@ -201,6 +219,7 @@ class Queue:
         self.waited, self.expired = 0.0, 0
         self._events, self._serial = run.events, run.serial
         self._cutoff, self._drop = cutoff or math.inf, drop
+        self._limit = self._cutoff + min(SIMULTANEOUS * self._cutoff, run.most_grace)
         self._needs_timer = cutoff is not None
 
     def add(self, pair: Pair, now: float) -> None:
@@ -208,17 +227,18 @@ class Queue:
         self.pairs.append(pair)
         if self._needs_timer:
             self._needs_timer = False
-            heappush(self._events, (now + self._cutoff, self._serial(), self._expire, None))
+            heappush(self._events, (now + self._limit, self._serial(), self._expire, None))
 
     def _expire(self, _: Any, now: float) -> None:
         """Drop the oldest pair if its time is up, and set the timer for the next."""
-        pairs, cutoff = self.pairs, self._cutoff
-        while pairs and pairs[0].since + cutoff <= now:
+        pairs, cutoff, limit = self.pairs, self._cutoff, self._limit
+        while pairs and pairs[0].since + limit <= now:
             self.expired += 1
             self.waited += cutoff
-            self._drop(pairs.popleft(), now)
+            pair = pairs.popleft()
+            self._drop(pair, pair.since + cutoff)
         if pairs:
-            heappush(self._events, (pairs[0].since + cutoff, self._serial(), self._expire, None))
+            heappush(self._events, (pairs[0].since + limit, self._serial(), self._expire, None))
         else:
             self._needs_timer = True
 

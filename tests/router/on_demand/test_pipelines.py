@@ -47,6 +47,31 @@ def test_two_links_are_a_birth_death_chain(qubits):
     assert found.parts[1].queued == pytest.approx((0, queued), rel=0.1)
 
 
+def in_attempts(rates, attempt_time):
+    graph = chain(rates)
+    nx.set_edge_attributes(graph, attempt_time, "attempt_time")
+    return graph
+
+
+@pytest.mark.parametrize("chance", [0.3, 1])
+def test_heralds_come_after_whole_attempts(chance):
+    graph = in_attempts([chance / 0.003] * 2, 0.003)
+    found = forecast(graph, swaps(stage(0), stage(1)), werner(t2=1))
+    attempts = 2 / chance - 1 / (chance * (2 - chance))  # the mean of the larger of two counts
+    assert found.rate == pytest.approx(1 / (0.003 * attempts), rel=4 * found.rate_error + 1e-9)
+
+
+@pytest.mark.parametrize("qubits", [1, 3])
+def test_a_pair_that_comes_just_as_the_cutoff_ends_is_in_time(qubits):
+    graph, parts = in_attempts([100, 100], 0.003), (stage(0, qubits), stage(1, qubits))
+    found = forecast(graph, swaps(*parts, cutoff=0.003), werner(t2=1))
+    # Until a swap, either no pair waits or one has waited for one attempt. With one qubit, its link
+    # stands still meanwhile. With more, a new pair goes first, or takes the old one's place.
+    both, one = 0.3 * 0.3, 2 * 0.3 * 0.7
+    waiting = one / (1 if qubits == 1 else 1 - 0.3 * 0.7)
+    assert_near(found, (both + waiting * 0.3) / (1 + waiting) / 0.003)
+
+
 def test_two_links_with_one_qubit_a_side_equal_the_tree():
     graph, model = chain([20, 15]), werner(**GATES, t1=0.3, t2=0.1, swap_success=0.7)
     tree = router.forecast(graph, swap(link(0), link(1), 0.03), model)
