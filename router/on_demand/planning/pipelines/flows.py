@@ -105,9 +105,14 @@ class _Queue(NamedTuple):
 
 
 def of_swap(
-    operations: FormulaOperations, stage: Stage, left: Flow, right: Flow, cutoff: Any
+    operations: FormulaOperations,
+    stage: Stage,
+    left: Flow,
+    right: Flow,
+    cutoff: Any,
+    is_merged: bool = False,
 ) -> Flow:
-    """Return the flow of swaps between the pairs of two stages."""
+    """Return the flow of swaps between two stages' pairs. A merged one's wait for no news."""
     model, middle = operations.model, stage.parts[0].path[-1]
     seconds, _ = operations.times(stage.path, stage.parts[0].path)
     inner, outer = (
@@ -142,7 +147,9 @@ def of_swap(
         a * b * c
         for a, b, c in zip(left.correlations, right.correlations, node.swap_factors, strict=True)
     )
-    pair = model.span(*stage.ends).wait((x * dephased, y * dephased, z * relaxed), seconds)
+    pair = x * dephased, y * dephased, z * relaxed
+    if not is_merged:
+        pair = model.span(*stage.ends).wait(pair, seconds)
     return _flow(swaps * node.swap_success, (left.near_qubits, right.far_qubits), tuple(busy), pair)
 
 
@@ -213,12 +220,7 @@ def of_pipeline(
         inputs = list(map(flow_of, stage.parts))
         if stage.operation == "purify":
             return of_round(operations, stage, inputs[0], cutoffs[stage])
-        flow = of_swap(operations, stage, inputs[0], inputs[1], cutoffs[stage])
-        if stage not in merged:
-            return flow
-        seconds, _ = operations.times(stage.path, stage.parts[0].path)
-        x, y, z = operations.model.span(*stage.ends).wait(flow.correlations, -seconds)
-        return flow._replace(x=x, y=y, z=z)
+        return of_swap(operations, stage, inputs[0], inputs[1], cutoffs[stage], stage in merged)
 
     return delivered(operations, flow_of(root))
 
