@@ -1,11 +1,10 @@
-"""Simulated links, memories and gates.
+"""Simulated pairs, memories and gates.
 
 A pair is its weights of Phi+, Phi-, Psi+ and Psi-. Bit 0 of the index is a Z error, and bit 1 an
 X error.
 """
 
 import csv
-import heapq
 import itertools
 import math
 import random
@@ -13,7 +12,9 @@ import re
 import tomllib
 from collections import defaultdict
 
-LIGHT = 200_000
+from tests.interpreter.clock import Clock
+from tests.interpreter.links import Link, number
+
 ROUNDING = 1e-9
 NOISE = [0.25] * 4
 PAULI_AXES = {"X": (1, 0, 0), "Y": (0, 1, 0), "Z": (0, 0, 1)}
@@ -57,11 +58,13 @@ def needed_gate(row):
 class Qubit:
     """One use of a qubit, from its attempt until it is free."""
 
-    def __init__(self, node, now):
-        self.node, self.since = node, now
-        self.pair = None
-        self.usable = now  # when its hold or its readout is over
-        self.is_read, self.is_stored, self.owed_twirls = False, False, 0
+    def __init__(self, node, link, setting, on_herald, is_pipelined):
+        self.node, self.link, self.setting = node, link, setting
+        self.on_herald, self.is_pipelined = on_herald, is_pipelined
+        self.mode = self.pair = None
+        self.since = self.busy_since = 0.0  # how far it has been aged, on its node's two clocks
+        self.usable = 0.0  # when its hold or its readout is over
+        self.is_read, self.is_stored, self.owed_twirls = False, False, []
 
 
 class Pair:
@@ -78,103 +81,74 @@ class Hardware:
     """The links, the memories and the gates. Only this knows the pairs' states."""
 
     def __init__(self, links_file, model_file, seed):
-        with open(links_file, newline="") as table:
-            rows = [(frozenset((r["source"], r["destination"])), r) for r in csv.DictReader(table)]
-        self.links = dict(rows)
-        self._settings = {(ends, row.get("setting") or None): row for ends, row in rows}
-        self._tuned = {}  # the setting that each end of each link has last asked for
-        self._active, self._busy = set(), defaultdict(lambda: (0.0, 0.0, False))
-        self._unstored = defaultdict(set)
         self.model, self.rng = tomllib.loads(model_file.read_text()), random.Random(seed)
-        self.now, self._events, self._order = 0.0, [], itertools.count()
-        self._offers, self._running = defaultdict(list), defaultdict(int)
-        self._held, self._holding_modes = defaultdict(int), defaultdict(int)
-        self.pipelined = set()  # the links whose modes stay busy for the hold time
+        self.clock, rows = Clock(), defaultdict(list)
+        with open(links_file, newline="") as table:
+            for row in csv.DictReader(table):
+                rows[frozenset((row["source"], row["destination"]))].append(row)
+        self._links = {ends: Link(own, self) for ends, own in rows.items()}
+        self._links_at = defaultdict(list)
+        for link in self._links.values():
+            for node in link.ends:
+                self._links_at[node].append(link)
+        self._active, self._busy = set(), defaultdict(lambda: (0.0, 0.0, 0))
+        self._held, self._unstored = defaultdict(int), defaultdict(set)
+        self._last_twirl = {}  # by node, route and step: its moment, and how many came before then
         self.fidelities = defaultdict(list)
+
+    @property
+    def now(self):
+        return self.clock.now
 
     def value(self, node, key, default=0):
         return self.model.get("nodes", {}).get(node, {}).get(key, self.model.get(key, default))
 
-    def after(self, seconds, happen, *arguments):
-        heapq.heappush(self._events, (self.now + seconds, next(self._order), happen, arguments))
-
-    def run(self, seconds):
-        while self._events and self._events[0][0] <= seconds:
-            self.now, _, happen, arguments = heapq.heappop(self._events)
-            happen(*arguments)
-
     def travel_time(self, path, one, other):
         low, high = sorted((path.index(one), path.index(other)))
         hops = itertools.pairwise(path[low : high + 1])
-        return sum(float(self.links[frozenset(hop)]["length"]) for hop in hops) / LIGHT
+        return sum(self._links[frozenset(hop)].message_time for hop in hops)
 
-    def attempt(self, node, partner, setting, on_herald):
+    def attempt(self, node, partner, setting, on_herald, is_pipelined=False):
         """Offer a qubit to a link. Pairs come only while both ends offer one."""
-        qubit = Qubit(node, self.now)
-        self._tuned[node, partner] = setting
+        link = self._links[frozenset((node, partner))]
+        qubit = Qubit(node, link, setting, on_herald, is_pipelined)
         # An interface has one qubit that faces the link. Those of a pipeline are its modes.
-        if self.value(node, "store_error") and frozenset((node, partner)) not in self.pipelined:
+        if self.value(node, "store_error") and not is_pipelined:
             self._unstored[node].add(qubit)
             assert len(self._unstored[node]) <= self.value(node, "interfaces", math.inf)
         self._held[node] += 1
         assert self._held[node] <= self.value(node, "memory", math.inf)
-        self._offers[node, partner].append((qubit, on_herald))
-        busy = sum(bool(offers) for (at, _), offers in self._offers.items() if at == node)
+        link.offer(qubit)
+        busy = sum(each.takes_interface(node) for each in self._links_at[node])
         assert busy <= self.value(node, "interfaces", math.inf)
-        self._redraw(node, partner)
         return qubit
 
-    def _redraw(self, node, partner):
-        """Draw the link's next herald anew, which is fair since it has no memory."""
-        ends = frozenset((node, partner))
-        row = self.links[ends]
-        self._running[ends] += 1
-        offered = len(self._offers[node, partner]), len(self._offers[partner, node])
-        modes = min(*offered, int(row.get("modes") or 1) - self._holding_modes[ends])
-        self._note_attempts(ends, bool(modes))
-        if modes:
-            assert self._tuned[node, partner] == self._tuned[partner, node]
-            row = self._settings[ends, self._tuned[node, partner]]
-            seconds = self.rng.expovariate(modes * float(row["rate"]))
-            self.after(seconds, self._herald, node, partner, self._running[ends])
-
-    def _note_attempts(self, ends, is_attempting):
+    def note_attempts(self, link):
         """Keep each node's clock of the time for which one of its links has really been tried."""
-        (self._active.add if is_attempting else self._active.discard)(ends)
-        for node in ends:
-            is_busy = any(node in each for each in self._active)
-            self._busy[node] = self._busy_seconds(node), self.now, is_busy
+        if bool(link.attempting) == (link in self._active):
+            return
+        self._active ^= {link}
+        for node in link.ends:
+            links = self._busy[node][2] + (1 if link.attempting else -1)
+            self._busy[node] = self._busy_seconds(node), self.now, links
 
     def _busy_seconds(self, node):
-        seconds, since, is_busy = self._busy[node]
-        return seconds + (self.now - since if is_busy else 0)
+        seconds, since, links = self._busy[node]
+        return seconds + (self.now - since if links else 0)
 
-    def _herald(self, node, partner, draw):
-        ends = frozenset((node, partner))
-        if draw != self._running[ends]:
-            return
-        row = self._settings[ends, self._tuned[node, partner]]
-        offers = [self._offers[node, partner].pop(0), self._offers[partner, node].pop(0)]
-        pair = Pair([qubit for qubit, _ in offers], self._raw_state(row))
-        pair.needs = needed_gate(row)
-        for qubit, _ in offers:
-            qubit.since = self.now - float(row.get("round_trip") or 0)
+    def herald(self, qubits, row, count):
+        """Entangle two qubits, and tell their nodes how many pairs the link has now made."""
+        pair = Pair(qubits, self._raw_state(row))
+        pair.needs, pair.applied = needed_gate(row), [1, 0, 0, 0]
+        for qubit in qubits:
+            qubit.since = self.now - number(row, "round_trip")
             qubit.busy_since = self._busy_seconds(qubit.node)
             qubit.usable = self.now + self.model.get("hold_time", 0)
-        if ends in self.pipelined and self.model.get("hold_time"):
-            self._holding_modes[ends] += 1
-            self.after(self.model["hold_time"], self._free_mode, node, partner)
-        self._redraw(node, partner)
-        pair.applied = [1, 0, 0, 0]
-        for _, on_herald in offers:
-            on_herald((ends, draw))
+        for qubit in qubits:
+            qubit.on_herald(count)
+            if qubit.is_pipelined and self.value(qubit.node, "store_error"):
+                assert qubit.is_stored
         self._settle_gate(pair)
-        for qubit, _ in offers if ends in self.pipelined else ():
-            assert qubit.is_stored or not self.value(qubit.node, "store_error")
-
-    def _free_mode(self, node, partner):
-        self._holding_modes[frozenset((node, partner))] -= 1
-        self._redraw(node, partner)
 
     def _raw_state(self, row):
         if row.get("state"):
@@ -208,10 +182,7 @@ class Hardware:
     def free(self, qubit):
         self._unstored[qubit.node].discard(qubit)
         self._held[qubit.node] -= 1
-        for (node, partner), offers in self._offers.items():
-            if node == qubit.node and any(each is qubit for each, _ in offers):
-                offers[:] = [offer for offer in offers if offer[0] is not qubit]
-                self._redraw(node, partner)
+        qubit.link.withdraw(qubit)
         if qubit.pair and not qubit.is_read:
             qubit.pair.state = NOISE
 
@@ -237,16 +208,19 @@ class Hardware:
             qubit.is_read, qubit.usable = True, known
         return known
 
-    def twirl(self, qubit):
-        """The first end's twirl stands for both, and the other end then owes its half."""
-        pair = qubit.pair
+    def twirl(self, qubit, route, step):
+        """The first end's twirl stands for both. The other owes its half, by the same index."""
+        moment, count = self._last_twirl.get((qubit.node, route, step), (None, 0))
+        place = self.now, count + 1 if moment == self.now else 0
+        self._last_twirl[qubit.node, route, step] = place
+        pair, index = qubit.pair, (route, step, *place)
         if qubit.owed_twirls:
-            qubit.owed_twirls -= 1
+            assert qubit.owed_twirls.pop(0) == index
             return
         for each in pair.ends:
             if not each.is_read:
                 self._age(each)
-        pair.other(qubit).owed_twirls += 1
+        pair.other(qubit).owed_twirls.append(index)
         pair.state = [pair.state[0], *[(1 - pair.state[0]) / 3] * 3]
 
     def purify(self, kept, fresh, angle):

@@ -2,14 +2,24 @@
 
 from collections import defaultdict
 
+from tests.interpreter.clock import HERALD
 from tests.interpreter.hardware import ROUNDING
 
 
 class Use:
-    """What a node remembers of one use of a qubit. A herald gives both of its ends one name."""
+    """A node's record of one use of a qubit.
 
-    def __init__(self, qubit, link, partner):
-        self.qubit, self.link, self.partner = qubit, link, partner
+    Attributes:
+        link: The step of the link whose qubit it is, and the node at that link's other end.
+        name: That step and the number of the herald, which both ends of the raw pair know.
+        partner: The node at the other end of the pair, and the name of its record.
+        number: That of the herald of the pair's link that is nearest the source.
+    """
+
+    def __init__(self, qubit, step, partner, number):
+        self.qubit, self.link, self.number = qubit, (step, partner), number
+        self.name = step, number
+        self.partner = partner, self.name
         self.is_held, self.queue, self.twin = True, None, None
         self.timers, self.tracks, self.outcomes, self.heard, self.known = {}, {}, {}, {}, set()
 
@@ -26,16 +36,16 @@ class PipelineAtNode:
         self.delays = {
             each: hardware.travel_time(route["path"], node, each) for each in route["path"]
         }
-        self.uses, self.queues, self.offered = {}, defaultdict(list), set()
+        self.uses, self.queues, self.offered = {}, defaultdict(list), {}
         self.turn, self.reserved, self.other, self.settings = object(), 0, None, {}
 
     def start(self):
-        self.happen("start", 0, None, Use(None, None, None))
+        self.happen("start", 0, None, Use(None, 0, None, 0))
 
     def end(self):
         for qubit in [*self.offered, *(use.qubit for use in self.uses.values() if use.is_held)]:
             self.hardware.free(qubit)
-        self.uses, self.queues, self.offered = {}, defaultdict(list), set()
+        self.uses, self.queues, self.offered = {}, defaultdict(list), {}
         self.turn, self.reserved = object(), 0
 
     def happen(self, event, step, name, use):
@@ -61,10 +71,10 @@ class PipelineAtNode:
             "tracked": lambda: step in use.tracks,
         }[kind]()
 
-    def later(self, seconds, happen, *arguments):
-        """Do something later, unless the route's turn has ended by then."""
-        turn = self.turn
-        self.hardware.after(seconds, lambda: turn is self.turn and happen(*arguments))
+    def in_turn(self, turn, happen, *arguments):
+        """Do something that was put off, unless its turn has ended meanwhile."""
+        if turn is self.turn:
+            happen(*arguments)
 
     def ring(self, step, name, use, ticket):
         if use.timers.get((step, name)) is ticket:
@@ -79,30 +89,37 @@ class PipelineAtNode:
             if name == "track":
                 use.tracks[step] = content
             elif name == "outcome":
+                assert step in use.known
                 use.heard[step] = content
-                use.known.add(step)
             self.happen("message", step, name, use)
 
-    def post(self, step, name, partner, content):
-        node, about = partner
+    def post(self, step, name, use, content):
+        """Send a message to the other end of a qubit's pair."""
+        node, about = use.partner
         receive = self.others[node, self.route["route"]].receive
-        self.hardware.after(self.delays[node], receive, step, name, about, content)
+        message = step, name, about, content
+        self.hardware.clock.message(self.delays[node], step, use.number, receive, *message)
 
     def offer(self, step, partner):
-        def on_herald(name):
-            self.offered.remove(qubit)
-            use = self.uses[name] = Use(qubit, (step, partner), (partner, name))
-            use.name = name
+        def on_herald(number):
+            del self.offered[qubit]
+            use = Use(qubit, step, partner, number)
+            self.uses[use.name] = use
             self.happen("herald", step, None, use)
 
-        qubit = self.hardware.attempt(self.node, partner, self.settings[step], on_herald)
-        self.offered.add(qubit)
+        setting = self.settings[step]
+        qubit = self.hardware.attempt(self.node, partner, setting, on_herald, is_pipelined=True)
+        self.offered[qubit] = None
 
     def leave_queue(self, use):
         if use.queue is not None:
             use.queue.remove(use)
             use.queue = None
             use.timers = {key: own for key, own in use.timers.items() if key[1] != "cut-off"}
+
+    def forget(self, use):
+        self.uses.pop(use.name, None)
+        use.timers = {}
 
     # The actions
 
@@ -113,7 +130,6 @@ class PipelineAtNode:
         self.reserved += action["count"]
         self.settings[step] = action.get("setting")
         assert self.reserved <= self.route["qubits"]
-        self.hardware.pipelined.add(frozenset((self.node, action["partner"])))
         for _ in range(action["count"]):
             self.offer(step, action["partner"])
 
@@ -125,8 +141,10 @@ class PipelineAtNode:
         if action.get("since") == "last swap":
             seconds += max(moment for moment, _ in use.tracks[step]["swaps"]) - self.hardware.now
             assert seconds >= -ROUNDING
-        ticket = use.timers[step, action["name"]] = object()
-        self.later(max(seconds, 0), self.ring, step, action["name"], use, ticket)
+        name = action["name"]
+        ticket = use.timers[step, name] = object()
+        ringing = self.in_turn, self.turn, self.ring, step, name, use, ticket
+        self.hardware.clock.timer(seconds, step, name, use.number, *ringing)
 
     def queue(self, _, action, use):
         use.queue = self.queues[action["step"]]
@@ -144,8 +162,11 @@ class PipelineAtNode:
         )
         use.is_held = False
         self.leave_queue(use)
+        if not use.twin:
+            self.forget(use)
         hardware.free(use.qubit)
-        self.later(action["seconds"], self.offer, *use.link)
+        offering = self.in_turn, self.turn, self.offer, *use.link
+        hardware.clock.after(action["seconds"], HERALD, *offering)
 
     def gate(self, _, action, use):
         self.hardware.gate(use.qubit, action["axis"], action["angle"])
@@ -153,8 +174,8 @@ class PipelineAtNode:
     def store(self, _, action, use):
         self.hardware.store(use.qubit)
 
-    def twirl(self, _, action, use):
-        self.hardware.twirl(use.qubit)
+    def twirl(self, step, action, use):
+        self.hardware.twirl(use.qubit, self.route["route"], step)
 
     def purify(self, step, action, use):
         self.other.outcomes[step] = self.hardware.purify(
@@ -170,22 +191,30 @@ class PipelineAtNode:
     def tell(self, step, action, use):
         content = use.outcomes.get(step)
         if action["name"] == "track":
-            content = {"origin": (self.node, use.name), "swaps": []}
-        self.post(step, action["name"], use.partner, content)
+            content = {"origin": (self.node, use.name), "number": use.number, "swaps": []}
+        self.post(step, action["name"], use, content)
+        if action["name"] == "lost":
+            self.forget(use)
 
     def relay(self, step, action, use):
         content = None
         if action["name"] == "track":
             track, own = use.tracks[step], use.outcomes[step]
             content = track | {"swaps": [*track["swaps"], (own["at"], own["bits"])]}
-        self.post(step, action["name"], use.twin.partner, content)
+        else:
+            self.forget(use.twin)
+        self.post(step, action["name"], use.twin, content)
+        self.forget(use)
 
     def correct(self, step, _, use):
         for _, bits in use.tracks[step]["swaps"]:
             self.hardware.correct(use.qubit, bits)
 
     def join(self, step, _, use):
-        use.partner = use.tracks[step]["origin"]
+        track, path = use.tracks[step], self.route["path"]
+        use.partner = track["origin"]
+        if path.index(use.partner[0]) < path.index(self.node):
+            use.number = track["number"]
 
     def deliver(self, _, action, use):
         self.hardware.deliver(use.qubit, self.route)

@@ -54,7 +54,7 @@ class TreeAtNode:
 
     def receive(self, step, name, sender, sent, outcome):
         own = self.steps[step]
-        if own.status == "running" and sent >= own.began:
+        if own.status == "running" and sent > own.began:
             if name == "outcome":
                 own.heard[sender] = outcome
             self.happen("message", step, name)
@@ -80,8 +80,9 @@ class TreeAtNode:
             self.steps[step] = Step()
 
     def timer(self, step, action):
-        ticket = self.steps[step].timers[action["name"]] = object()
-        self.hardware.after(action["seconds"], self.ring, step, action["name"], ticket)
+        name = action["name"]
+        ticket = self.steps[step].timers[name] = object()
+        self.hardware.clock.timer(action["seconds"], step, name, 0, self.ring, step, name, ticket)
 
     def cancel(self, step, action):
         self.steps[step].timers.pop(action["name"], None)
@@ -91,7 +92,8 @@ class TreeAtNode:
         assert name != "outcome" or now >= outcome["known"] - ROUNDING
         for node in action["to"]:
             receive = self.others[node, self.route["route"]].receive
-            self.hardware.after(self.delays[node], receive, step, name, self.node, now, outcome)
+            message = step, name, self.node, now, outcome
+            self.hardware.clock.message(self.delays[node], step, 0, receive, *message)
 
     def attempt(self, step, action):
         number = action["qubit"]
@@ -121,8 +123,8 @@ class TreeAtNode:
     def store(self, _, action):
         self.hardware.store(self.qubits[action["qubit"]])
 
-    def twirl(self, _, action):
-        self.hardware.twirl(self.qubits[action["qubit"]])
+    def twirl(self, step, action):
+        self.hardware.twirl(self.qubits[action["qubit"]], self.route["route"], step)
 
     def purify(self, step, action):
         qubits = (self.qubits[number] for number in action["qubits"])
