@@ -36,6 +36,29 @@ AVERAGED = (
 )
 
 
+class Scatter(NamedTuple):
+    """How the repeated runs behind a pooled figure differ.
+
+    Attributes:
+        deviations: How far each run moves the figure. Their squares add up to its variance.
+        freedom: The degrees of freedom: one less than the runs, or fewer if they are unequal.
+    """
+
+    deviations: tuple[float, ...]
+    freedom: float
+
+    @classmethod
+    def of(cls, moves: NDArray[np.float64], weights: NDArray[np.float64]) -> "Scatter | None":
+        """Return the scatter of runs with these shares of the whole, or None for a single run.
+
+        A run pulls the mean towards itself, so its squared move is too small by 1 - its weight.
+        """
+        if weights.max() > 1 - 1e-9:
+            return None
+        deviations = moves / np.sqrt(1 - weights)
+        return cls(tuple(deviations.tolist()), max(1 / float(weights @ weights) - 1, 1))
+
+
 class Correlator(NamedTuple):
     """The mean product of the two sides' readings along their axes.
 
@@ -46,6 +69,7 @@ class Correlator(NamedTuple):
         sides: Each side's mean reading, if it is known.
         contrast: What readout errors had multiplied the value by, before it was corrected.
         error: Its standard error, which then stands in place of the shots' own noise.
+        scatter: That of the value, if it is pooled from several runs.
     """
 
     axes: Axes
@@ -54,6 +78,7 @@ class Correlator(NamedTuple):
     sides: tuple[float, float] | None = None
     contrast: float = 1.0
     error: float | None = None
+    scatter: Scatter | None = None
 
     @classmethod
     def of_counts(cls, axes: Axes, counts: Sequence[float]) -> "Correlator":
@@ -78,12 +103,14 @@ class Projection(NamedTuple):
         counts: The coincidences.
         exposure: The time, intensity and efficiency, multiplied. Only ratios matter.
         is_alone: Whether it was counted by itself, and not with its basis's other outcomes.
+        scatter: That of the counts, if they are pooled from several runs.
     """
 
     axes: Axes
     counts: float
     exposure: float = 1.0
     is_alone: bool = True
+    scatter: Scatter | None = None
 
     def reversed(self) -> "Projection":
         """Return the same with the ends exchanged."""
@@ -155,14 +182,26 @@ def grouped(projections: Sequence[Projection]) -> tuple[list[Correlator], list[P
         groups[near, far].append(each)
     correlators, left = [], []
     for axes, members in groups.items():
-        sums = np.zeros((4, 2))
+        runs: list[list[Projection]] = [[] for _ in OUTCOMES]
         for each in members:
             signs = [1 if own == axis else -1 for own, axis in zip(each.axes, axes, strict=True)]
-            outcome = OUTCOMES.index((signs[0], signs[1]))
-            sums[outcome] += each.counts, each.exposure
-        counts, exposures = sums.T
-        if exposures.all():  # scaled to the shortest exposure, which overstates no count
-            correlators.append(Correlator.of_counts(axes, counts / exposures * exposures.min()))
+            runs[OUTCOMES.index((signs[0], signs[1]))].append(each)
+        if all(runs):
+            correlators.append(_of_outcomes(axes, runs))
         else:
             left += members
     return correlators, left
+
+
+def _of_outcomes(axes: Axes, runs: Sequence[Sequence[Projection]]) -> Correlator:
+    """Return the correlator of a basis, from the runs of each of its four outcomes."""
+    counts, exposures = np.zeros((2, 4, max(map(len, runs))))  # each by outcome and run
+    for outcome, own in enumerate(runs):
+        counts[outcome, : len(own)] = [run.counts for run in own]
+        exposures[outcome, : len(own)] = [run.exposure for run in own]
+    totals = exposures.sum(axis=1, keepdims=True)
+    counts *= totals.min() / totals  # the shortest exposure, so that no count is overstated
+    correlator = Correlator.of_counts(axes, counts.sum(axis=1).tolist())
+    surplus = counts - counts.sum(axis=1, keepdims=True) * exposures / totals
+    moves = (np.prod(OUTCOMES, axis=1) - correlator.value) @ surplus / correlator.shots
+    return correlator._replace(scatter=Scatter.of(moves, np.mean(exposures / totals, axis=0)))

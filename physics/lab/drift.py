@@ -13,6 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from physics.lab.data import OUTCOMES, Correlator, Projection
 from physics.lab.evidence import Array, projectors
+from physics.lab.runs import pooled_correlator, pooled_projections, repeats
 
 # What is assumed of settings that were counted one by one, if the data cannot show it.
 USUAL_DRIFT = 0.03
@@ -31,19 +32,17 @@ class Measured:
     projections: Sequence[Projection] = ()
 
     def widened(self, drift: float, is_raw: bool = True) -> "Measured":
-        """Return the same values with fewer counts, whose shot noise is then the whole noise.
+        """Return each setting once, with fewer counts, whose shot noise is then the whole noise.
 
         A count n has the variance n + (drift n)^2. With n / (1 + drift^2 n) counts, shot noise
         alone has the same relative size, so the exact limits for counts can still be used.
         Counts that are not raw may be as noisy where they are small as where they are large.
         """
-        projections = []
-        for each in self.projections:
-            share = 1 / (1 + drift**2 * each.counts)
-            projections.append(
-                each._replace(counts=each.counts * share, exposure=each.exposure * share)
-            )
-        return Measured([_widened(each, drift, is_raw) for each in self.correlators], projections)
+        correlators = [
+            pooled_correlator(runs, [_widened(run, drift, is_raw) for run in runs])
+            for runs in repeats(self.correlators)
+        ]
+        return Measured(correlators, pooled_projections(self.projections, drift))
 
     def misfit(self, drift: float) -> tuple[float, int]:
         """Return the chi-squared of the best linear fit, and how many figures are redundant."""

@@ -1,6 +1,7 @@
 """From a link's data to its state, its interval and its cautious state.
 
-1. `drift` widens each measurement by the scatter that goes beyond shot noise.
+1. `drift` widens each measurement by the scatter that goes beyond shot noise, and `runs`
+   pools those that were repeated.
 2. `evidence` estimates the nine correlations, linearly, with limits for any sum of them.
 3. With full tomography, `tomography` finds the physical state and the best rotation.
 4. The weight of each Bell state is such a sum. The cautious state has each of the three errors at
@@ -26,6 +27,7 @@ from physics.lab.drift import (
 )
 from physics.lab.evidence import Array, Evidence
 from physics.lab.links import LinkEstimate
+from physics.lab.runs import STEADY_FREEDOM, runs_differ
 from physics.lab.tomography import (
     PHI_PLUS,
     best_rotation,
@@ -168,18 +170,29 @@ def _fit_with_drift(
     if AVERAGED in caveats and measured.correlators and redundant >= AMPLY_REDUNDANT:
         del caveats[AVERAGED]
         is_raw = False
-    fit = first = _fit(measured.widened(allowed, is_raw), data.matrix)
+    pooled = measured.widened(0, is_raw)
+    freedom = 1 if runs_differ(pooled.correlators) else STEADY_FREEDOM
+
+    def fit_at(drift: float) -> _Fit:
+        return _fit(measured.widened(drift, is_raw), data.matrix, freedom)
+
+    fit = first = fit_at(allowed)
     # Data that no physical state fits show more drift than the redundant settings did.
     more = allowed
     while not fit.is_possible and more < MOST_DRIFT:
         more = max(1.5 * more, 0.005)
-        fit = _fit(measured.widened(more, is_raw), data.matrix)
-    if not fit.is_possible or drift > MOST_DRIFT:
+        fit = fit_at(more)
+    if not fit.is_possible or (drift > MOST_DRIFT and not _only_runs_differ(pooled)):
         caveats[NO_FIT] = None
         return first, drift, source
     if more > allowed:  # the least drift that could fit is no bound on it
-        return _fit(measured.widened(2 * more, is_raw), data.matrix), more, "measured"
+        return fit_at(2 * more), more, "measured"
     return fit, drift, source
+
+
+def _only_runs_differ(pooled: Measured) -> bool:
+    """Tell whether bases agree once their runs are pooled. A link may change by any amount."""
+    return bool(pooled.correlators) and pooled.drift_at(pooled.misfit(0)[1]) <= MOST_DRIFT
 
 
 def _usable(data: LinkData) -> Measured:
@@ -211,11 +224,12 @@ def _missing(correlators: Sequence[Correlator]) -> list[int]:
     return [axis for axis in range(3) if seen[4 * axis, 4 * axis] < 1 - 1e-6]
 
 
-def _fit(measured: Measured, given: Matrix | None) -> _Fit:
+def _fit(measured: Measured, given: Matrix | None, least_freedom: float) -> _Fit:
     correlators, projections = measured.correlators, measured.projections
-    evidence = (
-        linear.of_projections(projections) if projections else linear.of_correlators(correlators)
-    )
+    if projections:
+        evidence = linear.of_projections(projections, least_freedom)
+    else:
+        evidence = linear.of_correlators(correlators, least_freedom)
     if given is not None:
         fit = _Fit(evidence.correlations, evidence, nearest_state(given))
     elif projections or linear.is_complete(linear.products(correlators)):

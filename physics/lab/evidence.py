@@ -1,7 +1,5 @@
 """A link's nine correlations as sums of independent measurements, and how far off they may be."""
 
-import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri
 
 from physics.intervals import binomial_interval
-from physics.lab.data import Correlator, Projection
+from physics.lab.data import Correlator, Projection, Scatter
+from physics.lab.runs import scatter_margin
 from router import NetworkError
 
 Array = NDArray[np.float64]
@@ -28,11 +27,15 @@ class Evidence:
         correlations: The mean product of Pauli i at the source and Pauli j at the destination.
         slopes: How each of the nine changes with each measurement.
         margins: For a risk, how far each measurement's truth may lie below it, and how far above.
+        scatters: How each measurement's runs differ, if it was repeated.
+        least_freedom: The fewest degrees of freedom that Student's t is given for them.
     """
 
     correlations: Array
     slopes: Array
     margins: Callable[[float], Array]
+    scatters: Sequence[Scatter | None]
+    least_freedom: float
 
     def limits(self, weights: Array, risk: float) -> tuple[float, float]:
         """Return the limits of a weighted sum of the correlations. Each is wrong with this risk.
@@ -40,20 +43,21 @@ class Evidence:
         The measurements' own exact limits are joined in squares. A limit's distance from its
         measurement stands for the standard error on that side, so few counts give a lopsided
         interval, as they should. This is Zou and Donner's MOVER, doi:10.1002/sim.3095.
+        No limit is nearer than the scatter of repeated runs allows.
         """
         slopes, (below, above) = weights.ravel() @ self.slopes, self.margins(risk)
         fall = np.linalg.norm(slopes * np.where(slopes > 0, below, above))
         rise = np.linalg.norm(slopes * np.where(slopes > 0, above, below))
         centre = float(np.sum(weights * self.correlations))
-        return centre - float(fall), centre + float(rise)
+        least = scatter_margin(self.scatters, slopes, risk, self.least_freedom)
+        return centre - max(float(fall), least), centre + max(float(rise), least)
 
 
-def of_correlators(measured: Sequence[Correlator]) -> Evidence:
-    """Return the evidence of correlators, by weighted least squares.
+def of_correlators(correlators: Sequence[Correlator], least_freedom: float) -> Evidence:
+    """Return the evidence of pooled correlators, by weighted least squares.
 
     Each correlator is a known mix of the nine correlations. What they do not determine stays 0.
     """
-    correlators = _pooled(measured)
     rows = products(correlators)
     precision = np.array(
         [1 / c.error if c.error else c.contrast * c.shots**0.5 for c in correlators]
@@ -64,10 +68,12 @@ def of_correlators(measured: Sequence[Correlator]) -> Evidence:
     def margins(risk: float) -> Array:
         return np.transpose([_margins(each, risk) for each in correlators])
 
-    return Evidence((slopes @ [each.value for each in correlators]).reshape(3, 3), slopes, margins)
+    correlations = (slopes @ [each.value for each in correlators]).reshape(3, 3)
+    scatters = [each.scatter for each in correlators]
+    return Evidence(correlations, slopes, margins, scatters, least_freedom)
 
 
-def of_projections(projections: Sequence[Projection]) -> Evidence:
+def of_projections(projections: Sequence[Projection], least_freedom: float) -> Evidence:
     """Return the evidence of Poisson counts from a steady source, if they determine the state.
 
     This is the linear tomography of James, Kwiat, Munro and White, doi:10.1103/PhysRevA.64.052312.
@@ -89,7 +95,8 @@ def of_projections(projections: Sequence[Projection]) -> Evidence:
         least = np.where(counts > 0, gammaincinv(np.maximum(counts, 1e-9), risk), 0)
         return np.array([counts - least, gammaincinv(counts + 1, 1 - risk) - counts])
 
-    return Evidence(correlations, slopes, margins)
+    scatters = [each.scatter for each in projections]
+    return Evidence(correlations, slopes, margins, scatters, least_freedom)
 
 
 def products(correlators: Sequence[Correlator]) -> Array:
@@ -111,21 +118,8 @@ def is_complete(rows: Array) -> bool:
     return len(strengths) == rows.shape[1] and bool(strengths[-1] > RANK_TOLERANCE * strengths[0])
 
 
-def _pooled(measured: Sequence[Correlator]) -> list[Correlator]:
-    """Return the correlators with the shots of like ones added up."""
-    alike = defaultdict(list)
-    for place, each in enumerate(measured):
-        alike[place if each.error else (each.axes, each.contrast)].append(each)
-    pooled = []
-    for runs in alike.values():
-        shots = math.fsum(run.shots for run in runs)
-        value = math.fsum(run.value * run.shots for run in runs) / shots
-        pooled.append(runs[0]._replace(value=value, shots=shots))
-    return pooled
-
-
 def _margins(correlator: Correlator, risk: float) -> tuple[float, float]:
-    _, value, shots, _, contrast, error = correlator
+    _, value, shots, _, contrast, error, _ = correlator
     if error:
         return (float(ndtri(1 - risk)) * error,) * 2
     agreeing = min(max((1 + value * contrast) / 2, 0), 1) * shots

@@ -105,7 +105,7 @@ def selection_bias(evidence: Evidence, rotation: Array, risk: float) -> float:
 
 def _outcomes(correlator: Correlator) -> tuple[Array, Array]:
     """Return the rows of weights of a correlator's outcomes, and their counts."""
-    (near, far), value, shots, sides, contrast, error = correlator
+    (near, far), value, shots, sides, contrast, error, _ = correlator
     # As many shots as would give its error. Near 1 or -1, that is taken as at 0.97.
     shots = max(1 - value**2, 0.05) / error**2 if error else shots * contrast**2
     one, other = np.array((0, *near), float), np.array((0, *far), float)
