@@ -2,12 +2,12 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import networkx as nx
 
 from router.errors import AuditError, LimitError, NetworkError, counted, warn
-from router.hardware.models import KM_PER_SECOND, Model
+from router.hardware.models import Model
 from router.io.text import path_text
 from router.limits import MAX_RATE, MIN_RATE
 from router.plans.route import Link, warn_of_bare_links
@@ -15,6 +15,9 @@ from router.topology.graphs import Graph, Node, Values, check_link, has_rate, wa
 from router.topology.settings import as_rows
 
 _GIVE_RATE = "give --link-rate HZ or --from-length rate (router.fill_links in Python)"
+_GIVE_MODES = "give the rate of one mode, and their number as `modes`"
+# An attempt time that is given to three digits may be off by this share.
+_ROUNDING = 0.005
 
 
 def rated_link(graph: Graph, node: Node, other: Node) -> Link:
@@ -120,21 +123,39 @@ def _link(graph: Graph, node: Node, other: Node, values: Values) -> Link:
 
 
 def doubted_if_too_fast(link: Link) -> Link:
-    """Return a link, with a doubt if one of its modes is faster than light allows.
-
-    A mode holds a qubit at each end until its herald is back, which takes the link's signal time.
-    """
+    """Return a link, with a doubt if light or its own attempts are too slow for its figures."""
     if link.settings:
         return Link.tunable([doubted_if_too_fast(each) for each in link.settings])
-    if not (link.rate and link.length) or link.rate * link.length <= KM_PER_SECOND * (1 + 1e-9):
+    doubts = [doubt for doubt in _impossible_times(link) if doubt not in (link.doubt or "")]
+    if not doubts:
         return link
-    doubt = (
-        f"over {link.length:g} km one mode makes at most {KM_PER_SECOND / link.length:.4g} pairs a "
-        f"second, not {link.rate:g}; give the rate of one mode, and their number as `modes`"
-    )
-    if link.doubt and doubt in link.doubt:
-        return link
-    return dataclasses.replace(link, doubt="; ".join(filter(None, [link.doubt, doubt])))
+    return dataclasses.replace(link, doubt="; ".join(filter(None, [link.doubt, *doubts])))
+
+
+def _impossible_times(link: Link) -> Iterator[str]:
+    """Yield each reason why a link's rate, length and attempt time cannot all be true.
+
+    A mode holds a qubit at each end until its herald is back, which takes light's time over the
+    link. So over 100 km an attempt lasts at least 500 us, and a mode makes at most 2,000 pairs a
+    second.
+    """
+    if link.rate and link.length and link.rate * link.light_time > 1 + 1e-9:
+        yield (
+            f"over {link.length:g} km one mode makes at most {1 / link.light_time:.4g} pairs a "
+            f"second, not {link.rate:g}; {_GIVE_MODES}"
+        )
+    if link.attempt_time is None:
+        return
+    if link.attempt_time * (1 + _ROUNDING) < link.light_time:
+        yield (
+            f"over {link.length:g} km an attempt takes at least {link.light_time:.4g} s, not "
+            f"{link.attempt_time:g}; give the attempt_time of one mode"
+        )
+    if link.rate and link.rate * link.attempt_time > 1 + _ROUNDING:
+        yield (
+            f"with an attempt_time of {link.attempt_time:g} s one mode makes at most "
+            f"{1 / link.attempt_time:.4g} pairs a second, not {link.rate:g}; {_GIVE_MODES}"
+        )
 
 
 def warn_of_free_waits(links: Iterable[Link], model: Model) -> None:

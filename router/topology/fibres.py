@@ -88,7 +88,7 @@ class Fibre:
         self, km: float, attenuation: float | None = None, loss: float | None = None
     ) -> float:
         """Return the rate in Hz. Each attempt waits for a round trip over the fibre."""
-        attempts = 1 / max(1 / self.attempt_rate, self.round_trip(km))
+        attempts = 1 / self.attempt_time(km)
         rate = attempts * self.efficiency * 10 ** (-self.link_loss(km, attenuation, loss) / 10)
         return rate if rate >= MIN_RATE else 0.0
 
@@ -101,12 +101,16 @@ class Fibre:
         )
         settings = single_click(
             detection,
-            max(1 / self.attempt_rate, self.round_trip(km)),
+            self.attempt_time(km),
             coherence=self.coherence,
             dark=self.dark,
             spin_fidelity=self.fidelity,
         )
         return [each if each["rate"] >= MIN_RATE else each | {"rate": 0.0} for each in settings]
+
+    def attempt_time(self, km: float) -> float:
+        """Return the seconds from one attempt to the next: the source's, or else a round trip."""
+        return max(1 / self.attempt_rate, self.round_trip(km))
 
     def round_trip(self, km: float) -> float:
         """Return the seconds that an attempt holds its two qubits until its herald is back."""

@@ -101,6 +101,8 @@ def _checked_values(
     capacity = given.get("capacity")
     if capacity is not None:
         values["capacity"] = checks.whole(capacity, "capacity", error=NetworkError)
+    if given.get("latency") is not None:
+        values["latency"] = checks.number(given["latency"], "latency", error=NetworkError)
     if not is_brief:
         values |= _further_values(*ends, given)
     state = given.get("state")
@@ -125,7 +127,7 @@ def _checked_tunable(ends: tuple[Node, Node], given: Mapping[str, Any], values: 
 def _further_values(node: Node, other: Node, given: Mapping[str, Any]) -> Values:
     """Return the checked values that a link can do without in a time slot."""
     values: Values = {}
-    for key in ("length", "rate", "attenuation", "loss", "round_trip", "attempt_time", "latency"):
+    for key in ("length", "rate", "attenuation", "loss", "round_trip", "attempt_time"):
         if given.get(key) is not None:
             values[key] = checks.number(given[key], key, error=NetworkError)
     if given.get("modes") is not None:
@@ -294,6 +296,8 @@ def _merge(listings: Iterable[Values], combine_capacities: Any) -> Values:
         ("rate", min),
         ("modes", min),
         ("round_trip", max),
+        ("attempt_time", max),
+        ("latency", max),
         ("length", max),
         ("attenuation", max),
         ("loss", max),

@@ -1,5 +1,6 @@
 """Values for links that lack them: fixed, drawn at random, or from length."""
 
+import dataclasses
 import math
 import random
 from collections.abc import Mapping, Sequence
@@ -60,7 +61,8 @@ def fill_links(
         from_length: "fidelity", "capacity", "rate", "both" (the first two) or "fidelity,rate": what
             follows from length, for links that have one or whose ends have coordinates. This comes
             before `fidelity`, `capacity` and `rate`. With a rate from length, a link also gets the
-            `round_trip` for which each of its pairs has decayed by the time of its herald.
+            `round_trip` for which each of its pairs has decayed by the time of its herald, and
+            the fibre's `attempt_time`. If it states its own, its rate follows from that.
         fibre: The fibre model. Alone, it means `from_length="both"`.
         slot_time: The seconds that a time slot lasts. A link's `rate` in Hz times its `modes`
             then gives its capacity, rounded down, before anything else does. Its pairs then come at
@@ -157,18 +159,26 @@ def _fill_rates(graph: Graph, rates: Rates | None, fibre: Fibre | None, seed: in
             values.update({"rate": rates.draw(rng)} if rates else {})
             continue
         graph.graph.update(attenuation=fibre.attenuation, source_rate=fibre.source_rate)
-        values.setdefault("round_trip", fibre.round_trip(km))
-        if fibre.scheme == "fixed":
-            values["rate"] = fibre.link_rate(km, values.get("attenuation"), values.get("loss"))
-        elif values.get("fidelity") is None and values.get("state") is None:
-            values["settings"] = fibre.link_settings(
-                km, values.get("attenuation"), values.get("loss")
-            )
-        else:
-            raise OptionError(
-                f"link {node} - {other} has a fidelity of its own, so a single-click fibre cannot "
-                "give it settings; give it a rate too, or no fidelity"
-            )
+        _fill_from_fibre(node, other, values, fibre, km)
+
+
+def _fill_from_fibre(node: Node, other: Node, values: Values, fibre: Fibre, km: float) -> None:
+    """Give a link the rate or the settings of a fibre, with the times that go with them."""
+    stated = check_link(node, other, {"attempt_time": values.get("attempt_time")})
+    if stated.get("attempt_time"):
+        fibre = dataclasses.replace(fibre, attempt_rate=1 / stated["attempt_time"])
+    values.setdefault("round_trip", fibre.round_trip(km))
+    if fibre.scheme == "fixed":
+        values["rate"] = fibre.link_rate(km, values.get("attenuation"), values.get("loss"))
+        values["attempt_time"] = stated.get("attempt_time", fibre.attempt_time(km))
+    elif values.get("fidelity") is None and values.get("state") is None:
+        settings = fibre.link_settings(km, values.get("attenuation"), values.get("loss"))
+        values["settings"] = [each | stated for each in settings]
+    else:
+        raise OptionError(
+            f"link {node} - {other} has a fidelity of its own, so a single-click fibre cannot "
+            "give it settings; give it a rate too, or no fidelity"
+        )
 
 
 def _choose_settings(graph: Graph, setting: str | Mapping[tuple[Node, Node], str]) -> None:

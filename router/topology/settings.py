@@ -1,7 +1,8 @@
 """Tunable links, whose settings each trade rate for fidelity.
 
 Such a link has `settings`, a list of dicts, in place of a rate and a fidelity. With a `setting` as
-well, it is held at the one of that name.
+well, it is held at the one of that name. Messages do not depend on the setting, so its `latency`
+is the largest that it or any setting states.
 """
 
 import reprlib
@@ -17,7 +18,7 @@ Values = dict[str, Any]
 
 # What each setting must state for itself, and all that it may.
 FIGURES = "rate", "fidelity", "state"
-SETTING_KEYS = *FIGURES, "doubt", "pauli", "rotation", "estimate", "advice"
+SETTING_KEYS = *FIGURES, "doubt", "pauli", "rotation", "estimate", "advice", "attempt_time"
 
 
 def setting_name(given: Any, error: checks.Error = NetworkError) -> str:
@@ -35,7 +36,7 @@ def link_name(node: object, other: object, setting: str | None) -> str:
 def checked_settings(
     link: Mapping[str, Any], check_values: Callable[[Values], Values]
 ) -> list[Values]:
-    """Return a link's settings. Each takes the link's doubt and gate, unless it has its own."""
+    """Return a link's settings. Its doubt, gate and attempt time go to each that has none."""
     for key in FIGURES:
         if link.get(key) is not None:
             raise NetworkError(f"it has settings, so its {key} must stand in each of them")
@@ -52,10 +53,10 @@ def checked_settings(
         if name in settings:
             raise NetworkError(f"two of its settings are named {name!r}")
         has_gate = "pauli" in each or "rotation" in each
-        inherited = ("doubt",) if has_gate else ("doubt", "pauli", "rotation")
+        inherited = "doubt", "attempt_time", *(() if has_gate else ("pauli", "rotation"))
         try:
             for key in each:
-                checks.one_of(key, "key", ("name", *SETTING_KEYS), NetworkError)
+                checks.one_of(key, "key", ("name", *SETTING_KEYS, "latency"), NetworkError)
             own = {key: link[key] for key in inherited if key in link} | dict(each)
             settings[name] = {"name": name} | check_values(own)
         except NetworkError as error:
@@ -85,7 +86,12 @@ def at_setting(link: Values, name: str | None = None) -> Values:
         raise NetworkError(f"it has no setting {name!r}, only {listed(map(repr, by_name))}")
     shared = {key: value for key, value in link.items() if key != "settings"}
     own = {key: value for key, value in by_name[name].items() if key != "name"}
-    return shared | own | {"setting": name}
+    return shared | own | _largest_latency([link, *link["settings"]]) | {"setting": name}
+
+
+def _largest_latency(listings: Sequence[Values]) -> Values:
+    stated = [each["latency"] for each in listings if each.get("latency") is not None]
+    return {"latency": max(stated)} if stated else {}
 
 
 def as_rows(link: Values) -> list[Values]:
@@ -111,6 +117,7 @@ def joined(forward: Sequence[Values], backward: Sequence[Values], name: str) -> 
     link: Values = {}
     for listing in listings:
         for key, value in listing.items():
-            if key != "settings" and link.setdefault(key, value) != value:
+            if key not in ("settings", "latency") and link.setdefault(key, value) != value:
                 raise NetworkError(f"the settings of link {name} differ in their {key}")
-    return link | {"settings": [each for listing in listings for each in listing["settings"]]}
+    settings = [each for listing in listings for each in listing["settings"]]
+    return link | _largest_latency(listings) | {"settings": settings}

@@ -34,7 +34,7 @@ def single_click(
         alphas: The populations, each above 0 and below 1.
 
     Returns:
-        A dict for each, with its `name`, `rate` in Hz, `fidelity` and `state`.
+        A dict for each, with its `name`, `rate` in Hz, `fidelity`, `state` and `attempt_time`.
 
     Raises:
         BellrouteError: On bad input.
@@ -60,8 +60,8 @@ def single_click(
         right = 2 * alpha * (1 - alpha) * (detection + 2 * dark) / success * spin_fidelity
         flipped = (1 - right) / 2
         state = right * (1 + coherence) / 2, right * (1 - coherence) / 2, flipped, flipped
-        rate = success / attempt_time
-        settings.append({"name": f"{alpha:g}", "rate": rate, "fidelity": state[0], "state": state})
+        figures = {"rate": success / attempt_time, "fidelity": state[0], "state": state}
+        settings.append({"name": f"{alpha:g}", **figures, "attempt_time": attempt_time})
     if not settings:
         raise OptionError("alphas is empty")
     return settings
