@@ -92,6 +92,7 @@ class InASlot(Regime):
         return InASlot(dataclasses.replace(self.made, slot_time=seconds))
 
     def link_values(self, stated: Values, source: Any, destination: Any) -> Values:
+        stated = {key: value for key, value in stated.items() if key != "attempt_time"}
         if not (self.made.slot_time and "rate" in stated):
             return stated
         return {"capacity": int(total_rate(stated) * self.made.slot_time + 1e-9)} | stated

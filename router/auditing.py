@@ -39,9 +39,9 @@ def audit(plan: Plan | Schedule, graph: Graph | PreparedNetwork | None = None) -
 def _check_links(plan: Plan, network: Network) -> None:
     keys = ["fidelity", "capacity", "state", "doubt", "pauli", "rotation"]
     if plan.slot_time:
-        keys += ["length", "rate", "modes", "round_trip"]
+        keys += ["length", "latency", "rate", "modes", "round_trip"]
     elif plan.model.on_clock:
-        keys.append("length")
+        keys += ["length", "latency"]
     for link in plan.links:
         real = network.link_between(link.source, link.destination)
         if any(getattr(real, key) != getattr(link, key) for key in keys):

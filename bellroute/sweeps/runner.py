@@ -23,7 +23,7 @@ from router import OptionError, checks
 from router.errors import warn
 from router.io.files import FilePath, naming, write_file
 from router.io.tables import write_table
-from router.plans.route import LATER_KEYS
+from router.plans.route import LATER_KEYS, TIMING_KEYS
 from router.topology.graphs import Graph
 from router.topology.settings import as_rows
 
@@ -193,11 +193,18 @@ def _network_contents(topology: Graph | None) -> dict[str, object]:
     """Return a network's values, with those that stored sweeps have not fingerprinted apart."""
     if not topology:
         return {"network": topology}
-    links, later, later_keys = [], [], (*LATER_KEYS, "loss", "estimate", "advice")
+    links, later, times = [], [], []
+    later_keys = *LATER_KEYS, "loss", "estimate", "advice"
+    apart = {*later_keys, *TIMING_KEYS}
     for u, v, values in topology.edges(data=True):
-        links.append((u, v, {key: each for key, each in values.items() if key not in later_keys}))
+        links.append((u, v, {key: each for key, each in values.items() if key not in apart}))
         later += [(u, v, key, values[key]) for key in later_keys if key in values]
-    return {"network": (list(topology), links), "the links' modes or gates": later}
+        times += [(u, v, key, values[key]) for key in TIMING_KEYS if key in values]
+    return {
+        "network": (list(topology), links),
+        "the links' modes or gates": later,
+        "the links' times": times,
+    }
 
 
 def _unfinished(

@@ -10,13 +10,14 @@ from physics.regimes import Regime, regime_of
 from router import Link, PlanError
 from router.errors import listed
 from router.io.text import plain_text
+from router.plans.route import TIMING_KEYS
 from router.topology.graphs import Graph, Node, Values, check_link
 from router.topology.link_values import link_length
 
 # A network that states the first of such a group of values speaks for all of them.
 _GROUPS = ("fidelity", "state", "doubt", "pauli", "rotation"), ("rate", "modes", "round_trip")
 # The values that are shown beside the plan's if they differ.
-_FIGURES = "fidelity", "capacity", "rate", "modes", "length", "round_trip"
+_FIGURES = "fidelity", "capacity", "rate", "modes", "length", "round_trip", *TIMING_KEYS
 
 
 class Moved(NamedTuple):
@@ -62,7 +63,7 @@ def moved_onto(regime: Regime, network: Graph, is_whole: bool) -> Moved:
         choices = []
         for own in link.choices:
             stated = in_slot.link_values(_stated(network, node, other, own), node, other)
-            keys = "fidelity", "capacity", "rate", "length"
+            keys = "fidelity", "capacity", "rate", "length", *TIMING_KEYS
             unstated.update(key for key in keys if _lacks(stated, own, key))
             choices.append(_with_values(own, stated))
         links.append(Link.tunable(choices))

@@ -33,7 +33,7 @@ MOST_ARC_ENTRIES = 2 * 10**7
 # Few routes take more rounds on a hop than this.
 FIRST_RUNGS = 14
 # The values of a link that a plan keeps, and that the searches neither read nor check.
-_FURTHER_KEYS = frozenset(("rate", "doubt", *LATER_KEYS))
+_FURTHER_KEYS = frozenset(("rate", "doubt", "latency", *LATER_KEYS))
 
 
 class Network(dict[Node, dict[Node, Channel]]):
@@ -210,6 +210,7 @@ class Network(dict[Node, dict[Node, Channel]]):
                 values = dict(channel.values)
             else:
                 values = check_link_at_one_setting(node, other, given)
+            values.pop("attempt_time", None)  # a slot has no use for it
             channel.link = Link.in_graph(self.graph, node, other, values)
         return channel.link
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from router.hardware.models import Model
+from router.hardware.models import KM_PER_SECOND, Model
 from router.hardware.states import State, correlations, weights
 from router.operations.ageing import Ageing
 from router.operations.timing import Hold, timing_of
@@ -18,8 +18,17 @@ Pair = TypeVar("Pair")
 Other = TypeVar("Other")
 
 
+def signal_km(values: Values) -> float:
+    """Return a link's length, or that of the fibre which would be as slow as its `latency`.
+
+    >>> signal_km({"length": 50.0}), signal_km({"length": 50.0, "latency": 0.001})
+    (50.0, 200.0)
+    """
+    return max(values.get("length") or 0.0, (values.get("latency") or 0.0) * KM_PER_SECOND)
+
+
 class RawLink(NamedTuple):
-    """What a tree needs to know of a link: its raw pairs, and its length in km.
+    """What a tree needs to know of a link: its raw pairs, and its `signal_km`.
 
     Attributes:
         ageing: How its first pair in a slot ages, or None if all its pairs are fresh.
@@ -39,7 +48,7 @@ class RawLink(NamedTuple):
         """Return the link with these checked values, in a slot of this length."""
         state = model.raw_state(values["fidelity"], values.get("state"))
         ageing = Ageing.of(ends, values, model, slot_time)
-        return cls(state, values.get("length") or 0.0, ageing, booked)
+        return cls(state, signal_km(values), ageing, booked)
 
     def aged_state(self, ends: Ends, model: Model) -> State:
         """Return the mean state of its oldest pair when the slot ends."""
@@ -83,7 +92,7 @@ class Made(Generic[Pair], NamedTuple):
         swap_success: The chance that its own swaps succeed. A failure leaves no pair.
         is_hop: Whether it is all that is done on one link before a swap or the route's end.
         ready: On the clock, the seconds from the making of the raw pairs until it can be used.
-        km: The length of its path.
+        km: The sum of `signal_km` over its path.
     """
 
     part: Tree

@@ -21,7 +21,7 @@ from router.topology.graphs import Node
 
 FORMAT = "bellroute-plan"
 # A plan is written as the earliest version that can hold it, so that most releases open it.
-VERSION = 4
+VERSION = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -251,6 +251,8 @@ class Plan(Tabular):
 
     def _least_version(self) -> int:
         """Return the earliest version of the file that can hold all but the model."""
+        if any(link.latency for link in self.links):
+            return 5
         has_names = any(given.request.name for given in self.requests)
         if has_names or any(link.needs_later_version for link in self.links):
             return 4

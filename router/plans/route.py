@@ -29,7 +29,7 @@ DECIMALS = 14
 
 # The values of a link that plans hold only from version 4, and schedules from version 2.
 LATER_KEYS = "modes", "round_trip", "pauli", "rotation", "setting", "settings"
-# Those that plans hold only from version 5, and schedules from version 3.
+# Those that schedules hold only from version 3. Plans hold a latency from version 5.
 TIMING_KEYS = "attempt_time", "latency"
 _OPTIONAL_KEYS = "state", "length", "rate", "doubt", *LATER_KEYS, *TIMING_KEYS
 
@@ -227,14 +227,18 @@ def warn_of_doubts(links: Iterable[Link]) -> None:
 
 
 def warn_of_missing_lengths(links: Iterable[Link], model: Model, slot_time: float | None) -> None:
-    """Warn of the links over which signals would take no time, if that matters on the clock."""
-    if model.on_clock and (model.decays or slot_time):
+    """Warn of the links over which signals would take no time, if that matters in a slot."""
+    if not (model.decays or slot_time):
+        return
+    if model.on_clock:
         warn_of_bare_links(links)
+    elif slow := sum(bool(link.latency) for link in links):
+        warn(f"the latency of {counted(slow, 'link')} is unused without --set timing=clock")
 
 
 def warn_of_bare_links(links: Iterable[Link]) -> None:
     """Warn of the links over which signals would take no time."""
-    bare = [link for link in links if link.length is None]
+    bare = [link for link in links if link.length is None and link.latency is None]
     if bare:
         warn(
             f"signals take no time over {counted(len(bare), 'link')} without a length "

@@ -20,7 +20,7 @@ from router.hardware.models import Model
 from router.hardware.spans import Span
 from router.hardware.states import correlations, fidelity_of
 from router.operations.counts import binomial_table
-from router.operations.execution import Made, RawLink
+from router.operations.execution import Made, RawLink, signal_km
 from router.operations.prediction import PredictedPair, predict
 from router.operations.trees import Ends, Leaf, Purify, Tree
 
@@ -101,7 +101,7 @@ class Candidates:
         model: The hardware.
         family: The routes that are planned with.
         capacities: The most raw pairs that each could give, memories allowing.
-        lengths: Their lengths in km, as far as the clock counts them.
+        lengths: Their `signal_km`, as far as the clock counts it.
         size: The most raw pairs that a narrow pool takes.
         cost: The raw pairs behind one pair. It is infinite where a row has no more candidates.
         pair: The state of the pairs as they enter a swap. Under the product rule it is their
@@ -116,7 +116,7 @@ class Candidates:
         self._network, self.link_of = network, {channel: n for n, channel in enumerate(channels)}
         self.capacities = capacities = self.residual()
         on_clock = self.model.on_clock
-        self.lengths = [on_clock and (network.link(each).length or 0.0) for each in channels]
+        self.lengths = [on_clock and signal_km(vars(network.link(each))) for each in channels]
         self._link_trees = link_trees = family.link_trees(int(capacities.max()))
         self.size = narrow_size(len(channels), int(capacities.max()))
         pairs, estimates, self._successes = self._purify(self.model)
