@@ -5,6 +5,7 @@ from typing import Any
 import networkx as nx
 
 from router import link_length
+from router.plans.route import TIMING_KEYS
 from router.topology.graphs import FLAGS, Graph, flag_for
 from router.topology.hardware import NODE_KEYS
 from router.topology.nodes import positions
@@ -22,6 +23,10 @@ def summarise(graph: Graph) -> dict[str, Any]:
     }
     lengths = (link_length(graph, u, v) for u, v, _ in links)
     values["length"] = [[km] for km in lengths if km is not None]
+    for key in TIMING_KEYS:
+        stated = ([row[key] for row in own if key in row] for own in rows)
+        if times := [own for own in stated if own]:
+            values[key] = times
     return {
         "nodes": len(graph),
         "links": len(links),

@@ -57,7 +57,7 @@ def _found(summary: dict[str, Any]) -> Iterator[str]:
     kind = "longitude and latitude" if summary["geographic"] else "plane"
     yield f"coordinates: {counted(placed, 'node')} ({kind})" if placed else "coordinates: none"
     for key, span in summary["ranges"].items():
-        unit = {"length": " km", "rate": " Hz"}.get(key, "")
+        unit = {"length": " km", "rate": " Hz", "attempt_time": " s", "latency": " s"}.get(key, "")
         if span["links"]:
             where = counted(span["links"], "link")
             yield f"{key}: {span['min']:g} to {span['max']:g}{unit} on {where}"
@@ -97,7 +97,7 @@ def _show_links(links: list[dict[str, Any]], summary: dict[str, Any]) -> None:
     forms |= {"fidelity": ".6g", "capacity": "d", "length": ".6g"}
     if summary["ranges"]["rate"]["links"]:
         forms["rate"] = ".6g"
-    for key, form in (("modes", "d"), ("loss", ".6g")):
+    for key, form in (("modes", "d"), ("loss", ".6g"), ("attempt_time", ".6g"), ("latency", ".6g")):
         if any(key in row for row in rows):
             forms[key] = form
 

@@ -14,10 +14,12 @@ from router.formats.topology import (
     assemble,
     link_values,
     note_unused,
+    settle_bare_latencies,
     warn_of_classical,
 )
 from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Heading, NoHeaderError
 from router.io.lines import line_count, plain_lines
+from router.io.numbers import TIME_UNITS, Seconds, split_time_unit
 from router.io.sheets import HEADER_LINES
 from router.io.tables import Content, Table, read_sheet, read_table, write_table
 from router.limits import MAX_COLUMNS
@@ -49,7 +51,9 @@ COLUMNS = ENDS | {
     "state": Column(kind="text"),
     "doubt": Column(kind="text"),
     "modes": Column(),
-    "round_trip": Column(units={"s": 1, "ms": 1e-3, "[uμ]s": 1e-6}),
+    "round_trip": Column(kind="time", units=TIME_UNITS),
+    "attempt_time": Column("attemptduration attemptperiod", "time", units=TIME_UNITS),
+    "latency": Column("classicallatency linklatency", "time", units=TIME_UNITS, is_vague=True),
     "pauli": Column(kind="text"),
     "rotation": Column(kind="text"),
     "estimate": Column(kind="fraction"),
@@ -70,6 +74,7 @@ def read(content: Content, columns: ColumnNames, suffix: str) -> Graph:
         return assemble(matrix, columns)
     table = _table(content, columns, suffix)
     _settle_capacities(table, "capacity" in columns)
+    _settle_latencies(table, "latency" in columns)
     graph = build_graph((), table.rows)
     note_unused(graph, table.unused)
     spellings: dict[str, str] = {}
@@ -89,7 +94,23 @@ def _convert(row: dict[str, Any]) -> tuple[str, str, Values]:
     ends = row["source"], row["destination"]
     is_large = type(row.get("capacity")) in (int, float) and row["capacity"] >= CLASSICAL_CAPACITY
     large = {"capacity": row.pop("capacity")} if is_large else {}
-    return *ends, link_values(*ends, row) | large
+    with_unit = {"latency": row["latency"]} if isinstance(row.get("latency"), Seconds) else {}
+    return *ends, link_values(*ends, row) | large | with_unit
+
+
+def _settle_latencies(table: Table[tuple[str, str, Values]], is_vouched_for: bool) -> None:
+    """Drop the latencies whose unit is unknown."""
+    header = table.headers.get("latency")
+    if header is None:
+        return
+    links = [values for *_, values in table.rows]
+    stated = [link for link in links if "latency" in link]
+    bare = [link for link in stated if not isinstance(link["latency"], Seconds)]
+    for link in stated:
+        link["latency"] = float(link["latency"])
+    is_known = is_vouched_for or split_time_unit(header)[1]
+    if not is_known and not settle_bare_latencies(bare, links):
+        table.unused.append(f"the column {header!r} (no unit)")
 
 
 def _settle_capacities(table: Table[tuple[str, str, Values]], is_vouched_for: bool) -> None:

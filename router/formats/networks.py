@@ -19,7 +19,7 @@ from router.formats import (
     sndlib,
     squidasm,
 )
-from router.formats.topology import Listing, assemble
+from router.formats.topology import Listing, assemble, is_of_pairs
 from router.io.columns import ColumnNames
 from router.io.documents import parse_json, parse_yaml
 from router.io.fields import expect
@@ -134,6 +134,10 @@ def network_text(graph: Graph, suffix: str) -> str:
     marked.graph.update(
         format=node_link.FORMAT, version=node_link.version_for(marked), geographic=geographic
     )
+    if not is_of_pairs(marked.edges.values()):  # a bare latency would not be read back
+        for link in marked.edges.values():
+            if link.get("latency") is not None:
+                link["latency"] = f"{link['latency']} s"
     return _WRITERS[suffix](marked)
 
 

@@ -11,9 +11,10 @@ from router.topology.graphs import Graph
 from router.topology.nodes import positions
 
 FORMAT = "bellroute-network"
-VERSION = 3
+VERSION = 4
 # The version that each of these values of a link needs. An earlier release would pass over them.
 _NEEDED_VERSIONS = {"doubt": 2, "modes": 3, "round_trip": 3, "settings": 3, "setting": 3, "loss": 3}
+_NEEDED_VERSIONS |= {"attempt_time": 4, "latency": 4}
 _KEYS = "directed", "multigraph", "graph", "nodes", "links", "edges"
 
 
@@ -90,7 +91,10 @@ def _place(node: dict[str, Any]) -> tuple[float, float] | None:
 
 def version_for(graph: Graph) -> int:
     """Return the earliest version that can hold a network."""
-    stated = {key for *_, link in graph.edges(data=True) for key, value in link.items() if value}
+    listings = (
+        each for link in graph.edges.values() for each in (link, *(link.get("settings") or ()))
+    )
+    stated = {key for each in listings for key, value in each.items() if value}
     return max((_NEEDED_VERSIONS.get(key, 1) for key in stated), default=1)
 
 

@@ -14,7 +14,15 @@ from router.errors import FileError, LimitError, counted, listed, warn
 from router.io.columns import ColumnNames, plain_name
 from router.io.documents import parse_json
 from router.io.files import naming
-from router.io.numbers import KM_IN, parse_length, parse_number
+from router.io.numbers import (
+    KM_IN,
+    TIME_UNITS,
+    has_time_unit,
+    parse_length,
+    parse_number,
+    parse_time,
+    split_time_unit,
+)
 from router.io.text import printable
 from router.limits import MAX_LINKS
 from router.topology.graphs import Graph, Node, Values, build_graph, check_listing
@@ -57,6 +65,9 @@ _LINK_KEYS = _by_alias(
     doubt="doubt",
     modes="modes",
     round_trip="roundtrip",
+    attempt_time="attempttime",
+    latency="latency",
+    latency_unit="latencyunit latencyunits",
     pauli="pauli",
     rotation="rotation",
     setting="setting",
@@ -67,6 +78,11 @@ _LINK_KEYS = _by_alias(
     advice="advice",
     ends="source target destination",
 )
+_TIME_KEYS = "round_trip", "attempt_time", "latency"
+# A time whose name ends in a unit is first kept as "latency in ms" or the like.
+_TIMES_IN = {f"{key} in {unit}": (key, unit) for key in _TIME_KEYS for unit in TIME_UNITS}
+_LINK_KEYS |= {plain_name(name): name for name in _TIMES_IN}
+_LINK_KEYS |= {plain_name(key + unit): name for name, (key, unit) in _TIMES_IN.items()}
 # The names under which a capacity or a rate counts entangled pairs, whatever the format.
 _UNMISTAKABLE = {"capacity": "pairs_per_slot", "rate": "rate_hz"}
 _QUANTUM_KEYS = {"fidelity", "state", "settings", "setting"}
@@ -76,7 +92,8 @@ _UNBUILT = re.compile(
 # What is unused gets a warning if its name suggests that it bears on the pairs.
 _TELLING = re.compile(
     r"fidel|visib|loss|atten|dark|effici|success|prob|nois|error|coher|memo|qubit|pairs|entang"
-    r"|depolar|degrad|cutoff|t[12]\b|_cycle|frequency|alpha|^link '(typ|weight|width)'",
+    r"|depolar|degrad|cutoff|t[12]\b|_cycle|frequency|alpha|latenc|attempt"
+    r"|^link '(typ|weight|width)'",
     re.IGNORECASE,
 )
 
@@ -114,7 +131,7 @@ def assemble(listing: Listing, columns: ColumnNames) -> Graph:
     names = _names(by_id)
     places, geographic = _places(by_id, listing.geographic)
 
-    checked, classical = _checked_links(listing, columns, names, seen["link"])
+    checked, left_out = _checked_links(listing, columns, names, seen["link"])
     _warn_of_unbuilt(listing)
     keys_of_hardware = {*NODE_KEYS, OPERATION_TIME}
     hardware = {
@@ -137,18 +154,16 @@ def assemble(listing: Listing, columns: ColumnNames) -> Graph:
     telling = [name for name in unused + listing.unused if _TELLING.search(name)]
     if telling:
         warn(f"the answer leaves out what the file states as {listed(telling, 12)}")
-    note_unused(
-        graph, [*unused, *(f"link {key!r} (classical)" for key in classical), *listing.unused]
-    )
+    note_unused(graph, [*unused, *left_out, *listing.unused])
     return graph
 
 
 def _checked_links(
     listing: Listing, columns: ColumnNames, names: dict[Node, Node], seen: dict[str, None]
-) -> tuple[list[tuple[Node, Node, Values]], Counter[str]]:
-    """Return the links under their nodes' names, and how many had a classical capacity or rate.
+) -> tuple[list[tuple[Node, Node, Values]], list[str]]:
+    """Return the links under their nodes' names, and which of their values were left out.
 
-    The attributes that are not used are added to `seen`.
+    The attributes whose names we do not know are added to `seen`.
     """
     renamed = {plain_name(name): key for key, name in columns.items() if key in _LINK_KEYS.values()}
     stated = {plain_name(name) for *_, link in listing.links for name in link} if renamed else ()
@@ -156,7 +171,10 @@ def _checked_links(
     columns.found.update(renamed.values())
     columns.check_found()
     keys = {name: key for name, key in _LINK_KEYS.items() if key not in renamed.values()} | renamed
+    for key in set(renamed.values()).intersection(_TIME_KEYS):
+        keys[plain_name(columns[key])] = f"{key} in {split_time_unit(columns[key])[1] or 's'}"
     picked = [(node, other, _pick(link, keys, seen)) for node, other, link in listing.links]
+    left_out = _settle_times([values for *_, values in picked])
     is_quantum = not listing.classical or any(_QUANTUM_KEYS & v.keys() for *_, v in picked)
     classical, checked = Counter[str](), []
     for node, other, values in picked:
@@ -174,7 +192,51 @@ def _checked_links(
         checked.append((names[node], names[other], link_values(names[node], names[other], values)))
     for key, count in classical.items():
         warn_of_classical(key, count)
-    return checked, classical
+    return checked, left_out + [f"link {key!r} (classical)" for key in classical]
+
+
+def _settle_times(links: Sequence[Values]) -> list[str]:
+    """Give each time the unit that its name states, and return what is left out for lack of one."""
+    bare = []
+    for link in links:
+        if "latency" in link and not has_time_unit(link["latency"]):
+            if "latency_unit" in link:
+                unit = str(link["latency_unit"]).casefold()
+                checks.one_of(unit, "unit of latency", TIME_UNITS, FileError)
+                link[f"latency in {unit}"] = link.pop("latency")
+            else:
+                bare.append(link)
+    is_kept = settle_bare_latencies(bare, links)
+    for link in links:
+        for name in [name for name in link if name in _TIMES_IN]:
+            key, unit = _TIMES_IN[name]
+            link[key] = parse_time(link.pop(name), f"a link's {key}", TIME_UNITS[unit])
+    return [] if is_kept else ["link 'latency' (no unit)"]
+
+
+def is_of_pairs(links: Iterable[Values]) -> bool:
+    """Tell whether some link has a value that no classical network has."""
+    keys = {*_QUANTUM_KEYS, "attempt_time"}
+    return any(link.get(key) is not None for link in links for key in keys)
+
+
+def settle_bare_latencies(bare: Sequence[Values], links: Iterable[Values]) -> bool:
+    """Tell whether the latencies of the `bare` links, which have no unit, are kept as seconds.
+
+    Classical networks state theirs in any unit, most often in ms, so there they are dropped.
+    """
+    advice = "state its unit, as in latency_ms or '5 ms'"
+    if bare and not is_of_pairs(links):
+        for link in bare:
+            del link["latency"]
+        warn(f"ignored the latency of {counted(len(bare), 'link')}; to use it, {advice}")
+        return False
+    for link in bare:
+        seconds = parse_number(link["latency"], "a link's latency")
+        if checks.number(seconds, "a link's latency", error=FileError) >= 1:
+            warn(f"took a latency of {seconds:g} as seconds; if it is not, {advice}")
+            break
+    return True
 
 
 def _warn_of_unbuilt(listing: Listing) -> None:
@@ -250,12 +312,14 @@ def _parse_numbers(node: Node, other: Node, given: Values) -> None:
         "attenuation",
         "loss",
         "modes",
-        "round_trip",
         "estimate",
     ):
         if isinstance(given.get(key), str):
             name = f"the {key} of link {node} - {other}"
             given[key] = parse_number(given[key], name, fraction=key in ("fidelity", "estimate"))
+    for key in _TIME_KEYS:
+        if isinstance(given.get(key), str):
+            given[key] = parse_time(given[key], f"the {key} of link {node} - {other}")
     state = given.get("state")
     if isinstance(state, str):
         separator = r",?\s+|;\s*" if re.search(r"[\s;]", state) else ","

@@ -9,6 +9,7 @@ from typing import Any
 
 from router import checks
 from router.errors import FileError, LimitError, OptionError, did_you_mean, listed, warn
+from router.io.numbers import split_time_unit
 from router.limits import MAX_COLUMNS
 
 _UNIT = re.compile(
@@ -24,7 +25,7 @@ class Column:
 
     Attributes:
         synonyms: Its other names as `plain_name` gives them, separated by spaces.
-        kind: "text", "number", or "fraction" for numbers of about 1 or less.
+        kind: "text", "number", "time", or "fraction" for numbers of about 1 or less.
         required: Whether every table and row must have it.
         units: The factor for each pattern of unit that its header may state. None stands for a
             classical capacity, which is left out.
@@ -186,7 +187,7 @@ class Heading:
         ]
         matches: list[tuple[str, str] | None] = []
         for cell, key in zip(cells, given, strict=True):
-            name, unit = _split_unit(str(cell)[:100])
+            name, unit = self._name_and_unit(str(cell)[:100], key)
             if key is not None and key in self.columns:
                 matches.append((key, unit))
                 continue
@@ -195,6 +196,12 @@ class Heading:
             known = ((self._key_for(name, unit), unit) for name, unit in reversed(readings.items()))
             matches.append(next(((k, unit) for k, unit in known if k and k not in given), None))
         return matches
+
+    def _name_and_unit(self, cell: str, key: str | None) -> tuple[str, str]:
+        """Split a header cell. An ending such as "_s" is a unit only in the column of a time."""
+        name, unit = split_time_unit(cell)
+        column = self.columns.get(key or self._by_name.get(plain_name(name), ""))
+        return (name, unit) if unit and column and column.kind == "time" else _split_unit(cell)
 
     def _key_for(self, name: str, unit: str) -> str | None:
         key = self._by_name.get(name)

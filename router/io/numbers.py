@@ -20,11 +20,26 @@ KM_IN = {
     **dict.fromkeys(("mi", "mile", "miles"), 1.609344),
 }
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+# The units of a link's times, as files spell them: "ms", "msec", "milliseconds" and so on.
+TIME_UNITS = {
+    name: SECONDS_IN[f"{short}s"]
+    for short, long in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"))
+    for name in (f"{short}s", f"{short}sec", f"{long}second", f"{long}seconds")
+} | {"\u03bcs": 1e-6, "\u03bcsec": 1e-6}
+_TIME_UNIT = "|".join(TIME_UNITS)
+_TIME = re.compile(rf"(.*[\d.)])\s*({_TIME_UNIT})", re.IGNORECASE)
+_TIME_NAME = re.compile(
+    rf"(.+?)(?:[ _/(\[-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))((?i:{_TIME_UNIT}))[)\]]?"
+)
 _LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 
 
 class YamlNumber(str):
     """Text that YAML 1.1 reads as a number, whatever underscores stand among its digits."""
+
+
+class Seconds(float):
+    """A time that was read with its unit."""
 
 
 def decimal_mark(text: str, fraction: bool) -> str | None:
@@ -87,6 +102,36 @@ def parse_length(value: Any, name: str, unit: str = "km") -> Any:
     number = parse_number(value, name)
     is_scaled = unit != "km" and type(number) in (int, float) and abs(number) < 1e300
     return round(number * KM_IN[unit], 12) if is_scaled else number
+
+
+def split_time_unit(name: str) -> tuple[str, str]:
+    """Return a name without the unit of time that ends it, and that unit if there is one.
+
+    >>> split_time_unit("latency_ms"), split_time_unit("delayNs"), split_time_unit("modes")
+    (('latency', 'ms'), ('delay', 'ns'), ('modes', ''))
+    """
+    found = _TIME_NAME.fullmatch(name[:100].replace("\u00b5", "\u03bc"))
+    return (found[1], found[2].casefold()) if found else (name, "")
+
+
+def has_time_unit(value: Any) -> bool:
+    """Tell whether a cell or an attribute is a time with its own unit."""
+    return isinstance(value, str) and bool(_TIME.fullmatch(value.strip()[:100]))
+
+
+def parse_time(value: Any, name: str, scale: float = 1, mark: str | None = ".") -> Any:
+    """Return a link's time in seconds. Text may end in a unit, which takes the place of `scale`.
+
+    >>> parse_time("1,5 ms", "latency"), parse_time(250, "latency", 1e-6)
+    (0.0015, 0.00025)
+    """
+    found = _TIME.fullmatch(value.strip()[:100]) if isinstance(value, str) else None
+    if found:
+        value, scale = found[1], TIME_UNITS[found[2].casefold()]
+    number = parse_number(value, name, mark)
+    if scale != 1 and type(number) in (int, float) and abs(number) < 1e300:
+        number = float(f"{number * scale:.15g}")
+    return Seconds(number) if found else number
 
 
 def parse_seconds(value: Any, name: str) -> Any:

@@ -13,7 +13,7 @@ from router.io import sheets
 from router.io.columns import ColumnPlaces, Columns, Heading
 from router.io.files import decode, naming
 from router.io.foreign import refuse_foreign
-from router.io.numbers import decimal_mark, parse_number
+from router.io.numbers import decimal_mark, parse_number, parse_time
 from router.io.text import plain_text
 from router.io.workbooks import Faulty, Percent, Workbook, is_workbook, read_workbook
 
@@ -23,7 +23,7 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _BLANK = frozenset(("", "-", "n/a", "na", "#n/a", "none", "null"))
 _ERRORS = frozenset(("#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"))
 _UNIT = re.compile(
-    r"[(\[]?(%|[kM]?Hz|k?m|mi|m?s|dB.*|.*pairs.*|.*/ ?s|counts)[)\]]?", re.IGNORECASE
+    r"[(\[]?(%|[kM]?Hz|k?m|mi|[mnuµ]?s|dB.*|.*pairs.*|.*/ ?s|counts)[)\]]?", re.IGNORECASE
 )
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
 
@@ -176,6 +176,8 @@ def _row(
             row[key] = cell_text(cell, key)
         elif column.words and str(cell).casefold() in column.words:
             row[key] = cell.casefold()
+        elif column.kind == "time":
+            row[key] = parse_time(cell, key, scale, mark)
         else:
             value = parse_number(cell, key, mark, column.kind == "fraction")
             is_percent = isinstance(cell, Percent) or str(cell).endswith("%")
