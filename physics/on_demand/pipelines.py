@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from physics.on_demand.sampling import EventSample, worst_pairs
-from router import ScheduledRoute
+from router import LimitError, ScheduledRoute
 from router.on_demand.operations import Operations
 from router.on_demand.pipelines.batches import MOST_BATCHES, Means
 from router.on_demand.pipelines.simulation import DEVIATIONS, MOST_EVENTS, Simulation
@@ -29,17 +29,27 @@ def simulate(
 ) -> Simulation:
     """Return a run of at least so many deliveries, doubled until it decides or reaches its limit.
 
+    A run that cannot settle is returned too. It says why in `unsettled`, and proves nothing.
+
     Raises:
-        LimitError: If even the shortest run would take minutes.
+        LimitError: If no pair comes, or the deliveries that are asked for would take minutes.
     """
     simulation = Simulation(pipeline, operations, seed)
-    simulation.check_effort(deliveries)
+    try:
+        simulation.check_effort(deliveries)
+    except LimitError:
+        if not simulation.batches.count or deliveries > simulation.least_deliveries:
+            raise
+        return simulation
     simulation.run(deliveries, MOST_EVENTS)
     simulation.run_to(FIRST_ERRORS, MOST_EVENTS)
-    while simulation.events < MOST_EVENTS and _is_open(
-        simulation.batches.means(), route, threshold
+    while (
+        simulation.events < MOST_EVENTS
+        and not simulation.unsettled
+        and _is_open(simulation.means(), route, threshold)
     ):
         simulation.run(2 * simulation.batches.count, MOST_EVENTS)
+        simulation.run_to(FIRST_ERRORS, MOST_EVENTS)
     return simulation
 
 
@@ -57,13 +67,13 @@ def _is_open(means: Means, route: ScheduledRoute, threshold: float) -> bool:
 
 def sample_of(pipeline: Pipeline, simulation: Simulation, confidence: float) -> EventSample:
     """Return what a run shows, with intervals. A pipeline holds just the qubits that it states."""
-    means, (gaps, fidelities) = simulation.batches.means(), simulation.batches.after_warm_up()
+    means, (gaps, fidelities) = simulation.means(), simulation.batches.after_warm_up()
     width = float(stdtrit(MOST_BATCHES // 3, (1 + confidence) / 2))
     worst = worst_pairs(fidelities)
     return EventSample(
         deliveries=simulation.batches.count,
         rate=means.rate,
-        rate_low=means.rate * (1 - width * means.rate_error),
+        rate_low=means.rate * max(1 - width * means.rate_error, 0.0),
         rate_high=means.rate * (1 + width * means.rate_error),
         fidelity=means.fidelity,
         low=max(means.fidelity - width * means.fidelity_error, 0.0),

@@ -1,4 +1,4 @@
-"""A pipeline's forecast, from a simulation that runs until its errors are small enough."""
+"""A pipeline's forecast, from a simulation that runs until it has settled, with small errors."""
 
 import dataclasses
 import math
@@ -14,6 +14,7 @@ from router.on_demand.forecasts import SHARES, Forecast, StageForecast
 from router.on_demand.operations import Operations
 from router.on_demand.pipelines.batches import Batches, Means
 from router.on_demand.pipelines.events import Running, RunningPipeline
+from router.on_demand.pipelines.settling import Settling
 from router.on_demand.pipelines.stages import Pipeline
 from router.on_demand.waiting import NoPairError
 
@@ -24,7 +25,7 @@ USUAL_ERRORS, USUAL_EVENTS = (0.01, 0.0005), 3_000_000
 # A promise lies so many standard errors under the means of its run. Another run confirms or refutes
 # a figure that lies so many from its own.
 PROMISE_DEVIATIONS, DEVIATIONS = 3, 3.5
-# An error can be trusted after so many deliveries, and so many for each qubit of a buffer.
+# No error is trusted before so many deliveries, and so many for each qubit of a buffer.
 LEAST_DELIVERIES, DELIVERIES_PER_QUBIT = 2000, 50
 # About so many events are played in a second, and no simulation plays more than so many.
 EVENTS_PER_SECOND, MOST_EVENTS = 600_000, 50_000_000
@@ -45,6 +46,12 @@ def lower_bounds(found: Forecast) -> Forecast:
     )
 
 
+def least_deliveries(pipeline: Pipeline) -> int:
+    """Return the fewest deliveries from which a pipeline's errors can be trusted."""
+    largest = max(min(stage.end_qubits) for _, stage in pipeline.walk())
+    return max(LEAST_DELIVERIES, DELIVERIES_PER_QUBIT * largest)
+
+
 class Simulation:
     """One run of a pipeline, which can be carried on.
 
@@ -55,26 +62,42 @@ class Simulation:
 
     Attributes:
         batches: Its deliveries.
-        least_deliveries: How many it takes for the errors to be trusted.
+        least_deliveries: How many it takes at least for the errors to be trusted.
     """
 
     def __init__(self, pipeline: Pipeline, operations: Operations[Any], seed: str) -> None:
         self._pipeline, self._operations = pipeline, operations.pipelined
         self._network = RunningPipeline(pipeline.root, self._operations, seed)
+        self._settling = Settling(self._network)
         self.batches = Batches()
-        largest = max(min(stage.end_qubits) for _, stage in pipeline.walk())
-        self.least_deliveries = max(LEAST_DELIVERIES, DELIVERIES_PER_QUBIT * largest)
+        self.least_deliveries = least_deliveries(pipeline)
 
     @property
     def events(self) -> int:
         """The events that it has played."""
         return self._network.played
 
+    @property
+    def unsettled(self) -> str | None:
+        """Why its errors cannot be trusted yet and what would help, or None if they can."""
+        if lack := self._settling.lack():
+            return lack.reason
+        if self.batches.count < self.least_deliveries:
+            return (
+                f"it has given {self.batches.count:,} of the {self.least_deliveries:,} pairs that "
+                "its errors need; give it fewer qubits, or cut-offs that lose fewer pairs"
+            )
+        return None
+
+    def means(self) -> Means:
+        """Return the means so far, with errors that allow for what the run may have missed."""
+        return self._settling.widened(self.batches.means(), self.batches.count)
+
     def run(self, deliveries: int, most_events: float, deadline: float = math.inf) -> None:
         """Play on until there are so many deliveries or events in all, or until the deadline."""
         network = self._network
         while self.batches.count < deliveries and self.events < most_events:
-            network.play(EVENTS_AT_ONCE)
+            self._settling.play(EVENTS_AT_ONCE)
             if network.delivered:
                 rows = [(pair.since, *pair.state[:3]) for pair in network.delivered]
                 self.batches.add(np.array(rows))
@@ -85,19 +108,26 @@ class Simulation:
     def run_to(
         self, errors: tuple[float, float], most_events: float, deadline: float = math.inf
     ) -> bool:
-        """Play on until the rate and the fidelity have these errors, and tell whether they do."""
+        """Play on until it has settled and has these errors, and tell whether it does.
+
+        It gives up as soon as it is clear that it cannot settle within the events.
+        """
         wanted = self.least_deliveries
         while True:
             self.run(wanted, most_events, deadline)
             if self.batches.count < self.least_deliveries:
                 return False
-            means = self.batches.means()
+            means, lack = self.means(), self._settling.lack()
             excess = max(means.rate_error / errors[0], means.fidelity_error / errors[1])
-            if excess <= 1:
+            if excess <= 1 and not lack:
                 return True
             if self.events >= most_events or is_past(deadline):
                 return False
-            wanted = math.ceil(self.batches.count * min(max(excess**2, 1.1), 3))
+            if lack and self.events >= PILOT_EVENTS and lack.factor * self.events > most_events:
+                return False
+            # Each look is a chance to seem settled by luck, so those looks are far apart.
+            growth = min(max(excess**2, 1.5 if lack else 1.1), 3)
+            wanted = math.ceil(self.batches.count * growth)
 
     def check_effort(self, deliveries: int = 0) -> None:
         """Refuse, by a short pilot run, a simulation that would take minutes.
@@ -124,19 +154,20 @@ class Simulation:
         """Play on until the errors are those of a forecast.
 
         Raises:
-            LimitError: If that would take minutes.
+            LimitError: If that would take minutes, or the run does not forget its start.
         """
         self.check_effort()
         self.run_to(USUAL_ERRORS, USUAL_EVENTS)
         if not self.run_to(MOST_ERRORS, MOST_EVENTS):
+            errors = f"its errors stay above {MOST_ERRORS[0]:.0%} or {MOST_ERRORS[1]} in fidelity"
             raise LimitError(
                 f"the simulation of the pipeline over {brief_path(self._pipeline.path)} does not "
-                f"settle to {MOST_ERRORS[0]:.0%} of its rate in {MOST_EVENTS:,} events"
+                f"settle in {MOST_EVENTS:,} events: {self.unsettled or errors}"
             )
 
     def forecast(self) -> Forecast:
         """Return the figures so far."""
-        means, (gaps, _) = self.batches.means(), self.batches.after_warm_up()
+        means, (gaps, _) = self.means(), self.batches.after_warm_up()
         times = np.quantile(gaps, SHARES).tolist()
         depths = (depth for depth, _ in self._pipeline.walk())
         return Forecast(

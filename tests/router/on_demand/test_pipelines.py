@@ -4,16 +4,20 @@ import math
 import tracemalloc
 
 import networkx as nx
+import numpy as np
 import pytest
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error
 
 import bellroute
 import physics
 import router
+from physics.on_demand.pipelines import simulate
 from router.on_demand.links import usable_links
 from router.on_demand.operations import FormulaOperations
+from router.on_demand.pipelines.settling import settling_within
 from router.on_demand.pipelines.simulation import Simulation
 from router.on_demand.pipelines.stages import check_pipeline
+from router.on_demand.planning.pipelines import flows
 from tests.on_demand import AMPLE, GATES, best_route, chain, link, schedule_of, stage, swap, werner
 from tests.support import FIXTURES
 
@@ -116,6 +120,109 @@ def test_the_stated_errors_cover_the_scatter_between_runs():
     in_rate = sum(((run.rate / rate - 1) / run.rate_error) ** 2 for run in runs) / 23
     in_fidelity = sum(((run.fidelity - fidelity) / run.fidelity_error) ** 2 for run in runs) / 23
     assert 0.3 < in_rate < 2 and 0.3 < in_fidelity < 2
+
+
+def run_of(graph, root, model, deliveries):
+    operations = FormulaOperations(usable_links(graph), model)
+    simulation = Simulation(check_pipeline({"pipeline": root}), operations, "test")
+    simulation.run(deliveries, math.inf)
+    return simulation
+
+
+def birth_death_figures(rates, qubits, memory_time):
+    """Return the exact rate and fidelity over two perfect links, without a cut-off.
+
+    The pair that makes a queue n long waits until it is n - 1 long again.
+    """
+    total, matches, kept = 1.0, 0.0, 0.0
+    for own, other in (rates, rates[::-1]):
+        left = 1.0
+        for length in range(qubits, 0, -1):
+            left = other / (other + 2 / memory_time + own * (1 - left))
+            weight = (own / other) ** length
+            total, matches = total + weight, matches + weight * other
+            kept += weight * other * left
+    return matches / total, (1 + 3 * kept / matches) / 4
+
+
+def buffered(rates, qubits, memory_time):
+    root = swaps(stage(0, qubits), stage(1, qubits))
+    return chain(rates, 1.0), root, werner(t1=memory_time, t2=memory_time)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [((100, 100), 30, 1000), ((106, 100), 100, 10), ((200, 100), 40, 1e4)],
+    ids=["balanced", "filling slowly", "old pairs at the bottom"],
+)
+def test_large_buffers_are_forecast_within_their_errors(case):
+    found, (rate, fidelity) = forecast(*buffered(*case)), birth_death_figures(*case)
+    assert_near(found, rate)
+    assert abs(found.fidelity - fidelity) < 4 * found.fidelity_error
+
+
+@pytest.mark.parametrize("rates", [(100, 100), (102, 100)])
+def test_a_buffer_that_has_not_settled_is_noticed(rates):
+    graph, root, model = buffered(rates, 250, 1000)
+    assert "still filling, or wanders" in run_of(graph, root, model, 12_500).unsettled
+    assert run_of(graph, root, werner(), 12_500).unsettled is None
+
+
+STALLING = swaps(stage(0, 4), stage(1, 8), stage(2, 4), cutoff=3600)
+
+
+def test_a_pipeline_that_may_stall_for_longer_than_any_run_is_refused(monkeypatch):
+    monkeypatch.setattr("router.on_demand.pipelines.simulation.PILOT_EVENTS", 20_000)
+    with pytest.raises(router.LimitError, match=r"can stall until its cut-off .* a shorter one"):
+        forecast(chain([1000, 270, 1000]), STALLING, werner(t2=1))
+
+
+@pytest.mark.parametrize(
+    ("root", "cause"),
+    [(STALLING, "can stall"), (swaps(stage(0), stage(1), cutoff=1e-5), "of the 2,000 pairs")],
+)
+def test_verify_gets_a_run_that_cannot_settle_with_the_reason(monkeypatch, root, cause):
+    monkeypatch.setattr("router.on_demand.pipelines.simulation.PILOT_EVENTS", 20_000)
+    monkeypatch.setattr("router.on_demand.pipelines.simulation.MOST_EVENTS", 100_000)
+    graph, model = chain([1000, 270, 1000]), werner(t2=1)
+    [route] = schedule_of(graph, link(0), model).routes
+    operations = FormulaOperations(usable_links(graph), model)
+    run = simulate(
+        check_pipeline({"pipeline": root}), route, 0.5, operations, deliveries=0, seed=""
+    )
+    assert cause in run.unsettled and run.forecast().rate_error <= 1
+
+
+def test_the_rates_error_allows_for_stalls_unless_the_cutoff_strikes_often():
+    root = swaps(*(stage(node, 8) for node in range(3)), cutoff=0.1)
+    rare = run_of(chain([1000, 200, 1000]), root, werner(t2=1), 3000)
+    assert rare.means().rate_error > 1.1 * rare.batches.means().rate_error
+    often = run_of(chain([100] * 3), root, werner(t2=1), 3000)
+    assert often.means().rate_error == often.batches.means().rate_error
+
+
+def test_planned_cutoffs_are_short_enough_to_settle():
+    graph, model = chain([100] * 4), werner(t2=1000)
+    operations = FormulaOperations(usable_links(graph), model)
+    root = swaps(swaps(*(stage(node, 90) for node in range(3)), cutoff=3600), stage(3, 90))
+    short = settling_within(check_pipeline({"pipeline": root}), operations, seconds=100)
+    assert (short.root.cutoff, short.root.parts[0].cutoff) == (2.5, 1)
+    assert run_of(graph, short.root.to_dict(), model, 10_000).unsettled is None
+
+
+@pytest.mark.parametrize("hardware", [{"t2": 1e-7, "swap_time": 1e-4}, {"t2": 1e-12}, {"t2": 1e12}])
+def test_the_closed_forms_bear_extreme_hardware(hardware):
+    operations = FormulaOperations(usable_links(multiplexed([900] * 3, 8)), werner(**hardware))
+    root = check_pipeline({"pipeline": swaps(swaps(stage(0, 9), stage(1, 9)), stage(2, 9))}).root
+    cutoffs = dict.fromkeys((root, root.parts[0]), np.geomspace(1e-18, 1e18, 13))
+    found = flows.of_pipeline(
+        operations,
+        root,
+        lambda each: flows.of_link(operations, each, each.reserved),
+        cutoffs,
+        merged=root.parts[:1],
+    )
+    assert (found.rate > 0).all() and ((found.fidelity >= 0.25) & (found.fidelity <= 1)).all()
 
 
 def test_memory_does_not_grow_with_the_deliveries(monkeypatch):

@@ -12,15 +12,17 @@ import numpy as np
 
 from router.deadlines import OutOfTime, is_past, keep_to, share_of_time
 from router.hardware.nodes import least_qubits
+from router.on_demand.pipelines.settling import settling_within
 from router.on_demand.pipelines.simulation import (
     EVENTS_PER_SECOND,
     LEAST_DELIVERIES,
     MOST_ERRORS,
     PROMISE_DEVIATIONS,
     Simulation,
+    least_deliveries,
     lower_bounds,
 )
-from router.on_demand.pipelines.stages import Stage
+from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.fronts import Effort
 from router.on_demand.planning.master import Timetable
@@ -31,7 +33,6 @@ from router.on_demand.planning.pipelines.sizing import Sizing, even_split
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
 from router.on_demand.planning.tuning import SAFETY
-from router.on_demand.route_kinds import kind_of
 from router.operations.parsing import Path
 
 # The run for a promise aims for these errors, in rate and in fidelity, in at most so many events.
@@ -209,7 +210,8 @@ class PipelineSearch:
                 return
             for design in wanted:
                 keep_to(until)
-                simulation = self._simulation(design, "search")
+                tree = self._settling(design, self._promise_deliveries)
+                simulation = self._simulation(design, tree, "search")
                 deliveries = max(RUNS[design.runs - 1], simulation.least_deliveries // 10)
                 with self._timing(simulation):
                     simulation.run(deliveries, deliveries * MOST_EVENTS_PER_PAIR, until)
@@ -224,10 +226,15 @@ class PipelineSearch:
             self._promise_deliveries = max(PROMISE_DELIVERIES * seconds / wanted, LEAST_DELIVERIES)
         return seconds
 
-    def _simulation(self, design: Design, purpose: str) -> Simulation:
+    def _settling(self, design: Design, deliveries: float) -> Pipeline:
+        """Return a design's pipeline, with no cut-off too long for a promise from so many pairs."""
+        seconds = max(deliveries, least_deliveries(design.tree)) / design.rate
+        return settling_within(design.tree, self._operations, seconds)
+
+    def _simulation(self, design: Design, tree: Pipeline, purpose: str) -> Simulation:
         design.runs += 1
         seed = f"{purpose} {self._seed} {self._designs.index(design)} {design.runs}"
-        return Simulation(design.tree, self._operations, seed)
+        return Simulation(tree, self._operations, seed)
 
     @contextlib.contextmanager
     def _timing(self, simulation: Simulation) -> Iterator[None]:
@@ -303,13 +310,12 @@ class PipelineSearch:
         until = share_of_time(0.85 * share, deadline)
         events = (until - time.perf_counter()) * self._events / self._seconds
         deliveries = min(events, PROMISE_EVENTS) / design.events_per_pair
-        self._rescale(design, min(max(deliveries, LEAST_DELIVERIES), PROMISE_DELIVERIES))
+        planned = min(max(deliveries, LEAST_DELIVERIES), PROMISE_DELIVERIES)
+        self._rescale(design, planned)
         if not design.useful_rate:
             return False
-        routes, simulation = (
-            self._planner.searches[design.demand],
-            self._simulation(design, "promise"),
-        )
+        routes, tree = self._planner.searches[design.demand], self._settling(design, planned)
+        simulation = self._simulation(design, tree, "promise")
         floor = routes.demand.floor
         with self._timing(simulation):
             simulation.run(int(min(deliveries, PROMISE_DELIVERIES)), PROMISE_EVENTS, until)
@@ -321,8 +327,8 @@ class PipelineSearch:
         if promise.fidelity - SAFETY * promise.fidelity_error < floor:
             self._learn(design, simulation)
             return False
-        design.forecast, design.is_tuned = promise, True
-        design.rate = kind_of(design.tree).planned_rate(promise)
+        design.tree, design.forecast, design.is_tuned = tree, promise, True
+        design.rate = promise.sure_rate
         design.useful_rate = float(routes.metric.useful_rate(design.rate, promise.state))
         routes.candidates[design] = design
         return True
