@@ -6,11 +6,14 @@ from typing import Any
 from router.algorithms.prepared import model_for
 from router.errors import AuditError, listed, warn
 from router.hardware.loading import ModelLike
+from router.on_demand.combs import tied_steps
 from router.on_demand.forecasts import Forecast
 from router.on_demand.links import rated_link, warn_of_free_waits
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.pipelines.stages import Pipeline
 from router.on_demand.route_kinds import check_route_tree, kind_of, links_under, overbooked_nodes
+from router.on_demand.trees import TimedTree
+from router.on_demand.waiting import step_name
 from router.plans.route import warn_of_doubts
 from router.topology.graphs import Graph, check_graph
 from router.topology.hardware import check_names
@@ -21,7 +24,8 @@ def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecas
 
     For a tree nothing is sampled. Time is cut into cells, which are halved until no part's figures
     change by more than 1e-3 of its rate or 1e-4 in fidelity. The last change is the stated error,
-    and the figures are extrapolated to cells of no width.
+    and the figures are extrapolated to cells of no width. Where links herald after whole attempts,
+    the errors can be five times as large.
 
     A pipeline is simulated event by event, with a fixed seed. Its errors are one standard error: at
     most 2% of the rate and 0.003 in fidelity, and usually 1% and 0.0005.
@@ -59,4 +63,12 @@ def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecas
         raise AuditError(f"this hardware cannot run the pipeline: {listed(lacking)}")
     if lacking:
         warn(f"this hardware cannot run the tree: {listed(lacking)}")
-    return kind_of(tree).forecast(tree, FormulaOperations(links, model))
+    operations = FormulaOperations(links, model)
+    found = kind_of(tree).forecast(tree, operations)
+    tied = next(tied_steps(tree, operations), None) if isinstance(tree, TimedTree) else None
+    if tied:
+        warn(
+            f"the cut-off of {step_name(tied)} ends just when a pair can come; that pair is "
+            "counted as in time, but on a real clock it may not be"
+        )
+    return found

@@ -142,6 +142,11 @@ class Forecast(Tabular):
         """The secret bits a second that BB84 makes of the pairs, in the limit of many."""
         return self.rate * max(0.0, float(secret_fraction(self.state)))
 
+    @property
+    def sure_rate(self) -> float:
+        """The rate less its error, by which a timetable gives a route its share."""
+        return self.rate * (1 - self.rate_error)
+
     def to_records(self) -> list[Record]:
         """Return a flat dict for each part."""
         return [

@@ -16,6 +16,9 @@ from router.on_demand.waiting import Completion, Waiting
 
 # The most error that a forecast may have: shares of the rate and of `time_95`, and in fidelity.
 RATE_ERROR, TIME_ERROR, FIDELITY_ERROR = 1e-3, 5e-3, 1e-4
+# Whole attempts make the densities ragged, so that they settle slowly. From this resolution on,
+# errors that are so many times as large will then do.
+COARSE_RESOLUTION, COARSE_FACTOR = 64, 5
 # Cells that hold a cut-off add a small error that halving need not show. So no error but none at
 # all is stated as less than these shares of the rate, and of one less the fidelity.
 LEAST_ERRORS = 1e-4, 3e-5
@@ -29,26 +32,28 @@ MOST_CELLS = 500_000
 
 def resolve(tree: TimedTree, operations: Operations[Any], deadline: float = math.inf) -> Forecast:
     """Return a tree's forecast, from ever finer cells until two in a row agree."""
-    size, coarse, earlier = len({part for _, part in tree.walk()}), None, np.zeros(2)
-    resolutions = [each for each in RESOLUTIONS if each * size <= MOST_CELLS]
+    parts, coarse, earlier = {part for _, part in tree.walk()}, None, np.zeros(2)
+    resolutions = [each for each in RESOLUTIONS if each * len(parts) <= MOST_CELLS]
     for resolution in resolutions:
         fine = Waiting(operations, resolution, deadline).outcomes(tree)
         if coarse:
             # A change that is less than a quarter of the one before is small by chance.
             changes = _changes(coarse, fine)
             errors, earlier = np.maximum(changes, earlier / 4), changes
+            errors = np.maximum(errors, _unresolved(fine))
             sharpness = max((each.sharpness for each in fine[1:]), default=0)
             is_fine = resolution >= min(COMB * sharpness, FINEST_COMB, resolutions[-1])
-            is_settled = errors[0] <= RATE_ERROR and errors[1] <= FIDELITY_ERROR
+            slack = COARSE_FACTOR if fine[0].attempt_time and resolution >= COARSE_RESOLUTION else 1
+            is_settled = errors[0] <= slack * RATE_ERROR and errors[1] <= slack * FIDELITY_ERROR
             if is_fine and is_settled:
                 found = _extrapolated(tree, coarse, fine, errors, operations)
                 if found:
                     return found
         coarse = fine
-    raise LimitError(
-        f"the forecast of route {brief_path(tree.path)} does not settle to {RATE_ERROR:g} of its "
-        f"rate and {FIDELITY_ERROR:g} in fidelity: its rates, cut-offs and delays differ too widely"
-    )
+    why = "its rates, cut-offs and delays differ too widely"
+    if coarse and _unresolved(coarse)[0] > RATE_ERROR:
+        why = "a cut-off ends almost when a pair can come; change it by a few percent"
+    raise LimitError(f"the forecast of route {brief_path(tree.path)} does not settle: {why}")
 
 
 def _changes(coarse: list[Completion], fine: list[Completion]) -> Array:
@@ -58,6 +63,15 @@ def _changes(coarse: list[Completion], fine: list[Completion]) -> Array:
     return np.array([in_rate, max(np.abs(a.state - b.state)[:4].sum() / 4 for a, b in both)])
 
 
+def _unresolved(outcomes: list[Completion]) -> Array:
+    """Return the errors from teeth that lie too near a cut-off, which halving need not show.
+
+    A pair that waits until the cut-off is taken to have half as much error again as the mean pair.
+    """
+    share = math.hypot(*{each.unresolved for each in outcomes})
+    return share * np.array([1, (1 - outcomes[0].fidelity) / 2])
+
+
 def _extrapolated(
     tree: TimedTree,
     coarse: list[Completion],
@@ -65,12 +79,15 @@ def _extrapolated(
     errors: Array,
     operations: Operations[Any],
 ) -> Forecast | None:
-    """Return the forecast from two resolutions, or None if they disagree on `time_95`."""
+    """Return the forecast from two resolutions, or None if they disagree on `time_95`.
+
+    That can jump from one herald's moment to the next, so it may differ by an attempt's time.
+    """
     both = list(zip(coarse, fine, strict=True))
-    restart = operations.model.restart_time
+    restart, attempt_time = operations.model.restart_time, fine[0].attempt_time
     rough, times = (restart + each.density.quantiles(np.array(SHARES)) for each in both[0])
     times[0], place = restart + fine[0].soonest, SHARES.index(0.95)
-    if not math.isclose(rough[place], times[place], rel_tol=TIME_ERROR):
+    if not math.isclose(rough[place], times[place], rel_tol=TIME_ERROR, abs_tol=attempt_time * 1.001):
         return None
     parts = tuple(
         PartForecast(
@@ -95,7 +112,7 @@ def _extrapolated(
     return Forecast(
         rate=operations.delivery_rate(parts[0].seconds),
         fidelity=parts[0].fidelity,
-        time_95=_limit(rough[place], times[place]),
+        time_95=float(times[place]) if attempt_time else _limit(rough[place], times[place]),
         state=weights((x, y, z)),
         rate_error=float(errors[0]),
         fidelity_error=float(errors[1]),

@@ -78,10 +78,6 @@ class RouteKind(abc.ABC, Generic[Kind]):
         """Return the figures that may be stated for a route with this forecast."""
 
     @abc.abstractmethod
-    def planned_rate(self, promise: Forecast) -> float:
-        """Return the rate by which the timetable gives a route its share."""
-
-    @abc.abstractmethod
     def misses(self, found: Forecast, floor: float) -> bool:
         """Tell whether an audit must hold a forecast to be below a fidelity."""
 
@@ -110,9 +106,6 @@ class _Trees(RouteKind[TimedTree]):
     def promise(self, found: Forecast) -> Forecast:
         return found
 
-    def planned_rate(self, promise: Forecast) -> float:
-        return promise.rate
-
     def misses(self, found: Forecast, floor: float) -> bool:
         return found.fidelity - found.fidelity_error < floor
 
@@ -139,9 +132,6 @@ class _Pipelines(RouteKind[Pipeline]):
 
     def promise(self, found: Forecast) -> Forecast:
         return lower_bounds(found)
-
-    def planned_rate(self, promise: Forecast) -> float:
-        return promise.rate * (1 - promise.rate_error)
 
     def misses(self, found: Forecast, floor: float) -> bool:
         return found.fidelity + self.deviations * found.fidelity_error < floor

@@ -9,7 +9,8 @@ or ends so that the next one starts with the density f. The first success then h
 s + f*s + f*f*s + ..., where * is convolution. In Fourier transforms that is S / (1 - F).
 
 This is the method of Brand, Coopmans and Elkouss (arXiv:1912.07688) and of Li, Coopmans and Elkouss
-(arXiv:2005.04946), here for any state and on cells that widen with time.
+(arXiv:2005.04946), here for any state and on cells that widen with time. Where a part's moments
+form a comb, as `combs` explains, its first teeth get a narrow cell each.
 """
 
 import math
@@ -22,7 +23,8 @@ import numpy as np
 
 from router.deadlines import keep_to
 from router.errors import LimitError
-from router.io.text import brief_path
+from router.io.text import brief_path, seconds_text
+from router.on_demand.combs import Comb, comb_of_step, common_period, shared_period
 from router.on_demand.densities import (
     Array,
     Density,
@@ -32,7 +34,7 @@ from router.on_demand.densities import (
     mean_decay,
     mean_occupancy,
 )
-from router.on_demand.operations import Delays, Operations, Source, StepMap, fidelity_of_state
+from router.on_demand.operations import SIMULTANEOUS, Delays, Operations, Source, StepMap, fidelity_of_state
 from router.on_demand.trees import TimedTree
 
 # A density is followed for this many of its means, after which e^-25 of it is left.
@@ -41,6 +43,8 @@ MEANS = 25
 ATTEMPTS = 24
 # Below this chance of success, an attempt's figures are mostly rounding error.
 LEAST_CHANCE = 1e-11
+# The width of a tooth's cell, as a share of the comb's period.
+TOOTH = SIMULTANEOUS / 10
 
 
 class NoPairError(LimitError):
@@ -53,7 +57,8 @@ class Completion:
 
     Attributes:
         seconds: The mean time for a pair.
-        soonest: The least time.
+        comb: The times that it can take.
+        teeth: How many of those have a cell of their own in `density`. After them it is smooth.
         state: The mean state.
         find_density: Works out `density`, which the root of a tree can often do without.
         wait: The mean time for which the earlier input of an attempt waits.
@@ -61,16 +66,36 @@ class Completion:
         success: The share that give a pair.
         sharpness: The fixed time of an attempt that may fail, over its random time. Where that is
             large, the density is a comb of narrow peaks.
+        attempt_time: The longest of its links' attempts.
+        coherence: About the share of its pairs that keep in step with those attempts.
+        unresolved: The share of its pairs that may be on the wrong side of its cut-off, because
+            they lie in a tooth that the cells have smeared.
+        is_link: Whether it is a link, whose teeth are never smeared.
     """
 
     seconds: float
-    soonest: float
+    comb: Comb
+    teeth: int
     state: Array
     find_density: Callable[[], Density]
     wait: float = 0.0
     cut_off: float = 0.0
     success: float = 1.0
     sharpness: float = 0.0
+    attempt_time: float = 0.0
+    coherence: float = 1.0
+    unresolved: float = 0.0
+    is_link: bool = False
+
+    @property
+    def soonest(self) -> float:
+        """The least time for a pair."""
+        return self.comb.first
+
+    @property
+    def smooth_from(self) -> float:
+        """The moment from which `density` has no more teeth."""
+        return self.soonest + (self.teeth - 0.5) * self.comb.period
 
     @property
     def fidelity(self) -> float:
@@ -90,17 +115,18 @@ class _Attempt(NamedTuple):
         state: The output, whose weight is the chance that the attempt succeeds.
         cut_off: The chance that it ends at the cut-off.
         seconds: The mean time until both inputs are there, or are dropped.
-        soonest: The least time until both are there.
         wait: The mean time for which the earlier input waits.
+        unresolved: The chance of a wait that the cells may have put on the wrong side of the cut-off.
         transforms: Gives those of three densities: of success and of the inputs' meeting, both
-            with time counted from `soonest`, and of the next attempt's start after a cut-off.
+            with time counted from the soonest meeting, and of the next attempt's start after a
+            cut-off.
     """
 
     state: Array
     cut_off: float
     seconds: float
-    soonest: float
     wait: float
+    unresolved: float
     transforms: Callable[[Lattices], tuple[Spectrum, Spectrum, Spectrum]]
 
 
@@ -137,60 +163,97 @@ class Waiting:
         return found
 
     def _of_link(self, source: Source, window: float) -> Completion:
-        mean = 1 / source.rate
-        edges = graded_edges(min(mean, window), MEANS * mean, self._resolution)
-        made = -np.expm1(-edges / mean)
+        """After k attempts of chance p, a share (1 - p)^k of the heralds has yet to come."""
+        mean, comb, chance = 1 / source.rate, Comb.of_link(source), min(source.chance, 1 - 1e-15)
+        fall = -comb.period / math.log1p(-chance) if chance > 1e-12 else mean
+        teeth = self._teeth(comb, min(mean, window), MEANS * fall)
+        edges, reach = self._cells(comb, teeth, min(mean, window), MEANS * fall)
+        made = -np.expm1(-(reach + comb.period / 2) / fall)
         made[-1] = 1
-        density = Density.of_cumulative(edges + source.delay, source.state[:, None] * made)
-        return Completion(mean + source.delay, source.delay, source.state, lambda: density)
+        density = Density.of_cumulative(edges + comb.first, source.state[:, None] * made)
+        return Completion(
+            mean + source.delay, comb, teeth, source.state, lambda: density, attempt_time=comb.period, is_link=True
+        )
+
+    def _teeth(self, comb: Comb, scale: float, end: float) -> int:
+        """Return how many teeth of a comb come before the cells are two periods wide."""
+        if not comb.period:
+            return 0
+        wanted = min(2 * self._resolution - scale / comb.period, end / comb.period)
+        return max(math.ceil(wanted), 0)
+
+    def _cells(self, comb: Comb, teeth: int, scale: float, end: float) -> tuple[Array, Array]:
+        """Return the edges of a density's cells, and the moment up to which each takes the mass.
+
+        Both count from the first tooth. A tooth's cell takes all within half a period of it.
+        """
+        period = comb.period
+        smooth = graded_edges(scale + teeth * period, end, self._resolution)
+        smooth += (teeth - 0.5) * period
+        if not teeth:
+            return smooth, smooth
+        places = np.arange(teeth)[:, None]  # a row for each tooth, with its start and its end
+        edges, reach = (period * (places + each).ravel() for each in ([0, TOOTH], [-0.5, 0.5]))
+        return np.concatenate([edges, smooth]), np.concatenate([reach, smooth])
 
     def _of_step(self, tree: TimedTree, window: float) -> Completion:
         inner = self._narrowed(window, tree)
         inputs = [self.outcome(part, inner) for part in tree.parts]
         keep_to(self._deadline)
         decays = self._operations.input_decays(tree)
-        step, cutoff = self._operations.tree_step(tree), tree.cutoff or math.inf
-        delays = self._operations.delays(tree)
+        step, delays = self._operations.tree_step(tree), self._operations.delays(tree)
+        cutoff = (tree.cutoff or math.inf) * (1 + SIMULTANEOUS)
+        cutoff += TOOTH * max(each.comb.period for each in inputs)
         if tree.first is None:
-            attempt = _at_once(inputs, decays, step, cutoff, delays)
+            attempt = _at_once(inputs, decays, step, cutoff, delays, resolution=self._resolution)
         else:
             tensor = step.tensor.swapaxes(1, 2) if tree.first else step.tensor
             early, late = inputs[tree.first], inputs[1 - tree.first]
+            _check_room(tree, cutoff, late.soonest + delays.before_later_part)
             attempt = _in_turn(
-                early, late, decay=decays[tree.first], tensor=tensor, cutoff=cutoff, delays=delays
+                early, late, decay=decays[tree.first], tensor=tensor, cutoff=cutoff, delays=delays, resolution=self._resolution
             )
         success = float(attempt.state[0])
         if not success > LEAST_CHANCE:
             why = "its cut-off is too short" if attempt.cut_off > 0.5 else "it fails"
             raise NoPairError(
-                f"the {'swap' if tree.operation == 'swap' else 'round'} over "
-                f"{brief_path(tree.path)} gives a pair in fewer than {LEAST_CHANCE:g} of its "
-                f"attempts, if ever: {why}"
+                f"{step_name(tree)} gives a pair in fewer than {LEAST_CHANCE:g} of its attempts, "
+                f"if ever: {why}"
             )
         # Attempts are independent, so the mean time is that of one over its chance (Wald).
         failure = max(1 - attempt.cut_off - success, 0.0)
         lost = attempt.cut_off * delays.after_cutoff + failure * delays.after_failure
         seconds = (attempt.seconds + step.seconds * (1 - attempt.cut_off) + lost) / success
-        spread = max(each.seconds - each.soonest for each in inputs) or seconds * 1e-16
-        fixed = attempt.soonest + step.seconds + lost
+        comb = comb_of_step(tree, [each.comb for each in inputs], self._operations)
+        spread = max(seconds - comb.first, 1e-12 * seconds)
+        teeth = self._teeth(comb, min(spread, window), MEANS * max(spread, seconds * success))
+        blur = max(each.seconds - each.soonest + each.comb.period for each in inputs)
+        # A new attempt falls out of step with the last, unless the comb says that it cannot.
+        attempt_times = sorted(each.attempt_time for each in inputs)
+        in_step = 1.0 if comb.period >= 0.99 * common_period(*attempt_times) > 0 else success
+        slower = max(inputs, key=lambda each: each.seconds)
         return Completion(
             seconds=seconds,
-            soonest=attempt.soonest + step.seconds,
+            comb=comb,
+            teeth=teeth,
             state=attempt.state / success,
             find_density=lambda: self._repeated(
-                attempt, step.seconds, delays.after_failure, seconds, window
+                attempt, comb, teeth, restart=delays.after_failure, mean=seconds, window=window
             ),
             wait=attempt.wait,
             cut_off=attempt.cut_off,
             success=success,
-            sharpness=fixed / spread if success < 1 - 1e-9 else 0.0,
+            sharpness=(comb.first + lost) / (blur or seconds * 1e-16) if success < 1 - 1e-9 else 0.0,
+            attempt_time=attempt_times[1],
+            coherence=in_step / (2 - in_step) * slower.coherence,
+            unresolved=attempt.unresolved / max(1 - attempt.cut_off, success),
         )
 
     def _repeated(
-        self, attempt: _Attempt, step: float, restart: float, mean: float, window: float
+        self, attempt: _Attempt, comb: Comb, teeth: int, *, restart: float, mean: float, window: float
     ) -> Density:
         """Return the density of the first success, when every failure starts another attempt."""
-        resolution, soonest = self._resolution, attempt.soonest + step
+        resolution, soonest = self._resolution, comb.first
         each, spread = mean * attempt.state[0], max(mean - soonest, 1e-12 * mean)
         # At high resolution more attempts are followed too, so that refining also tests the tail.
         stretch = 2 ** int(math.log2(max(resolution / 64, 1)) / 2)
@@ -207,10 +270,10 @@ class Waiting:
         left = state - head.masses.sum(axis=1)
         beyond = spread - head.masses[0] @ head.middles - left[0] * end
         fall = min(max(beyond / max(left[0], 1e-15), each / 2), 2 * max(spread, each))
-        edges = graded_edges(min(spread, window), max(MEANS * spread, end), resolution)
-        tail = -np.expm1(-np.maximum(edges - end, 0) / fall)
+        edges, reach = self._cells(comb, teeth, min(spread, window), max(MEANS * spread, end))
+        tail = -np.expm1(-np.maximum(reach - end, 0) / fall)
         tail[-1] = 1
-        return Density.of_cumulative(edges + soonest, head.cumulative(edges) + left[:, None] * tail)
+        return Density.of_cumulative(edges + soonest, head.cumulative(reach) + left[:, None] * tail)
 
     def _narrowed(self, window: float, tree: TimedTree) -> float:
         """Return the window of a step's inputs: a power of 4, so that similar steps share it."""
@@ -220,8 +283,22 @@ class Waiting:
         return window if seconds >= window else 4.0 ** math.ceil(math.log(seconds, 4))
 
 
+def step_name(tree: TimedTree) -> str:
+    """Return what a message calls a round or swap."""
+    return f"the {'swap' if tree.operation == 'swap' else 'round'} over {brief_path(tree.path)}"
+
+
+def _check_room(tree: TimedTree, cutoff: float, least_wait: float) -> None:
+    if cutoff < least_wait:
+        raise NoPairError(
+            f"{step_name(tree)} never gives a pair: no attempt fits into its cut-off of "
+            f"{seconds_text(cutoff)}, since the later pair takes at least "
+            f"{seconds_text(least_wait)} with its signals"
+        )
+
+
 def _at_once(
-    inputs: list[Completion], decays: Sequence[Array], step: StepMap, cutoff: float, delays: Delays
+    inputs: list[Completion], decays: Sequence[Array], step: StepMap, cutoff: float, delays: Delays, *, resolution: int
 ) -> _Attempt:
     """Return an attempt that makes both inputs at once. It is exact for their densities.
 
@@ -247,6 +324,24 @@ def _at_once(
     waiting = mean_occupancy(inflow.reshape(-1, count - 1), (rates * widths).reshape(-1, count - 1))
     waiting = waiting.reshape(arriving.shape)
     other_is_late = (1 - cumulative[:, 0, : count - 1] - arriving[:, 0] / 2)[::-1]
+    wait = float((waiting[:, 0] * other_is_late).sum(axis=0) @ widths)
+
+    period = shared_period([each.comb for each in inputs])
+    if period:
+        # Both inputs keep to one comb, so the integral over the window is really a sum over its
+        # teeth. Where a density is smooth, the difference is a term for each end of the window.
+        lead = (inputs[1].soonest - inputs[0].soonest) % period
+        first_teeth = np.array([lead, period - lead])[:, None, None]
+        smooth_from = np.array([each.smooth_from for each in inputs])[:, None, None]
+        at_start = _comb_excess(first_teeth, rates, period) * (edges[1:] > smooth_from.min())
+        at_end = _comb_excess((first_teeth - cutoff) % period, rates, period)
+        at_end = at_end * (edges[1:] > np.minimum(smooth_from + cutoff, smooth_from[::-1]))
+        waiting += (at_start * arriving - at_end * dropped * np.exp(-rates * cutoff)) / widths
+        other_is_late += at_end[:, 0] * arriving[::-1, 0] / widths
+
+    unresolved, blur = 0.0, _blur_at_once(inputs, period, resolution)
+    if blur:  # times the density of the waits that end just at the cut-off
+        unresolved = blur * float((dropped[:, 0] * arriving[::-1, 0]).sum(axis=0) @ (1 / widths))
 
     success = step.apply(waiting[0], arriving[1]) + step.apply(arriving[0], waiting[1])
     meeting = (waiting[:, 0] * arriving[::-1, 0]).sum(axis=0)
@@ -261,10 +356,35 @@ def _at_once(
         state=success.sum(axis=1),
         cut_off=max(float(cut_off.masses.sum()), 0.0),
         seconds=float((meeting + cut_off.masses[0]) @ cut_off.middles),
-        soonest=soonest,
-        wait=float((waiting[:, 0] * other_is_late).sum(axis=0) @ widths),
+        unresolved=unresolved,
+        wait=wait,
         transforms=transforms,
     )
+
+
+def _blur_at_once(inputs: list[Completion], period: float, resolution: int) -> float:
+    """Return the seconds' worth of waits that smeared teeth of two inputs can carry past a cut-off.
+
+    Teeth add up to a heavy wait if the two inputs' attempts have a common period which the combs do
+    not account for. Otherwise the heaviest wait is the product of two teeth.
+    """
+    one, other = inputs
+    attempts = sorted((one.attempt_time, other.attempt_time))
+    slowest, common = max(one.seconds, other.seconds), common_period(*attempts)
+    if (one.is_link and other.is_link) or period >= 0.99 * common > 0:
+        return 0.0
+    spacing = max(common, attempts[0] * attempts[1] / slowest)
+    return min(spacing * one.coherence * other.coherence / 2, slowest / resolution)
+
+
+def _comb_excess(first: Array, rates: Array, period: float) -> Array:
+    """Return by how much a sum of exp(-rate t) over a comb's teeth exceeds its integral from 0.
+
+    Each tooth counts for one period. So without decay, a tooth at 0 adds half a period.
+    """
+    exponents = np.maximum(rates * period, 1e-5)
+    summed = np.exp(-exponents * first / period) / -np.expm1(-exponents)
+    return np.asarray(period * (summed - 1 / exponents))
 
 
 def _in_turn(
@@ -275,6 +395,7 @@ def _in_turn(
     tensor: Array,
     cutoff: float,
     delays: Delays,
+    resolution: int,
 ) -> _Attempt:
     """Return an attempt that makes one input and then the other, for which the first waits.
 
@@ -283,10 +404,17 @@ def _in_turn(
     """
     coming = late.density.shifted(delays.before_later_part)
     least_wait = late.soonest + delays.before_later_part
-    cutoff = min(cutoff, coming.edges[-1])
+    unresolved = 0.0
     if cutoff < coming.edges[-1]:
-        edges = np.append(coming.edges[: max(coming.edges.searchsorted(cutoff), 1)], cutoff)
-        coming = Density.of_cumulative(np.minimum(edges, cutoff), coming.cumulative(edges))
+        # A smooth density holds each tooth's mass in the period around it.
+        end = Comb(least_wait, late.comb.period).middle_of_gap(cutoff) if late.comb.period else cutoff
+        if late.comb.period < 0.99 * late.attempt_time:
+            blur = min(late.attempt_time / 2, (2 * end - least_wait) / resolution)
+            unresolved = float(np.ptp(coming.cumulative(np.array([end - blur, end + blur]))[0])) / 2
+        edges = np.append(coming.edges[: max(coming.edges.searchsorted(end), 1)], end)
+        coming = Density.of_cumulative(np.minimum(edges, end), coming.cumulative(edges))
+    else:
+        cutoff = coming.edges[-1]
     starts, rates, size = coming.edges[:-1], decay[:, None], len(decay)
     left = np.exp(-rates * starts) * mean_decay(rates * (coming.edges[1:] - starts))
     # For each wait, the map from the early input's state to the output.
@@ -303,12 +431,11 @@ def _in_turn(
         return success, first[0] * then[-1], first[0] * dropping * cut_off
 
     state = maps.sum(axis=2) @ early.state
-    soonest = early.soonest + least_wait
     return _Attempt(
         state=state,
         cut_off=cut_off,
         seconds=early.seconds + wait,
-        soonest=soonest,
+        unresolved=unresolved,
         wait=wait,
         transforms=transforms,
     )

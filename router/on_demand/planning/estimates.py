@@ -4,6 +4,7 @@ Each part's time is taken as a fixed time plus an exponential one, with the true
 true variance. That its state depends on its time is left out.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -69,9 +70,14 @@ class _Meeting(NamedTuple):
 
 
 def of_link(operations: FormulaOperations, tree: TimedTree, speed: Any = 1.0) -> Estimate:
-    """Return the estimate for a link, if it were so many times as fast."""
+    """Return the estimate for a link, if it were so many times as fast.
+
+    With attempts of chance p, the time until a herald deviates by sqrt(1 - p) of its mean.
+    """
     source = operations.source(tree)
-    return Estimate(1 / (source.rate * speed) + source.delay, source.delay, *source.state[1:])
+    mean = 1 / (source.rate * speed)
+    fixed = source.delay + mean * (1 - math.sqrt(1 - source.chance))
+    return Estimate(mean + source.delay, fixed, *source.state[1:])
 
 
 def usual_wait(

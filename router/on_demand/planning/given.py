@@ -14,7 +14,7 @@ from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
 from router.on_demand.promising import promise_of
-from router.on_demand.route_kinds import check_route_tree, kind_of
+from router.on_demand.route_kinds import check_route_tree
 from router.on_demand.schedules import Demand
 from router.plans.route import Links
 from router.topology.graphs import Graph
@@ -60,7 +60,7 @@ def add_given_routes(
 def _add(routes: Routes, given: Any) -> None:
     tree = check_route_tree(given)
     promise = promise_of(tree, routes.demand, routes.hardware.operations)
-    rate = kind_of(tree).planned_rate(promise)
+    rate = promise.sure_rate
     useful_rate = float(routes.metric.useful_rate(rate, promise.state))
     routes.candidates[tree] = Candidate(
         routes.number, tree, rate, useful_rate, promise, is_tuned=True

@@ -243,7 +243,7 @@ class Routes:
     def _take(candidate: Candidate, found: Tuned | None) -> None:
         if found and not (candidate.forecast and candidate.useful_rate >= found.useful_rate):
             candidate.tree, candidate.forecast, candidate.useful_rate = found
-            candidate.rate = found.forecast.rate
+            candidate.rate = found.forecast.sure_rate
         elif not candidate.forecast:
             candidate.useful_rate = 0.0
 

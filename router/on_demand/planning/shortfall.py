@@ -9,6 +9,7 @@ from router.errors import LimitError, listed
 from router.hardware.models import Model
 from router.hardware.nodes import DECAY_KEYS, least_qubits
 from router.io.text import fidelity_text, pace_text
+from router.on_demand.combs import clear_of_heralds
 from router.on_demand.planning.fronts import EFFORTS
 from router.on_demand.planning.hardware import Hardware
 from router.on_demand.planning.master import MARGIN, Timetable
@@ -59,7 +60,8 @@ def _without_routes(routes: Routes, deadline: float) -> str:
     fidelity, tree = routes.purest
     reach = f"the best fidelity found is about {fidelity:.3f}"
     with contextlib.suppress(LimitError, OutOfTime):
-        found = resolve(tree, routes.hardware.operations, deadline)
+        operations = routes.hardware.operations
+        found = resolve(clear_of_heralds(tree, operations), operations, deadline)
         sure = found.fidelity - SAFETY * found.fidelity_error
         if any(part.cutoff for part in found.parts):
             sure -= 3 * ROUGH  # so that asking for this very fidelity can be met

@@ -18,6 +18,7 @@ import numpy as np
 
 from router.deadlines import OutOfTime, keep_to
 from router.hardware.states import weights
+from router.on_demand.combs import clear_of_heralds
 from router.on_demand.densities import Array
 from router.on_demand.forecasts import Forecast
 from router.on_demand.operations import FormulaOperations
@@ -40,8 +41,6 @@ SAFETY = 2
 STRIDES = 0.5, 0.35, 0.2, 0.1
 # Tuning stops when a step gains less than this share, which is about a forecast's own error.
 LEAST_GAIN = 1.5e-3
-# Cut-offs are stated to this many digits, which moves a fidelity by less than CLOSE.
-DIGITS = 4
 
 
 class Tuned(NamedTuple):
@@ -74,7 +73,8 @@ class Tuner:
     def __init__(
         self, operations: FormulaOperations, tree: TimedTree, metric: RouteMetric, deadline: float
     ) -> None:
-        self._operations, self._tree = operations, tree
+        self._operations = operations
+        self._tree = tree = clear_of_heralds(tree, operations)
         self._metric, self._deadline = metric, deadline
         self._waiting = Waiting(operations, RESOLUTIONS[0], deadline)
         self._fineness = min(max(10 * (1 - metric.demand.min_fidelity), 1e-6), 1)
@@ -149,7 +149,7 @@ class Tuner:
         tree = self._pruned(tree)
         found = resolve(tree, self._operations, self._deadline)
         spare = found.fidelity - SAFETY * found.fidelity_error - self._metric.demand.floor
-        useful_rate = float(self._metric.useful_rate(found.rate, found.state))
+        useful_rate = float(self._metric.useful_rate(found.sure_rate, found.state))
         return Tuned(tree, found, useful_rate) if spare >= 0 and useful_rate > 0 else None, spare
 
     def _scaled(self, place: Array, target: float, tolerance: float) -> _Point | None:
@@ -211,13 +211,14 @@ class Tuner:
         return _Point(place, math.log(max(useful_rate, 1e-300)), found.fidelity)
 
     def _built(self, place: Array) -> TimedTree:
-        seconds = (float(f"{each:.{DIGITS}g}") for each in self._least + np.exp(place))
-        return with_cutoffs(self._tree, dict(zip(self._steps, seconds, strict=True)))
+        cutoffs = dict(zip(self._steps, (self._least + np.exp(place)).tolist(), strict=True))
+        return clear_of_heralds(with_cutoffs(self._tree, cutoffs), self._operations)
 
     def _pruned(self, tree: TimedTree) -> TimedTree:
         """Return a tree without the cut-offs that hardly ever strike."""
         parts = zip(tree.walk(), self._waiting.outcomes(tree), strict=True)
-        return with_cutoffs(tree, {p: p.cutoff for (_, p), o in parts if o.cut_off >= NEEDLESS})
+        needed = {part: part.cutoff for (_, part), found in parts if found.cut_off >= NEEDLESS}
+        return clear_of_heralds(with_cutoffs(tree, needed), self._operations)
 
 
 def best_moves(down: Array, up: Array, multipliers: Array) -> tuple[Array, Array]:

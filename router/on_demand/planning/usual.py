@@ -9,6 +9,8 @@ from router.deadlines import OutOfTime, share_of_time
 from router.errors import LimitError, counted
 from router.hardware.nodes import least_qubits
 from router.hardware.states import weights
+from router.on_demand.combs import clear_of_heralds
+from router.on_demand.operations import FormulaOperations
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.hardware import Hardware
 from router.on_demand.planning.metrics import RouteMetric
@@ -18,7 +20,7 @@ from router.on_demand.planning.pipelines.shapes import BARE, Shapes
 from router.on_demand.planning.pipelines.sizing import Sizing, even_split
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
-from router.on_demand.planning.tuning import DIGITS, SAFETY, with_cutoffs
+from router.on_demand.planning.tuning import SAFETY, with_cutoffs
 from router.on_demand.resolving import RESOLUTIONS, resolve
 from router.on_demand.trees import TimedTree
 from router.on_demand.waiting import Waiting
@@ -142,7 +144,7 @@ def _add_with_one_cutoff(routes: Routes, tree: TimedTree, deadline: float) -> No
 
     def useful_rate(cutoff: float | None) -> float:
         try:
-            found = coarse.outcome(_with_cutoff(tree, cutoff))
+            found = coarse.outcome(_with_cutoff(tree, cutoff, operations))
         except LimitError:
             return 0.0
         x, y, z = found.state[1:]
@@ -161,12 +163,12 @@ def _add_with_one_cutoff(routes: Routes, tree: TimedTree, deadline: float) -> No
         return
     # The coarse figures may be slightly too good, and then the cut-off is shortened.
     for shortening in (1, 0.999, 0.996, 0.98, 0.9, 0.6) if cutoff else (1,):
-        built = _with_cutoff(tree, cutoff and cutoff * shortening)
+        built = _with_cutoff(tree, cutoff and cutoff * shortening, operations)
         found = resolve(built, operations, deadline)
         if found.fidelity - SAFETY * found.fidelity_error >= metric.demand.floor:
-            value = float(metric.useful_rate(found.rate, found.state))
+            value = float(metric.useful_rate(found.sure_rate, found.state))
             if value > routes.best:
-                only = Candidate(routes.number, built, found.rate, value, found, is_tuned=True)
+                only = Candidate(routes.number, built, found.sure_rate, value, found, is_tuned=True)
                 routes.candidates = {built: only}
             return
 
@@ -185,6 +187,6 @@ def _best_cutoff(useful_rate: Callable[[float], float], falling: Sequence[float]
     return best
 
 
-def _with_cutoff(tree: TimedTree, cutoff: float | None) -> TimedTree:
-    stated = float(f"{cutoff:.{DIGITS}g}") if cutoff else None
-    return with_cutoffs(tree, {part: stated for _, part in tree.walk()})
+def _with_cutoff(tree: TimedTree, cutoff: float | None, operations: FormulaOperations) -> TimedTree:
+    everywhere = {part: cutoff for _, part in tree.walk()}
+    return clear_of_heralds(with_cutoffs(tree, everywhere), operations)

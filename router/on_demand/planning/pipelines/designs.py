@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from router.hardware.states import weights
+from router.on_demand.combs import off_the_beat
 from router.on_demand.pipelines.batches import Means
 from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.planning.candidates import Candidate
@@ -15,7 +16,6 @@ from router.on_demand.planning.pipelines import flows
 from router.on_demand.planning.pipelines.flows import Flow
 from router.on_demand.planning.pipelines.shapes import Shapes
 from router.on_demand.planning.pipelines.sizing import Sizing, merit_of
-from router.on_demand.planning.tuning import DIGITS
 
 # The factors by which all of a design's cut-offs may change together.
 SCALES = np.geomspace(1 / 300, 30, 185)
@@ -190,9 +190,8 @@ class Design(Candidate):
         return fidelities, *(factor * error for error in errors)
 
     def _pipeline(self) -> Pipeline:
-        seconds = (
-            float(f"{each:.{DIGITS}g}") for each in self.sizing.cutoffs * SCALES[self._place]
-        )
+        wishes = (self.sizing.cutoffs * SCALES[self._place]).tolist()
+        seconds = off_the_beat(wishes, self.sizing.links, self.sizing.operations)
         cutoffs = dict(zip(self.sizing.steps, seconds, strict=True))
         merged = {swap.path for swap in self.merged}
 

@@ -1,0 +1,163 @@
+"""The moments at which the parts of a tree can have their pairs.
+
+A link heralds after a whole number of attempts, so its moments form a comb: a first moment, and
+then one in each period. If the attempts, signals, gates and cut-offs under a step all have a common
+divisor, the step's moments form a comb too, and so do the waits of its earlier input. A cut-off
+then acts only through the teeth that it lets pass.
+
+For example, over two links with attempts of 500 us, the earlier pair waits for 0, 500, 1000, ... us.
+Every cut-off between 500 and 1000 us lets the same pairs pass, and a planner takes 750 us.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from router.on_demand.operations import SIMULTANEOUS, Operations, Source
+from router.on_demand.pipelines.stages import Stage
+from router.on_demand.trees import TimedTree
+
+# A comb that is finer than this share of the times in it is as good as a smooth density.
+FINEST = 1e-3
+# Away from any comb, cut-offs are stated to this many digits.
+DIGITS = 4
+GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+class Comb(NamedTuple):
+    """The moments `first` + k `period`. With a period of 0, any moment from `first` on."""
+
+    first: float
+    period: float
+
+    @classmethod
+    def of_link(cls, source: Source) -> "Comb":
+        """Return the moments at which a link's pair can be ready."""
+        return cls(source.attempt_time + source.delay, source.attempt_time)
+
+    def middle_of_gap(self, moment: float) -> float:
+        """Return the middle of the gap that holds a moment, or else of the first gap.
+
+        >>> Comb(1.0, 2.0).middle_of_gap(3.0), Comb(1.0, 2.0).middle_of_gap(0.5)
+        (4.0, 2.0)
+        """
+        teeth = math.floor((moment * (1 + SIMULTANEOUS) - self.first) / self.period)
+        return self.first + (max(teeth, 0) + 0.5) * self.period
+
+    def has(self, moment: float) -> bool:
+        """Tell whether a moment is on a tooth of a comb that is coarse enough to matter."""
+        if self.period < FINEST * moment:
+            return False
+        return abs(math.remainder(moment - self.first, self.period)) < SIMULTANEOUS * moment
+
+
+def common_period(period: float, *times: float) -> float:
+    """Return the greatest common divisor of a period and some times, or 0 if it is too fine.
+
+    This is Euclid's algorithm, with a tolerance for rounding.
+
+    >>> common_period(0.5, 0.75, 2.0), common_period(0.5, math.pi)
+    (0.25, 0.0)
+    """
+    divisor = period
+    for time in times:
+        if divisor <= FINEST * period:
+            break
+        rest = abs(math.remainder(time, divisor))
+        while rest > SIMULTANEOUS * period:
+            divisor, rest = rest, abs(math.remainder(divisor, rest))
+    return period / round(period / divisor) if divisor > FINEST * period else 0.0
+
+
+def shared_period(inputs: Sequence[Comb]) -> float:
+    """Return the period of the sums and differences of the moments of two combs."""
+    return common_period(*sorted(each.period for each in inputs))
+
+
+def comb_of_step(tree: TimedTree, inputs: Sequence[Comb], operations: Operations[Any]) -> Comb:
+    """Return the moments at which a round or swap can have its pair, given those of its inputs."""
+    delays, (one, other) = operations.delays(tree), inputs
+    if tree.first is None:
+        earlier, later = sorted((one.first, other.first))
+        shifts = [later - earlier]
+    else:
+        earlier, later = inputs[tree.first].first, one.first + other.first
+        later, shifts = later + delays.before_later_part, []
+    first = later + operations.step(tree).seconds
+    if tree.cutoff:
+        shifts.append(earlier + tree.cutoff + delays.after_cutoff)
+    if tree.operation == "purify" or operations.model.node(tree.middle).swap_success < 1:
+        shifts.append(first + delays.after_failure)
+    return Comb(first, common_period(shared_period(inputs), *shifts))
+
+
+def _waits(tree: TimedTree, inputs: Sequence[Comb], operations: Operations[Any]) -> list[Comb]:
+    """Return the times for which each input of a step can wait for the other, if it ever does."""
+    if tree.first is not None:
+        late = inputs[1 - tree.first]
+        return [Comb(late.first + operations.delays(tree).before_later_part, late.period)]
+    period, lead = shared_period(inputs), inputs[1].first - inputs[0].first
+    if not period:
+        return [Comb(0.0, 0.0)]
+    return [Comb(lead % period, period), Comb(-lead % period, period)]
+
+
+def clear_of_heralds(tree: TimedTree, operations: Operations[Any]) -> TimedTree:
+    """Return a tree whose cut-offs lie midway between the waits that can occur.
+
+    A clock's jitter then cannot change which pairs are dropped, and at least one attempt fits.
+    """
+    known: dict[TimedTree, tuple[TimedTree, Comb]] = {}
+
+    def cleared(part: TimedTree) -> tuple[TimedTree, Comb]:
+        if not part.parts:
+            return part, Comb.of_link(operations.source(part))
+        if part not in known:
+            parts, inputs = zip(*map(cleared, part.parts), strict=True)
+            cutoff = part.cutoff and _in_a_gap(part.cutoff, _waits(part, inputs, operations))
+            new = part._replace(parts=parts, cutoff=cutoff)
+            known[part] = new, comb_of_step(new, inputs, operations)
+        return known[part]
+
+    return cleared(tree)[0]
+
+
+def _in_a_gap(cutoff: float, waits: Sequence[Comb]) -> float:
+    comb = waits[0]
+    if comb.period < FINEST * cutoff:
+        return float(f"{max(cutoff, comb.first * 1.05):.{DIGITS}g}")
+    if len(waits) == 2:
+        # The two combs mirror each other, so their gaps are centred on whole and on half periods.
+        has_teeth_near_zero = min(each.first for each in waits) <= comb.period / 4
+        comb = Comb(0.0 if has_teeth_near_zero else comb.period / 2, comb.period)
+    return float(f"{comb.middle_of_gap(cutoff):.12g}")
+
+
+def off_the_beat(
+    cutoffs: Sequence[float], links: Sequence[Stage], operations: Operations[Any]
+) -> list[float]:
+    """Return a pipeline's cut-offs, each in a gap of the comb that its links' attempts share.
+
+    A dropped qubit attempts again from the moment of its cut-off, which shifts the comb. So each
+    lies at the golden section of its gap, whose multiples keep furthest from the teeth.
+    """
+    period = common_period(*sorted(operations.source(link).attempt_time for link in links))
+    return [
+        float(f"{each:.{DIGITS}g}")
+        if period < FINEST * each
+        else float(f"{(math.floor(each / period) + GOLDEN) * period:.{DIGITS + 2}g}")
+        for each in cutoffs
+    ]
+
+
+def tied_steps(tree: TimedTree, operations: Operations[Any]) -> Iterator[TimedTree]:
+    """Yield each step whose cut-off ends just when a pair can come."""
+    combs: dict[TimedTree, Comb] = {}
+    for part in dict.fromkeys(part for _, part in reversed(list(tree.walk()))):
+        if not part.parts:
+            combs[part] = Comb.of_link(operations.source(part))
+            continue
+        inputs = [combs[each] for each in part.parts]
+        combs[part] = comb_of_step(part, inputs, operations)
+        if part.cutoff and any(each.has(part.cutoff) for each in _waits(part, inputs, operations)):
+            yield part
