@@ -22,6 +22,7 @@ from router.errors import warn
 from router.hardware.loading import model_text
 from router.io.files import FilePath, check_writable, write_file
 from router.io.text import brief_path, printable
+from router.on_demand.cycles import timed
 from router.topology.graphs import Graph, check_graph
 
 TREES_DRAWN = 12
@@ -116,7 +117,7 @@ def _pictures(
     if isinstance(plan, Schedule):
         if any(route.share < 1 - TOLERANCE for route in plan.routes):
             pictures["timetable"] = [
-                plot_timetable(plan, width) for width in (9, plots.PANEL_WIDTH)
+                plot_timetable(timed(plan), width) for width in (9, plots.PANEL_WIDTH)
             ]
         pictures["waiting"] = [plot_waiting(verification)]
     return pictures

@@ -8,10 +8,9 @@ from router.io.tables import write_table
 from router.io.text import path_text
 from router.on_demand.programs.rules import Data
 from router.on_demand.route_kinds import links_under
-from router.plans.plan import names_of
 from router.plans.route import gates_on
 
-NODES_VERSION = 2
+ROUTES_VERSION, NODES_VERSION = 3, 2
 NODES_COLUMNS = (
     *("node", "route", "phases", "step", "action", "partner", "when", "at_most_seconds"),
     *("otherwise", "version", "rule", "details", "shares", "cycle_seconds"),
@@ -36,26 +35,26 @@ _PHRASES = {
 
 
 def routes_csv(schedule: Schedule) -> str:
-    """Return a CSV table with a row for each route. Version 2 adds link gates and names."""
+    """Return a CSV table with a row for each route, of a schedule whose timetable is in seconds."""
     figures = "fidelity", "rate", "time_95", "key_rate", "share", "delivered"
     keys = "source", "destination", "min_fidelity", "path", "tree", *figures
     gates = [
         "; ".join(gates_on(links_under(route.tree, schedule.links_by_ends)))
         for route in schedule.routes
     ]
-    is_later = any(gates) or bool(names_of(schedule))
     rows = (
         [
             place + 1,
             record["request"] + 1,
             *(record[key] for key in keys),
             _spaced(n for n, phase in enumerate(schedule.phases, 1) if place in phase.routes),
-            *((2, gates[place], record.get("name")) if is_later else (1,)),
+            *(ROUTES_VERSION, gates[place], record.get("name")),
+            *(schedule.cycle_seconds, record["pause"]),
         ]
         for place, record in enumerate(schedule.to_records())
     )
-    columns = "route", "request", *keys, "phases", "version"
-    return write_table((*columns, "link_gates", "name") if is_later else columns, rows)
+    columns = "route", "request", *keys, "phases", "version", "link_gates", "name"
+    return write_table((*columns, "cycle_seconds", "pause"), rows)
 
 
 def tasks_csv(programs: Iterable[Data]) -> str:

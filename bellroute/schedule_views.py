@@ -11,6 +11,7 @@ from router.io.records import Record
 from router.io.text import pace_text, path_text, rate_text, seconds_text, share_text
 from router.on_demand.route_kinds import RouteTree
 from router.on_demand.schedules import OURS
+from router.on_demand.timetables import idle_share
 
 if TYPE_CHECKING:
     from physics import ScheduleVerification
@@ -33,7 +34,7 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
             say()
         _show_phases(schedule)
     print_table(
-        ("request", "ends", "threshold", "wants", "pairs/s", "key bits/s", "shortfall"),
+        ("request", "ends", "threshold", "wants", "pairs/s", "key bits/s", "pause", "shortfall"),
         (
             (
                 given.request.label(number),
@@ -42,6 +43,7 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
                 "max" if given.request.rate is None else f"{given.request.rate:g}",
                 rate_text(given.delivered),
                 rate_text(given.key_rate),
+                pause_text(given.pause),
                 given.shortfall or "none",
             )
             for number, given in enumerate(schedule.requests, 1)
@@ -58,6 +60,11 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
     if schedule.bottlenecks:
         say()
         print_records(bottleneck_rows(schedule)[:BOTTLENECKS_SHOWN], left=("bottleneck",))
+
+
+def pause_text(pause: float | None) -> str:
+    """Return a demand's longest pause as a table shows it."""
+    return "none" if pause == 0 else seconds_text(pause, 3)
 
 
 def bottleneck_rows(schedule: Schedule) -> list[Record]:
@@ -100,20 +107,30 @@ def _show_routes(schedule: Schedule) -> None:
         ),
         left=("path",),
     )
+    if any(route.share < 1 for route in schedule.routes):
+        say("A route's rate and waiting time hold during its turns, and leave out the pauses.")
     say()
 
 
 def _show_phases(schedule: Schedule) -> None:
     """Print the timetable, unless all routes run all the time."""
-    idle = 1 - sum(phase.share for phase in schedule.phases)
-    rows: list[tuple[object, str, str]] = [
-        (number, share_text(phase.share), ", ".join(str(place + 1) for place in phase.routes))
+    shares: list[tuple[object, float, str]] = [
+        (number, phase.share, ", ".join(str(place + 1) for place in phase.routes))
         for number, phase in enumerate(schedule.phases, 1)
     ]
-    if idle > 1e-4:
-        rows.append(("idle", share_text(idle), "none"))
-    if len(rows) > 1:
-        print_table(("phase", "share of time", "routes that run"), rows, left=("routes that run",))
+    if idle_share(schedule.phases):
+        shares.append(("idle", idle_share(schedule.phases), "none"))
+    if len(shares) > 1:
+        cycle = schedule.cycle_seconds
+        rows = [
+            (name, share_text(share), seconds_text(cycle and cycle * share, 3), routes)
+            for name, share, routes in shares
+        ]
+        print_table(
+            ("phase", "share of time", "lasts", "routes that run"), rows, left=("routes that run",)
+        )
+        if cycle:
+            say(f"The phases repeat every {seconds_text(cycle, 3)}.")
         say()
 
 

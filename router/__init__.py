@@ -28,12 +28,12 @@ from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.programs.documents import node_programs
 from router.on_demand.schedules import (
     Demand,
-    Phase,
     Schedule,
     ScheduleBottleneck,
     ScheduledDemand,
     ScheduledRoute,
 )
+from router.on_demand.timetables import Phase
 from router.on_demand.trees import TimedTree
 from router.operations.counts import Counts, delivered
 from router.operations.purification import (

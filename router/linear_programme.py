@@ -12,6 +12,10 @@ from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
 
 # A column that takes more than this of a resource for one unit would only upset the solver.
 MOST_DRAIN = 1e9
@@ -199,3 +203,18 @@ def raise_level(
         met = {n for n in rising if caps[n] <= solution.level * weights[n] * (1 + 1e-9)}
         rising -= met.union(solution.limiting) or rising
     return first, floors
+
+
+def maximise(gains: Vector, rows: Iterable[tuple[Vector, float, float]]) -> Vector | None:
+    """Return the variables from 0 to 1 that gain most, or None if no values keep the rows."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    for gain in gains.tolist():
+        highs.addCol(-gain, 0, 1, 0, [], [])
+    for row, low, high in rows:
+        places = np.flatnonzero(row)
+        highs.addRow(low, high, len(places), places.tolist(), row[places].tolist())
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return np.array(highs.getSolution().col_value)

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 from router import checks
 from router.algorithms.prepared import model_for
 from router.deadlines import GRACE, TIME_LIMIT
-from router.errors import LimitError, OptionError
+from router.errors import LimitError, OptionError, warn
 from router.hardware.loading import ModelLike
+from router.io.text import seconds_text
 from router.limits import MAX_DEMANDS
+from router.on_demand.cycles import with_cycle, without_idle_routes
 from router.on_demand.links import usable_links, warn_of_free_waits, why_unconnected
 from router.on_demand.notes import qubits_taken, repeaterless_bounds, slow_routes
 from router.on_demand.route_kinds import RouteTree, check_route_tree, links_in_use
@@ -18,11 +20,11 @@ from router.on_demand.schedules import (
     OBJECTIVES,
     OURS,
     Demand,
-    Phase,
     Schedule,
     ScheduledDemand,
     ScheduledRoute,
 )
+from router.on_demand.timetables import Phase
 from router.plans.request import check_requests
 from router.plans.route import warn_of_doubts
 from router.topology.estimates import caution_notes
@@ -40,7 +42,7 @@ if TYPE_CHECKING:
 SEARCH, LAST, TIMETABLE = 0.85, 0.95, 0.05
 # With pipelines, the shares by which the search for trees ends, and then the promises do.
 TREES, PIPELINES = 0.2, 0.93
-SCHEDULE_OPTIONS = "time_limit", "objective", "max_routes", "seed", "pipeline"
+SCHEDULE_OPTIONS = "time_limit", "objective", "max_routes", "seed", "pipeline", "cycle"
 # Our own planner, and then the field's usual protocols.
 SCHEDULE = "schedule"
 SCHEDULE_ALGORITHMS = SCHEDULE, "halved", "swap-asap"
@@ -59,6 +61,7 @@ def schedule(
     seed: int = 0,
     pipeline: bool = False,
     algorithm: str | Callable[..., Any] = SCHEDULE,
+    cycle: float | None = None,
     **options: Any,
 ) -> Schedule:
     """Choose paths, swap orders, rounds and cut-offs on demand, and a timetable for the routes.
@@ -79,6 +82,8 @@ def schedule(
             do not purify, and tune one cut-off. A function of your own is called as
             `algorithm(graph, demands, model, **options)`, and returns a list of trees or pipelines
             for each demand. Those are forecast, checked and timetabled, however long that takes.
+        cycle: The seconds after which the timetable repeats. By default it is about the shortest
+            that costs under 1% of the objective, and leaves no demand short.
         **options: For a function of your own.
 
     Returns:
@@ -111,6 +116,7 @@ def schedule(
     time_limit, seed = checks.positive(time_limit, "time_limit"), checks.seed(seed)
     checks.one_of(objective, "objective", OBJECTIVES)
     max_routes = None if max_routes is None else checks.whole(max_routes, "max_routes", 1)
+    cycle = None if cycle is None else checks.positive(cycle, "cycle")
     _check_algorithm(algorithm, pipeline, options)
 
     planner = Planner(Hardware(usable_links(graph), model), demands, objective, max_routes)
@@ -132,7 +138,18 @@ def schedule(
     else:
         _search(planner, started, time_limit, seed if pipeline else None)
     timetable = planner.final_timetable(time.perf_counter() + TIMETABLE * time_limit)
-    made = _written_out(planner, timetable, graph, reasons, started + time_limit + GRACE / 3)
+    endless = _written_out(planner, timetable)
+    made = without_idle_routes(with_cycle(endless, cycle))
+    made = _explained(
+        made,
+        endless,
+        planner,
+        timetable,
+        graph,
+        reasons=reasons,
+        deadline=started + time_limit + GRACE / 3,
+    )
+    _warn_of(made, cycle)
 
     # A demand without a route may owe that to the caution on any link.
     links = planner.hardware.links.values() if made.unmet else made.links
@@ -146,7 +163,13 @@ def schedule(
         notes.append(f"the search was cut short by the time limit of {time_limit:g} s")
     if not timetable.is_solved:
         notes.append("the solver failed or ran out of time, so the timetable is a greedy one")
-    made = dataclasses.replace(made, notes=tuple(notes), algorithm=name)
+    made = dataclasses.replace(
+        made,
+        notes=tuple(notes),
+        algorithm=name,
+        positions=positions(graph, dict.fromkeys(n for each in made.routes for n in each.path)),
+        geographic=bool(graph.graph.get("geographic")),
+    )
     if reasons is None:
         made = _with_advice(made, planner, timetable, started, time_limit, pipeline=pipeline)
     return made
@@ -184,6 +207,14 @@ def as_schedule(
     return schedule(graph, [Demand(*route.ends, min_fidelity)], model, algorithm=given)
 
 
+def _warn_of(made: Schedule, cycle: float | None) -> None:
+    if made.links:
+        warn_of_free_waits(made.links, made.model)
+        warn_of_doubts(each for link in made.links for each in link.choices)
+    if cycle and not made.cycle_seconds:
+        warn("cycle is unused, since no route ever stops")
+
+
 def _check_algorithm(algorithm: Any, pipeline: Any, options: Mapping[str, Any]) -> None:
     if not isinstance(pipeline, bool):
         raise OptionError(f"pipeline must be true or false, not {pipeline!r}")
@@ -212,16 +243,8 @@ def _search(planner: "Planner", started: float, time_limit: float, seed: int | N
     planner.run(started + SEARCH * time_limit, started + LAST * time_limit)
 
 
-def _written_out(
-    planner: "Planner",
-    timetable: "Timetable",
-    graph: Graph,
-    reasons: Mapping[int, str] | None,
-    deadline: float,
-) -> Schedule:
-    """Return a timetable as a schedule. Another algorithm gives `reasons` for lacking routes."""
-    from router.on_demand.planning.shortfall import explain
-
+def _written_out(planner: "Planner", timetable: "Timetable") -> Schedule:
+    """Return a timetable as a schedule, in which turns still last for ever."""
     shares, hardware, objective = timetable.shares(), planner.hardware, planner.master.objective
     order: list[Candidate] = sorted(shares, key=lambda c: (c.demand, -shares[c] * c.rate))
     routes: list[list[ScheduledRoute]] = [[] for _ in planner.searches]
@@ -233,32 +256,43 @@ def _written_out(
         Phase(share, tuple(sorted(places[each] for each in phase)))
         for phase, share in timetable.phases.items()
     ]
-
-    requests = []
-    for search, own in zip(planner.searches, routes, strict=True):
-        found, why = ScheduledDemand(search.demand, tuple(own), None), None
-        ends = found.request.source, found.request.destination
-        if not (own or hardware.paths.any_path(*ends)):
-            why = why_unconnected(graph, *ends)
-        elif reasons and not search.best and search.number in reasons:
-            why = reasons[search.number]
-        elif not found.is_met:
-            why = explain(search, found.delivered, timetable, objective, deadline)
-        requests.append(dataclasses.replace(found, shortfall=why))
-
-    links = links_in_use((each.tree for each in order), hardware.links)
-    if links:
-        warn_of_free_waits(links, hardware.model)
-        warn_of_doubts(each for link in links for each in link.choices)
+    both = zip(planner.searches, routes, strict=True)
     return Schedule(
         objective=objective,
         model=hardware.model,
-        links=links,
-        requests=tuple(requests),
-        phases=tuple(sorted(phases, key=lambda phase: -phase.share)),
-        positions=positions(graph, dict.fromkeys(n for each in order for n in each.tree.path)),
-        geographic=bool(graph.graph.get("geographic")),
+        links=links_in_use((each.tree for each in order), hardware.links),
+        requests=tuple(ScheduledDemand(search.demand, tuple(own), None) for search, own in both),
+        phases=tuple(phases),
     )
+
+
+def _explained(
+    made: Schedule,
+    endless: Schedule,
+    planner: "Planner",
+    timetable: "Timetable",
+    graph: Graph,
+    *,
+    reasons: Mapping[int, str] | None,
+    deadline: float,
+) -> Schedule:
+    """Say why each demand is short. Another algorithm gives `reasons` for lacking routes."""
+    from router.on_demand.planning.shortfall import explain
+
+    requests = []
+    for search, found, ideal in zip(planner.searches, made.requests, endless.requests, strict=True):
+        ends, why = (found.request.source, found.request.destination), None
+        if not (ideal.routes or planner.hardware.paths.any_path(*ends)):
+            why = why_unconnected(graph, *ends)
+        elif reasons and not search.best and search.number in reasons:
+            why = reasons[search.number]
+        elif not found.is_met and (ideal.is_met or (ideal.routes and not found.routes)):
+            cycle = f" of {seconds_text(made.cycle_seconds)}" if made.cycle_seconds else ""
+            why = f"turns too short: the cycle{cycle} loses too many pairs; give a longer --cycle"
+        elif not found.is_met:
+            why = explain(search, ideal.delivered, timetable, made.objective, deadline)
+        requests.append(dataclasses.replace(found, shortfall=why))
+    return dataclasses.replace(made, requests=tuple(requests))
 
 
 def _with_advice(

@@ -17,6 +17,7 @@ from router.errors import listed
 @options.rate
 @options.on_demand
 @options.max_routes
+@options.cycle
 @options.pipeline
 @click.option(
     "--algorithm", multiple=True, metavar="A", help="May be repeated.  [default: all built-in ones]"

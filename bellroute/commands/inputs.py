@@ -30,7 +30,7 @@ def chosen_regime(given: Given) -> Regime:
     """Return the regime that the options of a command for both ask for."""
     on_demand = bool(given["on_demand"] or given["pipeline"]) or given["rate"] is not None
     if not on_demand:
-        refuse(given, ["max_routes"], "needs --rate or --on-demand")
+        refuse(given, ["max_routes", "cycle"], "needs --rate or --on-demand")
     return regime_for(on_demand)
 
 

@@ -183,6 +183,12 @@ pipeline = click.option(
 max_routes = click.option(
     "--max-routes", type=int, metavar="N", help="On demand: the most routes for each request."
 )
+cycle = click.option(
+    "--cycle",
+    type=float,
+    metavar="SECONDS",
+    help="On demand: the time after which the timetable repeats.  [default: a short one]",
+)
 plot_request = click.option(
     "--plot-request", type=int, metavar="N", help="Pick out one request on the map."
 )

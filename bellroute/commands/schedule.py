@@ -25,6 +25,7 @@ from bellroute.regimes import regime_for
 @options.links
 @options.search
 @options.max_routes
+@options.cycle
 @options.pipeline
 @options.verify
 @click.option("--trees", is_flag=True, help="Show every route's tree, however many there are.")

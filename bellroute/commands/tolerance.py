@@ -16,6 +16,7 @@ from bellroute.questions.tolerances import tolerance
 @options.rate
 @options.on_demand
 @options.max_routes
+@options.cycle
 @options.pipeline
 @click.option("--vary", required=True, metavar="KEY", help=f"One of {', '.join(DIALS)}.")
 @click.option("--node", help="Vary it only at this node, or on its links.")

@@ -4,7 +4,7 @@ import textwrap
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from bellroute.plots.calibration import MOST_ROWS, panel
 from bellroute.plots.figures import COLOURS, GREY, colour, drawing
@@ -14,10 +14,11 @@ from router.io.text import printable, seconds_text
 
 
 def plot_timetable(schedule: Schedule, width: float) -> Figure:
-    """Draw a row for each route, with a bar in each phase in which it runs."""
+    """Draw a row for each route, with a bar for the seconds of each phase in which it runs."""
     requests = [number for number, given in enumerate(schedule.requests) for _ in given.routes]
     routes = schedule.routes[:MOST_ROWS]
-    edges = np.cumsum([0, *(phase.share for phase in schedule.phases)])
+    cycle = schedule.cycle_seconds or 1.0
+    edges = cycle * np.cumsum([0, *(phase.share for phase in schedule.phases)])
     labels = [
         textwrap.fill(
             _route_name(place + 1, schedule.requests[number].request), int(4.5 * width), max_lines=3
@@ -30,16 +31,19 @@ def plot_timetable(schedule: Schedule, width: float) -> Figure:
         for number, (phase, start) in enumerate(zip(schedule.phases, edges, strict=False), 1):
             rows = [place for place in phase.routes if place < len(routes)]
             shades = [colour(requests[place]) for place in rows]
-            axes.barh(rows, phase.share, 0.7, left=start, color=shades, edgecolor="white", lw=0.5)
+            seconds = cycle * phase.share
+            axes.barh(rows, seconds, 0.7, left=start, color=shades, edgecolor="white", lw=0.5)
             if phase.share * width > 0.25:
-                axes.text(start + phase.share / 2, -0.7, str(number), ha="center", va="bottom")
-        if (1 - edges[-1]) * width > 0.5:
-            axes.text((1 + edges[-1]) / 2, -0.7, "idle", ha="center", va="bottom", color=GREY)
+                axes.text(start + seconds / 2, -0.7, str(number), ha="center", va="bottom")
+        if (1 - edges[-1] / cycle) * width > 0.5:
+            axes.text((cycle + edges[-1]) / 2, -0.7, "idle", ha="center", va="bottom", color=GREY)
         axes.vlines(edges, -0.6, len(routes), color="#d8dce1", linewidth=0.7, zorder=0)
         axes.set_yticks(range(len(routes)), labels)
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator(int(width)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: seconds_text(at) if at else "0"))
         more = f" (the first {len(routes)} routes)" if len(routes) < len(requests) else ""
-        axes.set(xlim=(0, 1), ylim=(len(routes) - 0.4, -0.6), xlabel=f"share of the time{more}")
+        label = f"time in the cycle of {seconds_text(cycle, 3)}{more}"
+        axes.set(xlim=(0, cycle), ylim=(len(routes) - 0.4, -0.6), xlabel=label)
         axes.set_title("phase", pad=18, size=9.5)
     return figure
 
@@ -51,7 +55,10 @@ def _route_name(number: int, demand: Demand) -> str:
 def plot_waiting(verification: ScheduleVerification) -> Figure:
     """Draw how soon each route's pairs come."""
     numbered = list(enumerate(verification.routes, 1))[:MOST_ROWS]
-    with panel("time for a pair", "share of the pairs that have come") as (figure, axes):
+    title = "time for a pair"
+    if any(route.share < 1 for route in verification.routes):
+        title = "time for a pair within a turn, without the pauses"
+    with panel(title, "share of the pairs that have come") as (figure, axes):
         for number, route in numbered:
             if route.exact:
                 seconds, shares = np.transpose(route.exact.waiting_times[1:])

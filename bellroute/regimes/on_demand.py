@@ -18,6 +18,7 @@ from router.io.files import FilePath
 from router.io.records import Record
 from router.io.text import rate_text, share_text
 from router.on_demand.auditing import audit_for_export
+from router.on_demand.cycles import timed
 from router.on_demand.notes import SLOW
 from router.scheduling import SCHEDULE, SCHEDULE_ALGORITHMS, SCHEDULE_OPTIONS, SOLVER_MODULE
 from router.topology.graphs import Graph, Node, check_graph
@@ -60,7 +61,7 @@ class OnDemand(Regime):
             raise OptionError("a circuit cannot wait for a random time; give --to programs")
         if to == "csv":
             audit_for_export(made, is_for_nodes=False)
-            return schedule_exports.routes_csv(made)
+            return schedule_exports.routes_csv(timed(made))
         programs = router.node_programs(made)
         suffix = ".csv" if to == "nodes" else ".json"
         if not output or output.endswith(suffix):
@@ -79,6 +80,11 @@ class OnDemand(Regime):
         if check.sample:
             cells["worst 5% below"] = f"{check.sample.fidelity_5:.4f}"
         return cells
+
+    def request_cells(self, made: Any, found: Any, place: int) -> Record:
+        if not found.cycle_seconds:
+            return {}
+        return {"longest pause": schedule_views.pause_text(found.pauses[place])}
 
     def bottleneck_rows(self, made: Schedule) -> list[Record]:
         return schedule_views.bottleneck_rows(made)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import router
 from router import Plan, Schedule
 from router.errors import quiet
+from router.on_demand.cycles import recounted
 from router.on_demand.links import rated_link
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.route_kinds import kind_of
@@ -66,5 +67,6 @@ def schedule_on(schedule: Schedule, graph: Graph, model: router.Model) -> Schedu
     found = dataclasses.replace(
         schedule, model=model.exact(), links=links, requests=requests, bottlenecks=(), notes=()
     )
+    found = recounted(found)
     router.audit(found)
     return found

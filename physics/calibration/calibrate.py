@@ -45,8 +45,9 @@ from router.topology.link_values import link_length, slot_facts, slot_time_of
 from router.version import __version__
 
 FORMAT = "bellroute-calibration"
-# A calibration has the version of its model, and that of a schedule is version 3 at least.
-VERSION = 4
+# A calibration has the version of its model, and that of a schedule is version 3 at least. It is 5
+# once the schedule's turns are verified.
+VERSION = 5
 # The share of a link's errors that may be other than bit flips, for the paper's model to suit it.
 OTHER_ERRORS = 0.1
 

@@ -123,7 +123,7 @@ class TreeSimulation:
         """Draw the seconds for which a link is attempted, for each of so many pairs."""
         if source.chance < LEAST_CHANCE:
             return self._rng.exponential(1 / source.rate, count)
-        return source.attempt_time * self._rng.geometric(source.chance, count)
+        return source.attempt_time * self._rng.geometric(source.chance, count).astype(float)
 
     def _attempts(self, tree: TimedTree, count: int) -> _Played:
         """Play so many attempts at a round or swap."""

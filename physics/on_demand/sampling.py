@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -42,8 +42,8 @@ class EventSample:
         qubits: For each node of the path, the most qubits that it held at once during the first
             two million raw pairs.
         interfaces: Likewise, the most links that it attempted at once.
-        contradicts: "rate", "fidelity", "qubits" or "interfaces" if that is not as the exact
-            verification has it, and else None.
+        contradicts: "rate", "fidelity", "turns", "qubits" or "interfaces" if that is not as the
+            exact verification has it, and else None.
     """
 
     deliveries: int
@@ -61,8 +61,24 @@ class EventSample:
     contradicts: str | None
 
 
+class Sampled(NamedTuple):
+    """A tree to play out, with what the exact verification says of it.
+
+    Attributes:
+        tree: The tree.
+        exact: Its forecast, or None if it is not to be played.
+        turns: The seconds of each of its turns in a cycle.
+        pairs: The pairs that those are said to give.
+    """
+
+    tree: TimedTree
+    exact: Forecast | None
+    turns: Sequence[float]
+    pairs: float
+
+
 def sample_routes(
-    routes: Sequence[tuple[TimedTree, Forecast | None]],
+    routes: Sequence[Sampled],
     operations: Operations[Any],
     options: Options,
 ) -> list[EventSample | None]:
@@ -70,18 +86,21 @@ def sample_routes(
     shots, confidence, progress = options.shots or 0, options.confidence, options.progress
     chances = {
         part: each.success
-        for tree, found in routes
+        for tree, found, *_ in routes
         for (_, part), each in zip(tree.walk(), found.parts if found else (), strict=False)
     }
-    _check_effort([tree if found else None for tree, found in routes], chances, shots, operations)
+    _check_effort(
+        [tree if found else None for tree, found, *_ in routes], chances, shots, operations
+    )
     samples: list[EventSample | None] = []
     seeds = np.random.SeedSequence(options.seed).spawn(len(routes))
-    for (tree, found), own_seed in zip(routes, seeds, strict=True):
+    for route, own_seed in zip(routes, seeds, strict=True):
         if progress:
             progress(len(samples), len(routes))
         simulation = TreeSimulation(operations, chances, np.random.default_rng(own_seed))
         samples.append(
-            _summary(tree, found, simulation.deliver(tree, shots), confidence) if found else None
+            route.exact
+            and _summary(route, route.exact, simulation.deliver(route.tree, shots), confidence)
         )
     return samples
 
@@ -118,10 +137,22 @@ def worst_pairs(fidelities: Floats) -> Floats:
     return np.sort(fidelities)[: math.ceil(len(fidelities) / 20)]
 
 
-def _summary(
-    tree: TimedTree, exact: Forecast, played: Deliveries, confidence: float
-) -> EventSample:
-    count = len(played.seconds)
+def _pairs_in_turns(gaps: Floats, turns: Sequence[float]) -> float:
+    """Return the mean pairs in some turns, by starting a turn after each pair of a sample.
+
+    The sample is repeated end to end, so that it holds turns of any length. Each turn is granted
+    the few pairs that a sample can miss.
+    """
+    moments, pairs = np.append(0.0, gaps.cumsum()), 0.0
+    for seconds in turns:
+        laps, ends = np.divmod(moments[:-1] + seconds, moments[-1])
+        reached = laps * len(gaps) + moments.searchsorted(ends, "right") - 1
+        pairs += float((reached - np.arange(len(gaps))).mean()) + DEVIATIONS**2 / len(gaps)
+    return pairs
+
+
+def _summary(route: Sampled, exact: Forecast, played: Deliveries, confidence: float) -> EventSample:
+    tree, count = route.tree, len(played.seconds)
     time, fidelity = float(played.seconds.mean()), float(played.fidelities.mean())
     in_time, in_fidelity = (
         float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
@@ -135,6 +166,9 @@ def _summary(
         > DEVIATIONS * max(in_time * exact.rate, count**-0.5),
         "fidelity": abs(fidelity - exact.fidelity) - exact.fidelity_error
         > DEVIATIONS * max(in_fidelity, 1 / count),
+        "turns": route.pairs
+        > _pairs_in_turns(played.seconds, route.turns)
+        * (1 + exact.rate_error + DEVIATIONS * count**-0.5),
         "qubits": not played.qubits <= tree.qubits(),
         "interfaces": not played.interfaces <= tree.interfaces(),
     }

@@ -16,7 +16,7 @@ from router.io.text import path_text
 from router.on_demand.auditing import OUTDATED
 
 FORMAT = "bellroute-schedule-verification"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,16 @@ class ScheduledRouteCheck(BaseRouteCheck):
         exact: Its figures with every link, wait, round and swap taken from Aer. None if it never
             gives a pair on this hardware.
         overstated: On its own model, a figure that it promises too much of: "fidelity", "rate",
-            "time_95" or "key_rate". Else None.
+            "time_95", "key_rate" or "delivered". Else None.
         sample: The event simulation, if it was run.
         culprit: If it misses its threshold, the node or link that costs it most.
         losses: Where its fidelity goes, in a calibration.
         doubts: Each of its links whose figures cannot be trusted, with the reason.
-        is_outdated: Whether it is `overstated` only because it was planned without signal times.
+        is_outdated: Whether it is `overstated` only because an earlier release planned it.
         deviations: How many of the errors in `exact` a verdict allows for. For a tree that is its
             one numerical error, and for a pipeline several standard errors.
+        in_turns: The pairs a second that its turns give on Aer, if it ever stops.
+        unsettled: Why a pipeline's simulation gives no verdict, if it has not forgotten its start.
     """
 
     rate: float
@@ -53,6 +55,8 @@ class ScheduledRouteCheck(BaseRouteCheck):
     doubts: tuple[str, ...] = ()
     is_outdated: bool = False
     deviations: float = 1.0
+    in_turns: float | None = None
+    unsettled: str | None = None
 
     @property
     def is_statistical(self) -> bool:
@@ -71,13 +75,15 @@ class ScheduledRouteCheck(BaseRouteCheck):
 
     @property
     def simulated_delivered(self) -> float:
-        """The same over the whole schedule."""
-        return self.simulated_rate * self.share
+        """The same over the whole schedule, less the pairs that its turns lose."""
+        return self.simulated_rate * self.share if self.in_turns is None else self.in_turns
 
     @property
     def simulated_key(self) -> float:
         """The secret bits a second over the whole schedule."""
-        return self.exact.key_rate * self.share if self.exact else 0.0
+        return (
+            self.exact.key_rate / self.exact.rate * self.simulated_delivered if self.exact else 0.0
+        )
 
     @property
     def parts(self) -> tuple[PartForecast, ...]:
@@ -91,12 +97,14 @@ class ScheduledRouteCheck(BaseRouteCheck):
     @property
     def meets_threshold(self) -> bool:
         """Whether the simulated fidelity does, even if it is too high by its whole error."""
-        return bool(self.exact and self.margin - self._allowance >= -TOLERANCE)
+        return bool(
+            self.exact and not self.unsettled and self.margin - self._allowance >= -TOLERANCE
+        )
 
     @property
     def misses_threshold(self) -> bool:
         """Whether it does not, even if it is too low by its whole error."""
-        return not self.exact or self.margin + self._allowance < -TOLERANCE
+        return not self.exact or (not self.unsettled and self.margin + self._allowance < -TOLERANCE)
 
     @property
     def threshold_verdict(self) -> str:
@@ -144,6 +152,8 @@ class ScheduleVerification(BaseVerification):
         overbooked: A phrase for each link or node of which a phase takes more than this hardware
             has. Any makes the verdict "fail".
         names: The name of each demand, if any has one.
+        cycle_seconds: The cycle with which it was verified, or None if no route ever stops.
+        pauses: For each demand, the most seconds in which none of its routes runs.
     """
 
     model: Model
@@ -153,13 +163,15 @@ class ScheduleVerification(BaseVerification):
     unmet: tuple[int, ...]
     overbooked: tuple[str, ...]
     names: tuple[str | None, ...] = ()
+    cycle_seconds: float | None = None
+    pauses: tuple[float | None, ...] = ()
 
     on_demand = True
     why_unsure = "The forecast's error is too large"
 
     @property
     def least_version(self) -> int:
-        return 3
+        return 5 if self.pauses else 3
 
     def met_text(self) -> str:
         return "Every demand gets the rate that it wants."
@@ -181,10 +193,14 @@ class ScheduleVerification(BaseVerification):
             faults.append(("breaks", text))
         for number, route in enumerate(self.routes, 1):
             if route.overstated:
-                figure, right = route.overstated, getattr(route.exact, route.overstated)
+                figure = route.overstated
+                right = getattr(route.exact, figure, route.simulated_delivered)
                 text = f"Route {number} states a better {figure} than its own model gives"
                 why = f" The cause: {OUTDATED}." if route.is_outdated else ""
                 faults.append(("breaks", f"{text}: {right:.6g}.{why}"))
+            elif route.unsettled:
+                text = f"The simulation of route {number} has not settled: {route.unsettled}."
+                faults.append(("inconclusive", text))
             elif route.sample and route.sample.deliveries < FEWEST_ACCEPTED:
                 text = f"The event simulation of route {number} needs {FEWEST_ACCEPTED} deliveries."
                 faults.append(("inconclusive", text))
@@ -210,4 +226,5 @@ class ScheduleVerification(BaseVerification):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute verify --json` prints for a schedule."""
-        return {"format": FORMAT, "version": VERSION} | self._content()
+        timing = {"cycle_seconds": self.cycle_seconds, "pauses": list(self.pauses)}
+        return {"format": FORMAT, "version": VERSION} | self._content() | timing

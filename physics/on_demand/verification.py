@@ -1,7 +1,8 @@
 """Testing each promise of a schedule."""
 
 import dataclasses
-from typing import Any
+import math
+from typing import Any, cast
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
@@ -10,25 +11,35 @@ from physics.aer.stages import Stages
 from physics.culprits import Culprit, Suspect, find_culprit
 from physics.losses import Losses, quieter_models
 from physics.on_demand import pipelines
-from physics.on_demand.sampling import sample_routes
+from physics.on_demand.sampling import Sampled, sample_routes
 from physics.on_demand.verdicts import ScheduledRouteCheck, ScheduleVerification
 from physics.options import Options
-from router import Forecast, Model, ModelError, Pipeline, Schedule, ScheduledRoute
+from router import Model, ModelError, Pipeline, Schedule, ScheduledRoute, TimedTree
 from router.errors import warn
-from router.on_demand.auditing import check_layout, is_outdated, overbookings, overstated
+from router.on_demand.auditing import (
+    check_layout,
+    is_outdated,
+    overbookings,
+    overstated,
+    pairs_in_turns,
+)
+from router.on_demand.cycles import timed
 from router.on_demand.links import doubted_if_too_fast, warn_of_free_waits
 from router.on_demand.operations import FormulaOperations, Operations
 from router.on_demand.route_kinds import RouteTree, check_route_tree, kind_of, links_under
+from router.on_demand.timetables import turn_shares
+from router.on_demand.turns import Goal
 from router.on_demand.waiting import NoPairError
 from router.plans.plan import names_of
 from router.plans.route import Links, doubts_on
 
 
-def verify_schedule(schedule: Schedule, hardware: Model, options: Options) -> ScheduleVerification:
+def verify_schedule(stated: Schedule, hardware: Model, options: Options) -> ScheduleVerification:
     """Return a schedule's verification."""
-    check_layout(schedule)
+    check_layout(stated)
     _refuse_noise_in_time(options.noise)
-    verifier = _Verifier(schedule, hardware.exact(), options)
+    schedule = timed(stated)
+    verifier = _Verifier(schedule, hardware.exact(), options, was_timed=stated.is_timed)
     checks = verifier.checks()
     supplied = [0.0] * len(schedule.requests)
     for check in checks:
@@ -45,13 +56,18 @@ def verify_schedule(schedule: Schedule, hardware: Model, options: Options) -> Sc
         unmet=tuple(n for n, each in requests if not each.request.is_served_by(supplied[n])),
         overbooked=tuple(overbookings(schedule, verifier.hardware)),
         names=names_of(schedule),
+        cycle_seconds=schedule.cycle_seconds,
+        pauses=tuple(given.pause for given in schedule.requests),
     )
 
 
 class _Verifier:
     """Checks the routes of one schedule on one hardware."""
 
-    def __init__(self, schedule: Schedule, hardware: Model, options: Options) -> None:
+    def __init__(
+        self, schedule: Schedule, hardware: Model, options: Options, *, was_timed: bool
+    ) -> None:
+        self._was_timed = was_timed
         self._schedule, self.hardware, self._options = schedule, hardware, options
         self._links = {link.ends: doubted_if_too_fast(link) for link in schedule.links}
         if schedule.routes:
@@ -70,9 +86,15 @@ class _Verifier:
                 checks.append(self._check(number, route, len(checks)))
         if not options.shots:
             return checks
-        trees: list[tuple[Any, Forecast | None]] = [
-            (route.tree, None if check.is_statistical else check.exact)
-            for route, check in zip(schedule.routes, checks, strict=True)
+        cycle = schedule.cycle_seconds or 0.0
+        trees = [
+            Sampled(
+                tree=cast(TimedTree, route.tree),
+                exact=None if check.is_statistical else check.exact,
+                turns=[cycle * share for share in turn_shares(schedule.phases, place)],
+                pairs=cycle * (check.in_turns or 0.0),
+            )
+            for place, (route, check) in enumerate(zip(schedule.routes, checks, strict=True))
         ]
         samples = sample_routes(trees, self._operations, options)
         both = zip(checks, samples, strict=True)
@@ -95,10 +117,19 @@ class _Verifier:
             warn(str(error))
         if not check.exact:
             return check
-        has_own_noise = self._options.noise is not None
+        found, has_own_noise = check.exact, self._options.noise is not None
+        if check.unsettled:
+            return check
+        most = math.inf
+        if turn_shares(self._schedule.phases, place):
+            goal = Goal(found.rate, found.fidelity, check.min_fidelity)
+            seed = f"verify {self._options.seed} {place}"
+            start_up = kind_of(route.tree).start_up(route.tree, self._operations, goal, check=seed)
+            least, most = pairs_in_turns(self._schedule, place, found, start_up)
+            check = dataclasses.replace(check, in_turns=least)
         if not has_own_noise and self.hardware == self._schedule.model:
-            figure = overstated(route, check.exact)
-            is_old = figure is not None and is_outdated(route, self._schedule)
+            figure = overstated(route, found) or ("delivered" if route.delivered > most else None)
+            is_old = bool(figure) and not self._was_timed and is_outdated(route, self._schedule)
             check = dataclasses.replace(check, overstated=figure, is_outdated=is_old)
         if self._options.diagnose and check.misses_threshold:
             culprit = _culprit(route.tree, self._links, self._stages, has_own_noise)
@@ -123,7 +154,11 @@ class _Verifier:
         sample = pipelines.sample_of(tree, run, options.confidence) if options.shots else None
         deviations = kind_of(tree).deviations
         return dataclasses.replace(
-            check, exact=run.forecast(), sample=sample, deviations=deviations
+            check,
+            exact=run.forecast(),
+            sample=sample,
+            deviations=deviations,
+            unsettled=run.unsettled,
         )
 
 

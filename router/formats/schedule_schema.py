@@ -48,6 +48,7 @@ class RouteRecord(_Record):
     time_95: Positive
     key_rate: Amount
     share: Share
+    delivered: Amount | None = None
     fidelity_error: Amount = 0.0
     rate_error: Amount = 0.0
     parts: list[PartRecord] = []
@@ -63,6 +64,7 @@ class DemandRecord(_Ends):
     delivered: Amount | None = None
     key_rate: Amount | None = None
     shortfall: str | None = None
+    pause: Amount | None = None
     routes: list[RouteRecord]
 
 
@@ -118,6 +120,7 @@ class ScheduleRecord(_Record):
     key_rate: Amount | None = None
     notes: list[str] = []
     requests: list[DemandRecord]
+    cycle_seconds: Positive | None = None
     phases: list[PhaseRecord]
     links: list[LinkRecord]
     bottlenecks: list[BottleneckRecord] = []

@@ -23,13 +23,13 @@ from router.on_demand.schedules import (
     FORMAT,
     VERSION,
     Demand,
-    Phase,
     Schedule,
     ScheduleBottleneck,
     ScheduledDemand,
     ScheduledRoute,
     check_schedule,
 )
+from router.on_demand.timetables import Phase
 from router.plans import plan
 from router.plans.route import Link
 from router.topology.graphs import check_link
@@ -132,6 +132,8 @@ def _schedule(record: "ScheduleRecord") -> Schedule:
         geographic=record.geographic,
         notes=tuple(record.notes),
         algorithm=record.algorithm,
+        cycle_seconds=record.cycle_seconds,
+        is_timed="cycle_seconds" in record.model_fields_set,
     )
     if len(found.links_by_ends) < len(links):
         raise PlanError("a link is listed twice")
@@ -147,7 +149,9 @@ def _demand(record: "DemandRecord") -> ScheduledDemand:
     demand = Demand(
         *ends, record.min_fidelity, rate=record.rate, weight=record.weight, name=record.name
     )
-    return ScheduledDemand(demand, tuple(map(_route, record.routes)), record.shortfall)
+    return ScheduledDemand(
+        demand, tuple(map(_route, record.routes)), record.shortfall, record.pause
+    )
 
 
 def _route(record: "RouteRecord") -> ScheduledRoute:
@@ -164,7 +168,8 @@ def _route(record: "RouteRecord") -> ScheduledRoute:
     if parts and stated != outline:
         warn(f"ignored the parts of route {brief_path(tree.path)}, which are not those of its tree")
         parts = ()
-    return ScheduledRoute(tree, parts=parts, **record.model_dump(exclude={"path", "tree", "parts"}))
+    figures = record.model_dump(exclude={"path", "tree", "parts", "delivered"})
+    return ScheduledRoute(tree, parts=parts, in_turns=record.delivered, **figures)
 
 
 def _part(record: "PartRecord") -> PartForecast:

@@ -1,8 +1,10 @@
 """Holding a schedule against its network and its own model."""
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from router.errors import AuditError, BellrouteError, LimitError, warn
@@ -10,18 +12,19 @@ from router.hardware.models import Model
 from router.io.text import brief_path
 from router.on_demand.forecasts import Forecast
 from router.on_demand.links import doubted_if_too_fast, rated_link
-from router.on_demand.operations import Delays, FormulaOperations
+from router.on_demand.operations import Delays, FormulaOperations, Source
+from router.on_demand.pipelines.stages import Stage
 from router.on_demand.route_kinds import check_route_tree, kind_of, links_under, overbooked_nodes
 from router.on_demand.schedules import Schedule, ScheduledRoute
+from router.on_demand.timetables import ROUNDING, pause_share, turn_shares
 from router.on_demand.trees import TimedTree
+from router.on_demand.turns import Goal, StartUp
 from router.plans.route import Link
 from router.topology.graphs import Graph, check_graph
 
-# Shares that differ by less than this are equal.
-ROUNDING = 1e-9
 OUTDATED = (
-    "it was planned without the time that signals take to start a part, as after a cut-off; "
-    "plan the schedule again"
+    "an earlier release planned it, and left out that heralds come after whole attempts or that "
+    "signals take time to start a part; plan the schedule again"
 )
 
 
@@ -35,6 +38,9 @@ def audit_schedule(schedule: Schedule, graph: Graph | None) -> None:
             real = Link.tunable([stated.at(each.setting) for each in link.choices])
         except BellrouteError as error:
             raise AuditError(str(error)) from None
+        if not schedule.is_timed:  # an earlier release did not store these
+            real = Link.tunable([replace(k, attempt_time=None, latency=None) for k in real.choices])
+            link = Link.tunable([replace(k, attempt_time=None, latency=None) for k in link.choices])
         if real != doubted_if_too_fast(link):
             raise AuditError(f"link {link.source} - {link.destination} differs from the network's")
     for overbooking in overbookings(schedule, schedule.model):
@@ -46,8 +52,8 @@ def audit_schedule(schedule: Schedule, graph: Graph | None) -> None:
 def audit_for_export(schedule: Schedule, is_for_nodes: bool) -> None:
     """Raise `AuditError` at a schedule's first fault.
 
-    One that was planned without signal times only gets a warning, unless nodes are to run it and it
-    misses a threshold.
+    One that an earlier release planned too hopefully only gets a warning, unless nodes are to run
+    it and it misses a threshold.
     """
     check_layout(schedule)
     for overbooking in overbookings(schedule, schedule.model):
@@ -69,12 +75,12 @@ class _Fault(NamedTuple):
 def _route_faults(schedule: Schedule) -> Iterator[_Fault]:
     """Yield each route that misses its threshold, or states more than its own model gives."""
     operations = FormulaOperations(schedule.links_by_ends, schedule.model)
-    for given in schedule.requests:
-        for route in given.routes:
+    for given, places in zip(schedule.requests, schedule.places, strict=True):
+        for route, place in zip(given.routes, places, strict=True):
             tree, name = check_route_tree(route.tree), brief_path(route.path)
             found = kind_of(tree).forecast(tree, operations)
             figure = overstated(route, found)
-            is_old = figure is not None and is_outdated(route, schedule)
+            is_old = bool(figure) and not schedule.is_timed and is_outdated(route, schedule)
             why = f": {OUTDATED}" if is_old else ""
             if (
                 kind_of(tree).misses(found, given.request.floor)
@@ -89,22 +95,47 @@ def _route_faults(schedule: Schedule) -> Iterator[_Fault]:
                 stated, right = getattr(route, figure), getattr(found, figure)
                 text = f"route {name} states {figure} {stated:.6g}, not {right:.6g}{why}"
                 yield _Fault(text, is_outdated=is_old, misses_threshold=False)
+            elif schedule.cycle_seconds and turn_shares(schedule.phases, place):
+                goal = Goal(found.rate, found.fidelity, given.request.floor)
+                start_up = kind_of(tree).start_up(tree, operations, goal, check="audit")
+                least, most = pairs_in_turns(schedule, place, found, start_up)
+                if route.delivered > most:
+                    text = f"route {name} states delivered {route.delivered:.6g}, not {least:.6g}"
+                    yield _Fault(text, is_outdated=False, misses_threshold=False)
 
 
-class _WithoutSignals(FormulaOperations):
-    """The timing of the first release on demand, in which distant nodes start at once."""
+def pairs_in_turns(
+    schedule: Schedule, place: int, found: Forecast, start_up: StartUp
+) -> tuple[float, float]:
+    """Return the pairs a second that a route's turns give, and the most that it may state."""
+    cycle, kind = schedule.cycle_seconds or math.inf, kind_of(schedule.routes[place].tree)
+    turns = [cycle * share for share in turn_shares(schedule.phases, place)]
+    most = start_up.most_pairs(turns, found.rate) * (1 + kind.deviations * found.rate_error)
+    return start_up.pairs(turns, found.rate) / cycle, most / cycle
+
+
+class _WithoutAttempts(FormulaOperations):
+    """The timing of schedules up to version 2, in which heralds come after an exponential time."""
+
+    def source(self, leaf: TimedTree | Stage) -> Source:
+        return super().source(leaf)._replace(attempt_time=0.0)
+
+
+class _WithoutSignals(_WithoutAttempts):
+    """The timing of the first release on demand, in which distant nodes also start at once."""
 
     def delays(self, tree: TimedTree) -> Delays:
         return Delays(0.0, 0.0, 0.0)
 
 
 def is_outdated(route: ScheduledRoute, schedule: Schedule) -> bool:
-    """Tell whether a route's figures would be right if its parts started without any signal."""
-    operations = _WithoutSignals(schedule.links_by_ends, schedule.model)
-    try:
-        return overstated(route, kind_of(route.tree).forecast(route.tree, operations)) is None
-    except LimitError:
-        return False
+    """Tell whether a route's figures would be right by the timing of an earlier release."""
+    for timing in (_WithoutAttempts, _WithoutSignals):
+        operations = timing(schedule.links_by_ends, schedule.model)
+        with contextlib.suppress(LimitError):
+            if not overstated(route, kind_of(route.tree).forecast(route.tree, operations)):
+                return True
+    return False
 
 
 def overstated(route: ScheduledRoute, found: Forecast) -> str | None:
@@ -142,6 +173,7 @@ def check_layout(schedule: Schedule) -> None:
                     )
             links_under(route.tree, schedule.links_by_ends)  # each leaf's setting must exist
     _check_phases(schedule)
+    _check_cycle(schedule)
 
 
 def _check_phases(schedule: Schedule) -> None:
@@ -162,6 +194,27 @@ def _check_phases(schedule: Schedule) -> None:
             raise AuditError(
                 f"route {brief_path(route.path)} states a share of {route.share:.9g}, "
                 f"and its phases give {share:.9g}"
+            )
+
+
+def _check_cycle(schedule: Schedule) -> None:
+    """Raise `AuditError` unless the routes' pairs and the pauses can be those of the timetable."""
+    cycle = schedule.cycle_seconds or 0.0
+    for place, route in enumerate(schedule.routes):
+        name = f"route {brief_path(route.path)}"
+        if (route.in_turns is not None) != schedule.is_timed:
+            raise AuditError(f"{name} must state `delivered` just if there is a `cycle_seconds`")
+        if route.delivered > route.rate * route.share * (1 + ROUNDING):
+            raise AuditError(f"{name} states more `delivered` than its rate gives in its share")
+        if schedule.is_timed and not cycle and turn_shares(schedule.phases, place):
+            raise AuditError(f"{name} takes turns, so `cycle_seconds` cannot be null")
+    for number, (given, places) in enumerate(
+        zip(schedule.requests, schedule.places, strict=True), 1
+    ):
+        right = cycle * pause_share(schedule.phases, places)
+        if schedule.is_timed and given.delivered and not math.isclose(given.pause or 0.0, right):
+            raise AuditError(
+                f"request {number} states a pause of {given.pause} s, and its phases give {right} s"
             )
 
 

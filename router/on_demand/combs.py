@@ -5,7 +5,7 @@ then one in each period. If the attempts, signals, gates and cut-offs under a st
 divisor, the step's moments form a comb too, and so do the waits of its earlier input. A cut-off
 then acts only through the teeth that it lets pass.
 
-For example, over two links with attempts of 500 us, the earlier pair waits for 0, 500, 1000, ... us.
+For example, over two links with attempts of 500 us, the earlier pair waits 0, 500, 1000, ... us.
 Every cut-off between 500 and 1000 us lets the same pairs pass, and a planner takes 750 us.
 """
 
@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from router.on_demand.operations import SIMULTANEOUS, Operations, Source
-from router.on_demand.pipelines.stages import Stage
+from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.trees import TimedTree
 
 # A comb that is finer than this share of the times in it is as good as a smooth density.
@@ -133,21 +133,23 @@ def _in_a_gap(cutoff: float, waits: Sequence[Comb]) -> float:
     return float(f"{comb.middle_of_gap(cutoff):.12g}")
 
 
-def off_the_beat(
-    cutoffs: Sequence[float], links: Sequence[Stage], operations: Operations[Any]
-) -> list[float]:
-    """Return a pipeline's cut-offs, each in a gap of the comb that its links' attempts share.
+def off_the_beat(pipeline: Pipeline, operations: Operations[Any]) -> Pipeline:
+    """Return a pipeline with each cut-off in a gap of the comb that its links' attempts share.
 
     A dropped qubit attempts again from the moment of its cut-off, which shifts the comb. So each
     lies at the golden section of its gap, whose multiples keep furthest from the teeth.
     """
-    period = common_period(*sorted(operations.source(link).attempt_time for link in links))
-    return [
-        float(f"{each:.{DIGITS}g}")
-        if period < FINEST * each
-        else float(f"{(math.floor(each / period) + GOLDEN) * period:.{DIGITS + 2}g}")
-        for each in cutoffs
-    ]
+    attempt_times = (operations.source(link).attempt_time for link in pipeline.root.links())
+    period = common_period(*sorted(attempt_times))
+
+    def moved(stage: Stage) -> Stage:
+        cutoff, digits = stage.cutoff, DIGITS
+        if cutoff and period >= FINEST * cutoff:
+            cutoff, digits = (math.floor(cutoff / period) + GOLDEN) * period, DIGITS + 2
+        parts = tuple(map(moved, stage.parts))
+        return stage._replace(parts=parts, cutoff=cutoff and float(f"{cutoff:.{digits}g}"))
+
+    return Pipeline(moved(pipeline.root))
 
 
 def tied_steps(tree: TimedTree, operations: Operations[Any]) -> Iterator[TimedTree]:

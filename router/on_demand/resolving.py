@@ -22,7 +22,7 @@ COARSE_RESOLUTION, COARSE_FACTOR = 64, 5
 # Cells that hold a cut-off add a small error that halving need not show. So no error but none at
 # all is stated as less than these shares of the rate, and of one less the fidelity.
 LEAST_ERRORS = 1e-4, 3e-5
-RESOLUTIONS = 16, 32, 64, 128, 256, 512, 1024, 2048
+RESOLUTIONS = 16, 32, 64, 128, 256, 512, 1024, 2048, 4096
 # Coarse cells can agree while they hide the peaks of a comb. So the resolution must be this many
 # times any inner part's sharpness, up to the second figure.
 COMB, FINEST_COMB = 48, 1024
@@ -87,7 +87,9 @@ def _extrapolated(
     restart, attempt_time = operations.model.restart_time, fine[0].attempt_time
     rough, times = (restart + each.density.quantiles(np.array(SHARES)) for each in both[0])
     times[0], place = restart + fine[0].soonest, SHARES.index(0.95)
-    if not math.isclose(rough[place], times[place], rel_tol=TIME_ERROR, abs_tol=attempt_time * 1.001):
+    if not math.isclose(
+        rough[place], times[place], rel_tol=TIME_ERROR, abs_tol=attempt_time * 1.001
+    ):
         return None
     parts = tuple(
         PartForecast(

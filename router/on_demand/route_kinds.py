@@ -19,6 +19,7 @@ from router.on_demand.programs.rules import Data
 from router.on_demand.programs.trees import tree_rules
 from router.on_demand.resolving import RESOLUTIONS, resolve
 from router.on_demand.trees import TimedTree, check_timed_tree
+from router.on_demand.turns import Goal, StartUp, pipeline_start_up, tree_start_up
 from router.on_demand.waiting import NoPairError, Waiting
 from router.operations.parsing import Path
 from router.operations.trees import Ends
@@ -94,6 +95,12 @@ class RouteKind(abc.ABC, Generic[Kind]):
         """Return its fidelity and its rate quickly, for comparing it on two kinds of hardware."""
 
     @abc.abstractmethod
+    def start_up(
+        self, tree: Kind, operations: Operations[Any], goal: Goal, check: str | None = None
+    ) -> StartUp:
+        """Return how its pairs come in a turn. A check of that gives a seed of its own."""
+
+    @abc.abstractmethod
     def rules(self, tree: Kind, operations: Operations[Any]) -> dict[Node, list[Data]]:
         """Return the rules of each node on its path."""
 
@@ -120,6 +127,11 @@ class _Trees(RouteKind[TimedTree]):
     def rough_figures(self, tree: TimedTree, operations: Operations[Any]) -> tuple[float, float]:
         found = Waiting(operations, RESOLUTIONS[1]).outcome(tree)
         return found.fidelity, operations.delivery_rate(found.seconds)
+
+    def start_up(
+        self, tree: TimedTree, operations: Operations[Any], goal: Goal, check: str | None = None
+    ) -> StartUp:
+        return tree_start_up(tree, operations, goal)
 
     def rules(self, tree: TimedTree, operations: Operations[Any]) -> dict[Node, list[Data]]:
         return tree_rules(tree, operations)
@@ -153,6 +165,12 @@ class _Pipelines(RouteKind[Pipeline]):
             raise NoPairError("the pipeline gives next to no pairs")
         means = simulation.batches.means()
         return means.fidelity, means.rate
+
+    def start_up(
+        self, tree: Pipeline, operations: Operations[Any], goal: Goal, check: str | None = None
+    ) -> StartUp:
+        """A check takes more runs, so that its own bound is the closer one."""
+        return pipeline_start_up(tree, operations, goal, check or "promise", 9 if check else 1)
 
     def rules(self, tree: Pipeline, operations: Operations[Any]) -> dict[Node, list[Data]]:
         return pipeline_rules(tree, operations)

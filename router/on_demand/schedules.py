@@ -14,14 +14,15 @@ from router.io.records import Record, Tabular, plain
 from router.io.text import pace_text, path_text
 from router.on_demand.forecasts import Forecast, PartForecast, StageForecast
 from router.on_demand.route_kinds import RouteTree, kind_of
+from router.on_demand.timetables import Phase
 from router.operations.trees import Ends
 from router.plans.request import BaseRequest
 from router.plans.route import Link, Links
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-schedule"
-# A schedule is written as the earliest version that can hold it.
-VERSION = 2
+# A schedule whose timetable is not in seconds keeps the earliest version that can hold it.
+VERSION = 3
 OURS = "on demand"
 OBJECTIVES = ("total", "fair", "key")
 
@@ -63,7 +64,7 @@ class Demand(BaseRequest):
 
 @dataclass(frozen=True)
 class ScheduledRoute:
-    """A route of a schedule. All figures but `share` are for the time during which it runs.
+    """A route of a schedule. Its rates and times are for while it runs, and leave out pauses.
 
     Attributes:
         tree: What is done, in what order and with what cut-offs: a `TimedTree` or a `Pipeline`.
@@ -76,6 +77,7 @@ class ScheduledRoute:
         fidelity_error: An estimate of the error in `fidelity`.
         rate_error: An estimate of the error in `rate`, as a share of it.
         parts: The parts of its tree with their figures, each before those within it.
+        in_turns: Its `delivered`, if the timetable is in seconds.
     """
 
     tree: RouteTree
@@ -87,6 +89,7 @@ class ScheduledRoute:
     fidelity_error: float
     rate_error: float
     parts: tuple[PartForecast | StageForecast, ...] = field(repr=False)
+    in_turns: float | None = None
 
     @classmethod
     def of(cls, tree: RouteTree, found: Forecast, share: float) -> "ScheduledRoute":
@@ -115,15 +118,16 @@ class ScheduledRoute:
 
     @property
     def delivered(self) -> float:
-        """Its pairs a second over the whole schedule."""
-        return self.rate * self.share
+        """Its pairs a second over the whole schedule, less those that its turns lose."""
+        return self.rate * self.share if self.in_turns is None else self.in_turns
 
     def to_dict(self) -> dict[str, Any]:
         """Return the route as it stands in a schedule's file."""
         parts = [part.to_dict() for part in self.parts]
-        return (
-            {"path": list(self.path)} | vars(self) | {"tree": self.tree.to_dict(), "parts": parts}
-        )
+        found = {"path": list(self.path)} | vars(self)
+        if found.pop("in_turns") is not None:
+            found["delivered"] = self.in_turns
+        return found | {"tree": self.tree.to_dict(), "parts": parts}
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,21 +138,24 @@ class ScheduledDemand(Tabular):
         request: The demand.
         routes: Its routes, those that deliver most first.
         shortfall: Why it gets less than it wants, or None if it does not.
+        pause: The most seconds in which none of its routes runs. None if it has no route, or if the
+            timetable is not in seconds.
     """
 
     request: Demand
     routes: tuple[ScheduledRoute, ...]
     shortfall: str | None
+    pause: float | None = None
 
     @property
     def delivered(self) -> float:
-        """Its pairs a second: the sum of each route's `rate` times its `share`."""
+        """Its pairs a second: what the turns of its routes really give."""
         return math.fsum(route.delivered for route in self.routes)
 
     @property
     def key_rate(self) -> float:
         """Its secret bits a second, likewise."""
-        return math.fsum(route.key_rate * route.share for route in self.routes)
+        return math.fsum(route.key_rate / route.rate * route.delivered for route in self.routes)
 
     @property
     def is_met(self) -> bool:
@@ -168,6 +175,7 @@ class ScheduledDemand(Tabular):
                 "tree": str(route.tree),
             }
             | {key: getattr(route, key) for key in keys}
+            | {"pause": self.pause}
             | ({"name": self.request.name} if self.request.name else {})
             for route in self.routes
         ]
@@ -185,19 +193,6 @@ class ScheduledDemand(Tabular):
     def _headline(self) -> str:
         ends = path_text((self.request.source, self.request.destination))
         return f"{ends}, {counted(len(self.routes), 'route')}, {pace_text(self.delivered)}"
-
-
-@dataclass(frozen=True)
-class Phase:
-    """Routes that run together.
-
-    Attributes:
-        share: Its share of the time.
-        routes: Their places, from 0, in `Schedule.routes`.
-    """
-
-    share: float
-    routes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -230,12 +225,15 @@ class Schedule(Tabular):
         model: The hardware that it was made for.
         links: The links that its routes use.
         requests: What each demand was given, in the caller's order.
-        phases: The timetable. Time that no phase takes is idle.
+        phases: The timetable, in order. Time that no phase takes is idle, at the end of the cycle.
         bottlenecks: The links and nodes with a price, dearest first.
         positions: Where the nodes on the routes lie, for those that have coordinates.
         geographic: Whether positions are longitude and latitude.
         notes: What else its user should know, such as that the search ran out of time.
         algorithm: What chose its routes: "on demand" for our planner, or else the other's name.
+        cycle_seconds: The time after which the phases repeat, or None if no route ever stops.
+        is_timed: Whether the timetable is in seconds. One that is not gets a cycle when it is
+            verified or exported.
     """
 
     objective: str
@@ -248,16 +246,30 @@ class Schedule(Tabular):
     geographic: bool = False
     notes: tuple[str, ...] = ()
     algorithm: str = OURS
+    cycle_seconds: float | None = None
+    is_timed: bool = False
 
     # What its figures count, what a link's load is a share of, and the link's values behind that.
     unit: ClassVar[str] = "pairs a second"
     link_supply: ClassVar[str] = "the time"
-    supply_keys: ClassVar[tuple[str, ...]] = ("rate", "modes", "round_trip", "settings")
+    supply_keys: ClassVar[tuple[str, ...]] = (
+        "rate",
+        "modes",
+        "round_trip",
+        "settings",
+        "attempt_time",
+    )
 
     @property
     def routes(self) -> list[ScheduledRoute]:
         """All routes, demand by demand."""
         return [route for given in self.requests for route in given.routes]
+
+    @property
+    def places(self) -> list[range]:
+        """For each demand, the places of its routes in `routes`."""
+        ends = itertools.accumulate((len(given.routes) for given in self.requests), initial=0)
+        return [range(start, end) for start, end in itertools.pairwise(ends)]
 
     @property
     def delivered(self) -> float:
@@ -296,6 +308,8 @@ class Schedule(Tabular):
     @property
     def version(self) -> int:
         """The earliest version of the file that can hold it."""
+        if self.is_timed or any(k.attempt_time or k.latency for k in self.links):
+            return VERSION
         is_later = self.model.version > 3 or any(link.needs_later_version for link in self.links)
         is_later |= self.algorithm != OURS or any(each.request.name for each in self.requests)
         return max([2 if is_later else 1, *(kind_of(route.tree).version for route in self.routes)])
@@ -307,6 +321,11 @@ class Schedule(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the schedule's file."""
+        requests, timing = [given.to_dict() for given in self.requests], {}
+        if self.is_timed:
+            timing["cycle_seconds"] = self.cycle_seconds
+            for found, given in zip(requests, self.requests, strict=True):
+                found["pause"] = given.pause
         return {
             "format": FORMAT,
             "version": self.version,
@@ -316,7 +335,8 @@ class Schedule(Tabular):
             "delivered": self.delivered,
             "key_rate": self.key_rate,
             "notes": list(self.notes),
-            "requests": [given.to_dict() for given in self.requests],
+            "requests": requests,
+            **timing,
             "phases": [{"share": p.share, "routes": list(p.routes)} for p in self.phases],
             "links": [
                 {key: value for key, value in link.to_dict().items() if key != "capacity"}

@@ -34,7 +34,14 @@ from router.on_demand.densities import (
     mean_decay,
     mean_occupancy,
 )
-from router.on_demand.operations import SIMULTANEOUS, Delays, Operations, Source, StepMap, fidelity_of_state
+from router.on_demand.operations import (
+    SIMULTANEOUS,
+    Delays,
+    Operations,
+    Source,
+    StepMap,
+    fidelity_of_state,
+)
 from router.on_demand.trees import TimedTree
 
 # A density is followed for this many of its means, after which e^-25 of it is left.
@@ -116,7 +123,7 @@ class _Attempt(NamedTuple):
         cut_off: The chance that it ends at the cut-off.
         seconds: The mean time until both inputs are there, or are dropped.
         wait: The mean time for which the earlier input waits.
-        unresolved: The chance of a wait that the cells may have put on the wrong side of the cut-off.
+        unresolved: The chance of a wait that the cells may put on the wrong side of the cut-off.
         transforms: Gives those of three densities: of success and of the inputs' meeting, both
             with time counted from the soonest meeting, and of the next attempt's start after a
             cut-off.
@@ -172,7 +179,13 @@ class Waiting:
         made[-1] = 1
         density = Density.of_cumulative(edges + comb.first, source.state[:, None] * made)
         return Completion(
-            mean + source.delay, comb, teeth, source.state, lambda: density, attempt_time=comb.period, is_link=True
+            mean + source.delay,
+            comb,
+            teeth,
+            source.state,
+            lambda: density,
+            attempt_time=comb.period,
+            is_link=True,
         )
 
     def _teeth(self, comb: Comb, scale: float, end: float) -> int:
@@ -211,7 +224,13 @@ class Waiting:
             early, late = inputs[tree.first], inputs[1 - tree.first]
             _check_room(tree, cutoff, late.soonest + delays.before_later_part)
             attempt = _in_turn(
-                early, late, decay=decays[tree.first], tensor=tensor, cutoff=cutoff, delays=delays, resolution=self._resolution
+                early,
+                late,
+                decay=decays[tree.first],
+                tensor=tensor,
+                cutoff=cutoff,
+                delays=delays,
+                resolution=self._resolution,
             )
         success = float(attempt.state[0])
         if not success > LEAST_CHANCE:
@@ -243,14 +262,23 @@ class Waiting:
             wait=attempt.wait,
             cut_off=attempt.cut_off,
             success=success,
-            sharpness=(comb.first + lost) / (blur or seconds * 1e-16) if success < 1 - 1e-9 else 0.0,
+            sharpness=(comb.first + lost) / (blur or seconds * 1e-16)
+            if success < 1 - 1e-9
+            else 0.0,
             attempt_time=attempt_times[1],
             coherence=in_step / (2 - in_step) * slower.coherence,
             unresolved=attempt.unresolved / max(1 - attempt.cut_off, success),
         )
 
     def _repeated(
-        self, attempt: _Attempt, comb: Comb, teeth: int, *, restart: float, mean: float, window: float
+        self,
+        attempt: _Attempt,
+        comb: Comb,
+        teeth: int,
+        *,
+        restart: float,
+        mean: float,
+        window: float,
     ) -> Density:
         """Return the density of the first success, when every failure starts another attempt."""
         resolution, soonest = self._resolution, comb.first
@@ -298,7 +326,13 @@ def _check_room(tree: TimedTree, cutoff: float, least_wait: float) -> None:
 
 
 def _at_once(
-    inputs: list[Completion], decays: Sequence[Array], step: StepMap, cutoff: float, delays: Delays, *, resolution: int
+    inputs: list[Completion],
+    decays: Sequence[Array],
+    step: StepMap,
+    cutoff: float,
+    delays: Delays,
+    *,
+    resolution: int,
 ) -> _Attempt:
     """Return an attempt that makes both inputs at once. It is exact for their densities.
 
@@ -407,7 +441,9 @@ def _in_turn(
     unresolved = 0.0
     if cutoff < coming.edges[-1]:
         # A smooth density holds each tooth's mass in the period around it.
-        end = Comb(least_wait, late.comb.period).middle_of_gap(cutoff) if late.comb.period else cutoff
+        end = (
+            Comb(least_wait, late.comb.period).middle_of_gap(cutoff) if late.comb.period else cutoff
+        )
         if late.comb.period < 0.99 * late.attempt_time:
             blur = min(late.attempt_time / 2, (2 * end - least_wait) / resolution)
             unresolved = float(np.ptp(coming.cumulative(np.array([end - blur, end + blur]))[0])) / 2

@@ -17,11 +17,10 @@ from router.deadlines import is_past
 from router.linear_programme import Column, MasterProgramme, Solution, raise_level
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.packing import Packing
-from router.on_demand.resolving import RATE_ERROR
 from router.on_demand.schedules import Demand
 
-# A demand for a rate is planned this much higher, so that no error of a forecast leaves it short.
-MARGIN = 1 + 2.5 * RATE_ERROR
+# A demand for a rate is planned this much higher, so that there is time to make up for its turns.
+MARGIN = 1.005
 # The solver cannot tell a smaller share of a best route, or of the greatest weight, from 0.
 LEAST = 1e-5
 # A phase is added if it beats the price of time by this share, which is well within a forecast's

@@ -13,7 +13,6 @@ from router.on_demand.planning.master import Master, Timetable
 from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.planning.packing import Packing
 from router.on_demand.planning.routes import Routes
-from router.on_demand.resolving import RATE_ERROR
 from router.on_demand.schedules import Demand
 
 # A demand's search lists this many paths at most. It ends after so many in a row gave nothing,
@@ -128,7 +127,7 @@ class Planner:
         """Return the demands that a timetable does not serve."""
         delivered = [0.0] * len(self.searches)
         for route, share in timetable.shares().items():
-            delivered[route.demand] += route.rate * share * (1 - RATE_ERROR)
+            delivered[route.demand] += route.rate * share
         demands = enumerate(self.master.demands)
         return {number for number, each in demands if not each.is_served_by(delivered[number])}
 

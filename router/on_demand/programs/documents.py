@@ -1,8 +1,7 @@
 """`node_programs`: from a schedule to a program for each of its nodes."""
 
-from collections import Counter
-
 from router.on_demand.auditing import audit_for_export
+from router.on_demand.cycles import timed
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.programs.rules import Data
 from router.on_demand.route_kinds import kind_of
@@ -10,9 +9,6 @@ from router.on_demand.schedules import Schedule, check_schedule
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-node-program"
-# A route loses at most the pair that it is making when its turn ends. The timetable's cycle is so
-# long that this is no more than one pair in so many.
-PAIRS_IN_A_TURN = 1000
 
 
 def node_programs(schedule: Schedule) -> dict[Node, Data]:
@@ -39,6 +35,7 @@ def node_programs(schedule: Schedule) -> dict[Node, Data]:
     [{'action': 'attempt', 'partner': 'A', 'qubit': 0}]
     """
     audit_for_export(check_schedule(schedule), is_for_nodes=True)
+    schedule = timed(schedule)
     operations = FormulaOperations(schedule.links_by_ends, schedule.model)
     routes: dict[Node, list[Data]] = {}
     names = [given.request.name for given in schedule.requests for _ in given.routes]
@@ -71,14 +68,8 @@ def node_programs(schedule: Schedule) -> dict[Node, Data]:
 
 def _timetable(schedule: Schedule) -> Data:
     """Return the phases, and the seconds after which they repeat. None if nothing takes turns."""
-    turns = Counter(place for phase in schedule.phases for place in phase.routes)
-    cycles = (
-        PAIRS_IN_A_TURN * turns[place] / route.delivered
-        for place, route in enumerate(schedule.routes)
-        if 0 < route.share < 1 - 1e-9
-    )
     return {
-        "cycle_seconds": max(cycles, default=None),
+        "cycle_seconds": schedule.cycle_seconds,
         "phases": [
             {"phase": number, "share": phase.share, "routes": [place + 1 for place in phase.routes]}
             for number, phase in enumerate(schedule.phases, 1)

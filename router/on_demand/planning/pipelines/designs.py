@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from router.hardware.states import weights
-from router.on_demand.combs import off_the_beat
 from router.on_demand.pipelines.batches import Means
 from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.planning.candidates import Candidate
@@ -190,8 +189,7 @@ class Design(Candidate):
         return fidelities, *(factor * error for error in errors)
 
     def _pipeline(self) -> Pipeline:
-        wishes = (self.sizing.cutoffs * SCALES[self._place]).tolist()
-        seconds = off_the_beat(wishes, self.sizing.links, self.sizing.operations)
+        seconds = (self.sizing.cutoffs * SCALES[self._place]).tolist()
         cutoffs = dict(zip(self.sizing.steps, seconds, strict=True))
         merged = {swap.path for swap in self.merged}
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from router.deadlines import OutOfTime, is_past, keep_to, share_of_time
 from router.hardware.nodes import least_qubits
+from router.on_demand.combs import off_the_beat
 from router.on_demand.pipelines.settling import settling_within
 from router.on_demand.pipelines.simulation import (
     EVENTS_PER_SECOND,
@@ -229,7 +230,9 @@ class PipelineSearch:
     def _settling(self, design: Design, deliveries: float) -> Pipeline:
         """Return a design's pipeline, with no cut-off too long for a promise from so many pairs."""
         seconds = max(deliveries, least_deliveries(design.tree)) / design.rate
-        return settling_within(design.tree, self._operations, seconds)
+        return off_the_beat(
+            settling_within(design.tree, self._operations, seconds), self._operations
+        )
 
     def _simulation(self, design: Design, tree: Pipeline, purpose: str) -> Simulation:
         design.runs += 1

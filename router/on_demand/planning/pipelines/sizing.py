@@ -63,7 +63,6 @@ class Sizing:
     """One shape, whose qubits and cut-offs can be varied in many cases at once.
 
     Attributes:
-        operations: The hardware.
         shape: The pipeline as it was given.
         links: Its links.
         steps: Its rounds and swaps.
@@ -72,7 +71,7 @@ class Sizing:
     """
 
     def __init__(self, operations: FormulaOperations, shape: Stage, metric: RouteMetric) -> None:
-        self.operations, self._metric, self.shape = operations, metric, shape
+        self._operations, self._metric, self.shape = operations, metric, shape
         self.links = shape.links()
         self.steps = [stage for _, stage in shape.walk() if stage.parts]
         self.qubits = np.array([link.reserved for link in self.links], dtype=float).ravel()
@@ -101,7 +100,7 @@ class Sizing:
         def link_flow(link: Stage) -> Flow:
             row = rows[link]
             return flows.of_link(
-                self.operations,
+                self._operations,
                 link,
                 (qubits[2 * row], qubits[2 * row + 1]),
                 speed=1.0 if speeds is None else speeds[row],
@@ -109,7 +108,7 @@ class Sizing:
             )
 
         by_step = dict(zip(self.steps, cutoffs, strict=True))
-        found = flows.of_pipeline(self.operations, self.shape, link_flow, by_step, merged)
+        found = flows.of_pipeline(self._operations, self.shape, link_flow, by_step, merged)
         return Flow(*np.broadcast_arrays(*found))
 
     def merit(self, found: Flow) -> Array:
@@ -118,8 +117,8 @@ class Sizing:
 
     def fit(self, memories: Sequence[float], rng: np.random.Generator) -> None:
         """Improve the split of the qubits and the cut-offs, by a random search."""
-        most = _most_qubits(self.operations, self.links)
-        decay = max(self.operations.decay(link.ends).max() for link in self.links)
+        most = _most_qubits(self._operations, self.links)
+        decay = max(self._operations.decay(link.ends).max() for link in self.links)
         for stride in STRIDES:
             changes = stride * rng.standard_normal((len(self.qubits) + len(self.steps), TRIES))
             changes *= rng.random(changes.shape) < 0.6

@@ -1,0 +1,291 @@
+"""A timetable in seconds: the order of its phases, the length of its cycle, and what turns give.
+
+The shares that a planner finds hold for turns that last for ever. A real turn first loses some
+seconds to filling its route. With f cycles a second, a route that loses d seconds in each of its
+turns works for a share x - f d of the time, which is linear in f and in the phases' shares. So one
+linear programme finds the highest f at which the demands still get their due, and a second one the
+best shares at that f. Small phases and turns are left out where that makes for a shorter cycle.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from router.errors import warn
+from router.io.text import seconds_text
+from router.on_demand.densities import Array
+from router.on_demand.operations import FormulaOperations
+from router.on_demand.route_kinds import kind_of, links_in_use
+from router.on_demand.schedules import Schedule, ScheduledDemand
+from router.on_demand.timetables import Phase, idle_share, pause_share, turn_shares, turns_of
+from router.on_demand.turns import Goal, StartUp
+from router.on_demand.waiting import NoPairError
+
+# Turns may cost a demand that wants more than it gets this share of its pairs.
+TURN_COST = 0.009
+# A demand that is met keeps this factor over its rate, against rounding in another forecast.
+SPARE = 1.001
+# Unless the cycle is given, a turn is long enough for this many pairs.
+LEAST_PAIRS = 2
+# A turn that gives a smaller share of its demand's pairs is left out, if that does no harm.
+# Any other turn or phase is only left out for a gain by this factor.
+NEXT_TO_NOTHING, WORTHWHILE = 0.002, 1.02
+# About so many phases are put into a programme, over all the tries at leaving something out.
+PHASES_TRIED = 600
+
+
+def with_cycle(schedule: Schedule, cycle: float | None = None) -> Schedule:
+    """Return a schedule with this cycle or a short one, and with the shares that suit it.
+
+    A route that is left out keeps its place, with a share of 0.
+    """
+    phases = _ordered(schedule.phases)
+    start_ups = _start_ups(schedule, phases)
+    if start_ups:
+        cycle, phases = _Cycles(schedule, start_ups, cycle).best(phases)
+    return _with_turns(dataclasses.replace(schedule, cycle_seconds=cycle), phases, start_ups)
+
+
+def timed(schedule: Schedule) -> Schedule:
+    """Return a schedule that has its timetable in seconds. One that lacked it draws a warning."""
+    if schedule.is_timed:
+        return schedule
+    found = with_cycle(schedule)
+    if found.cycle_seconds:
+        warn(
+            f"the schedule states no cycle, so it gets one of {seconds_text(found.cycle_seconds)} "
+            "and shares to suit; each turn loses the pairs that are under way at its end, so a "
+            "demand that is not met in full can get up to 1% less than is stated"
+        )
+    return found
+
+
+def without_idle_routes(schedule: Schedule) -> Schedule:
+    """Return a schedule without the routes that have no share, and without their links."""
+    kept = [place for place, route in enumerate(schedule.routes) if route.share]
+    return dataclasses.replace(
+        schedule,
+        requests=tuple(
+            dataclasses.replace(given, routes=tuple(route for route in given.routes if route.share))
+            for given in schedule.requests
+        ),
+        phases=tuple(Phase(p.share, tuple(map(kept.index, p.routes))) for p in schedule.phases),
+        links=links_in_use((r.tree for r in schedule.routes if r.share), schedule.links_by_ends),
+    )
+
+
+def recounted(schedule: Schedule) -> Schedule:
+    """Return a schedule with what its own turns give, after its routes' figures have changed."""
+    return _with_turns(schedule, schedule.phases, _start_ups(schedule, schedule.phases))
+
+
+def _start_ups(schedule: Schedule, phases: Sequence[Phase]) -> dict[int, StartUp]:
+    """Return how each route starts, if it ever stops."""
+    operations, found = FormulaOperations(schedule.links_by_ends, schedule.model), {}
+    for given, places in zip(schedule.requests, schedule.places, strict=True):
+        for route, place in zip(given.routes, places, strict=True):
+            if turns_of(phases, place):
+                goal = Goal(route.rate, route.fidelity - route.fidelity_error, given.request.floor)
+                try:
+                    found[place] = kind_of(route.tree).start_up(route.tree, operations, goal)
+                except NoPairError:  # an audit or a verification says so
+                    found[place] = StartUp(np.zeros(1), np.zeros(1), np.zeros(1), 0.0)
+    return found
+
+
+def _with_turns(
+    schedule: Schedule, phases: Sequence[Phase], start_ups: Mapping[int, StartUp]
+) -> Schedule:
+    """Return a schedule with these phases, and with the shares, pairs and pauses that they give."""
+    cycle, requests, stops = schedule.cycle_seconds or 0.0, [], False
+    for given, places in zip(schedule.requests, schedule.places, strict=True):
+        routes = []
+        for route, place in zip(given.routes, places, strict=True):
+            share = min(math.fsum(phase.share for phase in phases if place in phase.routes), 1.0)
+            turns = [cycle * each for each in turn_shares(phases, place)]
+            pairs = (
+                start_ups[place].pairs(turns, route.rate) / cycle if turns else route.rate * share
+            )
+            routes.append(dataclasses.replace(route, share=share, in_turns=pairs))
+            stops = stops or bool(turns)
+        pause = cycle * pause_share(phases, places) if any(r.share for r in routes) else None
+        requests.append(dataclasses.replace(given, routes=tuple(routes), pause=pause))
+    return dataclasses.replace(
+        schedule,
+        requests=tuple(requests),
+        phases=tuple(phases),
+        cycle_seconds=cycle if stops else None,
+        is_timed=True,
+    )
+
+
+def _ordered(phases: Sequence[Phase]) -> list[Phase]:
+    """Return the phases in a chain, in which neighbours have as many routes in common as may be."""
+    waiting = sorted(phases, key=lambda phase: -phase.share)
+    chain = [waiting.pop(0)] if waiting else []
+    while waiting:
+        ends = {len(chain): set(chain[-1].routes), 0: set(chain[0].routes)}
+        phase, place = max(
+            itertools.product(waiting, ends),
+            key=lambda each: len(ends[each[1]].intersection(each[0].routes)),
+        )
+        waiting.remove(phase)
+        chain.insert(place, phase)
+    return chain
+
+
+class _Solution(NamedTuple):
+    """Phases and their cycle. Its merit is their frequency, or with a given cycle their level."""
+
+    merit: float
+    cycle: float
+    phases: list[Phase]
+
+
+class _Cycles:
+    """The programmes for one schedule.
+
+    Their variables are the phases' shares, the cycles in a unit of time, and the *level*: the share
+    of its stated pairs that each demand gets, unless it is met.
+    """
+
+    def __init__(
+        self, schedule: Schedule, start_ups: Mapping[int, StartUp], cycle: float | None
+    ) -> None:
+        self._schedule, self._routes, self._cycle = schedule, schedule.routes, cycle
+        self._is_full = not idle_share(schedule.phases)
+        rates = {place: self._routes[place].rate for place in start_ups}
+        self._lost = {place: start_ups[place].lost_seconds(rates[place]) for place in rates}
+        pairs = 0 if cycle else LEAST_PAIRS
+        self._shortest = {
+            place: max(self._lost[place] + pairs / rate, 1.001 * start_ups[place].shortest)
+            for place, rate in rates.items()
+        }
+        # Idle time could pay for any number of turns. So they may cost no more than their share of
+        # what the routes would give if all of them ran all the time.
+        lost_pairs = sum(self._lost[place] * rate for place, rate in rates.items())
+        self._least_cycle = lost_pairs / sum(rates.values()) / TURN_COST
+
+    def best(self, phases: list[Phase]) -> tuple[float, list[Phase]]:
+        """Return the cycle and its phases."""
+        found = self._solve(phases)
+        while not found and self._cycle and self._without_slowest(phases) != phases:
+            phases = self._without_slowest(phases)
+            found = self._solve(phases)
+        if not found:  # the solver has failed, or no turn fits into the cycle
+            phases = [phase for phase in phases if phase.routes]
+            return self._cycle or max(self._shortest.values()) / TURN_COST, phases
+        for places, numbers, gain in list(self._omissions(phases))[
+            : PHASES_TRIED // len(phases) + 2
+        ]:
+            fewer = _without(phases, places, numbers)
+            other = self._solve(fewer)
+            if other and other.merit > gain * found.merit:
+                phases, found = fewer, other
+        return found.cycle, _merged(found.phases)
+
+    def _without_slowest(self, phases: list[Phase]) -> list[Phase]:
+        stopping = [place for place in self._shortest if turns_of(phases, place)]
+        slowest = sorted(stopping, key=self._shortest.__getitem__)[-1:]
+        return _without(phases, slowest, range(len(phases)))
+
+    def _omissions(self, phases: list[Phase]) -> Iterator[tuple[Sequence[int], list[int], float]]:
+        """Yield routes, the phases to leave them out of, and the gain that this must bring."""
+        found: list[tuple[float, Sequence[int], list[int]]] = []
+        for given, places in zip(self._schedule.requests, self._schedule.places, strict=True):
+            for route, place in zip(given.routes, places, strict=True):
+                for turn in turns_of(phases, place):
+                    part = route.rate * sum(phases[n].share for n in turn) / _stated(given)
+                    if part < 0.5:
+                        found.append((part, [place], turn))
+        if len(phases) > 2:
+            found += [(max(p.share, NEXT_TO_NOTHING), p.routes, [n]) for n, p in enumerate(phases)]
+        for part, routes, numbers in sorted(found, key=lambda each: each[0]):
+            yield routes, numbers, 1 - NEXT_TO_NOTHING if part < NEXT_TO_NOTHING else WORTHWHILE
+
+    def _solve(self, phases: Sequence[Phase]) -> _Solution | None:
+        """Return the best shares of the phases that have routes, or None if there are none."""
+        from router.linear_programme import maximise
+
+        phases = [phase for phase in phases if phase.routes]
+        if not phases:
+            return None
+        count, total = len(phases), 1.0 if self._is_full else 0.5
+        even = [Phase(total / count, phase.routes) for phase in phases]
+        turns = {place: turns_of(even, place) for place in self._shortest}
+        shortest = [self._shortest[place] for place in turns if turns[place]]
+        unit = self._cycle or max([self._least_cycle, *shortest])
+        axes = np.eye(count + 2)
+        shares, frequency, level = axes[:count], axes[count], axes[count + 1]
+
+        rows = [(shares.sum(axis=0), 1.0 if self._is_full else 0.0, 1.0)]
+        for place, own in turns.items():
+            least = self._shortest[place] / unit * frequency
+            rows += [(shares[turn].sum(axis=0) - least, 0.0, math.inf) for turn in own]
+        # A row for each route: the share of the time in which it gives pairs.
+        working = np.zeros((len(self._routes), count + 2))
+        for number, phase in enumerate(phases):
+            working[list(phase.routes), number] = 1
+        for place, own in turns.items():
+            working[place, count] = -len(own) * self._lost[place] / unit
+        dues = list(self._dues(working))
+        kept = [
+            (due, 1.0, math.inf) if is_met else (due - level, 0.0, math.inf) for due, is_met in dues
+        ]
+
+        chosen = 1.0
+        if not self._cycle:
+            fastest = maximise(frequency, [*rows, *kept, (level, 1 - TURN_COST, 1.0)])
+            if fastest is None or fastest[count] < 1e-9:
+                return None
+            chosen = fastest[count] * (1 - 1e-6)
+        rows.append((frequency, chosen, chosen))
+        aim = level - 1e-4 * shares.sum(axis=0)
+        best, keeps_demands = maximise(aim, rows + kept), True
+        if best is None and self._cycle:
+            keeps_demands = False
+            best = maximise(aim, rows + [(due - level, 0.0, math.inf) for due, _ in dues])
+        if best is None:
+            return None
+        found = np.where(best[:count] > 1e-12, best[:count], 0.0)
+        found /= found.sum() if self._is_full else max(found.sum(), 1.0)
+        merit = float(best[count + 1]) + keeps_demands if self._cycle else chosen / unit
+        new = [Phase(share, p.routes) for share, p in zip(found.tolist(), phases, strict=True)]
+        return _Solution(merit, float(unit / chosen), new)
+
+    def _dues(self, working: Array) -> Iterator[tuple[Array, bool]]:
+        """Yield what a demand gets as a share of its due, and whether it is met by its due."""
+        for given, places in zip(self._schedule.requests, self._schedule.places, strict=True):
+            own = working[list(places)]
+            if not _stated(given) or (self._cycle and not own.any()):
+                continue
+            rates = np.array([route.rate * (1 - route.rate_error) for route in given.routes])
+            shares = np.array([route.share for route in given.routes])
+            pairs, wanted = float(rates @ shares), SPARE * given.request.wanted
+            yield rates @ own / min(pairs, wanted), pairs >= SPARE * wanted
+            keys = np.array([route.key_rate for route in given.routes])
+            if self._schedule.objective == "key" and keys @ shares:
+                yield keys @ own / (keys @ shares * min(wanted / pairs, 1)), False
+
+
+def _stated(given: ScheduledDemand) -> float:
+    """Return a demand's pairs a second if turns lasted for ever."""
+    return math.fsum(route.rate * route.share for route in given.routes)
+
+
+def _without(phases: Sequence[Phase], places: Sequence[int], numbers: Sequence[int]) -> list[Phase]:
+    """Return the phases, with some routes left out of those that have these numbers."""
+    return [
+        Phase(phase.share, tuple(r for r in phase.routes if r not in places or n not in numbers))
+        for n, phase in enumerate(phases)
+    ]
+
+
+def _merged(phases: Sequence[Phase]) -> list[Phase]:
+    """Return the phases that have a share, with equal neighbours as one."""
+    groups = itertools.groupby((each for each in phases if each.share), lambda each: each.routes)
+    return [Phase(min(math.fsum(p.share for p in own), 1.0), routes) for routes, own in groups]

@@ -1,0 +1,140 @@
+"""What a route gives in a turn, which starts with no pairs and loses what is under way at its end.
+
+A tree starts afresh after each pair, so its deliveries are a renewal process. Their mean number by
+some time follows from the density s of one pair's time, as S / (1 - S) in Fourier transforms. A
+long turn falls (1 - c^2) / 2 pairs short of the rate, where c is the deviation of that time over
+its mean. So a link with exponential times loses nothing, and a regular one half a pair on average.
+A pipeline is run from empty many times.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from router.on_demand.densities import Array, Density, Lattices
+from router.on_demand.operations import Operations, fidelity_of_state
+from router.on_demand.pipelines.events import RunningPipeline
+from router.on_demand.pipelines.simulation import DEVIATIONS
+from router.on_demand.pipelines.stages import Pipeline
+from router.on_demand.resolving import RESOLUTIONS
+from router.on_demand.trees import TimedTree
+from router.on_demand.waiting import Waiting
+
+# A tree's start is followed for so many mean times of a pair, at so many moments.
+TREE_PAIRS, MOMENTS = 16, 512
+# That count is taken to be right to so many pairs.
+COUNT_ERROR = 0.03
+# A pipeline is full after this many pairs, and this many more for each qubit of its largest buffer.
+FILLING_PAIRS, PAIRS_PER_QUBIT = 20, 3
+# It is run at least so often, and on until there are so many pairs or so many events in all.
+LEAST_RUNS, RUN_PAIRS, RUN_EVENTS = 4, 4000, 200_000
+
+
+class Goal(NamedTuple):
+    """A route's rate and mean fidelity in the long run, and the fidelity that it must keep."""
+
+    rate: float
+    fidelity: float
+    floor: float
+
+
+class StartUp(NamedTuple):
+    """How a route's pairs come from the start of a turn. Later they come at its rate.
+
+    Attributes:
+        seconds: Moments from the start, rising.
+        least: A lower bound on the mean number of pairs by each.
+        most: An upper bound.
+        shortest: In a turn of fewer seconds, the pairs' mean fidelity is below the threshold.
+    """
+
+    seconds: Array
+    least: Array
+    most: Array
+    shortest: float
+
+    def pairs(self, turns: Iterable[float], rate: float) -> float:
+        """Return the pairs that may be promised of turns of so many seconds."""
+        useful = (seconds for seconds in turns if seconds >= self.shortest)
+        return math.fsum(min(self._by(each, self.least, rate), rate * each) for each in useful)
+
+    def most_pairs(self, turns: Iterable[float], rate: float) -> float:
+        """Return the most that they can be said to give."""
+        useful = (seconds for seconds in turns if seconds >= self.shortest)
+        return math.fsum(self._by(each, self.most, rate) for each in useful)
+
+    def lost_seconds(self, rate: float) -> float:
+        """Return the most of any turn's time that goes on filling the route."""
+        return max(float((self.seconds - self.least / rate).max()), 0.0)
+
+    def _by(self, seconds: float, counts: Array, rate: float) -> float:
+        later = max(seconds - float(self.seconds[-1]), 0.0)
+        return float(np.interp(seconds, self.seconds, counts)) + rate * later
+
+
+def tree_start_up(tree: TimedTree, operations: Operations[Any], goal: Goal) -> StartUp:
+    """Return how a tree starts. Its density is coarse, and is scaled to the goal's figures."""
+    found, restart = (
+        Waiting(operations, RESOLUTIONS[0]).outcome(tree),
+        operations.model.restart_time,
+    )
+    gap = found.density.shifted(restart)
+    spare = (
+        fidelity_of_state(gap.masses)
+        + (goal.fidelity - found.fidelity - goal.floor) * gap.masses[0]
+    )
+    in_means = Density(gap.edges / (gap.masses[0] @ gap.middles), np.array([gap.masses[0], spare]))
+    lattice = Lattices(TREE_PAIRS, TREE_PAIRS, MOMENTS)
+    spectrum = lattice.transform(in_means)
+    renewals = lattice.invert(spectrum / (1 - spectrum[0]))
+
+    # A smooth density can have a herald half an attempt too soon or too late.
+    means, jitter = np.linspace(0, TREE_PAIRS - 1, MOMENTS), found.attempt_time * goal.rate / 2
+    least = renewals.cumulative(means - jitter)[0] - COUNT_ERROR
+    most = renewals.cumulative(means + jitter)[0] + COUNT_ERROR
+    least = np.maximum(least, np.maximum(means - 1, 0))  # at most one pair is under way
+    # Regular pairs keep the count swinging about its trend, so the last one takes the extremes.
+    lately = means > means[-1] - 2
+    least[-1] = means[-1] - (means - least)[lately].max()
+    most[-1] = means[-1] - (means - most)[lately].min()
+    seconds, spare = means / goal.rate, renewals.cumulative(means)[1]
+    return StartUp(seconds, least, most, _shortest_turn(seconds, spare + 1e-7, goal))
+
+
+def pipeline_start_up(
+    pipeline: Pipeline, operations: Operations[Any], goal: Goal, seed: str, effort: int
+) -> StartUp:
+    """Return how a pipeline starts, from `effort` times the usual number of runs."""
+    largest = max(max(link.reserved) for link in pipeline.root.links())
+    seconds = np.linspace(0, (FILLING_PAIRS + PAIRS_PER_QUBIT * largest) / goal.rate, MOMENTS)
+    restart = operations.model.restart_time
+    runs: list[Array] = []  # each has two rows: the pairs by each moment, and their spare fidelity
+    pairs, events = 0.0, 0
+    while len(runs) < LEAST_RUNS or (pairs < effort * RUN_PAIRS and events < effort * RUN_EVENTS):
+        run = RunningPipeline(pipeline.root, operations.pipelined, f"{seed} turn {len(runs)}")
+        while run.now < seconds[-1]:
+            run.play(100)
+        counts = np.searchsorted([pair.since + restart for pair in run.delivered], seconds, "right")
+        spares = [(1 + sum(pair.state[:3])) / 4 - goal.floor for pair in run.delivered]
+        runs.append(np.array([counts, np.cumsum([0.0, *spares])[counts]]))
+        pairs, events = pairs + counts[-1], events + run.played
+    (count, spare), variances = np.mean(runs, axis=0), np.var(runs, axis=0, ddof=1)
+    # A few runs can agree by chance, so the counts are taken to vary at least as Poisson's do.
+    in_count = DEVIATIONS * np.sqrt(np.maximum(variances[0], count) / len(runs))
+    in_spare = DEVIATIONS * np.sqrt(np.maximum(variances[1], count * 1e-4) / len(runs))
+    least = np.maximum.accumulate(np.maximum(count - in_count, 0))
+    most = count + in_count + DEVIATIONS**2 / len(runs)
+    return StartUp(seconds, least, most, _shortest_turn(seconds, spare + in_spare, goal))
+
+
+def _shortest_turn(seconds: Array, spare: Array, goal: Goal) -> float:
+    """Return from when the pairs so far keep the threshold, given their summed spare fidelity.
+
+    The first pairs of a turn are those that came quickly, which are hardly ever the worse ones.
+    """
+    short = np.flatnonzero(spare < 0)
+    if not len(short) or goal.fidelity <= goal.floor:
+        return 0.0
+    return float(seconds[short[-1]] - spare[short[-1]] / (goal.fidelity - goal.floor) / goal.rate)
