@@ -1,6 +1,7 @@
 """From a link table to programs, which an interpreter of its own runs on simulated nodes."""
 
 import dataclasses
+import itertools
 import json
 import math
 import random
@@ -12,8 +13,11 @@ import pytest
 import router
 from router.on_demand.operations import Delays, Operations
 from router.on_demand.trees import check_timed_tree
+from router.plans.route import Link
 from tests import interpreter
 from tests.on_demand import (
+    AMPLE,
+    best_route,
     chain,
     link,
     random_case,
@@ -25,6 +29,9 @@ from tests.on_demand import (
     werner,
 )
 from tests.support import FIXTURES, ROOT
+
+# Many of these cases have such ties on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*ends just when a pair can come")
 
 ROTATION = "at {}: a rotation by 70.0 degrees about the Bloch axis (0.600, 0.000, -0.800)"
 
@@ -65,7 +72,8 @@ def scores(route, pairs):
     moments, fidelities = np.transpose(pairs)
     gaps, root = np.diff(moments, prepend=0), math.sqrt(len(pairs))
     return (
-        (1 / route.rate - gaps.mean()) / (gaps.std() / root),
+        (1 / route.rate - gaps.mean())
+        / (gaps.std() / root + (route.rate_error + 1e-9) / route.rate),
         (fidelities.mean() - route.fidelity)
         / (fidelities.std() / root + route.fidelity_error + 1e-9),
     )
@@ -77,14 +85,51 @@ def assert_gives_its_promise(run, schedule, graph, pairs=500):
     assert abs(in_rate) < 4 and abs(in_fidelity) < 4
 
 
-@pytest.mark.parametrize("seed", range(9))
-def test_random_routes(run, seed):
+def with_slow_control(graph, rng):
+    """Let some of the links state how long an attempt takes, and some how long a message does."""
+    for values in graph.edges.values():
+        light = values["length"] / 200_000
+        if rng.random() < 0.6:
+            values["attempt_time"] = rng.uniform(light, 1 / values["rate"])
+        if rng.random() < 0.6:
+            values["latency"] = rng.uniform(0, 0.003)
+
+
+def with_equal_links(graph, tree, model, rng):
+    """Return a case in which every time is a whole number of milliseconds, so that many tie."""
+    same = {"rate": rng.choice([100, 250, 500, 800, 1000]), "length": rng.choice([0, 200])}
+    for values in graph.edges.values():
+        values.update(same, attempt_time=0.001)
+
+    def whole(part):
+        if isinstance(part, list):
+            return list(map(whole, part))
+        if not isinstance(part, dict):
+            return part
+        own = {key: whole(value) for key, value in part.items()}
+        return own | {"cutoff": round(own["cutoff"], 3)} if own.get("cutoff") else own
+
+    times = ("round_time", "swap_time", "hold_time", "restart_time")
+    return graph, whole(tree), model.replace(**{key: rng.choice([0, 0, 0.001]) for key in times})
+
+
+def random_tree_schedule(seed, links):
     (graph, tree, model), rng = random_case(seed), random.Random(seed)
+    if links == "equal":
+        return as_text(*with_equal_links(graph, tree, model, rng))
     for _, far, values in graph.edges(data=True):
         gate = rng.choice([{}, {"pauli": rng.choice("XYZ")}, {"rotation": ROTATION.format(far)}])
         values.update(gate, length=rng.uniform(20, 400), round_trip=rng.choice([0, 1e-3]))
     model = model.replace(restart_time=rng.choice([0, 0.004]))
-    schedule, graph = as_text(graph, tree, model)
+    with_slow_control(graph, rng)
+    return as_text(graph, tree, model)
+
+
+@pytest.mark.parametrize(
+    ("seed", "links"), [*((n, "unlike") for n in range(5)), *((n, "equal") for n in range(7, 12))]
+)
+def test_random_routes(run, seed, links):
+    schedule, graph = random_tree_schedule(seed, links)
     raw_pairs = schedule.routes[0].parts[0].seconds * sum(r for *_, r in graph.edges(data="rate"))
     assert_gives_its_promise(run, schedule, graph, pairs=min(max(6000 / raw_pairs, 40), 1500))
 
@@ -101,11 +146,21 @@ def pipeline_scores(route, pairs):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 5, 11, 12, 17])
-def test_random_pipelines(run, seed):
-    graph, tree, model = random_pipeline(seed)
+def random_pipeline_schedule(seed, links):
+    (graph, tree, model), rng = random_pipeline(seed), random.Random(seed)
     graph.edges[0, 1]["pauli"] = "Y"
-    schedule, graph = as_text(graph, tree, model)
+    if links == "equal":
+        return as_text(*with_equal_links(graph, tree, model, rng))
+    with_slow_control(graph, rng)
+    return as_text(graph, tree, model)
+
+
+@pytest.mark.parametrize(
+    ("seed", "links"),
+    [*((n, "unlike") for n in (0, 2, 5, 11)), *((n, "equal") for n in (3, 12, 16))],
+)
+def test_random_pipelines(run, seed, links):
+    schedule, graph = random_pipeline_schedule(seed, links)
     [route] = schedule.routes
     raw_pairs = sum(1 / part.seconds for part in route.parts if part.operation == "link")
     in_rate, in_fidelity = pipeline_scores(route, run(schedule, graph, 5000 / raw_pairs)[1])
@@ -159,7 +214,7 @@ def test_a_busy_pipeline_on_tunable_links_gives_at_least_its_promise(run):
 
 def long_fibres(first=None):
     halves = swap(link(0), link(1), 0.0005), swap(link(2), link(3), 0.0005)
-    graph, model = chain([2000] * 4, 0.99, km=100), werner(t2=0.1, memory=2)
+    graph, model = chain([1000] * 4, 0.99, km=100), werner(t2=0.1, memory=2)
     return as_text(graph, swap(*halves, 0.005 if first else 0.001, first), model)
 
 
@@ -169,10 +224,71 @@ def test_cutoffs_over_long_fibres(run, first):
 
 
 def test_a_forecast_that_forgets_the_signals_is_caught(run, monkeypatch):
+    pairs = run(*long_fibres(), 5)[1]
     monkeypatch.setattr(Operations, "delays", lambda *_: Delays(0.0, 0.0, 0.0))
-    schedule, graph = long_fibres()
-    with pytest.raises(AssertionError):
-        assert_gives_its_promise(run, schedule, graph)
+    assert scores(long_fibres()[0].routes[0], pairs)[0] < -5
+
+
+def test_a_forecast_with_exponential_heralds_is_caught(run, monkeypatch):
+    pairs = run(*long_fibres(), 5)[1]
+    monkeypatch.setattr(Link, "herald_period", 0.0)
+    assert scores(long_fibres()[0].routes[0], pairs)[0] > 5
+
+
+@pytest.mark.parametrize(("latency", "gap"), [(None, 0.003), (0.0001, 0.003), (0.004, 0.0065)])
+def test_a_pair_takes_its_attempt_and_the_news_of_its_swap(run, latency, gap):
+    graph = chain([500, 500], km=100)
+    nx.set_edge_attributes(graph, 0.002, "attempt_time")
+    graph.edges[0, 1]["latency"] = latency
+    schedule, graph = as_text(graph, swap(link(0), link(1)), werner(t2=1))
+    moments, _ = np.transpose(run(schedule, graph, 10.5 * gap)[1])
+    assert moments == pytest.approx(gap * np.arange(1, 11))
+    assert schedule.routes[0].rate == pytest.approx(1 / gap, rel=0.005)
+
+
+def with_cutoffs_times(factor):
+    def change(program):
+        for rule in (rule for route in program["routes"] for rule in route["rules"]):
+            for action in rule["do"]:
+                if (action["action"], action.get("name")) == ("timer", "cut-off"):
+                    action["seconds"] *= factor
+        return program
+
+    return change
+
+
+def first_fidelities(run, schedule, graph, factor):
+    """Return those of the first 100 pairs, when every cut-off's timer is off by a factor."""
+    pairs = run(schedule, graph, 200 / schedule.routes[0].rate, with_cutoffs_times(factor))[1]
+    return [fidelity for _, fidelity in pairs[:100]]
+
+
+def test_a_pair_that_comes_just_as_the_cutoff_ends_is_in_time(run):
+    case = as_text(chain([200, 200], km=200), swap(link(0), link(1), 0.002), werner(t2=0.1))
+    late, just, early = (first_fidelities(run, *case, f) for f in (1.01, 1 - 9e-8, 1 - 1e-6))
+    assert just == pytest.approx(late) and early != pytest.approx(late)
+
+
+@pytest.mark.parametrize("threshold", [0.9, 0.915])
+def test_jitter_of_the_cutoffs_changes_nothing_for_a_planned_tree(run, threshold):
+    graph, model = chain([200, 200], 0.98, km=100), werner(t2=0.05, memory=2)
+    [planned] = best_route(graph, threshold, model).routes
+    assert planned.tree.cutoff
+    case = as_text(graph, planned.tree.to_dict(), model)
+    early, exact, late = (first_fidelities(run, *case, factor) for factor in (0.995, 1, 1.005))
+    assert early == pytest.approx(exact) and late == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("km", [0, 200])
+def test_both_ends_of_a_round_take_simultaneous_pairs_in_one_order(run, km):
+    graph = chain([500] * 3, 0.99, km=km)
+    for values in graph.edges.values():
+        values.update(modes=4, attempt_time=0.001)
+    swaps = {"swap": [stage(n, 8) for n in range(3)], "cutoff": 0.01}
+    model = router.Model("werner", "bbpssw", t2=100)
+    schedule, graph = as_text(graph, {"pipeline": {"purify": [swaps]}}, model)
+    _, fidelities = np.transpose(run(schedule, graph, 60 / schedule.routes[0].rate)[1])
+    assert fidelities == pytest.approx(schedule.routes[0].fidelity, abs=0.001)
 
 
 def test_each_nodes_own_chance_of_a_swap(run):
@@ -199,6 +315,56 @@ def test_no_gate_can_be_left_out(run, kind, right):
     assert np.mean(pairs, axis=0)[1] == pytest.approx(right, abs=0.08)
 
 
+@pytest.mark.parametrize(
+    "tree", [swap(link(0), link(1)), {"pipeline": {"swap": [stage(0, 3), stage(1, 3)]}}]
+)
+def test_a_turn_over_the_cycles_end_owes_nothing_to_the_last(run, tree):
+    """Every attempt succeeds, and the pause is shorter than a message or an attempt."""
+    graph = chain([1000, 1000], km=200)
+    graph.edges[0, 1]["latency"] = 0.003
+    case = as_text(graph, tree, werner(t2=0.1))
+    phases = [{"share": 0.5, "routes": [1]}, {"share": 0.01, "routes": []}]
+    timetable = {"cycle_seconds": 0.0226, "phases": [*phases, {"share": 0.49, "routes": [1]}]}
+    turn = np.array(run(*case, 0.99 * 0.0226)[1])
+    pairs = np.array(run(*case, 3.5 * 0.0226, lambda program: program | timetable)[1])
+    expected = [turn + np.array([(lap + 0.51) * 0.0226, 0]) for lap in range(3)]
+    assert pairs[pairs[:, 0] > 0.5 * 0.0226] == pytest.approx(np.concatenate(expected))
+
+
+def mean_and_error(values):
+    return np.mean(values), np.std(values, ddof=1) / math.sqrt(len(values))
+
+
+def assert_delivers(promise, pairs, cycle, cycles, slack):
+    """Bound the pairs a second from both sides. They may beat the promise by a share `slack`."""
+    counts, _ = np.histogram([moment for moment, _ in pairs], cycle * np.arange(cycles + 1))
+    rate, error = mean_and_error(counts / cycle)
+    assert promise - 4 * error <= rate <= promise * (1 + slack) + 4 * error
+    assert error < 0.05 * promise
+
+
+def longest_silence(pairs, cycle):
+    """Return the longest stretch of the cycle in which no pair ever came."""
+    moments = np.sort([moment % cycle for moment, _ in pairs])
+    return np.diff(moments, append=moments[0] + cycle).max()
+
+
+def assert_keeps_its_timetable(run, schedule, graph, cycles, first_pair, slack=0.02):
+    """Run whole cycles. Within `first_pair` seconds of its start, some turn has given a pair."""
+    cycle = schedule.cycle_seconds
+    found, numbers = run(schedule, graph, cycles * cycle), itertools.count(1)
+    for given in schedule.requests:
+        own = [found[next(numbers)] for _ in given.routes]
+        for route, pairs in zip(given.routes, own, strict=True):
+            assert_delivers(route.delivered, pairs, cycle, cycles, slack)
+            fidelity, error = mean_and_error([fidelity for _, fidelity in pairs])
+            margin = 4 * error + route.fidelity_error + 1e-9
+            assert route.fidelity - margin <= fidelity <= route.fidelity + margin + slack / 10
+        pairs = list(itertools.chain(*own))
+        assert_delivers(given.delivered, pairs, cycle, cycles, slack)
+        assert given.pause <= longest_silence(pairs, cycle) <= given.pause + first_pair
+
+
 def test_a_planned_timetable_meets_its_demands(run):
     graph = router.read_network(ROOT / "examples/city.csv")
     demands = [
@@ -206,13 +372,47 @@ def test_a_planned_timetable_meets_its_demands(run):
         router.Demand("Harbour", "Tower", 0.87, 15),
     ]
     model = ROOT / "examples/models/city.toml"
-    schedule = router.schedule(graph, demands, model, time_limit=60, max_routes=1)
-    cycle = router.node_programs(schedule)["Lab"]["cycle_seconds"]
-    found = run(schedule, graph, cycle)
+    schedule = router.schedule(graph, demands, model, time_limit=AMPLE, max_routes=1)
     assert not schedule.unmet and len(schedule.phases) > 1
-    for number, route in enumerate(schedule.routes, 1):
-        assert len(found[number]) == pytest.approx(route.delivered * cycle, rel=0.1)
-        assert scores(route, found[number])[1] > -4
+    cycles = max(math.ceil(40 / schedule.cycle_seconds), 15)
+    assert_keeps_its_timetable(run, schedule, graph, cycles, first_pair=0.03)
+
+
+def star(rates, **options):
+    """Return a timetable for pairs of users whose hub has one interface, and their network."""
+    graph = nx.Graph()
+    for user in range(2 * len(rates)):
+        graph.add_edge("Hub", str(user), rate=200, fidelity=0.98, length=50, latency=0.0005)
+    demands = [router.Demand(str(2 * n), str(2 * n + 1), 0.9, rate) for n, rate in enumerate(rates)]
+    model = werner(t2=0.2, interfaces=1, memory=2)
+    return router.schedule(graph, demands, model, time_limit=AMPLE, **options), graph
+
+
+def test_a_slow_demand_does_not_hold_up_a_fast_one(run):
+    schedule, graph = star([20, 0.01])
+    assert not schedule.unmet and schedule.requests[0].pause < 1
+    assert_keeps_its_timetable(run, schedule, graph, 300, first_pair=0.01, slack=0.05)
+
+
+def test_a_short_cycle_delivers_what_it_states(run):
+    schedule, graph = star([None, None], objective="fair", cycle=0.05)
+    assert schedule.cycle_seconds == 0.05
+    assert all(route.delivered < 0.95 * route.rate * route.share for route in schedule.routes)
+    assert_keeps_its_timetable(run, schedule, graph, 600, first_pair=0.005, slack=0.05)
+
+
+def test_pipelines_over_long_links_are_filled_anew_in_each_turn(run):
+    graph = nx.Graph()
+    for user in "ABC":
+        graph.add_edge("Hub", user, rate=500, fidelity=0.98, length=200, modes=8)
+    demands = [router.Demand("A", user, 0.9) for user in "BC"]
+    options = {"objective": "fair", "pipeline": True, "max_routes": 1, "cycle": 0.04}
+    model = werner(t2=0.2, memory=32)
+    schedule = router.schedule(graph, demands, model, time_limit=AMPLE, **options)
+    assert [route.parts[0].operation for route in schedule.routes] == ["swap"] * 2
+    assert all(route.rate > 1000 for route in schedule.routes)
+    assert all(route.delivered < 0.95 * route.rate * route.share for route in schedule.routes)
+    assert_keeps_its_timetable(run, schedule, graph, 25, first_pair=0.005, slack=0.1)
 
 
 def test_no_program_runs_a_route_below_its_threshold():
@@ -228,4 +428,10 @@ def test_no_program_runs_a_route_below_its_threshold():
 @pytest.mark.parametrize(("name", "version"), [("schedule-v2", 1), ("schedule-v2-pipeline", 2)])
 def test_stored_programs_are_still_written(cli, name, version):
     out = cli("export", FIXTURES / f"{name}.json", "--to", "programs")[1]
-    assert json.loads(out) == json.loads((FIXTURES / f"programs-v{version}.json").read_text())
+    stored = json.loads((FIXTURES / f"programs-v{version}.json").read_text())
+    for new, old in zip(json.loads(out), stored, strict=True):
+        # These schedules state no cycle, so the export chooses one, and shares to suit it.
+        assert (new.pop("cycle_seconds") is None) == (old.pop("cycle_seconds") is None)
+        for phase in old["phases"]:
+            phase["share"] = pytest.approx(phase["share"], abs=0.01)
+        assert new == old
