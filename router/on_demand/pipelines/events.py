@@ -1,7 +1,10 @@
 """A pipeline, played out event by event.
 
 Each stage is an object that is given pairs, and hands its own on by calling `hand_on`. An event is
-a tuple on a heap: its moment, a serial number that keeps ties in order, a function and an argument.
+a tuple on a heap: its place in time, a serial number, its moment, a function and an argument. The
+place is the moment plus a tiny lag, which puts simultaneous events in the order that nodes keep to:
+a stage's inputs before the stage, news of a loss before a new pair, and cut-offs last.
+
 This is the hot loop of planning, so it is written for few calls and few events: one timer serves a
 whole queue, and qubits that are freed together share an event.
 
@@ -19,7 +22,7 @@ from heapq import heappop, heappush
 from math import floor, log
 from typing import Any
 
-from router.on_demand.operations import SIMULTANEOUS, Operations
+from router.on_demand.operations import Operations
 from router.on_demand.pipelines.stages import Stage
 from router.on_demand.pipelines.states import Pair, States, states_for
 
@@ -28,6 +31,8 @@ Handler = Callable[[Any, float], None]
 
 # An exponential time is drawn as attempts with this chance, which are too short to tell from it.
 LEAST_CHANCE = 1e-9
+# One step of lag, as a share of the shortest attempt. It is well above the rounding of a long run.
+LAG = 1e-6
 
 
 class RunningPipeline:
@@ -38,21 +43,24 @@ class RunningPipeline:
         played: The events so far.
         delivered: The pairs that have been delivered, and that the caller has not yet taken away.
         stages: What runs each stage, in the order of `Stage.walk`.
-        most_grace: The longest that a cut-off waits for a pair that is late only by rounding. It is
-            under an attempt, so that no herald which follows from the drop lies in the past.
+        lag: One step of lag, in seconds.
+        next_lag: Gives a longer lag at each call.
+        last_lag: A lag that is longer than all of those.
     """
 
     def __init__(self, root: Stage, operations: Operations[Any], seed: str) -> None:
         self.operations = operations
         self.states: States = states_for(root, operations)
         self.random = random.Random(seed).random
-        self.events: list[tuple[float, int, Handler, Any]] = []
+        self.events: list[tuple[float, int, float, Handler, Any]] = []
         self.serial = itertools.count().__next__
         self.now, self.played = 0.0, 0
         self.delivered: list[Pair] = []
         self.stages: list[Running] = []
-        sources = map(operations.source, root.links())
-        self.most_grace = min(each.attempt_time / 2 or SIMULTANEOUS / each.rate for each in sources)
+        attempt_times = (operations.source(link).attempt_time for link in root.links())
+        self.lag = LAG * min(filter(None, attempt_times), default=0.0)
+        self.next_lag = itertools.count(self.lag, self.lag).__next__
+        self.last_lag = self.lag * (2 * len(list(root.walk())) + 1)
         last = self.build(root)
         last.hand_on = self._deliver
         self._free_ends = self.freeing(last.near_link, last.far_link, 0.0)
@@ -66,7 +74,7 @@ class RunningPipeline:
         """Play so many events. A pipeline that has been checked never runs out of them."""
         events, now = self.events, self.now
         for _ in range(count):
-            now, _, happen, argument = heappop(events)
+            _, _, now, happen, argument = heappop(events)
             happen(argument, now)
         self.now = now
         self.played += count
@@ -90,7 +98,7 @@ class RunningPipeline:
         free = free_both if near and far else free_near if near else free_far
 
         def free_later(_: Any, now: float) -> None:
-            heappush(events, (now + seconds, serial(), free, None))
+            heappush(events, (now + seconds, serial(), now + seconds, free, None))
 
         return free_later if seconds else free
 
@@ -132,6 +140,7 @@ class Running:
         self._events, self._serial, self._random = run.events, run.serial, run.random
         run.stages.append(self)
         self.inputs = [run.build(part) for part in stage.parts]
+        self._loss_lag, self._lag = run.next_lag(), run.next_lag()
         if self.inputs:
             self.near_link, self.far_link = self.inputs[0].near_link, self.inputs[-1].far_link
 
@@ -169,7 +178,7 @@ class RunningLink(Running):
             self._idle_modes -= 1
             failures = floor(self._scale * log(1.0 - self._random()))
             ready = now + self._soonest + failures * self._attempt
-            heappush(self._events, (ready, self._serial(), self._herald, 0.0))
+            heappush(self._events, (ready + self._lag, self._serial(), ready, self._herald, 0.0))
         else:
             self._near += 1
 
@@ -180,7 +189,7 @@ class RunningLink(Running):
             self._idle_modes -= 1
             failures = floor(self._scale * log(1.0 - self._random()))
             ready = now + self._soonest + failures * self._attempt
-            heappush(self._events, (ready, self._serial(), self._herald, 0.0))
+            heappush(self._events, (ready + self._lag, self._serial(), ready, self._herald, 0.0))
         else:
             self._far += 1
 
@@ -196,7 +205,10 @@ class RunningLink(Running):
             failures = floor(self._scale * log(1.0 - self._random()))
             seconds = self._soonest + failures * self._attempt + rounding
             ready = now + seconds
-            heappush(self._events, (ready, self._serial(), self._herald, seconds - (ready - now)))
+            heappush(
+                self._events,
+                (ready + self._lag, self._serial(), ready, self._herald, seconds - (ready - now)),
+            )
         else:
             self._idle_modes += 1
         self.made += 1
@@ -205,9 +217,6 @@ class RunningLink(Running):
 
 class Queue:
     """The pairs of one stage that wait at one node, the oldest first.
-
-    A pair that comes just as a cut-off ends is in time. So the timer rings a little late, and the
-    drop is dated back to the cut-off.
 
     Attributes:
         waited: The seconds that those which have left it spent in it, in all.
@@ -219,7 +228,7 @@ class Queue:
         self.waited, self.expired = 0.0, 0
         self._events, self._serial = run.events, run.serial
         self._cutoff, self._drop = cutoff or math.inf, drop
-        self._limit = self._cutoff + min(SIMULTANEOUS * self._cutoff, run.most_grace)
+        self._rounding, self._lag = run.lag, run.last_lag
         self._needs_timer = cutoff is not None
 
     def add(self, pair: Pair, now: float) -> None:
@@ -227,18 +236,19 @@ class Queue:
         self.pairs.append(pair)
         if self._needs_timer:
             self._needs_timer = False
-            heappush(self._events, (now + self._limit, self._serial(), self._expire, None))
+            end = now + self._cutoff
+            heappush(self._events, (end + self._lag, self._serial(), end, self._expire, None))
 
     def _expire(self, _: Any, now: float) -> None:
         """Drop the oldest pair if its time is up, and set the timer for the next."""
-        pairs, cutoff, limit = self.pairs, self._cutoff, self._limit
-        while pairs and pairs[0].since + limit <= now:
+        pairs, cutoff = self.pairs, self._cutoff
+        while pairs and pairs[0].since + cutoff <= now + self._rounding:
             self.expired += 1
             self.waited += cutoff
-            pair = pairs.popleft()
-            self._drop(pair, pair.since + cutoff)
+            self._drop(pairs.popleft(), now)
         if pairs:
-            heappush(self._events, (pairs[0].since + limit, self._serial(), self._expire, None))
+            end = pairs[0].since + cutoff
+            heappush(self._events, (end + self._lag, self._serial(), end, self._expire, None))
         else:
             self._needs_timer = True
 
@@ -272,7 +282,10 @@ class RunningRound(Running):
             self.made += 1
             self.correlations += state[0] + state[1] + state[2]
             ready = now + self._seconds
-            heappush(self._events, (ready, self._serial(), self.hand_on, Pair(state, ready)))
+            heappush(
+                self._events,
+                (ready + self._lag, self._serial(), ready, self.hand_on, Pair(state, ready)),
+            )
         else:
             self.failed += 1
             self._free_failed(None, now)
@@ -394,7 +407,10 @@ class RunningSwap(Running):
         state = self._join(first, ready)
         self.made += 1
         self.correlations += state[0] + state[1] + state[2]
-        heappush(self._events, (ready, self._serial(), self.hand_on, Pair(state, ready)))
+        heappush(
+            self._events,
+            (ready + self._lag, self._serial(), ready, self.hand_on, Pair(state, ready)),
+        )
 
     def drop(self, pair: Pair, number: int, is_near: bool, now: float) -> None:
         """Lose a part's pair, since the qubit at one of its ends has been dropped."""
@@ -416,12 +432,17 @@ class RunningSwap(Running):
             moment = chain.news_to_near - self._places[chain.start]
             release = self._near_ends[chain.start].release
             moment = moment if moment > now else now
-            heappush(self._events, (moment, self._serial(), release, chain.first))
+            heappush(
+                self._events,
+                (moment + self._loss_lag, self._serial(), moment, release, chain.first),
+            )
         if chain.last.holds_far:
             moment = chain.news_to_far + self._places[chain.end + 1]
             release = self._far_ends[chain.end].release
             moment = moment if moment > now else now
-            heappush(self._events, (moment, self._serial(), release, chain.last))
+            heappush(
+                self._events, (moment + self._loss_lag, self._serial(), moment, release, chain.last)
+            )
 
 
 class _End:
