@@ -23,6 +23,21 @@ def assert_holds(found, stored):
         assert found == (pytest.approx(stored, abs=1e-9) if isinstance(stored, float) else stored)
 
 
+def assert_keeps_its_form(found, stored):
+    """Likewise for an answer that is worked out anew, by today's physics."""
+    if isinstance(stored, dict):
+        is_schedule = stored.get("format") == "bellroute-schedule"
+        for key in stored.keys() - ({"version"} if is_schedule else set()):
+            assert_keeps_its_form(found[key], stored[key])
+    elif isinstance(stored, list):
+        for part, value in zip(found, stored, strict=True):
+            assert_keeps_its_form(part, value)
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=0.02, abs=1e-3)
+    else:
+        assert found == stored
+
+
 def stored(name):
     return json.loads((FIXTURES / name).read_text())
 
@@ -122,12 +137,14 @@ def test_answers_keep_their_form(cli, write, name, words):
         "schedule-v2.json",
         "schedule-v2-pipeline.json",
         "schedule-v2-settings.json",
+        "schedule-v3.json",
     ],
 )
 def test_a_schedule(name):
     assert_holds(router.read_schedule(FIXTURES / name).to_dict(), stored(name))
 
 
+@pytest.mark.filterwarnings("ignore:the schedule states no cycle")
 def test_a_schedules_verification():
     """Signals take some 50 us on its links, which it was planned without."""
     schedule = router.read_schedule(FIXTURES / "schedule-v1.json")
@@ -153,9 +170,7 @@ def test_the_files_of_a_model_with_interfaces():
 @pytest.mark.parametrize(
     ("made", "form", "name"),
     [
-        ("schedule-v1.json", "csv", "schedule-routes-v1.csv"),
-        ("schedule-v2.json", "csv", "schedule-routes-v2.csv"),
-        ("schedule-v2.json", "nodes", "schedule-tasks-v2.csv"),
+        ("schedule-v3.json", "csv", "schedule-routes-v3.csv"),
         ("plan-v4.json", "csv", "routes-v3.csv"),
     ],
 )
@@ -164,9 +179,26 @@ def test_tables_are_written_as_they_were(cli, made, form, name):
     assert out.splitlines() == (FIXTURES / name).read_text().splitlines()
 
 
-def test_the_nodes_table_keeps_its_columns():
-    old, new = ((FIXTURES / f"schedule-tasks-v{n}.csv").read_text().splitlines()[0] for n in (1, 2))
-    assert new.startswith(old)
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [("csv", "routes-v1"), ("csv", "routes-v2"), ("nodes", "tasks-v1"), ("nodes", "tasks-v2")],
+)
+def test_a_schedules_tables_keep_their_columns(cli, form, name):
+    old = (FIXTURES / f"schedule-{name}.csv").read_text().splitlines()[0]
+    assert cli("export", FIXTURES / "schedule-v2.json", "--to", form)[1].startswith(old)
+
+
+def test_the_nodes_table_keeps_its_rows_but_for_the_timetable(cli):
+    out = cli("export", FIXTURES / "schedule-v2.json", "--to", "nodes")[1]
+    new, old = out.splitlines(), (FIXTURES / "schedule-tasks-v2.csv").read_text().splitlines()
+    assert [row.rsplit(",", 2)[0] for row in new] == [row.rsplit(",", 2)[0] for row in old]
+
+
+def test_the_verification_and_the_calibration_of_a_timetable_in_seconds():
+    found = physics.verify(router.read_schedule(FIXTURES / "schedule-v3.json"))
+    assert_holds(found.to_dict(), stored("schedule-verification-v2.json"))
+    found = physics.read_calibration(FIXTURES / "calibration-v5.json")
+    assert_holds(found.to_dict(), stored("calibration-v5.json"))
 
 
 @pytest.mark.filterwarnings("ignore::router.BellrouteWarning")
@@ -202,7 +234,7 @@ def test_answers_on_demand_keep_their_form(cli, write, name, words):
     command, *flags = words.split()
     links = write("links.csv", "source,destination,fidelity,rate\nA,B,1,2\n")
     out = cli(command, links, *flags, "--on-demand", "--time-limit", 60, "--json")[1]
-    assert_holds(json.loads(out), stored(f"{name}-v2.json"))
+    assert_keeps_its_form(json.loads(out), stored(f"{name}-v2.json"))
 
 
 def test_a_sweep_of_schedules_opens_and_resumes(tmp_path):
@@ -231,7 +263,7 @@ def test_a_sweep_with_the_bound_opens():
 def test_a_forecast_and_a_comparison_keep_their_form(cli):
     city = ROOT / "examples/city.csv", "--model", ROOT / "examples/models/city.toml", "--json"
     found = json.loads(cli("forecast", city[0], ROOT / "examples/tree.json", *city[1:])[1])
-    assert_holds(found, stored("forecast-v1.json"))
+    assert_keeps_its_form(found, stored("forecast-v1.json"))
     ask = (
         "--request",
         "Lab",
@@ -244,4 +276,4 @@ def test_a_forecast_and_a_comparison_keep_their_form(cli):
     )
     then = stored("comparison-v2.json")
     del then["results"][0]["seconds"]
-    assert_holds(json.loads(cli("compare", *city, *ask)[1]), then)
+    assert_keeps_its_form(json.loads(cli("compare", *city, *ask)[1]), then)

@@ -227,4 +227,5 @@ class ScheduleVerification(BaseVerification):
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute verify --json` prints for a schedule."""
         timing = {"cycle_seconds": self.cycle_seconds, "pauses": list(self.pauses)}
-        return {"format": FORMAT, "version": VERSION} | self._content() | timing
+        head = {"format": FORMAT, "version": VERSION if self.pauses else 1}
+        return head | self._content() | timing

@@ -149,7 +149,7 @@ def overstated(route: ScheduledRoute, found: Forecast) -> str | None:
     excesses = {
         "fidelity": route.fidelity - found.fidelity - in_fidelity,
         "rate": route.rate - found.rate * (1 + in_rate),
-        "time_95": kind.least_time_95(found) - route.time_95,
+        "time_95": kind.least_time_95(found) - route.time_95 * (1 + 1e-6),
         # The secret fraction changes at most some 30 times as fast as the fidelity.
         "key_rate": route.key_rate - found.key_rate - found.rate * (in_rate + 30 * in_fidelity),
     }

@@ -168,7 +168,9 @@ class _Cycles:
         # Idle time could pay for any number of turns. So they may cost no more than their share of
         # what the routes would give if all of them ran all the time.
         lost_pairs = sum(self._lost[place] * rate for place, rate in rates.items())
-        self._least_cycle = lost_pairs / sum(rates.values()) / TURN_COST
+        # Nor is the cycle so short that even the busiest route must give more than is wanted.
+        busiest = max(rate * self._routes[place].share for place, rate in rates.items())
+        self._least_cycle = max(lost_pairs / sum(rates.values()) / TURN_COST, pairs / busiest)
 
     def best(self, phases: list[Phase]) -> tuple[float, list[Phase]]:
         """Return the cycle and its phases."""
@@ -244,7 +246,7 @@ class _Cycles:
                 return None
             chosen = fastest[count] * (1 - 1e-6)
         rows.append((frequency, chosen, chosen))
-        aim = level - 1e-4 * shares.sum(axis=0)
+        aim = level - 1e-5 * working.sum(axis=0)  # of equal timetables, take the least busy one
         best, keeps_demands = maximise(aim, rows + kept), True
         if best is None and self._cycle:
             keeps_demands = False

@@ -121,6 +121,11 @@ class ScheduledRoute:
         """Its pairs a second over the whole schedule, less those that its turns lose."""
         return self.rate * self.share if self.in_turns is None else self.in_turns
 
+    @property
+    def working_share(self) -> float:
+        """Its share of the time, less what goes on filling it in each turn."""
+        return self.share if self.in_turns is None else self.in_turns / self.rate
+
     def to_dict(self) -> dict[str, Any]:
         """Return the route as it stands in a schedule's file."""
         parts = [part.to_dict() for part in self.parts]
@@ -155,7 +160,7 @@ class ScheduledDemand(Tabular):
     @property
     def key_rate(self) -> float:
         """Its secret bits a second, likewise."""
-        return math.fsum(route.key_rate / route.rate * route.delivered for route in self.routes)
+        return math.fsum(route.key_rate * route.working_share for route in self.routes)
 
     @property
     def is_met(self) -> bool:

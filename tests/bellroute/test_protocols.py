@@ -18,7 +18,7 @@ FIBRE = {"efficiency": 0.5, "fidelity": 0.999, "decay_km": 1e5}
 
 
 def test_halved_has_the_best_single_cutoff():
-    graph, model = chain([60, 90, 40, 70], 0.98, 10), werner(t2=0.3)
+    graph, model = chain([60, 90, 40, 70], 0.98), werner(t2=0.3)
     [route] = best_route(graph, 0.85, model, algorithm="halved").routes
 
     def halves(cutoff):
@@ -77,7 +77,8 @@ def test_own_routes_share_the_time():
     graph, demands = chain([20, 15]), [router.Demand(0, 1, 0.9, 5), router.Demand(0, 2, 0.8)]
     made = router.schedule(graph, demands, werner(t2=1e9), algorithm=direct, cutoff=None)
     both = 1 / (1 / 20 + 1 / 15 - 1 / 35)
-    assert [each.delivered for each in made.requests] == pytest.approx([5, 0.75 * both], rel=5e-3)
+    first, second = (each.delivered for each in made.requests)
+    assert 5 <= first < 5.03 and 0.985 < second / (0.75 * both) < 1
     assert physics.verify(made).met and len(graph) == 3
 
 
@@ -187,8 +188,10 @@ def test_a_study_of_chains_has_the_bound_and_a_row_for_each_failure(tmp_path, wr
     }
     results = bellroute.sweep(study, tmp_path / "out", workers=1, allow_import=True)
     one, _, two, failed = results.rows
+    chance = 10**-0.5 / 2  # of an attempt of 250 us
+    later = 2 / chance - 1 / (1 - (1 - chance) ** 2)  # the mean attempts of the slower link
     assert (one["delivered"], two["delivered"]) == pytest.approx(
-        (100, 1 / (1.5 / (2000 * 10**-0.5) + 50 / 200_000)), rel=1e-3
+        (100, 1 / (250e-6 * later + 50 / 200_000)), rel=1e-3
     )
     assert one["bound"] == two["bound"] == pytest.approx(-1e9 * math.log2(0.9))
     assert "broken, for demand 1 (0 - 2)" in failed["error"]

@@ -26,9 +26,11 @@ def test_it_opens_on_what_each_request_gets(cli, write, tmp_path):
     ask = write("links.csv", LINKS), "--requests", wants, "--model", "dejmps", "--set", "t2=1"
     code, out, _ = cli("schedule", *ask, "--report", "r.html", "-o", "s.json")
     text, error = words(tmp_path / "r.html"), 0.1 / 3
-    key = 10.025 * (1 + 2 * (error * np.log2(error) + (1 - error) * np.log2(1 - error)))
+    pairs = router.read_schedule("s.json").requests[0].delivered
+    key = pairs * (1 + 2 * (error * np.log2(error) + (1 - error) * np.log2(1 - error)))
     assert code == 0 and "1 (Bank)" in out
-    assert re.search(f"1. Bank: A - B 10 at 0.9 10.0[23] 0.9500 {key:.2f} met", text)
+    assert re.search(f"1. Bank: A - B 10 at 0.9 {pairs:.2f} 0.9500 {key:.2f} \\d+ ms met", text)
+    assert 10 <= pairs < 10.2
     order = "keeps its promise", "The map", "What limits it", "The routes", "The formulas"
     assert sorted(order, key=text.index) == list(order)
     assert "Bank" in cli("export", "s.json", "--to", "csv")[1]

@@ -104,6 +104,6 @@ def test_an_edited_total_is_named_and_not_used(key, place, name):
 def test_a_schedule_from_before_signal_times_says_why_it_gives_less(cli):
     old = FIXTURES / "schedule-v1.json"
     code, out, _ = cli("verify", old)
-    assert code == 1 and "without the time that signals take" in out and "again" in out
+    assert code == 1 and "an earlier release planned it" in out and "again" in out
     with pytest.raises(router.AuditError, match="plan the schedule again"):
         router.audit(router.read_schedule(old))

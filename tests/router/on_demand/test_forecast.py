@@ -118,7 +118,7 @@ def test_a_comb_of_fixed_delays_is_resolved():
 
 def test_what_cannot_be_resolved_is_refused(monkeypatch):
     tree, graph = swap(link(0), link(1), 0.001, "left"), chain([10, 10])
-    with pytest.raises(router.LimitError, match="cut-off is too short"):
+    with pytest.raises(router.LimitError, match="no attempt fits into its cut-off"):
         router.forecast(graph, tree, werner(t2=1, hold_time=0.002))
     monkeypatch.setattr("router.on_demand.resolving.RESOLUTIONS", (2, 4))
     with pytest.raises(router.LimitError, match="does not settle"):
@@ -184,16 +184,20 @@ def test_free_waits_are_named():
 
 @pytest.mark.parametrize("restart", [0, 0.003])
 def test_signals_and_restarts_in_closed_form(restart):
-    """Over 100 and 300 km, a signal takes 0.5 and 1.5 ms."""
-    graph, cutoff = chain([200, 400], 1, km=100), 0.004
+    """Over 100 and 300 km, a signal or an attempt takes 0.5 and 1.5 ms. Two attempts fit."""
+    graph, cutoff = chain([200, 400], 1, km=100), 0.005
     graph.edges[1, 2]["length"] = 300
     model = depolarising(0.2, swap_success=0.5, restart_time=restart)
-    met = 1 - math.exp(-400 * (cutoff - 0.0015))
-    attempt = 1 / 200 + 0.0015 + met / 400 + 0.002 + (1 - met / 2) * restart
-    waited = 400 / 410 * (1 - math.exp(-410 * (cutoff - 0.0015))) / met
+    chances = {0.0015: 0.6, 0.003: 0.4 * 0.6}
+    met = sum(chances.values())
+    wait = sum(p * (0.0015 + t) for t, p in chances.items()) + (1 - met) * cutoff
+    attempt = 1 / 200 + wait + 0.002 + (1 - met / 2) * restart
+    waited = sum(p * math.exp(-10 * t) for t, p in chances.items()) / met
     found = router.forecast(graph, swap(link(0), link(1), cutoff, "left"), model)
     left = waited * math.exp(-10 * (0.0015 + 0.002))
-    assert_gives(found, 1 / (attempt / (met / 2) + restart), 0.25 + 0.75 * left)
+    assert (found.rate, found.fidelity) == pytest.approx(
+        (1 / (attempt / (met / 2) + restart), 0.25 + 0.75 * left), rel=1e-6
+    )
 
 
 def test_parallel_links_are_modes_of_which_a_tree_uses_one():

@@ -110,6 +110,7 @@ def of_swap(
     left: Flow,
     right: Flow,
     cutoff: Any,
+    *,
     is_merged: bool = False,
 ) -> Flow:
     """Return the flow of swaps between two stages' pairs. A merged one's wait for no news."""
@@ -220,7 +221,9 @@ def of_pipeline(
         inputs = list(map(flow_of, stage.parts))
         if stage.operation == "purify":
             return of_round(operations, stage, inputs[0], cutoffs[stage])
-        return of_swap(operations, stage, inputs[0], inputs[1], cutoffs[stage], stage in merged)
+        return of_swap(
+            operations, stage, inputs[0], inputs[1], cutoffs[stage], is_merged=stage in merged
+        )
 
     return delivered(operations, flow_of(root))
 
