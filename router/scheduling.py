@@ -211,7 +211,7 @@ def _warn_of(made: Schedule, cycle: float | None) -> None:
     if made.links:
         warn_of_free_waits(made.links, made.model)
         warn_of_doubts(each for link in made.links for each in link.choices)
-    if cycle and not made.cycle_seconds:
+    if cycle and made.routes and not made.cycle_seconds:
         warn("cycle is unused, since no route ever stops")
 
 

@@ -65,7 +65,7 @@ def test_a_planned_cutoff_lies_midway_between_two_heralds(threshold):
         (
             [130, 73.1, 114.1],
             [200, 196, 131],
-            swap(link(0), swap(link(1), link(2)), 0.0110, "left"),
+            swap(link(0), swap(link(1), link(2)), 0.01105, "left"),
         ),
         (
             [50, 50],

@@ -74,7 +74,7 @@ def test_a_given_cycle_is_kept_and_one_that_is_too_short_is_named():
     made = planned(10, 10, cycle=0.25)
     assert made.cycle_seconds == 0.25 and not made.unmet
     assert all(each.delivered < 0.97 * each.rate * each.share for each in made.routes)
-    for cycle in 0.015, 1e-4:
+    for cycle in 0.02, 1e-4:
         hasty = planned(10, 10, cycle=cycle)
         assert hasty.unmet == [0, 1] and "longer --cycle" in hasty.requests[1].shortfall
         router.audit(hasty)
