@@ -9,7 +9,7 @@ from router import checks
 from router.errors import AuditError, LimitError
 from router.io.text import brief_path, seconds_text
 from router.limits import MAX_TIMED_DEPTH, MAX_TIMED_PARTS
-from router.on_demand.leaves import leaf_dict, leaf_instruction, leaf_text, setting_of
+from router.on_demand.parts import leaf_dict, leaf_instruction, leaf_text, setting_of
 from router.operations.parsing import Path, joined_path, link_ends, shared_path
 from router.operations.trees import Ends
 from router.topology.graphs import Node
