@@ -58,7 +58,7 @@ class Budget:
         time_limit: float | None = None,
         default: float = WORK_LIMIT,
     ) -> "Budget":
-        """Return the budget that starts now, within both limits. Without either, it is `default`."""
+        """Return the budget that starts now, within both limits. Without either, the default."""
         work = seconds = math.inf
         if time_limit is not None:
             seconds = checks.positive(time_limit, "time_limit")
@@ -128,9 +128,8 @@ class Budget:
         """Return what a result must say: that the clock has changed it, or that more may gain."""
         meter = self._meter
         if meter.has_clock_struck:
-            return [
-                f"{CUT_SHORT} by the time limit of {meter.time_limit:g} s, so another run may differ"
-            ]
+            limit = f"the time limit of {meter.time_limit:g} s"
+            return [f"{CUT_SHORT} by {limit}, so another run may differ"]
         if was_cut_short:
             return [f"{CUT_SHORT} by the work limit of {meter.work_limit:g}; a higher one may gain"]
         return []

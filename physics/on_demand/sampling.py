@@ -99,8 +99,9 @@ def sample_routes(
             progress(len(samples), len(routes))
         simulation = TreeSimulation(operations, chances, np.random.default_rng(own_seed))
         samples.append(
-            route.exact
-            and _summary(route, route.exact, simulation.deliver(route.tree, shots), confidence)
+            _summary(route, route.exact, simulation.deliver(route.tree, shots), confidence)
+            if route.exact
+            else None
         )
     return samples
 

@@ -13,7 +13,7 @@ from router.io.text import brief_path
 from router.on_demand.forecasts import Forecast
 from router.on_demand.links import doubted_if_too_fast, rated_link
 from router.on_demand.operations import Delays, FormulaOperations, Source
-from router.on_demand.pipelines.stages import Stage
+from router.on_demand.parts import Part
 from router.on_demand.route_kinds import check_route_tree, kind_of, links_under, overbooked_nodes
 from router.on_demand.schedules import Schedule, ScheduledRoute
 from router.on_demand.timetables import ROUNDING, pause_share, turn_shares
@@ -117,7 +117,7 @@ def pairs_in_turns(
 class _WithoutAttempts(FormulaOperations):
     """The timing of schedules up to version 2, in which heralds come after an exponential time."""
 
-    def source(self, leaf: TimedTree | Stage) -> Source:
+    def source(self, leaf: Part) -> Source:
         return super().source(leaf)._replace(attempt_time=0.0)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from router.hardware.models import KM_PER_SECOND, Model
 from router.on_demand.densities import Array
-from router.on_demand.pipelines.stages import Stage
+from router.on_demand.parts import Part
 from router.on_demand.trees import TimedTree
 from router.operations.execution import Machine, Pair
 from router.operations.parsing import Path
@@ -171,11 +171,11 @@ class Operations(abc.ABC, Generic[Pair]):
             self._decays[ends] = np.add(*self.qubit_decays(ends))
         return self._decays[ends]
 
-    def link(self, leaf: TimedTree | Stage) -> Link:
+    def link(self, leaf: Part) -> Link:
         """Return a leaf's link, at the setting that it names."""
         return self.links[frozenset(leaf.path)].at(leaf.setting)
 
-    def source(self, leaf: TimedTree | Stage) -> Source:
+    def source(self, leaf: Part) -> Source:
         """Return what a leaf's link makes."""
         key = leaf.path, leaf.setting
         if key not in self._sources:
@@ -201,7 +201,7 @@ class Operations(abc.ABC, Generic[Pair]):
         factors = self.storing(tree.parts[tree.first].ends, tree.storing_ends)
         return step._replace(tensor=step.tensor * (factors if tree.first else factors[:, None]))
 
-    def step(self, tree: TimedTree | Stage) -> StepMap:
+    def step(self, tree: Part) -> StepMap:
         """Return the round or swap at the root of a tree, on inputs that need no storing."""
         key = (tree.path, tree.parts[0].path)
         if key not in self._steps:

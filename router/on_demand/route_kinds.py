@@ -12,6 +12,7 @@ from router.errors import counted
 from router.hardware.models import Model
 from router.on_demand.forecasts import Forecast
 from router.on_demand.operations import Operations
+from router.on_demand.parts import Part
 from router.on_demand.pipelines.simulation import DEVIATIONS, PILOT_EVENTS, Simulation, lower_bounds
 from router.on_demand.pipelines.stages import Pipeline, check_pipeline
 from router.on_demand.programs.pipelines import pipeline_rules
@@ -47,12 +48,8 @@ class RouteTree(Protocol):
     def interfaces(self) -> Counter[Node]:
         """Return the most links that each node attempts at once."""
 
-    def walk(self) -> Iterator[tuple[int, Any]]:
-        """Yield each part with its depth, in the order of a forecast's parts.
-
-        A part has an `operation`, `ends`, a `cutoff`, a `first`, a `setting` and an
-        `instruction`.
-        """
+    def walk(self) -> Iterator[tuple[int, Part]]:
+        """Yield each part with its depth, in the order of a forecast's parts."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return it as it stands in a schedule's file."""

@@ -2,26 +2,30 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from router import checks
-from router.errors import AuditError, LimitError, counted
+from router.errors import AuditError, counted
 from router.io.text import brief_path, seconds_text
-from router.limits import MAX_MODES, MAX_TIMED_DEPTH, MAX_TIMED_PARTS
-from router.on_demand.parts import leaf_dict, leaf_instruction, leaf_text, setting_of
-from router.operations.parsing import Path, joined_path, link_ends
+from router.limits import MAX_MODES
+from router.on_demand.parts import Document, Parser, Part
+from router.operations.parsing import Path, joined_path
 from router.operations.trees import Ends
 from router.topology.graphs import Node
 
-_KEYS = {
-    "link": {"link", "qubits", "setting"},
-    "purify": {"purify", "cutoff"},
-    "swap": {"swap", "cutoff"},
-}
+
+class _Fields(NamedTuple):
+    operation: str
+    path: Path
+    parts: tuple["Stage", ...] = ()
+    cutoff: float | None = None
+    reserved: tuple[int, int] = (0, 0)
+    setting: str | None = None
 
 
-class Stage(NamedTuple):
+class Stage(_Fields, Part):
     """One part of a pipeline: a link, rounds on one part's pairs, or swaps between several parts.
 
     Attributes:
@@ -33,17 +37,7 @@ class Stage(NamedTuple):
         setting: For a tunable link, the name of its setting.
     """
 
-    operation: str
-    path: Path
-    parts: tuple["Stage", ...] = ()
-    cutoff: float | None = None
-    reserved: tuple[int, int] = (0, 0)
-    setting: str | None = None
-
-    @property
-    def ends(self) -> Ends:
-        """The nodes that hold its pairs."""
-        return self.path[0], self.path[-1]
+    __slots__ = ()
 
     @property
     def first(self) -> None:
@@ -59,19 +53,11 @@ class Stage(NamedTuple):
         return (near - 1, far - 1) if self.operation == "purify" else (near, far)
 
     @property
-    def instruction(self) -> str:
-        """What is done for this part, in words."""
-        if not self.parts:
-            return leaf_instruction(self.path, self.setting)
+    def step_instruction(self) -> str:
+        """What is done for a round or swap, in words."""
         if self.operation == "purify":
             return f"purify {brief_path(self.ends)}: keep the older"
         return f"swap at {', '.join(str(part.path[0]) for part in self.parts[1:])}"
-
-    def walk(self, depth: int = 0) -> Iterator[tuple[int, "Stage"]]:
-        """Yield each stage with the number of stages that it lies within, before its own parts."""
-        yield depth, self
-        for part in self.parts:
-            yield from part.walk(depth + 1)
 
     def links(self) -> list["Stage"]:
         """Return its links, in the order of the path."""
@@ -79,16 +65,11 @@ class Stage(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the stage as it stands in a schedule's file."""
-        if not self.parts:
-            return leaf_dict(self.path, self.setting) | {"qubits": list(self.reserved)}
-        found: dict[str, Any] = {self.operation: [part.to_dict() for part in self.parts]}
-        if self.cutoff is not None:
-            found["cutoff"] = self.cutoff
-        return found
+        return super().to_dict() | ({} if self.parts else {"qubits": list(self.reserved)})
 
     def __str__(self) -> str:
         if not self.parts:
-            return "{} [{} {}]".format(leaf_text(self.path, self.setting), *self.reserved)
+            return "{} [{} {}]".format(self._link_text(), *self.reserved)
         cutoff = "" if self.cutoff is None else f"; {seconds_text(self.cutoff)}"
         inner = f"({' | '.join(map(str, self.parts))}{cutoff})"
         return f"P{inner}" if self.operation == "purify" else inner
@@ -153,83 +134,52 @@ def check_pipeline(given: Any) -> Pipeline:
     if document.keys() != {"pipeline"}:
         keys = reprlib.repr(list(document))
         raise AuditError(f"a pipeline has just the key 'pipeline', not {keys}")
-    root = _parse(document["pipeline"], 1, Counter())
-    if len(set(root.path)) < len(root.path):
-        raise AuditError(f"route {brief_path(root.path)} visits a node twice")
-    return Pipeline(root)
+    return Pipeline(_PipelineParser().route(document["pipeline"]))
 
 
-def _parse(given: Any, depth: int, seen: Counter[Any]) -> Stage:
-    """Return a stage. `seen` counts the stages so far, and how often each link has stood."""
-    seen["stages"] += 1
-    if depth > MAX_TIMED_DEPTH:
-        raise LimitError(f"a pipeline is nested past {MAX_TIMED_DEPTH} levels, which is the limit")
-    if seen["stages"] > MAX_TIMED_PARTS:
-        raise LimitError(f"a pipeline has more than {MAX_TIMED_PARTS:,} parts, which is the limit")
-    operation = _operation(given)
-    if operation == "link":
-        link = _link(given)
-        seen[frozenset(link.path)] += 1
-        if seen[frozenset(link.path)] > 1:
-            raise AuditError(
-                f"link {brief_path(link.path)} is used twice; in a pipeline it stands once"
-            )
-        return link
-    listed = checks.sequence(given[operation], f"a pipeline's {operation!r}", AuditError)
-    cutoff = given.get("cutoff")
-    if cutoff is not None:
-        cutoff = checks.positive(cutoff, "a cut-off", AuditError)
-    parts = tuple(_parse(part, depth + 1, seen) for part in listed)
-    return _round(parts, cutoff) if operation == "purify" else _swap(parts, cutoff)
-
-
-def _link(given: Mapping[str, Any]) -> Stage:
-    ends = link_ends(given["link"])
-    name = f"the qubits of link {brief_path(ends)}"
-    if "qubits" not in given:
-        raise AuditError(f'a pipeline must give {name}, as in "qubits": [2, 2]')
-    counts = checks.sequence(given["qubits"], name, AuditError)
-    if len(counts) != 2:
-        raise AuditError(f"{name} must be two numbers, one for each end, not {len(counts)}")
-    near, far = (checks.whole(each, f"each of {name}", 1, MAX_MODES, AuditError) for each in counts)
-    return Stage("link", ends, reserved=(near, far), setting=setting_of(given))
-
-
-def _round(parts: tuple[Stage, ...], cutoff: float | None) -> Stage:
-    if len(parts) != 1:
-        raise AuditError(f"a pipeline's 'purify' takes one part, not {len(parts)}")
-    stage = Stage("purify", parts[0].path, parts, cutoff)
-    links = stage.links()
-    for node, left, has in zip(
-        stage.ends, stage.end_qubits, (links[0].reserved[0], links[-1].reserved[1]), strict=True
-    ):
-        if left < 1:
-            raise AuditError(
-                f"the pipeline can stall: rounds nested {has - left} deep need "
-                f"{counted(has - left + 1, 'qubit')} at {node}, and it sets aside {has}"
-            )
-    return stage
-
-
-def _swap(parts: tuple[Stage, ...], cutoff: float | None) -> Stage:
-    if len(parts) < 2:
-        raise AuditError(f"a pipeline's 'swap' takes two or more parts, not {len(parts)}")
-    path = joined_path(tuple(part.path for part in parts))
-    if len(parts) > 2 and cutoff is None:
-        raise AuditError(
-            f"the pipeline can stall: the swap over {brief_path(path)} has more than two parts, "
-            "whose chains can block each other; give it a 'cutoff'"
-        )
-    return Stage("swap", path, parts, cutoff)
-
-
-def _operation(given: Any) -> str:
-    if not isinstance(given, Mapping):
-        raise AuditError(f"a part of a pipeline is a dict, not {reprlib.repr(given)}")
-    for operation, keys in _KEYS.items():
-        if operation in given and given.keys() <= keys:
-            return operation
-    raise AuditError(
-        "a part of a pipeline has the keys 'link' and 'qubits', and maybe 'setting'; or 'purify' "
-        f"or 'swap', and maybe 'cutoff'; not {reprlib.repr(list(given))}"
+class _PipelineParser(Parser[Stage]):
+    noun = "pipeline"
+    keys = MappingProxyType(
+        {"link": ["qubits", "setting"], "purify": ["cutoff"], "swap": ["cutoff"]}
     )
+
+    def __init__(self) -> None:
+        self._links: set[frozenset[Node]] = set()
+
+    def link(self, ends: Path, setting: str | None, given: Document) -> Stage:
+        if frozenset(ends) in self._links:
+            raise AuditError(f"link {brief_path(ends)} is used twice; in a pipeline it stands once")
+        self._links.add(frozenset(ends))
+        name = f"the qubits of link {brief_path(ends)}"
+        if "qubits" not in given:
+            raise AuditError(f'a pipeline must give {name}, as in "qubits": [2, 2]')
+        counts = checks.sequence(given["qubits"], name, AuditError)
+        if len(counts) != 2:
+            raise AuditError(f"{name} must be two numbers, one for each end, not {len(counts)}")
+        near, far = (checks.whole(n, f"each of {name}", 1, MAX_MODES, AuditError) for n in counts)
+        return Stage("link", ends, reserved=(near, far), setting=setting)
+
+    def round(self, parts: Sequence[Stage], cutoff: float | None) -> Stage:
+        if len(parts) != 1:
+            raise AuditError(f"a pipeline's 'purify' takes one part, not {len(parts)}")
+        stage = Stage("purify", parts[0].path, tuple(parts), cutoff)
+        links = stage.links()
+        reserved = links[0].reserved[0], links[-1].reserved[1]
+        for node, left, has in zip(stage.ends, stage.end_qubits, reserved, strict=True):
+            if left < 1:
+                raise AuditError(
+                    f"the pipeline can stall: rounds nested {has - left} deep need "
+                    f"{counted(has - left + 1, 'qubit')} at {node}, and it sets aside {has}"
+                )
+        return stage
+
+    def swap(self, parts: Sequence[Stage], cutoff: float | None, given: Document) -> Stage:
+        if len(parts) < 2:
+            raise AuditError(f"a pipeline's 'swap' takes two or more parts, not {len(parts)}")
+        path = joined_path(tuple(part.path for part in parts))
+        if len(parts) > 2 and cutoff is None:
+            raise AuditError(
+                f"the pipeline can stall: the swap over {brief_path(path)} has more than two "
+                "parts, whose chains can block each other; give it a 'cutoff'"
+            )
+        return Stage("swap", path, tuple(parts), cutoff)
