@@ -6,7 +6,6 @@ a phase, and the resource is time.
 
 import abc
 import math
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
@@ -15,10 +14,21 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from router.budgets import Budget
+
 Vector = NDArray[np.float64]
 
 # A column that takes more than this of a resource for one unit would only upset the solver.
 MOST_DRAIN = 1e9
+# The work of one solution apart from its iterations: to begin with, for each row or column that
+# passes between Python and HiGHS, and for each entry of the matrix.
+SOLVE_WORK, LINE_WORK, ENTRY_WORK = 2e-4, 1.2e-6, 3e-8
+# The work of one simplex iteration: to begin with, for each row, and for each entry.
+ITERATION_WORK, ITERATION_ROW_WORK, ITERATION_ENTRY_WORK = 4e-6, 6e-8, 1e-9
+# HiGHS pauses after this much work, so that the budget can be asked. Few solutions take as much.
+BATCH_WORK = 0.03
+# The simplex method takes a few iterations for each row and column. With this many it is cycling.
+MOST_ITERATIONS_PER_LINE = 100
 
 
 class Column(abc.ABC):
@@ -79,19 +89,20 @@ class MasterProgramme(Generic[C]):
         self._banned: list[Column] = []
         count = self._count
         for _ in range(2 * count):
-            highs.addRow(-math.inf, 0, 0, [], [])
+            _require(highs.addRow(-math.inf, 0, 0, [], []))
         for number in range(count):
-            highs.addCol(0, 0, 0, 2, [number, count + number], [1, -1])
-        highs.addCol(0, 0, 0, count, list(range(count, 2 * count)), list(weights))
+            _require(highs.addCol(0, 0, 0, 2, [number, count + number], [1, -1]))
+        _require(highs.addCol(0, 0, 0, count, list(range(count, 2 * count)), list(weights)))
 
     def add(self, column: C) -> C:
-        """Add a column, unless it is too poor, and return it."""
-        if max(column.drains.values()) < MOST_DRAIN:
-            rows = [*column.supplies, *map(self._row, column.drains)]
-            values = [*(-pairs for pairs in column.supplies.values()), *column.drains.values()]
+        """Add a column, unless it is too poor or HiGHS refuses it, and return it."""
+        if not max(column.drains.values()) < MOST_DRAIN:
+            return column
+        rows = [*column.supplies, *map(self._row, column.drains)]
+        values = [*(-pairs for pairs in column.supplies.values()), *column.drains.values()]
+        if _is_taken(self._highs.addCol(0, 0, math.inf, len(rows), rows, values)):
             column.index = self._count + 1 + len(self._columns)
             self._columns.append(column)
-            self._highs.addCol(0, 0, math.inf, len(rows), rows, values)
         return column
 
     def maximise_supply(self, weights: Sequence[float], caps: Sequence[float]) -> None:
@@ -115,15 +126,13 @@ class MasterProgramme(Generic[C]):
         while self._banned:
             self._highs.changeColBounds(self._banned.pop().index, 0, math.inf)
 
-    def solve(self, deadline: float) -> Solution[C] | None:
-        """Return the optimum on the spare capacity, or None if there is no time or no optimum."""
+    def solve(self, budget: Budget) -> Solution[C] | None:
+        """Return the optimum on the spare capacity, or None without one within the budget."""
         highs, count = self._highs, self._count
-        left = deadline - time.perf_counter()
-        if left <= 0:
+        if budget.is_spent:
             return None
         self._bound_rows(list(self._rows.values()), [resource.spare for resource in self._rows])
-        highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock never restarts
-        highs.run()
+        self._run(budget)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         found = highs.getSolution()
@@ -142,6 +151,22 @@ class MasterProgramme(Generic[C]):
             level=amounts[count],
             limiting=[number for number in range(count) if duals[count + number] < -1e-9],
         )
+
+    def _run(self, budget: Budget) -> None:
+        """Run the simplex method in batches of iterations, until it ends or the budget is spent."""
+        highs = self._highs
+        rows, entries = highs.getNumRow(), highs.getNumNz()
+        lines = rows + highs.getNumCol()
+        each = ITERATION_WORK + ITERATION_ROW_WORK * rows + ITERATION_ENTRY_WORK * entries
+        setup = SOLVE_WORK + LINE_WORK * lines + ENTRY_WORK * entries
+        batch = math.ceil(BATCH_WORK / each)
+        highs.setOptionValue("simplex_iteration_limit", batch)  # each run counts from 0
+        for _ in range(math.ceil(MOST_ITERATIONS_PER_LINE * lines / batch)):
+            highs.run()
+            budget.spend(setup + each * max(highs.getInfo().simplex_iteration_count, 0))
+            is_paused = highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit
+            if not is_paused or budget.is_spent:
+                return
 
     def _aim(
         self,
@@ -163,15 +188,26 @@ class MasterProgramme(Generic[C]):
 
     def _row(self, resource: Any) -> int:
         if resource not in self._rows:
+            _require(self._highs.addRow(-math.inf, resource.spare, 0, [], []))
             self._rows[resource] = 2 * self._count + len(self._rows)
-            self._highs.addRow(-math.inf, resource.spare, 0, [], [])
         return self._rows[resource]
+
+
+def _is_taken(status: highspy.HighsStatus) -> bool:
+    """Tell whether HiGHS has added a row or a column. It warns if it only drops tiny entries."""
+    return status != highspy.HighsStatus.kError
+
+
+def _require(status: highspy.HighsStatus) -> None:
+    """Stop if HiGHS refuses a row or a column on whose place all later ones depend."""
+    if not _is_taken(status):
+        raise RuntimeError("HiGHS refused a row or a column of the master programme")
 
 
 class Generation(Protocol[C]):
     """Finds the columns that a programme lacks."""
 
-    def converge(self, deadline: float) -> Solution[C] | None:
+    def converge(self, budget: Budget) -> Solution[C] | None:
         """Add columns until none would help, and return the optimum."""
 
 
@@ -180,7 +216,7 @@ def raise_level(
     generation: Generation[C],
     weights: Sequence[float],
     caps: Sequence[float],
-    deadline: float,
+    budget: Budget,
 ) -> tuple[Solution[C] | None, list[float]]:
     """Raise one level for all requests, fixing each once it is met or can rise no more.
 
@@ -193,7 +229,7 @@ def raise_level(
     while rising:
         top = min(caps[number] / weights[number] for number in rising)
         programme.maximise_level(floors, caps, rising, top)
-        solution = generation.converge(deadline)
+        solution = generation.converge(budget)
         if not solution:
             break
         if first is None or not first.prices:
@@ -206,14 +242,17 @@ def raise_level(
 
 
 def maximise(gains: Vector, rows: Iterable[tuple[Vector, float, float]]) -> Vector | None:
-    """Return the variables from 0 to 1 that gain most, or None if no values keep the rows."""
+    """Return the variables from 0 to 1 that gain most within the rows, if HiGHS finds any."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     for gain in gains.tolist():
-        highs.addCol(-gain, 0, 1, 0, [], [])
+        if not _is_taken(highs.addCol(-gain, 0, 1, 0, [], [])):
+            return None
     for row, low, high in rows:
         places = np.flatnonzero(row)
-        highs.addRow(low, high, len(places), places.tolist(), row[places].tolist())
+        status = highs.addRow(low, high, len(places), places.tolist(), row[places].tolist())
+        if not _is_taken(status):
+            return None
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
