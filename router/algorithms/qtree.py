@@ -7,18 +7,18 @@ from typing import Any
 from router.algorithms.decisions import Decisions
 from router.algorithms.network import Network
 from router.algorithms.optimising.candidates import AnyTree, PumpingOnly
-from router.algorithms.optimising.planner import Planner
+from router.algorithms.optimising.planner import SlotPlanner
 from router.deadlines import is_past
 from router.plans.request import Request
 
 
 def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Decisions:
-    """Return the best plan of trees that is found in time. `Planner` has the options.
+    """Return the best plan of trees that is found in time. See `SlotPlanner`.
 
     Every pumping plan is a plan of trees, but the search among trees can settle below the best of
     them. So with time left it also makes Q-MAX's search, and takes the better plan.
     """
-    planner = Planner(network, requests, AnyTree(), **options)
+    planner = SlotPlanner(network, requests, AnyTree(), **options)
     planner.start()
     planner.improve()
     found = planner.decisions()
@@ -27,7 +27,7 @@ def allocate(network: Network, requests: Sequence[Request], **options: Any) -> D
     if are_met or found.was_cut_short or network.model.needs_q_tree or is_past(planner.deadline):
         return found
     network.reset()
-    pumping = Planner(network, requests, PumpingOnly(), **options)
+    pumping = SlotPlanner(network, requests, PumpingOnly(), **options)
     pumping.start(with_algorithm_3=False)
     pumping.improve()
     other = pumping.decisions()

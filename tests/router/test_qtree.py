@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import physics
 import router
 from router import Leaf, Link, Purify, Request, Route, Swap
-from router.algorithms.optimising.planner import Planner
+from router.algorithms.optimising.planner import SlotPlanner
 from tests import support
 from tests.support import line, models, network, seeds
 
@@ -93,9 +93,9 @@ def test_the_search_alone_beats_algorithm_3_and_its_own_first_plan(monkeypatch):
         for seed in range(6)
     ]
     greedy = sum(router.route(*case, model="bit-flip").delivered for case in cases)
-    monkeypatch.setattr(Planner, "_run_algorithm_3", lambda _: None)
+    monkeypatch.setattr(SlotPlanner, "_run_algorithm_3", lambda _: None)
     searched = sum(q_tree(*case).delivered for case in cases)
-    monkeypatch.setattr(Planner, "improve", lambda _: None)
+    monkeypatch.setattr(SlotPlanner, "improve", lambda _: None)
     assert searched > 1.05 * greedy and searched > sum(q_tree(*c).delivered for c in cases) + 0.01
 
 

@@ -34,7 +34,7 @@ CORRIDOR, PROGRAMME, PROGRAMME_IF_MANY, FIRST_PLAN = 0.2, 0.3, 0.45, 0.5
 SAMPLED, REROUTING, GREEDY = 3, 2.0, 0.6
 
 
-class Planner:
+class SlotPlanner:
     """Plans with one family of routes until `time_limit` seconds into the routing call.
 
     Attributes:

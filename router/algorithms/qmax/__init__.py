@@ -6,7 +6,7 @@ from typing import Any
 from router.algorithms.decisions import Decisions
 from router.algorithms.network import Network
 from router.algorithms.optimising.candidates import PumpingOnly
-from router.algorithms.optimising.planner import Planner
+from router.algorithms.optimising.planner import SlotPlanner
 from router.algorithms.qmax.bound import upper_bound
 from router.algorithms.resources import Choice
 from router.deadlines import share_of_time
@@ -18,8 +18,8 @@ BOUND = 0.45
 
 
 def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Decisions:
-    """Return the best plan of pumping routes that is found in time. `Planner` has the options."""
-    planner = Planner(network, requests, PumpingOnly(), **options)
+    """Return the best plan of pumping routes that is found in time. See `SlotPlanner`."""
+    planner = SlotPlanner(network, requests, PumpingOnly(), **options)
     planner.start()
     with network.unbooked():
         known = _choices(network, planner.decisions())
