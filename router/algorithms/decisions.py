@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from router.algorithms.resources import Booking
-from router.algorithms.search.work import WorkLimit
+from router.algorithms.search.work import Effort
 from router.hardware.models import Model
 from router.plans.plan import Bottleneck
 from router.plans.route import Route, qubits_of
@@ -26,7 +26,7 @@ class Decisions:
         notes: What the algorithm could not make sure of.
         routable: The requests for which a timed planner knows that a route exists.
         tried: The requests for which it has looked for one. None from the other algorithms.
-        work_limit: How hard the explaining of shortfalls may try, and when it must end.
+        effort: How hard the explaining of shortfalls may try, and when it must end.
         was_cut_short: Whether a timed planner was still gaining when its time was up.
     """
 
@@ -37,7 +37,7 @@ class Decisions:
     notes: list[str] = field(default_factory=list)
     routable: Collection[int] = ()
     tried: Collection[int] | None = None
-    work_limit: WorkLimit = field(default_factory=WorkLimit)
+    effort: Effort = field(default_factory=Effort)
     was_cut_short: bool = False
 
     @cached_property

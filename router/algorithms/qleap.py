@@ -16,7 +16,7 @@ from router.plans.request import Request
 from router.topology.graphs import Node
 
 # After this many dropped links it pays to ask whether any route exists at all.
-PATIENCE = 32
+DROPS_BEFORE_CHECK = 32
 # Each hop has this loss at least, so that a path does not wander over perfect links.
 LEAST_LOSS = 1e-12
 
@@ -85,7 +85,7 @@ class QLeap:
                 continue
             self._drop(decision)
             dropped += 1
-            if dropped == PATIENCE and request.source not in reach.ceilings(
+            if dropped == DROPS_BEFORE_CHECK and request.source not in reach.ceilings(
                 network, request, self._floor, Work()
             ):
                 break

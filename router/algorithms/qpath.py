@@ -16,14 +16,14 @@ from router.algorithms.search.by_table import TableSearch
 from router.algorithms.search.estimate import Bracket
 from router.algorithms.search.quick import quick_route
 from router.algorithms.search.table import CostTable
-from router.algorithms.search.work import OutOfWork, Work, WorkLimit
+from router.algorithms.search.work import Effort, OutOfWork, Work
 from router.errors import OptionError
 from router.operations.ladder import Rung
 from router.plans.plan import requests_text
 from router.plans.request import Request
 
 # After this many labels, and one more for every four links, it pays to read the whole network.
-PATIENCE = 80
+LOCAL_LABELS = 80
 # A hop takes about this many raw pairs as a rule.
 USUAL_PAIRS = 2.5
 # For a route of the usual cost, a table may work out so many entries, and keep so many a factor.
@@ -40,10 +40,10 @@ def allocate(
     """Return Algorithm 3's plan over Q-PATH. With `exact`, no search gives up."""
     if not isinstance(exact, bool):
         raise OptionError(f"exact must be true or false, not {exact!r}")
-    work_limit = WorkLimit(exact)
-    decisions = greedy.allocate(partial(QPath, work_limit=work_limit), network, requests, **options)
-    decisions.work_limit = work_limit
-    unproven = [n for n, request in enumerate(requests) if request in work_limit.unproven]
+    effort = Effort(exact)
+    decisions = greedy.allocate(partial(QPath, effort=effort), network, requests, **options)
+    decisions.effort = effort
+    unproven = [n for n, request in enumerate(requests) if request in effort.unproven]
     if unproven:
         decisions.notes.append(
             f"the exact search ran out of steps for {requests_text(unproven)}: the routes meet the "
@@ -56,16 +56,16 @@ def allocate(
 class QPath:
     """Finds one request's routes, each with the least cost on the capacity that is left."""
 
-    def __init__(self, network: Network, request: Request, work_limit: WorkLimit) -> None:
-        self._network, self._request, self._work_limit = network, request, work_limit
-        self._patience = PATIENCE + network.size // 4
+    def __init__(self, network: Network, request: Request, effort: Effort) -> None:
+        self._network, self._request, self._effort = network, request, effort
+        self._local_labels = LOCAL_LABELS + network.size // 4
         self._table: CostTable | None = None
         self._bracket: Bracket | None = None
         self._search: RouteSearch[Any] | None = None
 
     def __call__(self, wanted: float) -> Choice | None:
         """Return the next route. Of equal costs, the one that supplies most of `wanted` wins."""
-        work = self._work_limit.work(self._request, self._network.size)
+        work = self._effort.work(self._request, self._network.size)
         try:
             work.spend(0)
             if not (self._table or self._bracket):
@@ -121,7 +121,7 @@ class QPath:
         network, request = self._network, self._request
         bracket.restart()
         search = self._search = EstimateSearch(network, request, bracket, wanted)
-        if not bracket.is_doubtful and search.run(work, self._patience):
+        if not bracket.is_doubtful and search.run(work, self._local_labels):
             return search.found
         if self._table_fits():
             return self._by_table(CostTable(network, request, is_whole=False), wanted, work)
@@ -133,7 +133,7 @@ class QPath:
 
     def _finish(self, search: RouteSearch[Any], work: Work) -> None:
         """Run a search to its end. With several kinds of error, no bound shows that none exists."""
-        has_ended = search.run(work, self._patience)
+        has_ended = search.run(work, self._local_labels)
         if not has_ended and reach.may_reach(self._network, self._request, work):
             search.run(work)
 
@@ -143,9 +143,9 @@ class QPath:
         choice = quick_route(network, request)
         if not choice or choice.fidelity(network.model) < request.floor:
             choice = QLeap(network, request)(wanted)
-        self._work_limit.hard.add(request)
+        self._effort.hard.add(request)
         if not choice or sum(rung.rounds + 1 for rung in choice.rungs) > least:
-            self._work_limit.unproven.add(request)
+            self._effort.unproven.add(request)
         return choice
 
 

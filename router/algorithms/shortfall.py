@@ -7,7 +7,7 @@ from router.algorithms.network import Network
 from router.algorithms.qpath import QPath
 from router.algorithms.search import reach
 from router.algorithms.search.quick import quick_route
-from router.algorithms.search.work import OutOfWork, WorkLimit
+from router.algorithms.search.work import Effort, OutOfWork
 from router.deadlines import is_past
 from router.errors import counted, listed
 from router.io.text import fidelity_text, rate_text
@@ -61,14 +61,14 @@ def _without_routes(
     if algorithm == "q-tree" and number in (decisions.tried or ()):
         no_tree = f"threshold out of reach: q-tree finds no tree that fits{_proviso(network)}"
         return _cut_off(network, request) or no_tree
-    if algorithm == "q-tree" or is_past(decisions.work_limit.deadline):
+    if algorithm == "q-tree" or is_past(decisions.effort.deadline):
         if not decisions.tried:
             return f"out of time: {algorithm} needs a longer time limit"
         return f"out of time: {algorithm} spent its time on likelier requests"
-    if not QPath(network, request, decisions.work_limit)(1):
-        if is_past(decisions.work_limit.deadline):
+    if not QPath(network, request, decisions.effort)(1):
+        if is_past(decisions.effort.deadline):
             return f"out of time: {algorithm} could not tell whether the threshold is in reach"
-        return _cut_off(network, request) or _out_of_reach(network, request, decisions.work_limit)
+        return _cut_off(network, request) or _out_of_reach(network, request, decisions.effort)
     return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
 
 
@@ -80,9 +80,9 @@ def _full_memories(
     Without routes, it takes the one that Q-PATH would find if memories had no limit.
     """
     model, routes = network.model, decisions.routes[number]
-    if not routes and not is_past(decisions.work_limit.deadline):
+    if not routes and not is_past(decisions.effort.deadline):
         endless = Network(network.graph, model.without("memory"))
-        choice = QPath(endless, request, WorkLimit(deadline=decisions.work_limit.deadline))(1)
+        choice = QPath(endless, request, Effort(deadline=decisions.effort.deadline))(1)
         path, rungs = (choice.path, choice.rungs) if choice else ((), ())
         routes = [Route.predict(path, rungs, [1] * len(rungs), model)] if choice else []
     needs = dict.fromkeys((request.source, request.destination), 1.0)
@@ -106,17 +106,17 @@ def _cut_off(network: Network, request: Request) -> str | None:
     return f"not connected: no usable links join {request.source} and {request.destination}{why}"
 
 
-def _out_of_reach(network: Network, request: Request, work_limit: WorkLimit) -> str:
+def _out_of_reach(network: Network, request: Request, effort: Effort) -> str:
     try:
-        best = reach.best_fidelity(network, request, work_limit.work(request, network.size))
+        best = reach.best_fidelity(network, request, effort.work(request, network.size))
         finding = f"the best fidelity in reach is {fidelity_text(best)}"
     except OutOfWork:
         finding = "the search for the best fidelity in reach ran out of steps"
-        choice = not is_past(work_limit.deadline) and quick_route(network, request)
+        choice = not is_past(effort.deadline) and quick_route(network, request)
         if choice:
             best = choice.fidelity(network.model)
             finding = f"the best fidelity found is {fidelity_text(best)}, which is not proven best"
-    how_sure = "probably " if request in work_limit.unproven else ""
+    how_sure = "probably " if request in effort.unproven else ""
     return f"threshold {how_sure}out of reach by pumping: {finding}{_proviso(network)}; try q-tree"
 
 

@@ -18,12 +18,12 @@ LARGE = {"qpath.FEW_LINKS": 0, "search.estimate.HEAD_START": 1}
 REGIMES = [
     {},
     {"network.FIRST_RUNGS": 2},
-    {"network.FIRST_RUNGS": 2, "qpath.PATIENCE": 0, "search.table.DOUBT": 1},
+    {"network.FIRST_RUNGS": 2, "qpath.LOCAL_LABELS": 0, "search.table.DOUBT": 1},
     {"search.table.MOST_RENEWED": 0},
     {"search.table.MOST_RENEWED": 0, "qpath.STALE_COSTS": 1, "network.FIRST_RUNGS": 3},
     LARGE,
-    LARGE | {"qpath.PATIENCE": 0},
-    LARGE | {"qpath.PATIENCE": 0, "qpath.MOST_ENTRIES": 0},
+    LARGE | {"qpath.LOCAL_LABELS": 0},
+    LARGE | {"qpath.LOCAL_LABELS": 0, "qpath.MOST_ENTRIES": 0},
 ]
 
 

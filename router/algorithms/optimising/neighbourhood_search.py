@@ -19,7 +19,7 @@ REPAIR_IF_WIDE = 10
 # The most routes that a repair takes out, besides the first.
 MOST_REMOVED = 4
 # Steps without gain after which the search ends: for each route, and besides.
-PATIENCE, LEAST_PATIENCE = 60, 60
+IDLE_STEPS_PER_ROUTE, IDLE_STEPS = 60, 60
 # The most routes that are improved after one move.
 MOST_IMPROVED = 10
 # A route that adds less than this share of its request's pairs is not worth reading.
@@ -61,7 +61,7 @@ class NeighbourhoodSearch:
         plan, idle, until = self._plan, 0, share_of_time(0.97, deadline)
         plan.forget()
         while (
-            idle < PATIENCE * len(self.best) + LEAST_PATIENCE
+            idle < IDLE_STEPS_PER_ROUTE * len(self.best) + IDLE_STEPS
             and self.score[0] < self._objective.most
             and not is_past(until)
         ):

@@ -20,7 +20,7 @@ from router.algorithms.optimising.pricing import MANY, PricingProblem
 from router.algorithms.optimising.working_plan import WorkingPlan
 from router.algorithms.qpath import QPath
 from router.algorithms.resources import Resource
-from router.algorithms.search.work import WorkLimit
+from router.algorithms.search.work import Effort
 from router.deadlines import GRACE, PLANNING, TIME_LIMIT, is_past, share_of_time
 from router.linear_programme import MasterProgramme, Solution
 from router.plans.request import Request
@@ -97,7 +97,7 @@ class SlotPlanner:
         decisions.routable = self._known_routable()
         decisions.tried = self._tried
         decisions.was_cut_short = bool(self._search and not self._search.has_converged)
-        decisions.work_limit.deadline = self._network.created + self._time_limit + GRACE / 3
+        decisions.effort.deadline = self._network.created + self._time_limit + GRACE / 3
         if not self._search:
             return decisions
         objective, ours = self._objective(), [0.0] * len(requests)
@@ -145,7 +145,7 @@ class SlotPlanner:
     def _run_algorithm_3(self) -> None:
         network, requests = self._network, self._requests
         last_moment = self.deadline if len(requests) > MANY else self.deadline + GRACE
-        finder = partial(QPath, work_limit=WorkLimit(deadline=last_moment))
+        finder = partial(QPath, effort=Effort(deadline=last_moment))
         is_hopeless = False
         if len(requests) > MANY:
             began = time.perf_counter()

@@ -38,7 +38,7 @@ class Work:
 
 
 @dataclass
-class WorkLimit:
+class Effort:
     """How hard the searches of one routing call try, and where that was not enough.
 
     Attributes:
