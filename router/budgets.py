@@ -85,6 +85,18 @@ class Budget:
         meter.has_clock_struck |= is_late
         return is_late
 
+    @property
+    def has_clock_struck(self) -> bool:
+        """Whether the time limit has cut any part of the call short."""
+        return self._meter.has_clock_struck
+
+    @property
+    def limit_text(self) -> str:
+        """The limit that has applied, in words."""
+        if self.has_clock_struck:
+            return f"the time limit of {self._meter.time_limit:g} s"
+        return f"the work limit of {self._meter.work_limit:g}"
+
     def spend(self, work: float) -> None:
         """Count some work."""
         self._meter.work += work
@@ -126,12 +138,10 @@ class Budget:
 
     def notes(self, was_cut_short: bool) -> list[str]:
         """Return what a result must say: that the clock has changed it, or that more may gain."""
-        meter = self._meter
-        if meter.has_clock_struck:
-            limit = f"the time limit of {meter.time_limit:g} s"
-            return [f"{CUT_SHORT} by {limit}, so another run may differ"]
+        if self.has_clock_struck:
+            return [f"{CUT_SHORT} by {self.limit_text}, so another run may differ"]
         if was_cut_short:
-            return [f"{CUT_SHORT} by the work limit of {meter.work_limit:g}; a higher one may gain"]
+            return [f"{CUT_SHORT} by {self.limit_text}; a higher one may gain"]
         return []
 
 
