@@ -14,7 +14,7 @@ from router.algorithms.network import Network
 from router.algorithms.prepared import PreparedNetwork, model_for
 from router.algorithms.qleap import QLeap
 from router.algorithms.shortfall import explain
-from router.deadlines import TIME_LIMIT
+from router.budgets import Budget
 from router.errors import AuditError, OptionError, counted, listed, warn
 from router.hardware.loading import ModelLike, warn_of_idle_keys
 from router.operations.parsing import check_tree
@@ -31,6 +31,10 @@ from router.topology.nodes import positions
 
 # A route that gives a pair in fewer of the slots than this gets a warning.
 RARE = 0.005
+# The share of a budget that is spent on planning. The rest is for writing the plan out.
+PLANNING = 0.96
+# The work, or the seconds, past the limit that may go on saying why requests are short.
+EXPLAINING = 0.1
 
 
 def _with_solver(
@@ -45,14 +49,15 @@ def _with_solver(
 
 #: The algorithms that load the solver, with their modules.
 SOLVER_MODULES = {"q-max": "router.algorithms.qmax", "q-tree": "router.algorithms.qtree"}
+_SOLVER_OPTIONS = "work_limit", "time_limit", "objective", "seed"
 
 # Each algorithm, and the options that it takes.
 _BUILT_IN: dict[str, tuple[Callable[..., Decisions], tuple[str, ...]]] = {
     "q-path": (qpath.allocate, ("alpha", "beta", "order", "exact", "seed")),
     "q-leap": (partial(greedy.allocate, QLeap), ("alpha", "beta", "order", "seed")),
     "baseline": (baseline.allocate, ("paths",)),
-    "q-max": (partial(_with_solver, "q-max"), ("time_limit", "objective", "seed")),
-    "q-tree": (partial(_with_solver, "q-tree"), ("time_limit", "objective", "seed")),
+    "q-max": (partial(_with_solver, "q-max"), _SOLVER_OPTIONS),
+    "q-tree": (partial(_with_solver, "q-tree"), _SOLVER_OPTIONS),
 }
 
 #: The built-in algorithms, with the names of their options.
@@ -84,7 +89,9 @@ def route(
         **options: For "q-path" and "q-leap": the utility's weights `alpha` (degree of freedom)
             and `beta` (consumption), and `order`, "utility" or "random". For "q-path": `exact`,
             which lifts the limit on its search's steps. For "baseline": `paths`.
-            For "q-max" and "q-tree": `time_limit` in seconds, and `objective`, "total" or "fair".
+            For "q-max" and "q-tree": `objective`, "total" or "fair"; `work_limit`, in units of
+            about a second, which gives the same plan on every run; and `time_limit`, in seconds
+            on the clock. With neither limit they have 3 units of work.
 
     Returns:
         The plan: each request's routes, and why it is short if it is.
@@ -103,6 +110,9 @@ def route(
     >>> route(graph, [Request("A", "C", 0.9, 3)]).routes[0].rounds
     (1, 1)
     """
+    budget = None
+    if isinstance(algorithm, str) and algorithm in SOLVER_MODULES:
+        budget = Budget.of(options.pop("work_limit", None), options.pop("time_limit", None))
     if isinstance(graph, PreparedNetwork):
         network = graph.view(model, exact=algorithm == "q-tree")
     else:
@@ -127,11 +137,9 @@ def route(
     if "objective" not in known and len({request.weight for request in requests}) > 1:
         warn(f"{algorithm} takes no account of weights; q-max and q-tree do")
     options |= {"seed": seed} if "seed" in known else {}
-    limit = None
-    if "time_limit" in known:
-        limit = checks.positive(options.pop("time_limit", TIME_LIMIT), "time_limit")
-    planner = partial(_allocate, partial(allocate, **options), requests, limit)
-    decisions = doubts.allocate(planner, network, requests, is_timed=limit is not None)
+    planner = partial(_allocate, partial(allocate, **options), requests)
+    decisions = doubts.allocate(planner, network, requests, budget and budget.share(PLANNING))
+    decisions.effort.budget = budget and budget.extended(EXPLAINING)
     decisions.routes = network.at_thresholds(decisions.routes, requests)
     network.reset()
     return _assemble(algorithm, network, requests, decisions)
@@ -140,16 +148,14 @@ def route(
 def _allocate(
     algorithm: Callable[..., Decisions],
     requests: Sequence[Request],
-    time_limit: float | None,
     network: Network,
-    share: float,
+    budget: Budget | None,
 ) -> Decisions:
-    """Run a built-in algorithm, in a share of its time limit if it has one."""
-    seconds = time_limit and share * time_limit
+    """Run a built-in algorithm, within a budget if it takes one."""
     if any(request.chance is not None for request in requests):
-        return chances.allocate(algorithm, network, requests, seconds)
-    if seconds:
-        return algorithm(network, requests, time_limit=seconds)
+        return chances.allocate(algorithm, network, requests, budget)
+    if budget:
+        return algorithm(network, requests, budget=budget)
     return algorithm(network, requests)
 
 
@@ -185,6 +191,8 @@ def _assemble(
     _warn_of_settings_taken(links, network.graph)
     warn_of_missing_lengths(links, network.model, network.slot_time)
     warn_of_slot(links, network.model, network.slot_time, sum(route.is_late for route in routes))
+    budget = decisions.effort.budget
+    may_gain = decisions.was_cut_short and not all(given.is_met for given in allocations)
     return Plan(
         algorithm=name,
         model=network.model,
@@ -199,6 +207,7 @@ def _assemble(
         slot_time=network.slot_time,
         notes=(
             *decisions.notes,
+            *(budget.notes(may_gain) if budget else ()),
             *caution_notes(network.graph, ((k.source, k.destination, k.setting) for k in links)),
         ),
     )

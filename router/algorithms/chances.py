@@ -7,11 +7,11 @@ cut back to the least that keeps the chance, and the demand is corrected for ano
 import bisect
 import dataclasses
 import math
-import time
 from collections.abc import Callable, Sequence
 
 from router.algorithms.decisions import Decisions
 from router.algorithms.network import Network
+from router.budgets import Budget
 from router.limits import MAX_PAIRS
 from router.operations.counts import Counts
 from router.operations.trees import Leaf, Tree
@@ -19,28 +19,25 @@ from router.plans.plan import Allocation
 from router.plans.request import Request
 from router.plans.route import Route
 
-# The share of a time limit that is left which each try may take. Planners without one get more.
-TIMED_TRIES, TRIES = (0.45, 0.5, 1.0), 6
+# The share of what is left of a budget that each try may take. Planners without one try more often.
+SHARES, TRIES = (0.45, 0.5, 1.0), 6
 
 
 def allocate(
     planner: Callable[..., Decisions],
     network: Network,
     requests: Sequence[Request],
-    time_limit: float | None,
+    budget: Budget | None,
 ) -> Decisions:
-    """Return the best outcome of a few tries. A `time_limit` is for all of them together."""
+    """Return the best outcome of a few tries. A `budget` is for all of them together."""
     demands = [_first_demand(request) for request in requests]
-    started = network.created
     tries: list[tuple[tuple[float, float], Decisions]] = []
-    for share in TIMED_TRIES if time_limit else [1.0] * TRIES:
-        network.created = time.perf_counter() if tries else started
-        left = max(started + (time_limit or 0) - network.created, 1e-3)
+    for share in SHARES if budget else [1.0] * TRIES:
         raised = [
             dataclasses.replace(r, pairs=n, chance=None)
             for r, n in zip(requests, demands, strict=True)
         ]
-        decisions = planner(network, raised, **({"time_limit": share * left} if time_limit else {}))
+        decisions = planner(network, raised, **({"budget": budget.share(share)} if budget else {}))
         network.reset()
         planned = network.settled(decisions.routes)
         decisions.routes = _cut_back(network, requests, planned)
@@ -49,9 +46,7 @@ def allocate(
             for r, own in zip(requests, decisions.routes, strict=True)
         ]
         tries.append((_score(given), decisions))
-        better = [
-            _next_demand(*each, bool(time_limit)) for each in zip(given, demands, strict=True)
-        ]
+        better = [_next_demand(*each, bool(budget)) for each in zip(given, demands, strict=True)]
         if better == demands or all(each.is_met and not each.request.wants_all for each in given):
             break
         demands = better

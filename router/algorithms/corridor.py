@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import networkx as nx
 
+from router.algorithms import charges
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel
-from router.deadlines import is_past
+from router.budgets import Budget
 from router.hardware.states import fidelity_of
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -20,7 +21,7 @@ MOST_PATHS = 12
 HOP = 0.05
 
 
-def corridor(network: Network, requests: Sequence[Request], deadline: float) -> list[Channel]:
+def corridor(network: Network, requests: Sequence[Request], budget: Budget) -> list[Channel]:
     """Return the links to plan on. In a large network each path found makes its links longer."""
     if network.size <= MOST_LINKS:
         channels = (channel for node in network.graph for channel in network[node].values())
@@ -33,10 +34,11 @@ def corridor(network: Network, requests: Sequence[Request], deadline: float) -> 
 
     taken: dict[Request, Counter[frozenset[Node]]] = defaultdict(Counter)
     for turn, request in itertools.product(range(MOST_PATHS), requests):
-        if is_past(deadline) and (turn or uses):
+        if budget.is_spent and (turn or uses):
             break
 
         def length(node: Node, other: Node, _: object, request: Request = request) -> float | None:
+            budget.spend(charges.CORRIDOR_LINK)
             link = network.link_values(node, other)
             if not (link and link["capacity"]) or (model.nodes and model.node(other).memory == 0):
                 return None

@@ -24,10 +24,10 @@ class Decisions:
         bound: An upper limit on the pairs that any plan of pumping routes delivers.
         bottlenecks: The links on which more capacity would pay.
         notes: What the algorithm could not make sure of.
-        routable: The requests for which a timed planner knows that a route exists.
+        routable: The requests for which Q-MAX or Q-TREE knows that a route exists.
         tried: The requests for which it has looked for one. None from the other algorithms.
-        effort: How hard the explaining of shortfalls may try, and when it must end.
-        was_cut_short: Whether a timed planner was still gaining when its time was up.
+        effort: How hard the explaining of shortfalls may try, and with what budget.
+        was_cut_short: Whether it was still gaining when its budget was spent.
     """
 
     routes: list[list[Route]]

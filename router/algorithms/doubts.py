@@ -6,34 +6,37 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 from router.algorithms.decisions import Decisions
 from router.algorithms.network import Network
+from router.budgets import Budget
 from router.errors import counted, quiet
 from router.plans.plan import Allocation
 from router.plans.request import Request
 from router.plans.route import Route
 from router.topology.graphs import Node
 
-# The shares of a time limit for the plan on all links, on none with a doubt, and on a few such.
-SHARES = 0.4, 0.4, 0.2
+# The shares of what is left of a budget for the plan on all links, on none with a doubt, and on a
+# few such. They come to 40%, 40% and 20% of the whole.
+SHARES = 0.4, 2 / 3, 1.0
 
 
 def allocate(
-    planner: Callable[[Network, float], Decisions],
+    planner: Callable[[Network, Budget | None], Decisions],
     network: Network,
     requests: Sequence[Request],
-    is_timed: bool,
+    budget: Budget | None,
 ) -> Decisions:
     """Return decisions that use links with a doubt only where a request needs them.
 
     Args:
-        planner: Plans on a network, in a share of its time limit.
+        planner: Plans on a network, within a budget if it takes one.
         network: The links.
         requests: What is wanted.
-        is_timed: Whether the planner has a time limit.
+        budget: What all plans together may spend. None for a planner that takes no limit.
     """
     if network.is_sound:
-        return planner(network, 1.0)
-    is_shared = is_timed and bool(network.doubted_links())
-    first = planner(network, SHARES[0] if is_shared else 1.0)
+        return planner(network, budget)
+    first = planner(
+        network, budget.share(SHARES[0]) if budget and network.doubted_links() else budget
+    )
     network.reset()
     used = _doubted_under(network, itertools.chain(*first.routes))
     if not used:
@@ -41,7 +44,9 @@ def allocate(
     served = _served(network, requests, first)
     needed: set[frozenset[Node]] = set()
     for share in SHARES[1:]:
-        other = planner(_without(network, network.doubted_links() - needed), share)
+        other = planner(
+            _without(network, network.doubted_links() - needed), budget and budget.share(share)
+        )
         lost = served - _served(network, requests, other)
         if not lost:
             note = f"kept off {counted(len(used - needed), 'link')} with a doubt"

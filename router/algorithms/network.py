@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import networkx as nx
@@ -43,7 +42,6 @@ class Network(dict[Node, dict[Node, Channel]]):
         graph: The caller's graph, or a simple copy of it. It is only read.
         model: The hardware.
         slot_time: The seconds that a time slot lasts, if the graph says.
-        created: When the routing call began, by `time.perf_counter`.
         capacity: The raw pairs that all usable links make.
         size: The number of usable links.
         is_kept: Whether it serves many calls, so that it pays to work out all of its ladders.
@@ -55,7 +53,6 @@ class Network(dict[Node, dict[Node, Channel]]):
 
     def __init__(self, graph: Graph, model: Model, is_kept: bool = False) -> None:
         self.is_kept = is_kept
-        self.created = time.perf_counter()
         self.graph, self.model = check_graph(graph), model
         self.slot_time = slot_time_of(self.graph)
         self._ages = bool(self.slot_time and model.decays) or model.has_store_errors

@@ -1,6 +1,5 @@
 """A network that is checked and worked out once, and then routed on slot after slot."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -98,14 +97,12 @@ class PreparedNetwork(HoldsGraph):
 
     def view(self, model: ModelLike | None = None, exact: bool = False) -> Network:
         """Return the algorithms' view with nothing booked. This is for `route` to call."""
-        started = time.perf_counter()
         model_for(self, model)
         key = exact and self.model.product_rule
         if key not in self._views:
             self._views[key] = Network(self.graph, self.model.exact(), is_kept=True)
         network = self._views[key]
         network.reset()
-        network.created = started
         return network
 
 

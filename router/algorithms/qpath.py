@@ -75,7 +75,7 @@ class QPath:
             return self._by_estimate(self._bracket, wanted, work) if self._bracket else None
         except OutOfWork:
             least = self._search.least if self._search else 0
-            return None if work.is_late else self._quick(wanted, least)
+            return None if self._effort.is_spent else self._quick(wanted, least)
         finally:
             self._search = None
 
@@ -85,7 +85,9 @@ class QPath:
         if network.size <= FEW_LINKS or (network.is_kept and self._table_fits()):
             self._table = CostTable(network, request, is_whole=False)
         elif self._usual_cost:
-            self._bracket = Bracket(network, request, _raw_pairs, self._usual_cost)
+            self._bracket = Bracket(
+                network, request, _raw_pairs, self._usual_cost, self._effort.budget
+            )
 
     @cached_property
     def _usual_cost(self) -> float:
@@ -140,7 +142,7 @@ class QPath:
     def _quick(self, wanted: float, least: float) -> Choice | None:
         """Return a route that meets the threshold. None can cost less than `least`."""
         network, request = self._network, self._request
-        choice = quick_route(network, request)
+        choice = quick_route(network, request, self._effort.budget)
         if not choice or choice.fidelity(network.model) < request.floor:
             choice = QLeap(network, request)(wanted)
         self._effort.hard.add(request)

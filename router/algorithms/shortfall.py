@@ -8,7 +8,6 @@ from router.algorithms.qpath import QPath
 from router.algorithms.search import reach
 from router.algorithms.search.quick import quick_route
 from router.algorithms.search.work import Effort, OutOfWork
-from router.deadlines import is_past
 from router.errors import counted, listed
 from router.io.text import fidelity_text, rate_text
 from router.plans.plan import Allocation, chance_text
@@ -36,7 +35,8 @@ def explain(
     if request.chance is not None:
         reached = f"{algorithm} gives all its pairs in {chance_text(given.chance_met)} of the slots"
     if routes and decisions.was_cut_short:
-        return f"out of time: {reached}, and may do better with a longer time limit"
+        lacking, more = _what_ran_out(decisions)
+        return f"out of {lacking}: {reached}, and may do better with {more}"
     limits_memory = network.model.limits_memory
     full = _full_memories(network, request, number, decisions) if limits_memory else []
     if full:
@@ -55,21 +55,35 @@ def _without_routes(
 ) -> str:
     """Return why a request has no route, although its nodes have qubits to spare."""
     if number in decisions.routable and decisions.was_cut_short:
-        return "out of time, or other requests make more of its links"
+        lacking, _ = _what_ran_out(decisions)
+        return f"out of {lacking}, or other requests make more of its links"
     if number in decisions.routable:
         return "capacity used up: other requests make more of its links"
     if algorithm == "q-tree" and number in (decisions.tried or ()):
         no_tree = f"threshold out of reach: q-tree finds no tree that fits{_proviso(network)}"
         return _cut_off(network, request) or no_tree
-    if algorithm == "q-tree" or is_past(decisions.effort.deadline):
+    if algorithm == "q-tree" or decisions.effort.is_spent:
+        lacking, more = _what_ran_out(decisions)
         if not decisions.tried:
-            return f"out of time: {algorithm} needs a longer time limit"
-        return f"out of time: {algorithm} spent its time on likelier requests"
+            return f"out of {lacking}: {algorithm} needs {more}"
+        return f"out of {lacking}: {algorithm} spent its {lacking} on likelier requests"
     if not QPath(network, request, decisions.effort)(1):
-        if is_past(decisions.effort.deadline):
-            return f"out of time: {algorithm} could not tell whether the threshold is in reach"
+        if decisions.effort.is_spent:
+            lacking, _ = _what_ran_out(decisions)
+            return f"out of {lacking}: {algorithm} could not tell whether the threshold is in reach"
         return _cut_off(network, request) or _out_of_reach(network, request, decisions.effort)
+    if decisions.was_cut_short and number not in (decisions.tried or ()):
+        lacking, more = _what_ran_out(decisions)
+        return f"out of {lacking}: {algorithm} needs {more}"
     return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
+
+
+def _what_ran_out(decisions: Decisions) -> tuple[str, str]:
+    """Return the word for what a planner lacked, and the words for more of it."""
+    budget = decisions.effort.budget
+    if budget and budget.has_clock_struck:
+        return "time", "a longer time limit"
+    return "work", "a higher work limit"
 
 
 def _full_memories(
@@ -80,9 +94,9 @@ def _full_memories(
     Without routes, it takes the one that Q-PATH would find if memories had no limit.
     """
     model, routes = network.model, decisions.routes[number]
-    if not routes and not is_past(decisions.effort.deadline):
+    if not routes and not decisions.effort.is_spent:
         endless = Network(network.graph, model.without("memory"))
-        choice = QPath(endless, request, Effort(deadline=decisions.effort.deadline))(1)
+        choice = QPath(endless, request, Effort(budget=decisions.effort.budget))(1)
         path, rungs = (choice.path, choice.rungs) if choice else ((), ())
         routes = [Route.predict(path, rungs, [1] * len(rungs), model)] if choice else []
     needs = dict.fromkeys((request.source, request.destination), 1.0)
@@ -112,7 +126,7 @@ def _out_of_reach(network: Network, request: Request, effort: Effort) -> str:
         finding = f"the best fidelity in reach is {fidelity_text(best)}"
     except OutOfWork:
         finding = "the search for the best fidelity in reach ran out of steps"
-        choice = not is_past(effort.deadline) and quick_route(network, request)
+        choice = not effort.is_spent and quick_route(network, request, effort.budget)
         if choice:
             best = choice.fidelity(network.model)
             finding = f"the best fidelity found is {fidelity_text(best)}, which is not proven best"

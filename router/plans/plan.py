@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
+from router.budgets import says_cut_short
 from router.errors import counted, listed
 from router.hardware.models import Model
 from router.io.records import Record, Tabular, plain
@@ -182,6 +183,11 @@ class Plan(Tabular):
     def unmet(self) -> list[int]:
         """The places, from 0, of the requests that are not met."""
         return [place for place, given in enumerate(self.requests) if not given.is_met]
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether a limit ended the search early, so that more work or time could improve it."""
+        return says_cut_short(self.notes)
 
     @property
     def mean_fidelity(self) -> float | None:

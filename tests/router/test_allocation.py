@@ -25,7 +25,7 @@ def test_no_link_is_overbooked_and_no_threshold_broken(seed, model, algorithm):
         requests,
         algorithm,
         model,
-        **({"time_limit": 0.2} if algorithm in ("q-max", "q-tree") else {}),
+        **({"work_limit": 0.2} if algorithm in ("q-max", "q-tree") else {}),
     )
     assert nx.utils.graphs_equal(graph, before)
     assert [each.request for each in plan.requests] == requests
@@ -135,7 +135,7 @@ from tests import support
 graph = support.backbone(1, 5)
 requests = support.random_requests(graph, 1, 3, 2)
 for name in router.ALGORITHMS:
-    options = {"time_limit": 60} if name in ("q-max", "q-tree") else {}
+    options = {"work_limit": 60} if name in ("q-max", "q-tree") else {}
     print(router.route(graph, requests, name, **options).to_dict())
 """
     runs = [

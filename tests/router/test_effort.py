@@ -58,8 +58,8 @@ def test_a_long_chain_gets_the_same_route_each_time():
 
 @pytest.mark.filterwarnings("ignore::router.BellrouteWarning")
 @pytest.mark.parametrize("algorithm", ["q-max", "q-tree"])
-def test_with_many_requests_the_deadline_wins_and_the_plan_says_so(algorithm):
+def test_with_many_requests_the_limit_wins_and_the_plan_says_so(algorithm):
     graph = support.backbone(0)
-    plan = router.route(graph, support.random_requests(graph, 0, 3000), algorithm, time_limit=0.2)
+    plan = router.route(graph, support.random_requests(graph, 0, 3000), algorithm, work_limit=0.2)
     router.audit(plan, graph)
     assert "too short for Algorithm 3" in plan.notes[0]

@@ -75,6 +75,8 @@ def test_a_bad_request(fields):
     [
         ({"algorithm": "qpath"}, "did you mean 'q-path'"),
         ({"time_limit": 1}, "q-path has no option 'time_limit'"),
+        ({"work_limit": 1}, "q-path has no option 'work_limit'"),
+        ({"algorithm": "q-tree", "work_limit": -1}, "work_limit must be above 0"),
         ({"algorithm": "q-max", "time_limit": 0}, "time_limit must be above 0"),
         ({"algorithm": "q-max", "objective": "best"}, "unknown objective"),
         ({"alpha": -1}, "alpha must be"),

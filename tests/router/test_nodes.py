@@ -18,7 +18,7 @@ SQUARE = network(*((a, b, 0.97, 8) for a, b in ("AB", "BD", "AC", "CD")))
 
 
 def quick(graph, requests, algorithm, model):
-    options = {"time_limit": 0.3} if "time_limit" in router.ALGORITHMS[algorithm] else {}
+    options = {"work_limit": 0.3} if "work_limit" in router.ALGORITHMS[algorithm] else {}
     return router.route(graph, requests, algorithm, model, **options)
 
 

@@ -11,7 +11,7 @@ from tests.support import line, models, network, seeds
 
 
 def q_max(graph, requests, model="paper", **options):
-    return router.route(graph, requests, "q-max", model, **{"time_limit": 60} | options)
+    return router.route(graph, requests, "q-max", model, **{"work_limit": 60} | options)
 
 
 def optimum(graph, requests, model):
@@ -70,25 +70,22 @@ def test_tiny_cases_are_solved_nearly_as_well_as_they_can_be():
     assert sum(q_max(*case).delivered for case in cases) >= 0.99 * best
 
 
-@pytest.mark.parametrize("seconds", [1e-6, 0.05, 0.15])
-def test_a_plan_that_is_cut_short_is_valid_and_its_bound_true(seconds, capfd, monkeypatch):
-    monkeypatch.setattr(
-        "router.algorithms.optimising.planner.GRACE", 600
-    )  # however slow the machine is
+@pytest.mark.parametrize("work", [1e-6, 0.05, 0.15])
+def test_a_plan_that_is_cut_short_is_valid_and_its_bound_true(work, capfd):
     graph = support.backbone(3, 20)
     requests = [Request("Seattle", "Miami", 0.7, 50), Request("Boston", "Denver", 0.7, 50)]
-    plan = q_max(graph, requests, time_limit=seconds)
+    plan = q_max(graph, requests, work_limit=work)
     router.audit(plan, graph)
     assert plan.delivered >= router.route(graph, requests).delivered - 1e-9
-    assert plan.bound >= q_max(graph, requests, time_limit=0.7).delivered
+    assert plan.bound >= q_max(graph, requests, work_limit=0.7).delivered
     assert capfd.readouterr().out == ""
 
 
 def test_a_greedy_plan_that_overruns_is_cut_short_and_says_so(monkeypatch):
-    monkeypatch.setattr("router.algorithms.optimising.planner.GRACE", 0)
+    monkeypatch.setattr("router.algorithms.optimising.planner.FIRST_ROUTES", 0)
     with pytest.warns(router.BellrouteWarning, match="too short"):
-        plan = q_max(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], time_limit=1e-9)
-    assert plan.requests[0].shortfall.startswith("out of time")
+        plan = q_max(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], work_limit=1e-9)
+    assert plan.requests[0].shortfall.startswith("out of work")
     assert plan.bound == 10
 
 

@@ -19,7 +19,7 @@ NOISY = router.Model("werner", "dejmps", 0.005, 0.005)
 
 
 def q_tree(graph, requests, model="bit-flip", **options):
-    plan = router.route(graph, requests, "q-tree", model, **{"time_limit": 60} | options)
+    plan = router.route(graph, requests, "q-tree", model, **{"work_limit": 60} | options)
     router.audit(plan, graph)
     return plan
 
@@ -81,7 +81,7 @@ def test_algorithm_3_is_never_better(seed, model):
     graph = support.random_network(seed, 6, 9, most=8)
     requests = support.random_requests(graph, seed, 3)
     greedy = router.route(graph, requests, model=model.exact())
-    assert q_tree(graph, requests, model, time_limit=0.3).delivered >= greedy.delivered - 1e-9
+    assert q_tree(graph, requests, model, work_limit=0.3).delivered >= greedy.delivered - 1e-9
 
 
 def test_the_search_alone_beats_algorithm_3_and_its_own_first_plan(monkeypatch):
@@ -125,7 +125,7 @@ def test_recurrence_passes_where_pumping_levels_off():
 def test_it_purifies_after_swaps_whose_noise_no_link_can_make_up_for():
     model = router.Model("werner", "dejmps", 0.02)
     assert router.route_fidelity([1] * 8, model=model) < 0.91
-    plan = q_tree(line(*[1.0] * 8, capacity=40), [Request(0, 8, 0.93, 50)], model, time_limit=1)
+    plan = q_tree(line(*[1.0] * 8, capacity=40), [Request(0, 8, 0.93, 50)], model, work_limit=1)
     assert plan.delivered > 3
 
 
@@ -161,19 +161,19 @@ def test_the_same_seed_gives_the_same_plan():
 
 
 def test_a_capacity_of_a_million_comes_near_the_rate_of_the_means():
-    plan = q_tree(line(0.8, 0.8, capacity=10**6), [Request(0, 2, 0.88, 10**6)], time_limit=1)
+    plan = q_tree(line(0.8, 0.8, capacity=10**6), [Request(0, 2, 0.88, 10**6)], work_limit=1)
     assert plan.delivered > 0.995 * 10**6 / 2 * 0.68
 
 
 def test_a_network_too_large_to_plan_on_whole():
     graph = router.fill_links(nx.grid_2d_graph(20, 20), 0.85, 16)
-    plan = q_tree(graph, [Request((3, 3), (5, 5), 0.8, 2)], "dejmps", time_limit=2)
+    plan = q_tree(graph, [Request((3, 3), (5, 5), 0.8, 2)], "dejmps", work_limit=2)
     assert plan.delivered == 2
 
 
 def test_a_plan_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("router.algorithms.optimising.planner.GRACE", 0)
+    monkeypatch.setattr("router.algorithms.optimising.planner.FIRST_ROUTES", 0)
     with pytest.warns(router.BellrouteWarning, match="too short"):
-        plan = q_tree(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], time_limit=1e-9)
-    assert plan.requests[0].shortfall.startswith("out of time")
+        plan = q_tree(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], work_limit=1e-9)
+    assert plan.requests[0].shortfall.startswith("out of work")
     assert math.isclose(plan.delivered, 0)

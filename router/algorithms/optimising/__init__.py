@@ -15,6 +15,9 @@ Follow a request for 10 pairs of fidelity 0.9 from A to C. `planner` runs the st
 5. Large-neighbourhood search. `neighbourhood_search` takes routes out and puts others in (`moves`),
    and keeps each change that is no worse, until the 10 pairs are reached or it stops gaining.
 
+Each step counts its work, by the figures in `router.algorithms.charges`, and ends when its share of
+the budget is spent.
+
 A pool is all the like pairs that one part of a tree makes in a slot, and a link pool is one made on
 a single link. A route's width is its delivered pairs. A route is narrow if its pools are small
 enough for exact tables of counts. A drain is the raw pairs that one delivered pair takes.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.network import Network
 from router.algorithms.optimising.link_counts import (
     Array,
@@ -16,6 +17,7 @@ from router.algorithms.optimising.link_counts import (
 from router.algorithms.optimising.link_trees import LinkTree, catalogue
 from router.algorithms.optimising.paths import pairs_of
 from router.algorithms.resources import Channel
+from router.budgets import Budget
 from router.hardware.models import Model
 from router.hardware.spans import Span
 from router.hardware.states import correlations, fidelity_of
@@ -97,6 +99,7 @@ class Candidates:
 
     Attributes:
         channels: The links.
+        spend: Counts work against the budget, for all the steps that use these candidates.
         link_of: The row of each.
         model: The hardware.
         family: The routes that are planned with.
@@ -110,14 +113,22 @@ class Candidates:
     """
 
     def __init__(
-        self, network: Network, channels: Sequence[Channel], family: AnyTree, strictest: float
+        self,
+        network: Network,
+        channels: Sequence[Channel],
+        family: AnyTree,
+        strictest: float,
+        budget: Budget,
     ) -> None:
         self.channels, self.family, self.model = channels, family, network.model
+        self.spend = budget.spend
         self._network, self.link_of = network, {channel: n for n, channel in enumerate(channels)}
         self.capacities = capacities = self.residual()
         on_clock = self.model.on_clock
         self.lengths = [on_clock and signal_km(vars(network.link(each))) for each in channels]
         self._link_trees = link_trees = family.link_trees(int(capacities.max()))
+        each_link = charges.CANDIDATES_LINK + charges.CANDIDATES_COMPARISON * len(link_trees) ** 2
+        self.spend(each_link * len(channels) + charges.CANDIDATES_TREE * len(link_trees))
         self.size = narrow_size(len(channels), int(capacities.max()))
         pairs, estimates, self._successes = self._purify(self.model)
         self._drains = estimates[0]
@@ -138,6 +149,7 @@ class Candidates:
         self.estimate = CountEstimate(*(field[chosen] for field in estimates))
         self._tails: dict[int, CountTables] = {}
         self._tables: dict[int, Array] = {}
+        self._tabulated: set[tuple[int, int]] = set()
 
     def residual(self) -> Array:
         """Return the raw pairs that each link has room for."""
@@ -145,6 +157,9 @@ class Candidates:
 
     def table(self, link: int, candidate: int) -> Array:
         """Return the tails of a candidate, with a row for each number of raw pairs."""
+        if (link, candidate) not in self._tabulated:
+            self._tabulated.add((link, candidate))
+            self.spend(charges.TABLE + charges.TABLE_ENTRY * self.size**2)
         return self._tails_of(link).table(self._kept[link, candidate])
 
     def tables(self, link: int) -> Array:

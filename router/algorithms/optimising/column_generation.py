@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.link_counts import Array
 from router.algorithms.optimising.master import RouteColumn, price_of
 from router.algorithms.optimising.pareto import ROUND_TAKES, Prices
 from router.algorithms.optimising.pricing import MANY, PriceEstimates, PricingProblem
 from router.algorithms.optimising.route_trees import CandidateTree
-from router.deadlines import is_past
+from router.budgets import Budget
 from router.linear_programme import MasterProgramme, Solution
 from router.plans.request import Request
 
@@ -66,30 +67,31 @@ class ColumnGeneration:
         self.tried: set[int] = set()
         self._known: set[object] = set()
 
-    def converge(self, deadline: float) -> Solution[TreeColumn] | None:
-        """Add route trees until none would help or time is up. The network must be unbooked."""
-        solution, idle = self._programme.solve(math.inf), 0
+    def converge(self, budget: Budget) -> Solution[TreeColumn] | None:
+        """Add route trees while they help and the budget lasts. The network must be unbooked."""
+        whole = budget.at_least(math.inf)  # rounding needs an optimum, so each solution may end
+        solution, idle = self._programme.solve(whole), 0
         numbers = [number for number, demand in enumerate(self.demands) if demand]
         for _ in range(MOST_PASSES * math.ceil(len(numbers) / MANY)):
-            if not solution or idle == MOST_IDLE or is_past(deadline):
+            if not solution or idle == MOST_IDLE or budget.is_spent:
                 break
-            idle = 0 if self._add_columns(solution, numbers, MANY, deadline) else idle + 1
-            solution = self._programme.solve(math.inf) or solution
+            idle = 0 if self._add_columns(solution, numbers, MANY, budget) else idle + 1
+            solution = self._programme.solve(whole) or solution
         return solution
 
-    def survey(self, deadline: float) -> None:
+    def survey(self, budget: Budget) -> None:
         """Seek any route tree for each request, and drop the demand of those that have none."""
         count, routable = len(self.demands), self._pricing.routable
         free = Solution[TreeColumn]({}, [], {}, [1.0] * count, 0, [])
         for _ in range(MOST_IDLE + 1):
             lacking = [number for number in range(count) if number not in routable]
-            self._add_columns(free, lacking, count, deadline)
+            self._add_columns(free, lacking, count, budget)
         self.demands = [
             pairs if number in routable else 0 for number, pairs in enumerate(self.demands)
         ]
 
     def _add_columns(
-        self, solution: Solution[TreeColumn], numbers: Sequence[int], most: int, deadline: float
+        self, solution: Solution[TreeColumn], numbers: Sequence[int], most: int, budget: Budget
     ) -> bool:
         """Add trees for the likeliest of these requests, and tell whether any pays its price."""
         residual, pays = self._candidates.residual(), False
@@ -100,15 +102,15 @@ class ColumnGeneration:
             numbers = self._likeliest(solution, prices, residual, numbers)[:most]
         for number in numbers:
             value = solution.values[number]
-            if is_past(deadline):
+            if budget.is_spent:
                 break
             if value < 1e-9 and number in self._pricing.routable:
                 continue
             width = self.widths[number] * self._rng.lognormvariate(0, 0.3)
             floor = FLOOR * self._rng.lognormvariate(0, 1) * max(width, 1) / np.maximum(residual, 1)
             own = self._candidate_prices(prices / max(value, 1e-9) + floor, residual, width)
-            tree = self._pricing.cheapest(number, own, deadline)
-            if tree or not is_past(deadline):
+            tree = self._pricing.cheapest(number, own, budget)
+            if tree or not budget.is_spent:
                 self.tried.add(number)
             if tree and (number, tree.key) not in self._known:
                 self._known.add((number, tree.key))
@@ -121,6 +123,7 @@ class ColumnGeneration:
         self, solution: Solution[TreeColumn], prices: Array, residual: Array, numbers: Sequence[int]
     ) -> list[int]:
         """Return the requests in order of the estimated price of a pair over its value."""
+        self._candidates.spend(charges.ESTIMATE_LINK * len(prices) * len(self._requests))
         width = float(np.median(self.widths))
         floor = ESTIMATE_FLOOR * max(width, 1) / np.maximum(residual, 1)
         values = np.maximum(solution.values, 1e-9)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.link_counts import Array
 from router.algorithms.optimising.route_trees import CandidateTree
 from router.operations.yields import Yield
@@ -75,6 +76,8 @@ class IntegerRoute:
 
     def _count(self) -> float:
         tree, size = self.tree, self.tree.candidates.size
+        parts = len(self.pairs) + len(tree.chances)
+        tree.candidates.spend(charges.NARROW_ROUTE + charges.NARROW_PART * parts)
         tails = [table[pairs] for table, pairs in zip(tree.tables, self.pairs, strict=True)]
         self._inputs: list[Array] = []
         for number, operation in enumerate(tree.skeleton.operations):
@@ -96,4 +99,7 @@ class IntegerRoute:
         scale = max(1.0, width / MOST_COUNTED)
         pools = zip(self.pairs, tree.fewest, strict=True)
         scaled = tree.with_pairs([max(int(pairs / scale), fewest) for pairs, fewest in pools])
-        return float(scale * Yield.of(tree.candidates.predict(scaled)).counts()[-1].mean)
+        counts = Yield.of(tree.candidates.predict(scaled)).counts()
+        pairs = sum(count.mean for count in counts)
+        tree.candidates.spend(charges.WIDE_PART * len(counts) + charges.WIDE_PAIR * int(pairs))
+        return float(scale * counts[-1].mean)

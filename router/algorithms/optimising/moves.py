@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.integer_routes import IntegerRoute
 from router.algorithms.optimising.link_counts import Array
 from router.algorithms.optimising.pareto import ROUND_TAKES
@@ -12,7 +13,7 @@ from router.algorithms.optimising.pricing import PricingProblem
 from router.algorithms.optimising.route_trees import CandidateTree
 from router.algorithms.optimising.working_plan import WorkingPlan
 from router.algorithms.resources import capacity
-from router.deadlines import is_past
+from router.budgets import Budget, OutOfBudget
 
 # The most changes of candidate that are tried against each other, two at a time.
 MOST_CANDIDATES = 48
@@ -75,6 +76,10 @@ def _answers(plan: WorkingPlan, route: IntegerRoute, shift: int) -> tuple[Array,
     tree, candidates = route.tree, route.tree.candidates
     counts = np.arange(candidates.size + 1)
     changes = np.zeros((len(route.pairs), candidates.cost.shape[1], len(counts)))
+    entries = changes.size * candidates.size
+    candidates.spend(
+        charges.IMPROVE + charges.IMPROVE_POOL * len(changes) + charges.IMPROVE_ENTRY * entries
+    )
     others = np.empty((len(route.pairs), len(counts)))
     payoffs = np.array(route.payoffs, np.float32)
     if shift > 0:
@@ -132,7 +137,7 @@ class Insertion:
         self._counts = np.arange(self._candidates.size + 1)
         self._shortfalls: dict[int, Array] = {}
 
-    def insert(self, number: int, width: float, deadline: float) -> IntegerRoute | None:
+    def insert(self, number: int, width: float, budget: Budget) -> IntegerRoute | None:
         """Book a new route for a request, making room for it, and return it."""
         plan, width = self._plan, max(width, LEAST_WIDTH)
         value = plan.gain(number, width) / width
@@ -144,7 +149,8 @@ class Insertion:
         def totals(depth: int) -> Array:
             """Return what is lost in all, by link, candidate and raw pairs."""
             wider = ROUND_TAKES**depth
-            lost: Array = self._shortfall(width * wider, deadline) / wider + costs[:, None]
+            lost: Array = self._shortfall(width * wider, budget) / wider + costs[:, None]
+            budget.spend(charges.INSERTION_ENTRY * lost.size)
             return lost
 
         @functools.cache
@@ -154,7 +160,7 @@ class Insertion:
             return found
 
         try:
-            tree = self._pricing.cheapest(number, prices, deadline)
+            tree = self._pricing.cheapest(number, prices, budget)
             if not tree:
                 return None
             depths = np.log2(tree.needs(1, [1] * len(tree.chances), 0)).round().astype(int)
@@ -162,7 +168,7 @@ class Insertion:
             wanted = np.array(
                 [totals(depth)[link, candidate].argmin() for depth, link, candidate in pools]
             )
-        except TimeoutError:
+        except OutOfBudget:
             return None
         pairs = tree.fitted(wanted, capacity)
         if not pairs:
@@ -176,7 +182,7 @@ class Insertion:
             return None
         return route
 
-    def _shortfall(self, width: float, deadline: float) -> Array:
+    def _shortfall(self, width: float, budget: Budget) -> Array:
         """Return the pairs that a pool costs a route of this width by running short."""
         candidates, step = (
             self._candidates,
@@ -188,8 +194,7 @@ class Insertion:
             payoff = ((1 - np.tanh(beyond / 2)) / 2).astype("f")
             found = np.full((*candidates.cost.shape, candidates.size + 1), np.inf, "f")
             for link, rows in enumerate(found):
-                if is_past(deadline):
-                    raise TimeoutError
+                budget.check(charges.IMPROVE_ENTRY * rows.size * candidates.size)
                 tables = candidates.tables(link)
                 rows[: len(tables)] = payoff.sum() - _expected_payoffs(tables, payoff)
             found[self._counts < candidates.cost[..., None]] = np.inf

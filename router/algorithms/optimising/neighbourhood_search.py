@@ -4,13 +4,14 @@ import math
 import random
 from collections.abc import Callable
 
+from router.algorithms import charges
 from router.algorithms.optimising.column_generation import TreeColumn
 from router.algorithms.optimising.integer_routes import IntegerRoute
 from router.algorithms.optimising.moves import Insertion, attempt, improve
 from router.algorithms.optimising.pricing import PricingProblem
 from router.algorithms.optimising.rounding import book_rounded
 from router.algorithms.optimising.working_plan import WorkingPlan
-from router.deadlines import is_past, share_of_time
+from router.budgets import Budget
 from router.linear_programme import MasterProgramme
 
 # How often each move is made, if all routes are narrow. Only a repair can change a wide one.
@@ -24,6 +25,8 @@ IDLE_STEPS_PER_ROUTE, IDLE_STEPS = 60, 60
 MOST_IMPROVED = 10
 # A route that adds less than this share of its request's pairs is not worth reading.
 NEGLIGIBLE = 1e-3
+# The share of the budget for the moves. The rest is for tidying the best plan.
+SEARCH = 0.97
 
 
 class NeighbourhoodSearch:
@@ -50,21 +53,22 @@ class NeighbourhoodSearch:
         self.has_converged = False
         self.score = self._objective.score(plan.supplied)
 
-    def start(self, deadline: float, last_moment: float) -> None:
-        """Make a first plan from the programme, by the last moment, and improve it."""
-        book_rounded(self._plan, self._programme, last_moment)
-        self._local_search(list(self._plan.routes), deadline)
+    def start(self, budget: Budget, whole: Budget) -> None:
+        """Make a first plan from the programme, within `whole`, and improve it within `budget`."""
+        book_rounded(self._plan, self._programme, whole)
+        self._local_search(list(self._plan.routes), budget)
         self._remember()
 
-    def run(self, deadline: float) -> None:
-        """Search until that has long brought nothing, every demand is met, or time is up."""
-        plan, idle, until = self._plan, 0, share_of_time(0.97, deadline)
+    def run(self, budget: Budget) -> None:
+        """Search until it stops gaining, every demand is met, or the budget is spent."""
+        plan, idle, until = self._plan, 0, budget.share(SEARCH)
         plan.forget()
         while (
             idle < IDLE_STEPS_PER_ROUTE * len(self.best) + IDLE_STEPS
             and self.score[0] < self._objective.most
-            and not is_past(until)
+            and not until.is_spent
         ):
+            budget.spend(charges.MOVE_REQUEST * len(plan.supplied))
             before, route_value = self._objective.score(plan.supplied)[-1], self._route_value()
             first = self._move()(until)
             self._local_search([*filter(None, [first]), *plan.changed(0)], until, MOST_IMPROVED)
@@ -72,10 +76,10 @@ class NeighbourhoodSearch:
             if self._objective.score(plan.supplied)[-1] < before:
                 plan.undo(0)
             plan.forget()
-        self.has_converged = not is_past(until)
-        self._tidy(deadline)
+        self.has_converged = not until.is_spent
+        self._tidy(budget)
 
-    def _move(self) -> Callable[[float], IntegerRoute | None]:
+    def _move(self) -> Callable[[Budget], IntegerRoute | None]:
         if not self._plan.routes:
             return self._rng.choice([self._destroy_and_repair, self._insert])
         is_narrow = all(route.is_narrow for route in self._plan.routes)
@@ -85,7 +89,7 @@ class NeighbourhoodSearch:
 
     # Each move returns the route that is to be improved first, if there is one.
 
-    def _destroy_and_repair(self, deadline: float) -> None:
+    def _destroy_and_repair(self, budget: Budget) -> None:
         """Take out a few routes that share links, and let the programme fill their place."""
         plan, rng, routes = self._plan, self._rng, list(self._plan.routes)
         picked = [rng.choice(routes)] if routes else []
@@ -93,10 +97,10 @@ class NeighbourhoodSearch:
             picked.append(rng.choice(plan.neighbours(rng.choice(picked)) or routes))
         for route in dict.fromkeys(picked):
             plan.replace(route, None)
-        book_rounded(plan, self._programme, deadline)
+        book_rounded(plan, self._programme, budget)
         plan.spend(dict.fromkeys(link for route in picked for link in route.tree.skeleton.links))
 
-    def _insert(self, deadline: float) -> IntegerRoute | None:
+    def _insert(self, budget: Budget) -> IntegerRoute | None:
         """Give a request that is short one more route, at the expense of those in its way."""
         supplied = enumerate(self._plan.supplied)
         short = [n for n, pairs in supplied if not self._objective.is_met(n, pairs)]
@@ -104,31 +108,31 @@ class NeighbourhoodSearch:
             return None
         number = self._rng.choice(short)
         width = self._widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
-        return self._insertion.insert(number, width, deadline)
+        return self._insertion.insert(number, width, budget)
 
-    def _reroute(self, deadline: float) -> IntegerRoute | None:
+    def _reroute(self, budget: Budget) -> IntegerRoute | None:
         """Put another route, a little wider as a rule, in the place of one."""
         plan, old = self._plan, self._rng.choice(list(self._plan.routes))
         if not old.is_narrow:
             return None
         plan.replace(old, None)
         width = old.delivered * self._rng.lognormvariate(0.1, 0.2)
-        new = self._insertion.insert(old.request, width, deadline)
+        new = self._insertion.insert(old.request, width, budget)
         plan.spend(old.tree.skeleton.path.links)
         return new
 
-    def _resize(self, _: float) -> None:
+    def _resize(self, _: Budget) -> None:
         """Try a route a little wider, narrower, or as it is."""
         route = self._rng.choice(list(self._plan.routes))
         if route.is_narrow:
             improve(self._plan, route, self._floors[route.request], self._rng.randint(-1, 1))
 
     def _local_search(
-        self, routes: list[IntegerRoute], deadline: float, most: float = math.inf
+        self, routes: list[IntegerRoute], budget: Budget, most: float = math.inf
     ) -> None:
         """Improve these routes, and those that change with them, up to `most` in all."""
         plan, waiting = self._plan, dict.fromkeys(routes)
-        while waiting and most and not is_past(deadline):
+        while waiting and most and not budget.is_spent:
             route = next(iter(waiting))
             del waiting[route]
             if route in plan.routes and route.is_narrow:
@@ -147,7 +151,7 @@ class NeighbourhoodSearch:
         self.best, self.score = list(self._plan.routes), new
         return abs(new[-1] - old[-1])
 
-    def _tidy(self, deadline: float) -> None:
+    def _tidy(self, budget: Budget) -> None:
         """Rid the best plan of routes and raw pairs that add next to nothing."""
         plan, best = self._plan, set(self.best)
         for route in [route for route in plan.routes if route not in best]:
@@ -155,10 +159,10 @@ class NeighbourhoodSearch:
         for route in [route for route in self.best if route not in plan.routes]:
             plan.replace(None, route)
         for route in sorted(self.best, key=lambda route: route.delivered):
-            if route in plan.routes and not is_past(deadline):
+            if route in plan.routes and not budget.is_spent:
                 self._drop_if_needless(route)
         waiting = list(plan.routes)
-        while waiting and not is_past(deadline):
+        while waiting and not budget.is_spent:
             route, mark = waiting.pop(), plan.mark()
             is_met = self._objective.is_met(route.request, plan.supplied[route.request])
             if is_met and route in plan.routes and route.is_narrow:

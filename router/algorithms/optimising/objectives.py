@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from router.budgets import Budget
 from router.linear_programme import C, Generation, MasterProgramme, Solution, raise_level
 from router.plans.plan import Bottleneck
 from router.plans.request import Request
@@ -36,11 +37,11 @@ class Total:
         self.weights, self.targets, self._demands = weights, demands, demands
 
     def relax(
-        self, programme: MasterProgramme[C], generation: Generation[C], deadline: float
+        self, programme: MasterProgramme[C], generation: Generation[C], budget: Budget
     ) -> Solution[C] | None:
         """Solve the programme for this objective on the unbooked network."""
         programme.maximise_supply(self.weights, self.targets)
-        return generation.converge(deadline)
+        return generation.converge(budget)
 
     def utility(self, request: int, pairs: float) -> float:
         """Return what a request's delivered pairs add to the sum that the local search raises."""
@@ -76,10 +77,10 @@ class Fair(Total):
         self._shares, self._level = weights, 1.0
 
     def relax(
-        self, programme: MasterProgramme[C], generation: Generation[C], deadline: float
+        self, programme: MasterProgramme[C], generation: Generation[C], budget: Budget
     ) -> Solution[C] | None:
         """Raise one level for all, fixing each request once it is met or can rise no more."""
-        first, floors = raise_level(programme, generation, self._shares, self._demands, deadline)
+        first, floors = raise_level(programme, generation, self._shares, self._demands, budget)
         if first:
             self._level = max(first.level, 1e-9)
             self.targets = floors

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.candidates import LEAST_SUCCESS, Candidates
 from router.algorithms.optimising.link_counts import Array
 from router.algorithms.optimising.paths import CorridorPath, PairValues
 from router.algorithms.optimising.route_trees import CandidateTree, Operation, Skeleton
-from router.deadlines import is_past
+from router.budgets import Budget, OutOfBudget
 from router.hardware.states import fidelity_of
 
 # A front is thinned to this many entries. Its work grows with the square.
@@ -61,16 +62,16 @@ class ParetoSearch:
     ) -> None:
         self._path, self._candidates, self._prices, self._floor = path, candidates, prices, floor
 
-    def flat(self, deadline: float) -> CandidateTree | None:
+    def flat(self, budget: Budget) -> CandidateTree | None:
         """Return the cheapest route tree that purifies only before it swaps."""
         front = self._hop(0, 0, self._floor)
         for hop in range(1, len(self._path.links)):
-            if not len(front.price) or is_past(deadline):
+            if not len(front.price) or budget.is_spent:
                 return None
             front = self._swap(front, self._hop(hop, 0, self._floor), hop, self._floor)
         return self._cheapest(front)
 
-    def nested(self, deepest: int, rng: random.Random, deadline: float) -> CandidateTree | None:
+    def nested(self, deepest: int, rng: random.Random, budget: Budget) -> CandidateTree | None:
         """Return the cheapest route tree that may also purify the stretches of one random halving.
 
         No link pool lies within more than `deepest` such rounds.
@@ -83,8 +84,7 @@ class ParetoSearch:
                 return [self._hop(start, depth, least) for depth in depths]
             middle = min(start + 1 + int(rng.betavariate(2, 2) * (end - start - 1)), end - 1)
             halves = zip(fronts(start, middle), fronts(middle, end), strict=True)
-            if is_past(deadline):
-                raise TimeoutError
+            budget.check()
             found = [self._swap(left, right, middle, least) for left, right in halves]
             for depth in reversed(range(deepest)):
                 found[depth] = self._with_rounds(found[depth], found[depth + 1], start, end)
@@ -92,7 +92,7 @@ class ParetoSearch:
 
         try:
             return self._cheapest(fronts(0, len(self._path.links))[0])
-        except TimeoutError:
+        except OutOfBudget:
             return None
 
     def _hop(self, hop: int, depth: int, least: float) -> _Front:
@@ -112,7 +112,7 @@ class ParetoSearch:
             return _Label(halves[0].start, halves[1].end, 0, tuple(inputs), True)
 
         price = (left.price[:, None] + right.price).ravel() / success
-        return _thinned(_Front(price, [field.ravel() for field in pair], label), least)
+        return self._thinned(_Front(price, [field.ravel() for field in pair], label), least)
 
     def _with_rounds(self, front: _Front, inner: _Front, start: int, end: int) -> _Front:
         """Return a front with what one round makes of the entries of `inner`."""
@@ -130,7 +130,21 @@ class ParetoSearch:
             return _Label(start, end, 0, tuple(map(inner.label, inputs)))
 
         pairs = [np.concatenate(fields) for fields in zip(front.pair, pair, strict=True)]
-        return _thinned(_Front(np.concatenate([front.price, price]), pairs, label), 0)
+        return self._thinned(_Front(np.concatenate([front.price, price]), pairs, label), 0)
+
+    def _thinned(self, front: _Front, least: float) -> _Front:
+        """Return, by price, the entries of at least this fidelity that no cheaper one matches."""
+        fields = len(front.pair)
+        self._candidates.spend(fields * (charges.FRONT + charges.FRONT_ENTRY * len(front.price)))
+        order = front.price.argsort()
+        fidelity = fidelity_of(front.pair)[order]  # type: ignore[index]
+        is_best = fidelity >= least
+        is_best[1:] &= fidelity[1:] > np.maximum.accumulate(fidelity)[:-1]
+        kept = order[is_best]
+        kept = kept[_evenly(len(kept), MOST_ENTRIES)]
+        return _Front(
+            front.price[kept], _take(front.pair, kept), lambda n: front.label(int(kept[n]))
+        )
 
     def _cheapest(self, front: _Front) -> CandidateTree | None:
         settled = self._path.settle(front.pair, 0, len(self._path.links))
@@ -174,14 +188,3 @@ def _take(pair: PairValues, index: Any) -> Any:
 
 def _evenly(count: int, most: int) -> Any:
     return np.arange(count) if count <= most else np.arange(most) * (count - 1) // (most - 1)
-
-
-def _thinned(front: _Front, least: float) -> _Front:
-    """Return the entries of at least this fidelity that no cheaper one matches, cheapest first."""
-    order = front.price.argsort()
-    fidelity = fidelity_of(front.pair)[order]  # type: ignore[index]
-    is_best = fidelity >= least
-    is_best[1:] &= fidelity[1:] > np.maximum.accumulate(fidelity)[:-1]
-    kept = order[is_best]
-    kept = kept[_evenly(len(kept), MOST_ENTRIES)]
-    return _Front(front.price[kept], _take(front.pair, kept), lambda n: front.label(int(kept[n])))

@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 from collections.abc import Sequence
 from functools import partial
 from operator import attrgetter
@@ -21,41 +20,36 @@ from router.algorithms.optimising.working_plan import WorkingPlan
 from router.algorithms.qpath import QPath
 from router.algorithms.resources import Resource
 from router.algorithms.search.work import Effort
-from router.deadlines import GRACE, PLANNING, TIME_LIMIT, is_past, share_of_time
+from router.budgets import FIRST_ROUTES, Budget
 from router.linear_programme import MasterProgramme, Solution
 from router.plans.request import Request
 from router.plans.route import Route
 
-# The shares of the time that is left for cutting a large network down, for the programme with few
-# requests and with many, and for improving the first plan.
+# The shares of what is left of the budget for cutting a large network down, for the programme with
+# few requests and with many, and for improving the first plan.
 CORRIDOR, PROGRAMME, PROGRAMME_IF_MANY, FIRST_PLAN = 0.2, 0.3, 0.45, 0.5
-# With many requests, Algorithm 3 is first timed on a few. It takes about this many times as long as
-# routing each alone, and is left out if that is more than this share of the time that is left.
+# With many requests, Algorithm 3 is first tried on a few. It takes about this many times the work
+# of routing each alone, and is left out if that is more than this share of what is left.
 SAMPLED, REROUTING, GREEDY = 3, 2.0, 0.6
 
 
 class SlotPlanner:
-    """Plans with one family of routes until `time_limit` seconds into the routing call.
-
-    Attributes:
-        deadline: When the planning ends.
-    """
+    """Plans with one family of routes, within a budget."""
 
     def __init__(
         self,
         network: Network,
         requests: Sequence[Request],
         family: AnyTree,
+        budget: Budget,
         *,
-        time_limit: float = TIME_LIMIT,
         objective: str = "total",
         seed: int = 0,
     ) -> None:
-        self._time_limit = time_limit = checks.positive(time_limit, "time_limit")
         self._make_objective = OBJECTIVES[checks.one_of(objective, "objective", OBJECTIVES)]
         self._network, self._requests, self._family = network, requests, family
         self._rng = random.Random(seed)
-        self.deadline = network.created + PLANNING * time_limit
+        self._budget = budget
         self._search: NeighbourhoodSearch | None = None
         self._solution: Solution[TreeColumn] | None = None
         self._greedy: list[list[Route]] = [[] for _ in requests]
@@ -65,14 +59,9 @@ class SlotPlanner:
 
     def start(self, with_algorithm_3: bool = True) -> None:
         """Make a first plan, and then Algorithm 3's, which stands if none beats it."""
-        network, requests = self._network, self._requests
-        channels = corridor(network, requests, share_of_time(CORRIDOR, self.deadline))
-        if not (channels and requests):
-            return
-        strictest = max(request.min_fidelity for request in requests)
-        self._start_on(Candidates(network, channels, self._family, strictest))
-        if with_algorithm_3 and not network.model.needs_q_tree:
-            with network.unbooked():
+        self._make_first_plan(self._budget)
+        if with_algorithm_3 and self._search and not self._network.model.needs_q_tree:
+            with self._network.unbooked():
                 self._run_algorithm_3()
 
     @property
@@ -81,9 +70,16 @@ class SlotPlanner:
         return self._solution.prices if self._solution else {}
 
     def improve(self) -> None:
-        """Search for better plans."""
-        if self._search:
-            self._search.run(self.deadline)
+        """Search for better plans. If a tiny limit has left no route at all, start once more."""
+        if not self._search:
+            return
+        self._search.run(self._budget)
+        has_routes = bool(self._search.best) or any(self._greedy)
+        may_have_some = bool(self._routable) or len(self._tried) < len(self._requests)
+        if may_have_some and not (has_routes or self._search.has_converged):
+            budget = self._for_first_routes(self._budget)
+            if not budget.is_spent:
+                self._make_first_plan(budget)
 
     def score(self, decisions: Decisions) -> tuple[float, ...]:
         """Return the figures by which the objective compares plans."""
@@ -97,7 +93,6 @@ class SlotPlanner:
         decisions.routable = self._known_routable()
         decisions.tried = self._tried
         decisions.was_cut_short = bool(self._search and not self._search.has_converged)
-        decisions.effort.deadline = self._network.created + self._time_limit + GRACE / 3
         if not self._search:
             return decisions
         objective, ours = self._objective(), [0.0] * len(requests)
@@ -125,8 +120,13 @@ class SlotPlanner:
         demands = [r.pairs if n in routable else 0 for n, r in enumerate(self._requests)]
         return self._make_objective(weights_of(self._requests), demands)
 
-    def _start_on(self, candidates: Candidates) -> None:
-        requests, rng, deadline = self._requests, self._rng, self.deadline
+    def _make_first_plan(self, budget: Budget) -> None:
+        network, requests, rng = self._network, self._requests, self._rng
+        channels = corridor(network, requests, budget.share(CORRIDOR))
+        if not (channels and requests):
+            return
+        strictest = max(request.min_fidelity for request in requests)
+        candidates = Candidates(network, channels, self._family, strictest, budget)
         weights, pricing = weights_of(requests), PricingProblem(candidates, requests, rng)
         programme = MasterProgramme[TreeColumn](weights)
         generation = ColumnGeneration(pricing, programme, requests, rng)
@@ -135,30 +135,35 @@ class SlotPlanner:
         objective = Total(weights, generation.demands)
         if self._make_objective is not Total:
             # The fair level is among the requests that can be served.
-            generation.survey(share_of_time(share, deadline))
+            generation.survey(budget.share(share))
             objective = self._make_objective(weights, generation.demands)
-        self._solution = objective.relax(programme, generation, share_of_time(share, deadline))
+        self._solution = objective.relax(programme, generation, budget.share(share))
         plan = WorkingPlan(candidates, objective, len(requests))
         self._search = NeighbourhoodSearch(plan, pricing, programme, generation.widths, rng)
-        self._search.start(share_of_time(FIRST_PLAN, deadline), deadline)
+        self._search.start(budget.share(FIRST_PLAN), budget)
 
     def _run_algorithm_3(self) -> None:
-        network, requests = self._network, self._requests
-        last_moment = self.deadline if len(requests) > MANY else self.deadline + GRACE
-        finder = partial(QPath, effort=Effort(deadline=last_moment))
+        network, requests, budget = self._network, self._requests, self._budget
+        if len(requests) <= MANY:
+            budget = self._for_first_routes(budget.extended(FIRST_ROUTES))
+        finder = partial(QPath, effort=Effort(budget=budget))
         is_hopeless = False
         if len(requests) > MANY:
-            began = time.perf_counter()
+            before = budget.work
             for request in requests[:SAMPLED]:
                 greedy.book_all(finder, network, [request])
                 network.reset()
-            now = time.perf_counter()
-            likely = (now - began) * REROUTING * len(requests) / SAMPLED
-            is_hopeless = likely > GREEDY * (self.deadline - now)
+            likely = (budget.work - before) * REROUTING * len(requests) / SAMPLED
+            is_hopeless = budget.share(GREEDY).affordable(likely) < likely
         if not is_hopeless:
             self._greedy = greedy.allocate(finder, network, requests).routes
-        if is_hopeless or is_past(last_moment):
+        if is_hopeless or budget.is_spent:
             self._notes.append(
-                f"{self._time_limit:g} s is too short for Algorithm 3 as well, "
+                f"{budget.limit_text} is too short for Algorithm 3 as well, "
                 "so the plan is not proven as good as that one's"
             )
+
+    @staticmethod
+    def _for_first_routes(budget: Budget) -> Budget:
+        """Return the budget that lasts at least until the whole call has done `FIRST_ROUTES`."""
+        return budget.at_least(FIRST_ROUTES - budget.work)

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.candidates import Candidates
 from router.algorithms.optimising.link_counts import Array
 from router.algorithms.optimising.pareto import ParetoSearch, Prices
 from router.algorithms.optimising.paths import CorridorPath, ShortestPaths
 from router.algorithms.optimising.route_trees import CandidateTree
 from router.algorithms.resources import capacity
+from router.budgets import Budget
 from router.hardware.states import fidelity_of
 from router.plans.request import Request
 
@@ -69,8 +71,12 @@ class PricingProblem:
         self._depths = [USUAL_DEPTH] * len(requests)
         self._most_depth = min(MOST_DEPTH, max(1, int(math.log2(candidates.capacities.max()))))
 
-    def cheapest(self, number: int, prices: Prices, deadline: float) -> CandidateTree | None:
+    def cheapest(self, number: int, prices: Prices, budget: Budget) -> CandidateTree | None:
         """Return a cheap route tree for a request."""
+        links, each = self.candidates.cost.shape
+        budget.spend(
+            charges.PRICING + links * (charges.PRICING_LINK + charges.PRICING_CANDIDATE * each)
+        )
         path = self._path(number, prices(0))
         if not path:
             return None
@@ -78,11 +84,11 @@ class PricingProblem:
         is_new, wants_perfect = number not in self.routable, self.floors[number] == 1
         may_nest = self.candidates.family.nests and len(path.links) > 1 and not wants_perfect
         nests = may_nest and not is_new and self._rng.random() < self._nested
-        found = None if nests else search.flat(deadline)
+        found = None if nests else search.flat(budget)
         if nests or (may_nest and not found and (is_new or self._rng.random() < self._nested)):
             fewer = self._rng.randrange(2)
             depth = self._depths[number] if is_new else self._depths[number] - fewer
-            found = search.nested(depth, self._rng, deadline)
+            found = search.nested(depth, self._rng, budget)
             if is_new and not found:
                 self._depths[number] = max(min(depth + 2, self._most_depth), USUAL_DEPTH)
         if not found or found.fidelity < self.floors[number]:

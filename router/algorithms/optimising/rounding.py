@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.column_generation import TreeColumn
 from router.algorithms.optimising.integer_routes import IntegerRoute
 from router.algorithms.optimising.master import price_of
 from router.algorithms.optimising.working_plan import WorkingPlan
 from router.algorithms.resources import spare
+from router.budgets import Budget
 from router.linear_programme import MasterProgramme, Solution
 
 # The programme is solved again after booking this share of its routes, and at least one.
@@ -17,19 +19,18 @@ MOST_MARGIN = 1.5
 LEAST_FLOW = 0.005
 
 
-def book_rounded(
-    plan: WorkingPlan, programme: MasterProgramme[TreeColumn], deadline: float
-) -> None:
+def book_rounded(plan: WorkingPlan, programme: MasterProgramme[TreeColumn], budget: Budget) -> None:
     """Book the programme's routes, widest first, solving it again on what each leaves."""
     weights, targets = plan.objective.weights, plan.objective.targets
     wanted = [max(0.0, a - b) for a, b in zip(targets, plan.supplied, strict=True)]
     programme.maximise_supply(weights, wanted)
-    while solution := programme.solve(deadline):
+    while solution := programme.solve(budget):
         flows = [
             column
             for column, flow in sorted(solution.flows.items(), key=lambda entry: -entry[1])
             if flow > min(LEAST_FLOW * plan.supplied[column.request], wanted[column.request] / 2)
         ]
+        budget.spend(charges.ROUNDING_POOL * sum(len(column.tree.leaves) for column in flows))
         if not flows:
             break
         for column in flows[: 1 + int(AT_ONCE * len(flows))]:

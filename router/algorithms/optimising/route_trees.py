@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.candidates import Candidates
 from router.algorithms.optimising.link_counts import Array, CountEstimate, failures
 from router.algorithms.optimising.master import by_resource
@@ -80,6 +81,7 @@ class CandidateTree:
     def __init__(self, skeleton: Skeleton, leaves: Sequence[int], candidates: Candidates) -> None:
         self.skeleton, self.leaves, self.candidates = skeleton, tuple(leaves), candidates
         self.channels = [candidates.channels[link] for link in skeleton.links]
+        candidates.spend(charges.TREE_POOL * len(leaves))
         self._chosen = skeleton.links, list(leaves)
         self._pools = list(
             zip(*(field[self._chosen].tolist() for field in candidates.pair), strict=True)
@@ -117,6 +119,7 @@ class CandidateTree:
         The second has a row for each link pool, and a column for each candidate.
         """
         links = self.skeleton.links
+        self.candidates.spend(charges.TREE_POOL * len(links))
         own = np.eye(len(links), dtype=bool)[..., None]
         pools = [
             tuple(

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.optimising.candidates import Candidates
 from router.algorithms.optimising.integer_routes import IntegerRoute
 from router.algorithms.optimising.link_counts import Array
@@ -26,6 +27,7 @@ class WorkingPlan:
 
     def __init__(self, candidates: Candidates, objective: Total, requests: int) -> None:
         self.objective, self.channels, self._size = objective, candidates.channels, candidates.size
+        self._charge = candidates.spend
         self.routes: dict[IntegerRoute, None] = {}
         self.supplied = [0.0] * requests
         self._users: list[dict[Pool, None]] = [{} for _ in candidates.channels]
@@ -74,6 +76,7 @@ class WorkingPlan:
 
     def gain(self, request: int, change: Pairs) -> Pairs:
         """Return the objective's gain from each of these changes in a request's pairs."""
+        self._charge(charges.WEIGHING_POOL)
         return self.objective.gain(request, self.supplied[request], change)
 
     def others_gain(self, link: int, held: int, route: IntegerRoute | None) -> Array:
@@ -94,6 +97,7 @@ class WorkingPlan:
 
     def _exchange(self, free: int, pools: Iterable[Pool], memory: Memory | None) -> Array:
         """Return the best gain of one of these pools if 0, 1, 2, ... of `free` were taken."""
+        self._charge(charges.WEIGHING_POOL)
         best = np.zeros(self._size + 1)
         best[max(free + 1, 0) :] = -np.inf
         for other, pool in pools:
@@ -174,6 +178,7 @@ class WorkingPlan:
     def _change(self, route: IntegerRoute | None, sign: int) -> float:
         if route is None:
             return 0.0
+        self._charge(charges.BOOKING_POOL * len(route.pairs))
         for pool, link in enumerate(route.tree.skeleton.links):
             self.channels[link].take(sign * route.pairs[pool])
             if sign > 0:

@@ -9,23 +9,23 @@ from router.algorithms.optimising.candidates import PumpingOnly
 from router.algorithms.optimising.planner import SlotPlanner
 from router.algorithms.qmax.bound import upper_bound
 from router.algorithms.resources import Choice
-from router.deadlines import share_of_time
+from router.budgets import Budget
 from router.operations.ladder import rung_after
 from router.plans.request import Request
 
-# The share of the time after the first plan that the bound may take.
+# The share of the budget after the first plan that the bound may take.
 BOUND = 0.45
 
 
-def allocate(network: Network, requests: Sequence[Request], **options: Any) -> Decisions:
-    """Return the best plan of pumping routes that is found in time. See `SlotPlanner`."""
-    planner = SlotPlanner(network, requests, PumpingOnly(), **options)
+def allocate(
+    network: Network, requests: Sequence[Request], budget: Budget, **options: Any
+) -> Decisions:
+    """Return the best plan of pumping routes within the budget. See `SlotPlanner`."""
+    planner = SlotPlanner(network, requests, PumpingOnly(), budget, **options)
     planner.start()
     with network.unbooked():
         known = _choices(network, planner.decisions())
-        bound = upper_bound(
-            network, requests, known, planner.prices, share_of_time(BOUND, planner.deadline)
-        )
+        bound = upper_bound(network, requests, known, planner.prices, budget.share(BOUND))
     planner.improve()
     decisions = planner.decisions()
     decisions.bound = bound

@@ -16,8 +16,8 @@ from router.algorithms.resources import Channel, Choice, Resource
 from router.algorithms.search import reach
 from router.algorithms.search.by_estimate import EstimateSearch
 from router.algorithms.search.estimate import Bracket
-from router.algorithms.search.work import OutOfWork, Work
-from router.deadlines import is_past, share_of_time
+from router.algorithms.search.work import OutOfWork, Work, charge_search
+from router.budgets import Budget
 from router.linear_programme import Solution
 from router.operations.ladder import Rung
 from router.plans.request import Request
@@ -26,8 +26,8 @@ from router.topology.graphs import Node
 # Where prices are zero a search has nothing to choose by. So every link gets a small price too,
 # and those add up to this share of the objective: first a large one, then a small one.
 ROUGH, FINE = 0.15, 0.003
-# The share of the time for the rough prices, which find most of the routes at little cost.
-ROUGH_TIME = 0.4
+# The share of the budget for the rough prices, which find most of the routes at little cost.
+ROUGH_SHARE = 0.4
 # With each, the label search takes costs within this share as equal.
 GRAINS = {ROUGH: 0.04, FINE: 0.01}
 # A label search gives up after this many labels, and one more for each link.
@@ -48,7 +48,7 @@ def upper_bound(
     requests: Sequence[Request],
     known: Iterable[tuple[int, Choice]],
     first_prices: Prices,
-    deadline: float,
+    budget: Budget,
 ) -> float:
     """Return the limit, starting from some routes with their requests' numbers, and prices.
 
@@ -56,22 +56,22 @@ def upper_bound(
     first sought halfway between them and the prices that gave the best limit so far.
     """
     best = cut_bound(network, requests)
-    if is_past(deadline):
+    if budget.is_spent:
         return best
     programme = PumpingProgramme(network.model, [1.0] * len(requests))
     for number, choice in known:
         programme.add_choice(number, choice)
     programme.maximise_supply([1.0] * len(requests), [request.pairs for request in requests])
-    pricer, solution = _Pricer(network, requests, programme), programme.solve(deadline)
+    pricer, solution = _Pricer(network, requests, programme), programme.solve(budget)
     centre: Prices = {}
     least = math.inf
     if solution and first_prices:
-        centre, (_, least) = first_prices, pricer.add_routes(solution, first_prices, FINE, deadline)
-        best, solution = min(best, least), programme.solve(deadline) or solution
-    for spread, until in ((ROUGH, share_of_time(ROUGH_TIME, deadline)), (FINE, deadline)):
+        centre, (_, least) = first_prices, pricer.add_routes(solution, first_prices, FINE, budget)
+        best, solution = min(best, least), programme.solve(budget) or solution
+    for spread, until in ((ROUGH, budget.share(ROUGH_SHARE)), (FINE, budget)):
         is_steadied = bool(centre)
         for _ in range(MOST_PASSES):
-            if not solution or is_past(until) or best <= CLOSE * sum(solution.supplied):
+            if not solution or until.is_spent or best <= CLOSE * sum(solution.supplied):
                 break
             prices = _halfway(centre, solution.prices) if is_steadied else solution.prices
             added, bound = pricer.add_routes(solution, prices, spread, until)
@@ -80,7 +80,7 @@ def upper_bound(
             if not added and not is_steadied:
                 break
             is_steadied = added
-            solution = programme.solve(deadline) or solution
+            solution = programme.solve(budget) or solution
     return best
 
 
@@ -92,7 +92,7 @@ class _Pricer:
         self._levels: LevelSearch | None = None
 
     def add_routes(
-        self, solution: Solution[RouteColumn], prices: Prices, spread: float, deadline: float
+        self, solution: Solution[RouteColumn], prices: Prices, spread: float, budget: Budget
     ) -> tuple[bool, float]:
         """Add each request's cheapest route if it is worth its price.
 
@@ -113,9 +113,9 @@ class _Pricer:
         # Requests with one threshold share their tables.
         for number in sorted(range(len(requests)), key=lambda number: requests[number].floor):
             value = solution.values[number]
-            if value > 1e-9 and not is_past(deadline):
+            if value > 1e-9 and not budget.is_spent:
                 costs[number], choice = self._cheapest(
-                    requests[number], price, value, spread, deadline
+                    requests[number], price, value, spread, budget
                 )
                 added = bool(choice and self._programme.add_choice(number, choice)) or added
         outlay = each_link * network.size + math.fsum(y * r.capacity for r, y in prices.items())
@@ -127,21 +127,22 @@ class _Pricer:
         price: Callable[[Channel], float],
         value: float,
         spread: float,
-        deadline: float,
+        budget: Budget,
     ) -> tuple[float, Choice | None]:
         """Return a lower bound on a delivered pair's price, and a route that `value` pays for."""
         network = self._network
         if spread == FINE and network.size <= MOST_LINKS:
             if not self._levels or self._levels.floor != request.floor:
-                self._levels = LevelSearch(network, request.floor)
-            cost, choice = self._levels.cheapest(request, price, deadline)
+                self._levels = LevelSearch(network, request.floor, budget)
+            cost, choice = self._levels.cheapest(request, price, budget)
             return cost, choice if cost < value * (1 - spread) else None
 
         def charge(channel: Channel, rung: Rung) -> float:
             return price(channel) * drain(rung)
 
-        work = Work(deadline=deadline)
-        bound = Bracket(network, request, charge, LIKELY_PRICE * value)
+        work = Work(budget=budget)
+        charge_search(budget, network.size)
+        bound = Bracket(network, request, charge, LIKELY_PRICE * value, budget)
         search = EstimateSearch(network, request, bound, per_pair=True, grain=GRAINS[spread])
         with contextlib.suppress(OutOfWork):
             bound.restart()

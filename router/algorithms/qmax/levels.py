@@ -7,7 +7,6 @@ but its route may miss the threshold by a hair.
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,9 +14,11 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from router.algorithms import charges
 from router.algorithms.network import Network
 from router.algorithms.qmax.columns import drain
 from router.algorithms.resources import Channel, Choice
+from router.budgets import Budget
 from router.hardware.nodes import NodeHardware
 from router.hardware.states import Correlations
 from router.operations.ladder import Rung
@@ -40,17 +41,17 @@ class _Menu:
 class LevelSearch:
     """Prices the routes of an unbooked network, for requests with one threshold."""
 
-    def __init__(self, network: Network, floor: float) -> None:
-        self._network, self.floor = network, floor
+    def __init__(self, network: Network, floor: float, budget: Budget) -> None:
+        self._network, self.floor, self._spend = network, floor, budget.spend
         self._step = max(1 - floor, 1e-9) / LEVELS
         self._menus: dict[tuple[Channel, Correlations], _Menu] = {}
 
     def cheapest(
-        self, request: Request, price: Callable[[Channel], float], deadline: float
+        self, request: Request, price: Callable[[Channel], float], budget: Budget
     ) -> tuple[float, Choice | None]:
         """Return a lower bound on the price of one delivered pair, and the route that has it.
 
-        Prices must be above zero. Past the deadline the bound is 0.
+        Prices must be above zero. Once the budget is spent the bound is 0.
         """
         network, source, destination = self._network, request.source, request.destination
         model = network.model
@@ -63,6 +64,7 @@ class LevelSearch:
 
         def offers(node: Node, channel: Channel, rest: Node) -> Prices:
             """Return the price at each level with each rung. Every swap to come raises it."""
+            budget.spend(charges.OFFER)
             if (node, rest) not in own:
                 menu = self._menu(channel, None if node == source else model.node(node))
                 rate = price(channel) / max(success ** hops.get(rest, 0), 1e-100)
@@ -72,7 +74,7 @@ class LevelSearch:
             found += prices
             return found
 
-        if not self._fill(table, request, offers, deadline):
+        if not self._fill(table, request, offers, budget):
             return 0.0, None
         if source not in table or table[source][0] == math.inf:
             return math.inf, None
@@ -80,16 +82,16 @@ class LevelSearch:
         return float(table[source][0]), self._route(table, request, offers)
 
     def _fill(
-        self, table: dict[Node, Prices], request: Request, offers: Offers, deadline: float
+        self, table: dict[Node, Prices], request: Request, offers: Offers, budget: Budget
     ) -> bool:
-        """Lower each node's prices until none falls, and tell whether the time sufficed."""
+        """Lower each node's prices until none falls, and tell whether the budget sufficed."""
         network, source, destination = self._network, request.source, request.destination
         # The nodes whose prices have fallen, each with the least of those that did. The cheapest
         # goes next, and none matters that is dearer than the source's best.
         waiting, best = {destination: 0.0}, math.inf
         while min(waiting.values(), default=math.inf) < best:
             rest = min(waiting, key=waiting.__getitem__)
-            if time.perf_counter() > deadline:
+            if budget.is_spent:
                 return False
             del waiting[rest]
             for node, channel in network[rest].items():
@@ -139,6 +141,7 @@ class LevelSearch:
         model, levels = self._network.model, np.arange(LEVELS)
         rungs, asks, least = [], [], np.full(LEVELS, LEVELS)
         for rung in channel.rungs():
+            self._spend(charges.OFFER_RUNG)
             x, y, z = rung.factors
             worst, best = (model.ceiling(x * sx, y * sy, z * sz, rest) for rest in (0, 1))
             if best < self.floor or best <= worst:

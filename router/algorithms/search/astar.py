@@ -76,7 +76,7 @@ class RouteSearch(abc.ABC, Generic[Rest]):
                 self._level, self.least = key, key if self._is_exact else self.least
                 if key >= cost:
                     return True
-            work.left -= STEPS_PER_ENTRY
+            work.taken += STEPS_PER_ENTRY
             if rest is not None:
                 labels -= self._resume(label, rest, work)
             elif label.node == self._destination:

@@ -41,7 +41,7 @@ class TableSearch(RouteSearch[Hops]):
         table, left = self._table, int(self._level - label.cost)
         hops, channels = table.hops(label.node, label.factors, left), self._network[label.node]
         (x, y, z), swaps = self._swapped(label)
-        work.left -= len(hops)
+        work.taken += len(hops)
         for hop in hops:
             node, rounds = hop
             if rounds >= table.cut:

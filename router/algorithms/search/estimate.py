@@ -11,9 +11,11 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from router.algorithms import charges
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel
 from router.algorithms.search.work import Work
+from router.budgets import Budget
 from router.operations.ladder import Rung
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -52,8 +54,14 @@ class Heuristic:
     """
 
     def __init__(
-        self, network: Network, request: Request, charge: Charge, multiplier: float
+        self,
+        network: Network,
+        request: Request,
+        charge: Charge,
+        multiplier: float,
+        budget: Budget | None,
     ) -> None:
+        self._budget = budget
         self._network, self._request, self._charge = network, request, charge
         self._floor, self.multiplier = request.floor, multiplier
         self.weights: dict[Channel, Weight] = {}
@@ -91,6 +99,7 @@ class Heuristic:
     def _grow(self, links: float, until: Node = None) -> None:
         """Settle nodes until this many more links have been seen, or `until` is settled."""
         heap, settled, weights, order = self._heap, self.settled, self.weights, self._order
+        known = len(weights)
         while heap and links > 0:
             distance, _, loss, node = heapq.heappop(heap)
             if node in settled:
@@ -110,6 +119,10 @@ class Heuristic:
             if node == until:
                 self.source_loss = loss
                 break
+        if self._budget:
+            is_large = self._network.size > charges.SEARCH_LINKS
+            each = charges.WEIGHT_WITH_LADDER if is_large else charges.WEIGHT
+            self._budget.spend(each * (len(weights) - known))
         self._order = order
         self.radius = heap[0][0] if heap else math.inf
 
@@ -148,6 +161,7 @@ class Bracket:
         request: The ends and the threshold.
         charge: What each hop costs.
         guess: Roughly the cost of the answer. It steers the search and cannot change the cost.
+        budget: What the weighing of links counts against, if anything.
 
     Attributes:
         allowed: The loss that a route may have.
@@ -157,10 +171,17 @@ class Bracket:
         ceilings: If known, the most fidelity that the rest can have from each node that has any.
     """
 
-    def __init__(self, network: Network, request: Request, charge: Charge, guess: float) -> None:
+    def __init__(
+        self,
+        network: Network,
+        request: Request,
+        charge: Charge,
+        guess: float,
+        budget: Budget | None,
+    ) -> None:
         self.charge, self._loss = charge, network.model.loss
         self.allowed = network.model.loss(request.floor)
-        self._make = partial(Heuristic, network, request, charge)
+        self._make = partial(Heuristic, network, request, charge, budget=budget)
         unit = guess / max(self.allowed, 1e-6)
         self._usual = [self._make(step * unit) for step in MULTIPLIERS]
         self.low = self.high = self._usual[0]

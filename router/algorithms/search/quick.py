@@ -9,10 +9,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from router.algorithms import charges
 from router.algorithms.corridor import corridor
 from router.algorithms.network import Network
 from router.algorithms.resources import Channel, Choice, Values
 from router.algorithms.search.arcs import Arcs, needed_sum
+from router.budgets import Budget
 from router.operations.ladder import rung_after
 from router.plans.request import Request
 from router.topology.graphs import Node
@@ -23,16 +25,18 @@ MOST_ENTRIES = 10**8
 MOST_ROUNDS, SETTLED = 32, 1e-7
 
 
-def quick_route(network: Network, request: Request) -> Choice | None:
+def quick_route(network: Network, request: Request, budget: Budget | None = None) -> Choice | None:
     """Return a cheap route that meets the threshold, or else the route of best fidelity found."""
     links: dict[Node, dict[Node, Values]] = defaultdict(dict)
-    for channel in corridor(network, [request], math.inf):
+    whole = budget.at_least(math.inf) if budget else Budget()  # it is counted, but never cut short
+    for channel in corridor(network, [request], whole):
         (node, other), residual = channel.ends, min(channel.residual, MOST_ROUNDS + 1)
         links[node][other] = links[other][node] = {**channel.values, "capacity": residual}
     if request.source not in links or request.destination not in links:
         return None
     arcs = Arcs(links, links.__getitem__, network.model, MOST_ROUNDS + 1)
     steps = _search(arcs, network, request)
+    whole.spend(charges.QUICK_ENTRY * len(steps) * arcs.factors.size)
     place, cost = arcs.places[request.source], len(steps)
     path, rounds = [request.source], list[int]()
     while path[-1] != request.destination:

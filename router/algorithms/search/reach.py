@@ -46,7 +46,7 @@ def ceilings(network: Network, request: Request, floor: float, work: Work) -> di
                 )
                 best = -1.0
                 for rung in channel.rungs():
-                    work.left -= 1
+                    work.taken += 1
                     x, y, z = rung.factors
                     found = model.ceiling(x * sx, y * sy, z * sz, rest)
                     if found > best:
