@@ -32,7 +32,7 @@ def command(network: str, as_json: bool, **given: Any) -> None:
 
     \b
     Examples:
-      bellroute compare links.csv --requests requests.csv --time-limit 1
+      bellroute compare links.csv --requests requests.csv --work-limit 1
       bellroute compare links.csv --request A C --min-fidelity 0.8 --on-demand --pipeline
     """
     regime = inputs.chosen_regime(given)

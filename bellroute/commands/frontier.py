@@ -25,11 +25,12 @@ from bellroute.regimes import regime_of
 @options.network
 @click.option("--points", type=int, help="The thresholds to try.  [default: 12; for all pairs, 6]")
 @click.option(
-    "--time-limit",
+    "--work-limit",
     type=float,
-    metavar="SECONDS",
-    help="For each plan.  [default: 0.3; or 0.1; with --pipeline, 2]",
+    metavar="UNITS",
+    help="For each plan; a unit is about a second.  [default: 0.3; or 0.1; with --pipeline, 2]",
 )
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For each plan, by the clock.")
 @options.verify
 @options.plot
 @click.option("--plans", metavar="FOLDER", help="Save every point's plan, as 1.json and so on.")
@@ -50,7 +51,7 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     if folder:
         _check_folder(folder, has_request=bool(given["request"]))
     given["on_demand"] = bool(given["on_demand"] or given["pipeline"])
-    keys = "points", "time_limit", "seed", "verify", "on_demand", "pipeline"
+    keys = "points", "work_limit", "time_limit", "seed", "verify", "on_demand", "pipeline"
     settings = {key: given[key] for key in keys if given[key] is not None}
     found: Frontier | AllPairs
     with console.progress("Planning") as progress:

@@ -194,10 +194,17 @@ plot_request = click.option(
 )
 search = _together(
     click.option(
+        "--work-limit",
+        type=float,
+        metavar="UNITS",
+        help="q-max, q-tree, on demand: counted work, so that every run gives the same answer. "
+        "A unit is about a second.  [default: 3; more for a large job on demand]",
+    ),
+    click.option(
         "--time-limit",
         type=float,
         metavar="SECONDS",
-        help="q-max, q-tree, on demand.  [default: 3]",
+        help="q-max, q-tree, on demand: a limit by the clock, so runs may differ.",
     ),
     click.option(
         "--objective",

@@ -3,14 +3,15 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import router
 from bellroute.questions.probing import Progress, probing, stored, verified
 from bellroute.regimes import Planned, regime_for, regime_of
-from bellroute.regimes.on_demand import PIPELINE_TIME_LIMIT
+from bellroute.regimes.base import with_default_work
+from bellroute.regimes.on_demand import PIPELINE_WORK
 from router import checks
 from router.algorithms.prepared import model_for
 from router.errors import counted, warn
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 LEAST_STAKE = 0.1
 # More thresholds go to finding the highest fidelity, until its error is known to this share.
 TOP_TRIES, TOP_CLOSENESS = 6, 0.05
+# The default work for each plan. A frontier makes up to 36 of them.
+POINT_WORK = 0.3
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,8 @@ class Frontier(Tabular):
         shortfall: Why there are no points, if there are none.
         on_demand: Whether the points are schedules.
         is_cut_short: Whether a higher threshold than the last point's was given up only because
-            its plan ran out of time.
+            its plan ran out of work or time.
+        lacking: Which of the two it was, "work" or "time".
     """
 
     source: Node
@@ -102,6 +106,7 @@ class Frontier(Tabular):
     shortfall: str | None = None
     on_demand: bool = False
     is_cut_short: bool = False
+    lacking: str | None = None
 
     @property
     def best_key(self) -> FrontierPoint | None:
@@ -146,7 +151,7 @@ class Frontier(Tabular):
         if not self.points:
             return plot_words(title, f"There are no points: {self.shortfall}.", path)
         if self.is_cut_short:
-            title += "\n(cut short by the time limit: higher fidelities may be in reach)"
+            title += f"\n(cut short by the {self.lacking} limit: higher fidelities may be in reach)"
         return plot_frontier(self.to_records(), title, path)
 
     def _headline(self) -> str:
@@ -161,6 +166,7 @@ def frontier(
     model: ModelLike | None = None,
     *,
     points: int = 12,
+    work_limit: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     verify: bool = False,
@@ -180,7 +186,8 @@ def frontier(
         model: As for `router.route`.
         points: The thresholds to try for each family. Each goes where the curve is least known.
             Up to six more look for the highest fidelity.
-        time_limit: The seconds for each plan. By default 0.3, and with pipelines 2.
+        work_limit: The work for each plan. Without either limit 0.3, and with pipelines 2.
+        time_limit: The seconds on the clock for each plan.
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.
         progress: Called with the plans made and the plans in all.
@@ -202,9 +209,9 @@ def frontier(
     model, points = model_for(graph, model).exact(), checks.whole(points, "points", 1, 1000)
     on_demand, ends = on_demand or pipeline, (source, destination)
     regime = regime_for(on_demand)
-    if time_limit is None:
-        time_limit = PIPELINE_TIME_LIMIT if pipeline else 0.3
-    options: dict[str, Any] = {"time_limit": time_limit, "seed": seed}
+    limits = {"work_limit": work_limit, "time_limit": time_limit}
+    options: dict[str, Any] = with_default_work(limits, PIPELINE_WORK if pipeline else POINT_WORK)
+    options["seed"] = seed
     if pipeline:
         options["pipeline"] = pipeline
     families, planner = regime.families(model), regime.most_pairs(graph, ends, model, options)
@@ -232,12 +239,13 @@ def frontier(
             kept = sorted([keyed, *others], key=_reached)
         found += [FrontierPoint(family, plan, verified(plan, verify)) for plan in kept]
     why = plans[0].requests[0].shortfall or "its routes would hardly ever deliver"
-    is_cut_short = bool(found) and _is_cut_short(tried, found[-1].fidelity)
-    if is_cut_short:
+    lacking = _lacking(tried, found[-1].fidelity) if found else None
+    if lacking:
+        limit, more = limit_words(lacking, options)
         warn(
-            f"the time limit of {time_limit:g} s cut the frontier of "
+            f"{limit} cut the frontier of "
             f"{path_text((source, destination))} short at fidelity {found[-1].fidelity:.4f}; "
-            "a longer --time-limit may reach higher"
+            f"{more} may reach higher"
         )
     shortfall = None if found else why
     return Frontier(
@@ -247,15 +255,23 @@ def frontier(
         points=tuple(found),
         shortfall=shortfall,
         on_demand=on_demand,
-        is_cut_short=is_cut_short,
+        is_cut_short=bool(lacking),
+        lacking=lacking,
     )
 
 
-def _is_cut_short(tried: dict[float, Planned], top: float) -> bool:
-    """Tell whether the lowest threshold above the last point was given up for lack of time."""
+def limit_words(lacking: str, options: Mapping[str, float]) -> tuple[str, str]:
+    """Return the words for the limit on "work" or "time" in these options, and for more of it."""
+    if lacking == "time":
+        return f"the time limit of {options['time_limit']:g} s", "a longer --time-limit"
+    return f"the work limit of {options['work_limit']:g}", "a higher --work-limit"
+
+
+def _lacking(tried: dict[float, Planned], top: float) -> str | None:
+    """Return "work" or "time", if the next threshold above `top` was given up for lack of it."""
     higher = [threshold for threshold in tried if threshold > top]
-    shortfall = tried[min(higher)].requests[0].shortfall if higher else None
-    return bool(shortfall and shortfall.startswith("out of time"))
+    shortfall = (tried[min(higher)].requests[0].shortfall if higher else None) or ""
+    return next((word for word in ("work", "time") if shortfall.startswith(f"out of {word}")), None)
 
 
 def _reached(plan: Planned) -> float:

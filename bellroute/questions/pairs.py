@@ -2,14 +2,16 @@
 
 import itertools
 import warnings
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import router
-from bellroute.questions.frontiers import Frontier, frontier
+from bellroute.questions.frontiers import Frontier, frontier, limit_words
 from bellroute.questions.probing import Progress
 from bellroute.regimes import regime_for
-from bellroute.regimes.on_demand import PIPELINE_TIME_LIMIT
+from bellroute.regimes.base import with_default_work
+from bellroute.regimes.on_demand import PIPELINE_WORK
 from router.algorithms.prepared import model_for
 from router.errors import counted, warn
 from router.hardware.loading import ModelLike
@@ -20,6 +22,8 @@ from router.topology.graphs import Graph, check_graph
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The default work for each plan. A table makes up to 24 for every two nodes.
+ROUGH_WORK = 0.1
 MOST_NODES = 15
 
 
@@ -71,6 +75,7 @@ def all_pairs(
     model: ModelLike | None = None,
     *,
     points: int = 6,
+    work_limit: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     verify: bool = False,
@@ -84,7 +89,8 @@ def all_pairs(
         graph: A network of 2 to 15 nodes.
         model: As for `router.route`.
         points: The thresholds to try for each family and each two nodes.
-        time_limit: The seconds for each plan. By default 0.1, and with pipelines 2.
+        work_limit: The work for each plan. Without either limit 0.1, and with pipelines 2.
+        time_limit: The seconds on the clock for each plan.
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.
         progress: Called with the frontiers found and the frontiers in all.
@@ -103,23 +109,20 @@ def all_pairs(
             f"a table of all pairs takes 2 to {MOST_NODES} nodes, not {len(graph):,}; "
             "give --request SRC DST"
         )
-    if time_limit is None:
-        time_limit = PIPELINE_TIME_LIMIT if pipeline else 0.1
+    limits = {"work_limit": work_limit, "time_limit": time_limit}
+    options: dict[str, Any] = with_default_work(limits, PIPELINE_WORK if pipeline else ROUGH_WORK)
     ends, found = list(itertools.combinations(graph, 2)), []
-    options: dict[str, Any] = {"points": points, "time_limit": time_limit, "seed": seed}
+    options |= {"points": points, "seed": seed}
     options |= {"verify": verify, "on_demand": on_demand, "pipeline": pipeline}
     for done, (source, destination) in enumerate(ends):
         if progress:
             progress(done, len(ends))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "the time limit .* cut the frontier")  # said below
+            warnings.filterwarnings("ignore", "the .* limit .* cut the frontier")  # said below
             found.append(frontier(graph, source, destination, model, **options))
-    cut_short = sum(each.is_cut_short for each in found)
-    if cut_short:
-        warn(
-            f"the time limit of {time_limit:g} s cut {counted(cut_short, 'frontier')} short; "
-            "a longer --time-limit may reach higher fidelities"
-        )
+    for lacking, count in Counter(each.lacking for each in found if each.lacking).items():
+        limit, more = limit_words(lacking, options)
+        warn(f"{limit} cut {counted(count, 'frontier')} short; {more} may reach higher fidelities")
     return AllPairs(tuple(found))
 
 

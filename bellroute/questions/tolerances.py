@@ -178,8 +178,8 @@ def tolerance(
         algorithm: As for `router.route`. By default "q-path", or on the clock "q-tree".
         verify: Run the plan at the limit on Aer.
         progress: Called with the values tried, and about how many there will be.
-        **options: The algorithm's, or those of `router.schedule`. A `time_limit` is
-            0.5 s by default, and with pipelines 2 s.
+        **options: The algorithm's, or those of `router.schedule`. Without a `work_limit` or a
+            `time_limit`, each plan has 0.5 units of work, and with pipelines 2.
 
     Returns:
         The limit, its plan, and every trial.

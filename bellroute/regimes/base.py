@@ -14,6 +14,16 @@ Algorithm = str | Callable[..., Any]
 # The text of one file, or by their names the files of a folder.
 Content = str | dict[str, str]
 
+# The work for each plan of a tolerance, which makes a few dozen of them.
+TRIAL_WORK = 0.5
+
+
+def with_default_work(options: Mapping[str, Any], work: float) -> dict[str, Any]:
+    """Return a planner's options, with this work limit if they have no limit of either kind."""
+    if options.get("work_limit") is None and options.get("time_limit") is None:
+        return {**options, "work_limit": work}
+    return dict(options)
+
 
 class Regime(abc.ABC):
     """Planning in a time slot, or on demand. `made` is always a plan or a schedule of its own.
@@ -102,7 +112,7 @@ class Regime(abc.ABC):
     def planner(
         self, algorithm: Algorithm | None, model: router.Model, options: dict[str, Any]
     ) -> tuple[Callable[..., Planned], bool]:
-        """Return a function of (graph, requests, model=) that plans, and whether it is timed."""
+        """Return a function of (graph, requests, model=) that plans, and whether it is slow."""
 
     @abc.abstractmethod
     def replayed(self, made: Any, graph: Graph, model: router.Model) -> Planned | None:

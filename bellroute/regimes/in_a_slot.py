@@ -11,7 +11,14 @@ from typing import Any
 import router
 from bellroute import exports, views
 from bellroute.regimes import replays
-from bellroute.regimes.base import Algorithm, Content, Planned, Regime
+from bellroute.regimes.base import (
+    TRIAL_WORK,
+    Algorithm,
+    Content,
+    Planned,
+    Regime,
+    with_default_work,
+)
 from router import OptionError, Plan
 from router.errors import counted
 from router.hardware.loading import idle_keys
@@ -113,7 +120,7 @@ class InASlot(Regime):
         algorithm = algorithm or ("q-tree" if model.needs_q_tree else "q-path")
         is_timed = isinstance(algorithm, str) and algorithm in SOLVER_MODULES
         if is_timed:
-            options = {"time_limit": 0.5} | options
+            options = with_default_work(options, TRIAL_WORK)
         return partial(router.route, algorithm=algorithm, **options), is_timed
 
     def replayed(self, made: Plan, graph: Graph, model: router.Model) -> Planned | None:

@@ -11,7 +11,14 @@ from typing import Any
 import router
 from bellroute import schedule_exports, schedule_views
 from bellroute.regimes import replays
-from bellroute.regimes.base import Algorithm, Content, Planned, Regime
+from bellroute.regimes.base import (
+    TRIAL_WORK,
+    Algorithm,
+    Content,
+    Planned,
+    Regime,
+    with_default_work,
+)
 from router import OptionError, Schedule
 from router.io.documents import dump_json
 from router.io.files import FilePath
@@ -25,8 +32,8 @@ from router.topology.graphs import Graph, Node, check_graph
 
 # A schedule with less than this share of a frontier's most pairs is not one of its points.
 LEAST_SHARE = 1e-3
-# The seconds that a question gives each schedule by default, if it has pipelines to simulate.
-PIPELINE_TIME_LIMIT = 2.0
+# The work that a question gives each schedule by default, if it has pipelines to simulate.
+PIPELINE_WORK = 2.0
 # The options that every algorithm takes.
 _COMMON = tuple(key for key in SCHEDULE_OPTIONS if key != "pipeline")
 
@@ -118,7 +125,7 @@ class OnDemand(Regime):
         self, algorithm: Algorithm | None, model: router.Model, options: dict[str, Any]
     ) -> tuple[Callable[..., Planned], bool]:
         has_pipelines = options.get("pipeline") or algorithm == "swap-asap"
-        options = {"time_limit": PIPELINE_TIME_LIMIT if has_pipelines else 0.5} | options
+        options = with_default_work(options, PIPELINE_WORK if has_pipelines else TRIAL_WORK)
         return partial(router.schedule, algorithm=algorithm or SCHEDULE, **options), True
 
     def replayed(self, made: Schedule, graph: Graph, model: router.Model) -> Planned | None:

@@ -109,7 +109,7 @@ def test_help_has_examples_and_loads_no_qiskit(cli):
 
 def test_compare(cli):
     document = json.loads(
-        cli("compare", *ROUTE[1:], "--pairs", "50", "--time-limit", "0.5", "--json")[1]
+        cli("compare", *ROUTE[1:], "--pairs", "50", "--work-limit", "0.5", "--json")[1]
     )
     shares = {row["algorithm"]: row["share_of_bound"] for row in document["results"]}
     assert list(shares) == list(router.ALGORITHMS)

@@ -36,7 +36,7 @@ def test_halved_takes_fewest_hops_turns_and_settings():
     graph = tunable([900, 900])
     graph.add_edges_from([(0, "a"), ("a", "b"), ("b", 2)], fidelity=1, rate=1e4, length=1)
     demands, model = [router.Demand(0, 2, 0.8)], werner(t2=100, interfaces=1)
-    made = router.schedule(graph, demands, model, algorithm="halved", time_limit=AMPLE)
+    made = router.schedule(graph, demands, model, algorithm="halved", work_limit=AMPLE)
     assert str(made.routes[0].tree) == "(0-1@0.1 > 1-2@0.1)" and made.algorithm == "halved"
     assert router.schedule_from_dict(made.to_dict()) == made
 

@@ -18,7 +18,7 @@ CHAIN = "source,destination,fidelity,capacity\nA,B,1,1\nB,C,1,1\n"
 
 def test_the_frontier_of_one_link_has_the_rungs_of_its_ladder():
     found = bellroute.frontier(
-        line(0.75, capacity=6), 0, 1, "bit-flip", time_limit=0.1, verify=True
+        line(0.75, capacity=6), 0, 1, "bit-flip", work_limit=0.1, verify=True
     )
     pumping = [(p.fidelity, p.delivered) for p in found.points if p.family == "pumping"]
     for rounds, attempts in ((0, 6), (1, 3), (2, 2)):

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import io
 import json
 import re
@@ -114,7 +115,7 @@ def test_the_frontier_on_demand(cli, write, tmp_path):
         "--on-demand",
         "--points",
         4,
-        "--time-limit",
+        "--work-limit",
         60,
         "--verify",
         "--plot",
@@ -140,7 +141,7 @@ def test_a_tolerance_on_demand(cli, write, key, right):
     """Two links give 11.35 pairs a second at once, and two like ones two thirds of their rate."""
     ask = write("links.csv", LINKS), "--model", "dejmps", "--set", "t2=1000", *ASK[4:], 0.8
     code, out, _ = cli(
-        "tolerance", *ask, "--rate", 10, "--vary", key, "--time-limit", 60, "--verify", "--json"
+        "tolerance", *ask, "--rate", 10, "--vary", key, "--work-limit", 60, "--verify", "--json"
     )
     assert code == 0 and right <= json.loads(out)["limit"] <= 1.03 * right
 
@@ -201,22 +202,33 @@ def test_each_nodes_tasks(cli, write, tmp_path):
 
 def test_a_tolerance_without_a_rate_wants_a_pair_a_minute(cli, write):
     ask = write("links.csv", LINKS), *ASK[:6], "--request", "A", "B", "--min-fidelity", 0.9
-    out = cli("tolerance", *ask, "--on-demand", "--vary", "link_rate", "--time-limit", 60)[1]
+    out = cli("tolerance", *ask, "--on-demand", "--vary", "link_rate", "--work-limit", 60)[1]
     assert 1 / 60 <= float(re.search(r"down to (0\.\d+)", out)[1]) <= 1.03 / 60
     assert "from one pair a minute" in out
 
 
-def test_a_frontier_says_that_time_cut_it_short_or_why_it_is_empty(monkeypatch):
+@pytest.mark.parametrize(
+    ("limits", "lacking", "words"),
+    [({}, "work", "the work limit of 0.3"), ({"time_limit": 60}, "time", "the time limit of 60 s")],
+)
+def test_a_frontier_says_which_limit_cut_it_short_or_why_it_is_empty(
+    limits, lacking, words, monkeypatch
+):
     graph, model, schedule = chain([100]), werner(t2=1), router.schedule
 
-    def slow_above(network, demands, hardware, **options):
-        options["time_limit"] = 1e-9 if demands[0].min_fidelity > 0.95 else 60
-        return schedule(network, demands, hardware.replace(memory=1), **options)
+    def giving_up_above(network, demands, hardware, **options):
+        assert (options["work_limit"] is None) != (options["time_limit"] is None)
+        made = schedule(network, demands, hardware.replace(memory=1), **options)
+        if demands[0].min_fidelity <= 0.95:
+            return made
+        given = dataclasses.replace(made.requests[0], routes=(), shortfall=f"out of {lacking}")
+        return dataclasses.replace(made, requests=(given,))
 
-    monkeypatch.setattr(router, "schedule", slow_above)
-    with pytest.warns(router.BellrouteWarning, match="cut the frontier of 0 - 1 short"):
-        found = bellroute.frontier(graph, 0, 1, model, on_demand=True, points=2)
-    assert found.to_dict()["is_cut_short"] and "cut short" in found.plot().axes[0].get_title()
+    monkeypatch.setattr(router, "schedule", giving_up_above)
+    with pytest.warns(router.BellrouteWarning, match=f"{words} cut the frontier of 0 - 1 short"):
+        found = bellroute.frontier(graph, 0, 1, model, on_demand=True, points=2, **limits)
+    assert found.to_dict()["is_cut_short"]
+    assert f"cut short by the {lacking} limit" in found.plot().axes[0].get_title()
     graph.add_node(2)
     picture = bellroute.frontier(graph, 0, 2, model, on_demand=True).plot()
     assert not picture.axes and "not connected" in picture.texts[-1].get_text()

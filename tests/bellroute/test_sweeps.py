@@ -258,7 +258,7 @@ def test_schedules_on_dask(tmp_path, write):
         "network": "links.csv",
         "folder": tmp_path,
         "model": {"pairs": "werner", "protocol": "dejmps", "t2": 1000},
-        "algorithms": [{"algorithm": "schedule", "time_limit": 60}],
+        "algorithms": [{"algorithm": "schedule", "work_limit": 60}],
         "requests": [["A", "C"]],
         "link_rate": 30,
         "trials": 1,

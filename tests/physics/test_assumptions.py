@@ -215,14 +215,14 @@ def test_trees_do_not_end_below_pumping():
     graph = support.network(*((*link, 9) for link in [*MESH, ("B", "E", 0.95)]))
     requests = [Request("A", "D", 0.72, 30)]
     trees, pumping = (
-        router.route(graph, requests, name, NOISY, time_limit=600) for name in ("q-tree", "q-max")
+        router.route(graph, requests, name, NOISY, work_limit=600) for name in ("q-tree", "q-max")
     )
     assert trees.delivered >= pumping.delivered - 1e-9
 
 
 def test_a_frontier_reaches_as_high_as_a_route():
     graph = support.line(0.9, 0.85, capacity=16)
-    top = bellroute.frontier(graph, 0, 2, NOISY, points=2, time_limit=60).points[-1].fidelity
+    top = bellroute.frontier(graph, 0, 2, NOISY, points=2, work_limit=60).points[-1].fidelity
     beyond = Request(0, 2, top + 0.1 * (1 - top))
     assert router.route(graph, [beyond], "q-tree", NOISY).delivered < 0.005 and top > 0.93
 
@@ -230,6 +230,7 @@ def test_a_frontier_reaches_as_high_as_a_route():
 def test_a_plan_that_is_cut_short_says_so():
     graph = support.backbone(1)
     requests = support.random_requests(graph, 1, 40, most=500)
-    plan = router.route(graph, requests, "q-tree", "dejmps", time_limit=1e-6)
-    assert all(plan.requests[number].shortfall.startswith("out of time") for number in plan.unmet)
+    with pytest.warns(router.BellrouteWarning, match="too short for Algorithm 3"):
+        plan = router.route(graph, requests, "q-tree", "dejmps", work_limit=1e-6)
+    assert all(plan.requests[number].shortfall.startswith("out of work") for number in plan.unmet)
     assert plan.unmet
