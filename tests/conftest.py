@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import signal
 
@@ -27,6 +28,13 @@ def pytest_collection_finish():
 def ctrl_c_works():
     """A shell starts background jobs deaf to Ctrl-C, which the tests and their children send."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def no_run_is_long(monkeypatch):
+    """Whether shots warn of their duration would otherwise depend on the machine's speed."""
+    for module in ("physics.on_demand.sampling", "physics.aer.sampling"):
+        monkeypatch.setattr(f"{module}.WORTH_TELLING", math.inf)
 
 
 @pytest.fixture
