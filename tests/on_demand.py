@@ -122,7 +122,7 @@ def schedule_of(graph, tree, model, threshold=0.5):
 def best_route(graph, threshold, model, **options):
     """Return the schedule of one route between the ends of a chain."""
     demand = router.Demand(0, len(graph) - 1, threshold)
-    return router.schedule(graph, [demand], model, time_limit=AMPLE, max_routes=1, **options)
+    return router.schedule(graph, [demand], model, work_limit=AMPLE, max_routes=1, **options)
 
 
 def every_shape(path, rounds):

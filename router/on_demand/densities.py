@@ -134,6 +134,11 @@ class Lattices:
         self._points: Array = (self._steps * np.arange(size + 1)).ravel()
         self._damping = WRAPPED ** (np.arange(size) / (2 * size))
 
+    @property
+    def points(self) -> int:
+        """The points of all the lattices."""
+        return len(self._points)
+
     def transform(self, density: Density) -> Spectrum:
         """Return each row's transform on each lattice.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from router.budgets import Budget
 from router.errors import LimitError
 from router.hardware.states import weights
 from router.io.text import brief_path
@@ -30,12 +31,12 @@ COMB, FINEST_COMB = 48, 1024
 MOST_CELLS = 500_000
 
 
-def resolve(tree: TimedTree, operations: Operations[Any], deadline: float = math.inf) -> Forecast:
+def resolve(tree: TimedTree, operations: Operations[Any], budget: Budget | None = None) -> Forecast:
     """Return a tree's forecast, from ever finer cells until two in a row agree."""
     parts, coarse, earlier = {part for _, part in tree.walk()}, None, np.zeros(2)
     resolutions = [each for each in RESOLUTIONS if each * len(parts) <= MOST_CELLS]
     for resolution in resolutions:
-        fine = Waiting(operations, resolution, deadline).outcomes(tree)
+        fine = Waiting(operations, resolution, budget).outcomes(tree)
         if coarse:
             # A change that is less than a quarter of the one before is small by chance.
             changes = _changes(coarse, fine)

@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from router import checks
+from router.budgets import says_cut_short
 from router.errors import PlanError, RequestError, counted
 from router.hardware.models import Model
 from router.io.records import Record, Tabular, plain
 from router.io.text import pace_text, path_text
 from router.on_demand.forecasts import Forecast, PartForecast, StageForecast
-from router.on_demand.route_kinds import RouteTree, kind_of
+from router.on_demand.route_kinds import RouteTree, copies_of, kind_of
 from router.on_demand.timetables import Phase
 from router.operations.trees import Ends
 from router.plans.request import BaseRequest
@@ -297,6 +298,11 @@ class Schedule(Tabular):
         """The places, from 0, of the demands that get less than they want."""
         return [place for place, given in enumerate(self.requests) if not given.is_met]
 
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether more work, or more time, could still improve it."""
+        return says_cut_short(self.notes)
+
     @cached_property
     def links_by_ends(self) -> Links:
         """The links, keyed by `Link.ends`."""
@@ -313,7 +319,8 @@ class Schedule(Tabular):
     @property
     def version(self) -> int:
         """The earliest version of the file that can hold it."""
-        if self.is_timed or any(k.attempt_time or k.latency for k in self.links):
+        has_copies = any(copies_of(route.tree) > 1 for route in self.routes)
+        if self.is_timed or has_copies or any(k.attempt_time or k.latency for k in self.links):
             return VERSION
         is_later = self.model.version > 3 or any(link.needs_later_version for link in self.links)
         is_later |= self.algorithm != OURS or any(each.request.name for each in self.requests)

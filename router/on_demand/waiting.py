@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.deadlines import keep_to
+from router.budgets import Budget
 from router.errors import LimitError
 from router.io.text import brief_path, seconds_text
 from router.on_demand.combs import Comb, comb_of_step, common_period, shared_period
@@ -52,6 +52,9 @@ ATTEMPTS = 24
 LEAST_CHANCE = 1e-11
 # The width of a tooth's cell, as a share of the comb's period.
 TOOTH = SIMULTANEOUS / 10
+# The work of a step, and more for each unit of resolution. Then that of its density, and more for
+# each point of its lattices.
+STEP_WORK, CELL_WORK, DENSITY_WORK, LATTICE_WORK = 1e-4, 5e-7, 4.5e-4, 6e-7
 
 
 class NoPairError(LimitError):
@@ -144,13 +147,14 @@ class Waiting:
         operations: What the links, waits and steps do.
         resolution: The cells for each factor of e in time, an even number. Errors fall with its
             square.
-        deadline: After this, its methods raise `OutOfTime`.
+        budget: Counts its work. Once that is spent, its methods raise `OutOfBudget`.
     """
 
     def __init__(
-        self, operations: Operations[Any], resolution: int, deadline: float = math.inf
+        self, operations: Operations[Any], resolution: int, budget: Budget | None = None
     ) -> None:
-        self._operations, self._resolution, self._deadline = operations, resolution, deadline
+        self._operations, self._resolution = operations, resolution
+        self._budget = budget or Budget()
         self._known: dict[tuple[TimedTree, float], Completion] = {}
 
     def outcomes(self, tree: TimedTree, window: float = math.inf) -> list[Completion]:
@@ -212,7 +216,7 @@ class Waiting:
     def _of_step(self, tree: TimedTree, window: float) -> Completion:
         inner = self._narrowed(window, tree)
         inputs = [self.outcome(part, inner) for part in tree.parts]
-        keep_to(self._deadline)
+        self._budget.check(STEP_WORK + CELL_WORK * self._resolution)
         decays = self._operations.input_decays(tree)
         step, delays = self._operations.tree_step(tree), self._operations.delays(tree)
         cutoff = (tree.cutoff or math.inf) * (1 + SIMULTANEOUS)
@@ -288,6 +292,7 @@ class Waiting:
         lattices = Lattices(
             4 * min(each, spread, window), ATTEMPTS * stretch * each, 4 * resolution * stretch
         )
+        self._budget.spend(DENSITY_WORK + LATTICE_WORK * lattices.points)
         success, meeting, cut_off = attempt.transforms(lattices)
         until_next = lattices.transform(Density.at(soonest + restart))[0]
         failure = cut_off + (meeting - success[0]) * until_next

@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 # Moments that are closer than so many seconds differ only by rounding.
 INSTANT = 1e-10
 # A cut-off lets anything go first that comes within this share of its length.
-PATIENCE = 1e-7
+TOLERANCE = 1e-7
 
 # Of the events that are due, the one of the lowest rank happens next.
 HERALD, _STEP, _CUT_OFF, TURN_ENDS, TURN_STARTS = ((place,) for place in range(5))
@@ -31,7 +31,7 @@ class Clock:
 
     def timer(self, seconds, step, name, pair, happen, *arguments):
         if name == "cut-off":
-            rank, latest = (*_CUT_OFF, step, pair), self.now + seconds * (1 + PATIENCE)
+            rank, latest = (*_CUT_OFF, step, pair), self.now + seconds * (1 + TOLERANCE)
             self.after(seconds, rank, self._strike, rank, latest, happen, arguments)
         else:
             kind = _READOUT if name == "readout" else _OTHER_TIMER

@@ -66,7 +66,7 @@ def test_a_much_worse_value_lowers_the_result_or_draws_a_message(
     if regime == "on demand":
         graph = router.fill_links(graph, 0.95, rate=1000)
         demand = router.Demand(0, hops, 0.7)
-        plan = router.schedule(graph, [demand], model.replace(memory=2), time_limit=60)
+        plan = router.schedule(graph, [demand], model.replace(memory=2), work_limit=60)
     else:
         timed = {"rate": 1000, "slot_time": 0.02} if regime == "timed slot" else {"capacity": 20}
         graph = router.fill_links(graph, 0.95, **timed)

@@ -3,13 +3,13 @@
 import contextlib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from router.deadlines import OutOfTime, keep_to
+from router.budgets import Budget, OutOfBudget
 from router.hardware.states import weights
 from router.on_demand.planning import estimates
 from router.on_demand.planning.candidates import Candidate
@@ -17,7 +17,6 @@ from router.on_demand.planning.master import RouteSet, Timetable
 from router.on_demand.planning.packing import ResourceKey, capacity_of
 from router.on_demand.planning.pipelines.designs import Design
 from router.on_demand.planning.planner import ALONE, Planner
-from router.on_demand.planning.pricing import load_of, residual_budget
 from router.on_demand.planning.routes import Routes
 from router.on_demand.schedules import ScheduleBottleneck
 from router.on_demand.trees import TimedTree
@@ -30,7 +29,7 @@ LEAST_GAIN = 0.005
 
 
 def bottlenecks(
-    planner: Planner, timetable: Timetable, deadline: float
+    planner: Planner, timetable: Timetable, budget: Budget
 ) -> tuple[tuple[ScheduleBottleneck, ...], bool]:
     """Return the links and nodes that have a price, dearest first, and whether all were tried."""
     useful_rates = planner.exact_rates()
@@ -39,13 +38,13 @@ def bottlenecks(
         for route, useful_rate in useful_rates.items()
     }
     gains, is_whole = defaultdict[ResourceKey, float](float), False
-    with contextlib.suppress(OutOfTime):
+    with contextlib.suppress(OutOfBudget):
         for route, share in timetable.shares().items():
-            keep_to(deadline)
-            for upgrade, gain in _own_gains(planner, route).items():
+            budget.check()
+            for upgrade, gain in _own_gains(planner, route, budget).items():
                 gains[upgrade] += share * values[route] * gain
         for phase, share in sorted(timetable.phases.items(), key=lambda entry: -entry[1]):
-            for resource, gain in _larger_nodes(planner, phase, values, deadline).items():
+            for resource, gain in _larger_nodes(planner, phase, values, budget).items():
                 gains[resource] += share * gain
         is_whole = True
     links = planner.hardware.links
@@ -61,10 +60,10 @@ def bottlenecks(
     return tuple(found), is_whole
 
 
-def _own_gains(planner: Planner, route: Candidate) -> dict[ResourceKey, float]:
+def _own_gains(planner: Planner, route: Candidate, budget: Budget) -> dict[ResourceKey, float]:
     """Return the share of its useful rate that a route gains from each upgrade, as it stands."""
     if not isinstance(route, Design):
-        faster = _faster_links(planner.searches[route.demand], route)
+        faster = _faster_links(planner.searches[route.demand], route, budget)
         return {("rate", frozenset(hop)): gain for hop, gain in faster.items()}
     model = planner.hardware.model
     return {
@@ -74,11 +73,11 @@ def _own_gains(planner: Planner, route: Candidate) -> dict[ResourceKey, float]:
     }
 
 
-def _faster_links(routes: Routes, route: Candidate) -> dict[Ends, float]:
+def _faster_links(routes: Routes, route: Candidate, budget: Budget) -> dict[Ends, float]:
     """Return the share of its useful rate that a route gains from each link at twice the rate."""
     hops = list(pairwise(route.tree.path))
     speeds = dict(zip(hops, 1 + np.eye(len(hops), len(hops) + 1)[:, :, None], strict=True))
-    found = estimates.of_tree(routes.hardware.operations, route.tree, _scaled, speeds)
+    found = estimates.of_tree(routes.hardware.operations, route.tree, _scaled, budget, speeds)
     seconds, fidelity, *state = np.broadcast_arrays(
         found.seconds, found.fidelity, *weights(found.correlations), SCALES
     )[:-1]
@@ -102,7 +101,7 @@ def _scaled(step: TimedTree, least: Any, wait: Any) -> Any:
 
 
 def _larger_nodes(
-    planner: Planner, phase: RouteSet, values: Mapping[Candidate, float], deadline: float
+    planner: Planner, phase: RouteSet, values: Mapping[Candidate, float], budget: Budget
 ) -> dict[ResourceKey, float]:
     """Return what a phase gains from one more qubit or interface at each node of its routes.
 
@@ -111,7 +110,7 @@ def _larger_nodes(
     packing, gains = planner.master.packing, {}
     order = packing.ranked(values)
     as_it_is = sum(values[each] for each in packing.filled(phase, order))
-    for resource, load in load_of(phase).items():
+    for resource, load in _load_of(phase).items():
         kind, _ = resource
         if kind == "link" or not packing.unit(resource):
             continue
@@ -125,10 +124,18 @@ def _larger_nodes(
                 and resource in route.needs
                 and values[route]
             ):
-                others, routes = load_of(set(phase) - {route}), planner.searches[route.demand]
-                options.append(values[route] * _regrown(routes, route, others, resource, deadline))
+                others, routes = _load_of(set(phase) - {route}), planner.searches[route.demand]
+                options.append(values[route] * _regrown(routes, route, others, resource, budget))
         gains[resource] = float(max(options))
     return gains
+
+
+def _load_of(routes: Iterable[Candidate]) -> Counter[ResourceKey]:
+    """Return what some routes take together."""
+    used: Counter[ResourceKey] = Counter()
+    for route in routes:
+        used.update(route.needs)
+    return used
 
 
 def _regrown(
@@ -136,15 +143,19 @@ def _regrown(
     route: Candidate,
     others: Counter[ResourceKey],
     resource: ResourceKey,
-    deadline: float,
+    budget: Budget,
 ) -> float:
     """Return the share of its useful rate that a route's path gains from one more of a resource."""
     path = route.tree.path
 
     def best_rate() -> float:
-        budget = residual_budget(routes.hardware.paths, path, others) or ()
+        whole = zip(path, routes.hardware.paths.limits_along(path), strict=True)
+        limits = tuple(
+            (qubits - others["memory", node], interfaces - others["interfaces", node])
+            for node, (qubits, interfaces) in whole
+        )
         effort, least = 1 if len(path) <= 6 else 0, ALONE * route.useful_rate
-        return routes.search(path, budget, effort=effort, least=least, deadline=deadline)
+        return routes.search(path, limits, effort=effort, least=least, budget=budget)
 
     before = max(best_rate(), route.useful_rate)
     others[resource] -= 1

@@ -19,7 +19,6 @@ class Candidate:
         useful_rate: What it adds to the objective in a second, before weights. 0 if it will not do.
         forecast: Its forecast, once `rate` and `useful_rate` are exact and the threshold is kept.
         is_tuned: Whether each cut-off has been set to its best.
-        seconds_spent: The seconds that making it exact took.
     """
 
     demand: int
@@ -28,7 +27,6 @@ class Candidate:
     useful_rate: float
     forecast: Forecast | None = None
     is_tuned: bool = False
-    seconds_spent: float = 0.0
 
     @cached_property
     def needs(self) -> dict[tuple[str, Any], int]:

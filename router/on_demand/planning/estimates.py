@@ -10,14 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from router.budgets import Budget
 from router.hardware.states import fidelity_of
-from router.on_demand.densities import mean_decay
+from router.on_demand.densities import Array, mean_decay
 from router.on_demand.operations import Delays, FormulaOperations
 from router.on_demand.trees import TimedTree
 from router.operations.trees import Ends
 
 # A wait that may last this many of its means is as good as never cut off.
 ENDLESS = 25.0
+# The work of estimating a step, and more for each case.
+STEP_WORK, CASE_WORK = 1.9e-4, 7e-8
 # How fast a waiting pair's X and Y correlations decay, and how fast its Z correlation does.
 _Decay = tuple[float, float]
 
@@ -67,6 +70,11 @@ class _Meeting(NamedTuple):
     wait_spread: Any
     dephased: Any
     relaxed: Any
+
+
+def work_of(cases: int) -> float:
+    """Return the work of estimating one step for so many cases."""
+    return STEP_WORK + CASE_WORK * cases
 
 
 def of_link(operations: FormulaOperations, tree: TimedTree, speed: Any = 1.0) -> Estimate:
@@ -131,7 +139,8 @@ def of_tree(
     operations: FormulaOperations,
     tree: TimedTree,
     cutoff: Callable[[TimedTree, Any, Any], Any],
-    speeds: Mapping[Ends, Any] | None = None,
+    budget: Budget,
+    speeds: Mapping[Ends, Array] | None = None,
 ) -> Estimate:
     """Return the estimate for a whole tree.
 
@@ -139,6 +148,7 @@ def of_tree(
         operations: The hardware.
         tree: The tree. Its own cut-offs are not read.
         cutoff: Gives a step's cut-off, or an array of them, from the step and its `usual_wait`.
+        budget: Counts the work.
         speeds: For each link, how many times as fast it is to be.
     """
     known: dict[TimedTree, Estimate] = {}
@@ -152,6 +162,7 @@ def of_tree(
             if operations.model.has_store_errors:
                 stored = operations.storing(part.ends, part.storing_ends)[1]
             known[part] = of_step(operations, part, (one, other), seconds, stored)
+            budget.spend(work_of(np.size(seconds)))
         else:
             known[part] = of_link(operations, part, speeds[part.ends] if speeds else 1.0)
     return known[tree]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.deadlines import keep_to
+from router.budgets import Budget
 from router.limits import MAX_TIMED_PARTS
 from router.on_demand.densities import Array
 from router.on_demand.operations import FormulaOperations
@@ -23,7 +23,7 @@ from router.on_demand.trees import TimedTree
 from router.operations.parsing import Path
 
 # The qubits and the interfaces that a route may use at each node of a path. Infinite for no limit.
-Budget = tuple[tuple[float, float], ...]
+NodeLimits = tuple[tuple[float, float], ...]
 
 # Rounds that are nested deeper than this allows would pass the limit on a tree's parts.
 MOST_QUBITS = 12
@@ -36,6 +36,8 @@ SLOWER = 2.0
 # The range of the cut-offs that are tried, in times of decay. Below it a wait costs next to no
 # fidelity, and above it a pair is of next to no use.
 SHORTEST, LONGEST = 2e-4, 1.2
+# The work of choosing from a table of trees, or of building one, apart from its estimates.
+TABLE_WORK = 3e-5
 
 
 class Effort(NamedTuple):
@@ -138,29 +140,29 @@ class Fronts:
 
     def __init__(self, operations: FormulaOperations, effort: Effort, slowest: float) -> None:
         self._operations, self._effort, self._slowest = operations, effort, slowest
-        self._known: dict[tuple[Path, Budget], Front] = {}
-        self._deadline = math.inf
+        self._known: dict[tuple[Path, NodeLimits], Front] = {}
+        self._budget = Budget()
 
-    def whole(self, path: Path, budget: Budget, deadline: float) -> Trees:
+    def whole(self, path: Path, limits: NodeLimits, budget: Budget) -> Trees:
         """Return all the trees that are tried on a whole path, with more cut-offs at their roots.
 
         Raises:
-            OutOfTime: If the deadline passes first.
+            OutOfBudget: If the budget is spent first.
         """
-        self._deadline = deadline
+        self._budget = budget
         return Trees(
-            self._groups(path, budget, halving_levels(len(path) - 1), 2 * self._effort.cutoffs)[0]
+            self._groups(path, limits, halving_levels(len(path) - 1), 2 * self._effort.cutoffs)[0]
         )
 
-    def _front(self, path: Path, budget: Budget, levels: Sequence[int]) -> Front:
-        front = self._known.get((path, budget))
+    def _front(self, path: Path, limits: NodeLimits, levels: Sequence[int]) -> Front:
+        front = self._known.get((path, limits))
         if front is None:
-            front = self._groups(path, budget, levels, self._effort.cutoffs)[1]
-            self._known[path, budget] = front
+            front = self._groups(path, limits, levels, self._effort.cutoffs)[1]
+            self._known[path, limits] = front
         return front
 
     def _groups(
-        self, path: Path, budget: Budget, levels: Sequence[int], cutoffs: int
+        self, path: Path, limits: NodeLimits, levels: Sequence[int], cutoffs: int
     ) -> tuple[list[Front | _Steps], Front]:
         """Return the trees that are tried on a stretch, and their front."""
         groups: list[Front | _Steps] = []
@@ -170,30 +172,30 @@ class Fronts:
             columns = [[*estimates.of_link(self._operations, leaf), 1, 1, 1] for leaf in leaves]
             groups.append(Front(leaves, np.array(columns).T))
         else:
-            groups += self._swaps(path, budget, levels, cutoffs)
-        front, tried = self._thinned(Trees(groups), budget), set[int]()
+            groups += self._swaps(path, limits, levels, cutoffs)
+        front, tried = self._thinned(Trees(groups), limits), set[int]()
         for done in range(self._effort.rounds if len(path) == 2 else self._effort.rounds - 1):
-            rounds = self._rounds(front, tried, budget, cutoffs)
+            rounds = self._rounds(front, tried, limits, cutoffs)
             if not rounds:
                 break
             groups.append(rounds)
             tried, purest = set(map(id, front.trees)), _best_fidelity(front)
-            front = self._thinned(Trees([front, rounds]), budget)
+            front = self._thinned(Trees([front, rounds]), limits)
             if done >= EFFORTS[-1].rounds and _best_fidelity(front) < purest + 1e-6:
                 break
         return groups, front
 
     def _swaps(
-        self, path: Path, budget: Budget, levels: Sequence[int], cutoffs: int
+        self, path: Path, limits: NodeLimits, levels: Sequence[int], cutoffs: int
     ) -> Iterator[_Steps]:
         last = len(path) - 1
         places = sorted(range(1, last), key=lambda place: (levels[place], abs(2 * place - last)))
         for place in places[: self._effort.splits]:
-            left = self._front(path[: place + 1], budget[: place + 1], levels[: place + 1])
-            right = left.trees and self._front(path[place:], budget[place:], levels[place:])
+            left = self._front(path[: place + 1], limits[: place + 1], levels[: place + 1])
+            right = left.trees and self._front(path[place:], limits[place:], levels[place:])
             if not (right and right.trees):
                 continue
-            qubits, interfaces = budget[place]
+            qubits, interfaces = limits[place]
             a, b = _crossed(left, right)
             at_once = (a.far_qubits + b.near_qubits <= qubits) & (interfaces >= 2)
             # The pair that is made first holds a qubit while the other is made.
@@ -205,12 +207,14 @@ class Fronts:
                 if steps:
                     yield steps
 
-    def _rounds(self, front: Front, tried: set[int], budget: Budget, cutoffs: int) -> _Steps | None:
+    def _rounds(
+        self, front: Front, tried: set[int], limits: NodeLimits, cutoffs: int
+    ) -> _Steps | None:
         """Return the rounds on two trees of a front, unless both have been tried together."""
         if not front.trees:
             return None
         is_new = np.array([id(tree) not in tried for tree in front.trees])
-        needs, (near, _), (far, _) = Figures(*front.table), budget[0], budget[-1]
+        needs, (near, _), (far, _) = Figures(*front.table), limits[0], limits[-1]
         # The kept pair holds a qubit at each end while the fresh one is made.
         may_be_fresh = needs.near_qubits < min(near, MOST_QUBITS)
         may_be_fresh &= needs.far_qubits < min(far, MOST_QUBITS)
@@ -221,7 +225,7 @@ class Fronts:
         self, kind: TimedTree, left: Front, right: Front, fits: Any, count: int
     ) -> _Steps | None:
         """Return this kind of step on each two trees that fit, with `count` cut-offs and none."""
-        keep_to(self._deadline)
+        self._budget.check(TABLE_WORK)
         a, b = _crossed(left, right)
         least = self._least_seconds(kind, a, b)
         fits = fits & (least <= self._slowest) & (a.parts + b.parts < self._most_parts(kind))
@@ -231,6 +235,7 @@ class Fronts:
         a, b = Figures(*left.table[:, lefts]), Figures(*right.table[:, rights])
         cutoffs = self._cutoffs(kind, a.estimate, b.estimate, least[lefts, rights], count)
         made = self._figures(kind, a, b, cutoffs)
+        self._budget.spend(TABLE_WORK + estimates.work_of(cutoffs.size))
         table = np.empty((len(made), *cutoffs.shape))
         for row, values in zip(table, made, strict=True):
             row[:] = values
@@ -304,16 +309,17 @@ class Fronts:
             start + np.vstack([ENDLESS * wait, longest * (shortest / longest) ** steps])
         )
 
-    def _thinned(self, trees: Trees, budget: Budget) -> Front:
+    def _thinned(self, trees: Trees, limits: NodeLimits) -> Front:
         """Return a front: the best trees of each need of qubits, less those that others beat."""
         table, found = trees.table, trees.figures
         if not table.size:
             return Front([], table)
+        self._budget.spend(2 * TABLE_WORK)
         seconds, quality = found.seconds, found.quality
         needs = (found.near_qubits * (MOST_QUBITS + 1) + found.far_qubits).astype(int)
         kept = best_by_time(seconds, quality, needs, self._effort.labels)
         # A tree that takes no more than half of a node's qubits fits beside any such other.
-        (near, _), (far, _) = budget[0], budget[-1]
+        (near, _), (far, _) = limits[0], limits[-1]
         near_qubits = np.maximum(found.near_qubits[kept], min(near, 2 * MOST_QUBITS) // 2)
         far_qubits = np.maximum(found.far_qubits[kept], min(far, 2 * MOST_QUBITS) // 2)
         costs = np.array([seconds[kept], -quality[kept], near_qubits, far_qubits])

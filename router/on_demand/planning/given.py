@@ -35,6 +35,7 @@ def add_given_routes(
     """
     name, hardware = f"the algorithm {name_of(function)}", planner.hardware
     demands = [routes.demand for routes in planner.searches]
+    every = _described(demands, demands)
     try:
         result = function(
             _usable_copy(graph, hardware.links), demands[:], hardware.model, **options
@@ -42,10 +43,9 @@ def add_given_routes(
     except Exception as error:  # a user's function may raise anything
         place = traceback.extract_tb(error.__traceback__)[-1]
         raise OptionError(
-            f"{name} failed on {_described(_suspects(error, demands), demands)}, at "
+            f"{name} failed on {every}, at "
             f"{place.filename}:{place.lineno}: {type(error).__name__}: {error}"
         ) from error
-    every = _described(demands, demands)
     answers = checks.sequence(result, f"what {name} returns for {every}", AuditError)
     if len(answers) != len(demands):
         raise AuditError(f"{name} returned {len(answers)} lists of routes for {every}")
@@ -78,19 +78,6 @@ def _usable_copy(graph: Graph, links: Links) -> Graph:
             graph.edges[link.source, link.destination] | own
         )
     return copy
-
-
-def _suspects(error: Exception, demands: Sequence[Demand]) -> Sequence[Demand]:
-    """Return the demand that the user's code had in hand when it failed, or else them all.
-
-    From Python 3.12 on, a comprehension's variable is gone by then, so that gives them all.
-    """
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)][1:]
-    for frame in reversed(frames):
-        in_hand = [d for d in demands if any(d is value for value in frame.f_locals.values())]
-        if in_hand:
-            return in_hand
-    return demands
 
 
 def _described(some: Sequence[Demand], demands: Sequence[Demand]) -> str:

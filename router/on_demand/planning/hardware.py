@@ -3,12 +3,13 @@
 import itertools
 import math
 
+from router.budgets import Budget
 from router.hardware.models import Model
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.planning.fronts import (
-    Budget,
     Effort,
     Fronts,
+    NodeLimits,
     Trees,
 )
 from router.on_demand.planning.paths import Paths
@@ -26,13 +27,13 @@ class Hardware:
         self.doubted = frozenset(ends for ends, link in links.items() if link.doubt)
 
     def trees(
-        self, path: Path, budget: Budget, effort: Effort, slowest: float, deadline: float
+        self, path: Path, limits: NodeLimits, effort: Effort, slowest: float, budget: Budget
     ) -> Trees:
         """Return trees on a path that take up to `slowest` seconds a pair, or a little more."""
         key = (effort, math.ceil(math.log2(slowest)))
         if key not in self._fronts:
             self._fronts[key] = Fronts(self.operations, effort, 2.0 ** key[1])
-        return self._fronts[key].whole(path, budget, deadline)
+        return self._fronts[key].whole(path, limits, budget)
 
     def is_sound(self, path: Path) -> bool:
         """Tell whether no link of a path has a doubt."""

@@ -7,13 +7,12 @@ Desrosiers, "Selected topics in column generation", doi:10.1287/opre.1050.0234.
 """
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from router.deadlines import is_past
+from router.budgets import Budget
 from router.linear_programme import Column, MasterProgramme, Solution, raise_level
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.packing import Packing
@@ -28,8 +27,10 @@ LEAST = 1e-5
 GAIN, COLUMNS_AT_ONCE = 1e-4, 8
 # A smaller share of the time than this is rounding error.
 LEAST_SHARE = 1e-9
-# The seconds that one run of the solver may take past a deadline, so that there is a timetable.
+# The work that one run of the solver may take past the budget, so that there is a timetable.
 LAST_RUN = 0.25
+# The work of a solution apart from the solver's: for each route, and again in each pricing.
+ROUTE_WORK, PRICING_WORK = 3e-5, 2e-5
 
 RouteSet = tuple[Candidate, ...]
 
@@ -85,20 +86,20 @@ class Master:
         self._max_routes = max_routes
         self._last: dict[RouteSet, None] = {}
 
-    def solve(self, useful_rates: Mapping[Candidate, float], deadline: float) -> Timetable:
-        """Return the best timetable of routes with these useful rates, as far as time allows."""
+    def solve(self, useful_rates: Mapping[Candidate, float], budget: Budget) -> Timetable:
+        """Return the best timetable of routes with these useful rates, within the budget."""
         if self._max_routes is None:
-            return self._solve(useful_rates, deadline)
+            return self._solve(useful_rates, budget)
         # Each demand keeps its best routes, or else those that serve it most when all may be used.
-        found = self._solve(self._first_few(useful_rates, useful_rates), deadline)
+        found = self._solve(self._first_few(useful_rates, useful_rates), budget)
         if len(self.demands) == self._max_routes == 1:
             return found
-        shares = self._solve(useful_rates, deadline).shares()
+        shares = self._solve(useful_rates, budget).shares()
         served = {
             each: useful_rate * (shares.get(each, 0.0) + 1e-9)
             for each, useful_rate in useful_rates.items()
         }
-        other = self._solve(self._first_few(useful_rates, served), deadline)
+        other = self._solve(self._first_few(useful_rates, served), budget)
         return max(found, other, key=lambda timetable: timetable.score)
 
     def _first_few(
@@ -111,10 +112,11 @@ class Master:
                 kept[candidate] = useful_rates[candidate]
         return kept
 
-    def _solve(self, useful_rates: Mapping[Candidate, float], deadline: float) -> Timetable:
+    def _solve(self, useful_rates: Mapping[Candidate, float], budget: Budget) -> Timetable:
         if not useful_rates:
             return Timetable({}, [0.0] * len(self.demands), (0.0,))
-        timetable = _ColumnGeneration(self, useful_rates).run(self._last, deadline)
+        budget.spend(ROUTE_WORK * (len(useful_rates) + 10))
+        timetable = _ColumnGeneration(self, useful_rates).run(self._last, budget)
         self._last = dict.fromkeys([*timetable.phases, *self._last][: 4 * len(self.demands) + 20])
         return timetable._replace(phases=self._filled(timetable, useful_rates))
 
@@ -201,15 +203,15 @@ class _ColumnGeneration:
             return math.inf
         return max(_wanted(self._master.demands[number]) / unit, LEAST)
 
-    def run(self, phases: Iterable[RouteSet], deadline: float) -> Timetable:
+    def run(self, phases: Iterable[RouteSet], budget: Budget) -> Timetable:
         """Return the optimum, starting from these phases and from each demand's best route."""
         for phase in [*phases, *((each,) for each in self._best.values())]:
             self._add([route for route in phase if route in self._useful_rates])
         if self._is_fair:
-            first, _ = raise_level(self._programme, self, self._weights, self._caps, deadline)
+            first, _ = raise_level(self._programme, self, self._weights, self._caps, budget)
         else:
             self._programme.maximise_supply(self._weights, self._caps)
-            first = self.converge(deadline)
+            first = self.converge(budget)
         if not first:
             return Timetable({}, [0.0] * len(self._units), (0.0,), is_solved=False)
         last, unit = self._solutions[-1], 1 / self._scale if self._is_fair else self._scale
@@ -230,12 +232,13 @@ class _ColumnGeneration:
         scale = min(max(needed, default=1), 1 / max(math.fsum(flows.values()), 1))
         return {phase.routes: min(share * scale, 1.0) for phase, share in flows.items()}
 
-    def converge(self, deadline: float) -> Solution[_PhaseColumn] | None:
+    def converge(self, budget: Budget) -> Solution[_PhaseColumn] | None:
         """Add phases until none would help, and return the optimum."""
         found = None
-        while solution := self._programme.solve(max(deadline, time.perf_counter()) + LAST_RUN):
+        while solution := self._programme.solve(budget.at_least(LAST_RUN)):
             found = solution
-            if is_past(deadline) or not self._price(solution):
+            budget.spend(PRICING_WORK * len(self._useful_rates))
+            if budget.is_spent or not self._price(solution):
                 break
         if found:
             self._solutions.append(found)

@@ -13,7 +13,7 @@ from router.on_demand.planning.candidates import Candidate
 
 ResourceKey = tuple[str, Any]  # "link" with its ends, or "memory" or "interfaces" with a node
 
-FIELD_BITS = 16  # no phase needs 2^15 of anything
+FIELD_BITS = 32  # no phase needs 2^31 of anything
 # The greedy search starts from each of this many best routes. More would slow a large timetable.
 STARTS = 40
 

@@ -8,16 +8,18 @@ from collections.abc import Callable, Collection, Iterator
 
 import networkx as nx
 
-from router.deadlines import keep_to
+from router.budgets import Budget
 from router.hardware.models import Model
 from router.hardware.nodes import least_qubits
-from router.on_demand.planning.fronts import Budget
+from router.on_demand.planning.fronts import NodeLimits
 from router.operations.parsing import Path
 from router.plans.route import Links
 from router.topology.graphs import Node
 
 # No path of more links than this is planned: even its bare swaps take seconds to forecast.
 MOST_HOPS = 256
+# The work of one look at a link in a search for a path.
+LINK_WORK = 6e-6
 
 
 class Paths:
@@ -33,12 +35,12 @@ class Paths:
             interfaces.
 
     Attributes:
-        deadline: After this, a listing raises `OutOfTime` and cannot go on.
+        budget: Counts the work. Once it is spent, a listing raises `OutOfBudget` and cannot go on.
     """
 
     def __init__(self, links: Links, model: Model, for_pipelines: bool = False) -> None:
         self._for_pipelines = for_pipelines
-        self._model, self._graph, self.deadline = model, nx.Graph(), math.inf
+        self._model, self._graph, self.budget = model, nx.Graph(), Budget()
         self._graph.add_edges_from((k.source, k.destination) for k in links.values())
         self._links, self._lengths = links, dict[tuple[Node, Node], tuple[float, float]]()
         sample = list(itertools.islice(links.values(), 0, None, len(links) // 100 + 1))
@@ -53,7 +55,7 @@ class Paths:
             math.inf if interfaces is None else interfaces,
         )
 
-    def budget(self, path: Path) -> Budget:
+    def limits_along(self, path: Path) -> NodeLimits:
         """Return all that the nodes of a path have."""
         return tuple(map(self.limits, path))
 
@@ -78,22 +80,21 @@ class Paths:
         self,
         source: Node,
         destination: Node,
-        taken: Collection[frozenset[Node]] = (),
-        full: Collection[Node] = (),
+        avoided: Collection[frozenset[Node]] = (),
     ) -> Iterator[Path]:
-        """Yield distinct paths, the likelier first, without the links `taken` or nodes `full`."""
+        """Yield distinct paths, the likelier first, without the links `avoided`."""
         ends = source, destination
 
         def is_open(node: Node) -> bool:
             qubits, interfaces = self.limits(node)
             least = least_qubits(is_end=node in ends)
             at_once = least if self._for_pipelines else 1  # a pipeline attempts all its links
-            return node not in full and interfaces >= at_once and qubits >= least
+            return interfaces >= at_once and qubits >= least
 
         def weighed(length: Callable[[Node, Node], float]) -> Callable[..., float | None]:
             def weight(node: Node, other: Node, _: object) -> float | None:
-                keep_to(self.deadline)
-                if not (is_open(node) and is_open(other)) or frozenset((node, other)) in taken:
+                self.budget.check(LINK_WORK)
+                if not (is_open(node) and is_open(other)) or frozenset((node, other)) in avoided:
                     return None
                 return length(node, other)
 

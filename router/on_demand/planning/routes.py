@@ -1,12 +1,11 @@
 """One demand's candidate routes: found by estimates, and made exact when they are wanted."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from router.deadlines import keep_to
+from router.budgets import Budget
 from router.errors import LimitError
 from router.hardware.states import weights
 from router.on_demand.densities import Array
@@ -16,8 +15,8 @@ from router.on_demand.planning.fronts import (
     HALVING,
     MANY_ROUNDS,
     PLAIN,
-    Budget,
     Effort,
+    NodeLimits,
     Trees,
 )
 from router.on_demand.planning.hardware import Hardware
@@ -32,7 +31,7 @@ from router.topology.graphs import Node
 
 # A first route is looked for among trees that are at most so many times slower than bare swaps,
 # each time on this many paths. A tight limit prunes most of the search, and most demands meet it.
-PATIENCE = (8, 3), (128, 6), (2**14, 4), (2**24, 2)
+SLOWDOWNS = (8, 3), (128, 6), (2**14, 4), (2**24, 2)
 # On a path of more links than this, a search could take all the time. Bare swaps are tried first.
 LONG_PATH = 40
 # Estimates can be off by this much in fidelity, so a tree that just misses is forecast before a
@@ -45,7 +44,7 @@ MOST_MISSING, STEEPNESS = 0.25, 6
 
 @dataclass
 class Routes:
-    """The search for one demand's routes. Its methods raise `OutOfTime` at their deadline.
+    """The search for one demand's routes. A method raises `OutOfBudget` if its budget is spent.
 
     Attributes:
         candidates: The routes found so far, by their shapes.
@@ -54,6 +53,8 @@ class Routes:
         is_searched: Whether the search for a first route has ended, with or without one.
         takes_doubts: Whether its paths may have links with a doubt.
         purifies_deeply: Whether its first route took more rounds than a search usually tries.
+        listed: How many further paths have been listed since its first route.
+        misses: How many of the latest of those have given no route.
     """
 
     hardware: Hardware
@@ -65,7 +66,9 @@ class Routes:
     is_searched: bool = False
     takes_doubts: bool = False
     purifies_deeply: bool = False
-    _searched: dict[tuple[Path, Budget, int], float] = field(default_factory=dict)
+    listed: int = 0
+    misses: int = 0
+    _searched: dict[tuple[Path, NodeLimits, int], float] = field(default_factory=dict)
     _listing: Iterator[Path] | None = None
 
     @property
@@ -88,12 +91,13 @@ class Routes:
     def take_doubts(self) -> None:
         """List paths over links with a doubt too, from now on."""
         self.takes_doubts, self._listing = True, None
+        self.listed = self.misses = 0
 
-    def next_path(self, deadline: float) -> Path | None:
+    def next_path(self, budget: Budget) -> Path | None:
         """Return a path that has not been tried, if one is left."""
         paths, demand = self.hardware.paths, self.demand
         listing = self._listing or paths.between(demand.source, demand.destination, self.avoided)
-        paths.deadline, self._listing = deadline, None  # a listing that runs out of time is spent
+        paths.budget, self._listing = budget, None  # a listing that is cut short cannot go on
         path = next((each for each in listing if each not in self.paths), None)
         if path:
             self.paths[path] = 0.0
@@ -114,68 +118,68 @@ class Routes:
         )
         return max(found, key=lambda each: each.useful_rate, default=None)
 
-    def find_first(self, deadline: float) -> None:
+    def find_first(self, budget: Budget) -> None:
         """Find one exact route: on sound links if there is one, and else on any."""
-        if not self._find_first(deadline) and self.avoided:
+        if not self._find_first(budget) and self.avoided:
             self.take_doubts()
-            self._find_first(deadline)
+            self._find_first(budget)
         self.is_searched = True
 
-    def _find_first(self, deadline: float) -> bool:
+    def _find_first(self, budget: Budget) -> bool:
         """Allow slower and slower trees until one meets the threshold, and tell if one does."""
         known = [path for path in self.paths if self.takes_doubts and self.hardware.is_sound(path)]
-        for stage, (patience, count) in enumerate(PATIENCE):
-            for path in self._first_paths(count, known, deadline):
+        for stage, (slowdown, count) in enumerate(SLOWDOWNS):
+            for path in self._first_paths(count, known, budget):
                 is_long = len(path) > LONG_PATH and stage == 0
-                if is_long and self._try_trees(path, HALVING, patience, stage, deadline):
+                if is_long and self._try_trees(path, HALVING, slowdown, stage, budget):
                     return True
                 # Much effort on a long path would leave no time for the next stage.
                 effort = EFFORTS[min(stage, 2 if len(path) <= 6 else 1)]
-                if self._try_trees(path, effort, patience, stage, deadline):
+                if self._try_trees(path, effort, slowdown, stage, budget):
                     return True
-        for patience, _ in PATIENCE[1::2]:
-            for path in self._first_paths(2, known, deadline):  # the second has the best fidelity
-                if self._try_trees(path, PLAIN, patience, 0, deadline):
+        for slowdown, _ in SLOWDOWNS[1::2]:
+            for path in self._first_paths(2, known, budget):  # the second has the best fidelity
+                if self._try_trees(path, PLAIN, slowdown, 0, budget):
                     self.purifies_deeply = True
                     return True
         if self.purest is None:
             return False
         fidelity, tree = self.purest
-        return fidelity > self.demand.floor - ESTIMATE_ERROR and self._adopt(tree, deadline)
+        return fidelity > self.demand.floor - ESTIMATE_ERROR and self._adopt(tree, budget)
 
-    def _first_paths(self, count: int, skipped: list[Path], deadline: float) -> Iterator[Path]:
+    def _first_paths(self, count: int, skipped: list[Path], budget: Budget) -> Iterator[Path]:
         """Yield its first few paths but the skipped ones, and list more as they are needed."""
         for place in range(count):
             while place >= len(self.paths) - len(skipped):
-                if not self.next_path(deadline):
+                if not self.next_path(budget):
                     return
             yield [path for path in self.paths if path not in skipped][place]
 
     def _try_trees(
-        self, path: Path, effort: Effort, patience: float, stage: int, deadline: float
+        self, path: Path, effort: Effort, slowdown: float, stage: int, budget: Budget
     ) -> bool:
         """Tell whether a path gives an exact route that is not too slow beside its bare swaps."""
-        slowest = patience * self.hardware.bare_time(path)
+        slowest = slowdown * self.hardware.bare_time(path)
         trees = self.hardware.trees(
-            path, self.hardware.paths.budget(path), effort, slowest, deadline
+            path, self.hardware.paths.limits_along(path), effort, slowest, budget
         )
         self._note_purest(trees)
-        return self._make_first(trees, stage, deadline)
+        return self._make_first(trees, stage, budget)
 
-    def _make_first(self, trees: Trees, stage: int, deadline: float) -> bool:
+    def _make_first(self, trees: Trees, stage: int, budget: Budget) -> bool:
         """Make the best of some trees exact as it stands, or failing that a polished one."""
         useful_rates = self._feasible_rates(trees)
         if useful_rates.any():
             tree = trees.tree(int(useful_rates.argmax()))
-            if _shape(tree) not in self.candidates and self._adopt(tree, deadline):
+            if _shape(tree) not in self.candidates and self._adopt(tree, budget):
                 return True
-        found = self._keep(trees, 1 + stage, 0.0, deadline)
-        return any(self.make_exact(candidate, deadline) for candidate in found)
+        found = self._keep(trees, 1 + stage, 0.0, budget)
+        return any(self.make_exact(candidate, budget) for candidate in found)
 
-    def _adopt(self, tree: TimedTree, deadline: float) -> bool:
+    def _adopt(self, tree: TimedTree, budget: Budget) -> bool:
         """Keep a tree as a candidate if it can be made exact."""
         new = Candidate(self.number, tree, 0.0, 0.0)
-        will_do = self.make_exact(new, deadline)
+        will_do = self.make_exact(new, budget)
         if will_do:
             self.candidates[_shape(tree)], self.paths[tree.path] = new, new.useful_rate
         return will_do
@@ -183,27 +187,23 @@ class Routes:
     def search(
         self,
         path: Path,
-        budget: Budget,
+        limits: NodeLimits,
         *,
         effort: int,
         least: float,
-        deadline: float,
+        budget: Budget,
         count: int = 1,
     ) -> float:
         """Add a path's best `count` trees that give `least` or more, and return the best rate."""
-        key = (path, budget, effort)
+        key = (path, limits, effort)
         if key not in self._searched:
             how_hard = EFFORTS[effort]
             if self.purifies_deeply:
                 how_hard = how_hard._replace(rounds=MANY_ROUNDS)
-            trees = self.hardware.trees(path, budget, how_hard, 1 / least, deadline)
-            kept = self._keep(trees, count, least, deadline)
+            trees = self.hardware.trees(path, limits, how_hard, 1 / least, budget)
+            kept = self._keep(trees, count, least, budget)
             self._searched[key] = kept[0].useful_rate if kept else 0.0
         return self._searched[key]
-
-    def has_searched(self, path: Path, budget: Budget, effort: int) -> bool:
-        """Tell whether `search` has been here."""
-        return (path, budget, effort) in self._searched
 
     def _useful_rates(self, trees: Trees) -> Array:
         """Return each tree's estimated useful rate, whether or not it meets the threshold."""
@@ -222,20 +222,16 @@ class Routes:
         rates = self._useful_rates(trees) * np.exp(-STEEPNESS * missing)
         return np.where(missing < MOST_MISSING, rates, 0.0)
 
-    def make_exact(self, candidate: Candidate, deadline: float) -> bool:
+    def make_exact(self, candidate: Candidate, budget: Budget) -> bool:
         """Fit an estimated candidate's cut-offs, or tune an exact one's. Tell if it will do."""
-        started, found = time.perf_counter(), None
+        found = None
         try:
             check_timed_tree(candidate.tree)  # one past the limits could not be stored
-            tuner = Tuner(self.hardware.operations, candidate.tree, self.metric, deadline)
-            if candidate.forecast:
-                candidate.is_tuned = True
-                found = tuner.tune(stop=deadline - 2 * candidate.seconds_spent)
-            else:
-                found = tuner.fit()
+            tuner = Tuner(self.hardware.operations, candidate.tree, self.metric, budget)
+            found = tuner.tune() if candidate.forecast else tuner.fit()
         except LimitError:
             pass  # a tree that cannot be forecast is not promised
-        candidate.seconds_spent = candidate.seconds_spent or time.perf_counter() - started
+        candidate.is_tuned = bool(candidate.forecast)
         self._take(candidate, found)
         return bool(candidate.forecast)
 
@@ -247,7 +243,7 @@ class Routes:
         elif not candidate.forecast:
             candidate.useful_rate = 0.0
 
-    def _keep(self, trees: Trees, count: int, least: float, deadline: float) -> list[Candidate]:
+    def _keep(self, trees: Trees, count: int, least: float, budget: Budget) -> list[Candidate]:
         """Polish the best few shapes, keep them as candidates, and return those that may do.
 
         As many again are taken from the trees that miss the threshold, since better cut-offs may
@@ -264,27 +260,27 @@ class Routes:
                     break
                 tree = trees.tree(column)
                 shapes.setdefault(_shape(tree), tree)
-        kept = [self._candidate_for(tree, deadline) for tree in shapes.values()]
+        kept = [self._candidate_for(tree, budget) for tree in shapes.values()]
         return sorted(
             (each for each in kept if each.useful_rate), key=lambda each: -each.useful_rate
         )
 
-    def _candidate_for(self, tree: TimedTree, deadline: float) -> Candidate:
+    def _candidate_for(self, tree: TimedTree, budget: Budget) -> Candidate:
         """Return the candidate of a tree's shape. A new one gets its best cut-offs by estimates."""
         shape = _shape(tree)
         if shape not in self.candidates:
-            keep_to(deadline)
-            found = polished(self.hardware.operations, tree, self.metric)
+            budget.check()
+            found = polished(self.hardware.operations, tree, self.metric, budget)
             candidate = Candidate(self.number, *(found or (tree, 0.0, 0.0)))
             self.candidates[shape] = candidate
             self.paths[tree.path] = max(self.paths.get(tree.path, 0.0), candidate.useful_rate)
         return self.candidates[shape]
 
-    def add_neighbours(self, route: Candidate, deadline: float) -> None:
+    def add_neighbours(self, route: Candidate, budget: Budget) -> None:
         """Add the trees that are near a route's, as far as they need no more of any node."""
         for tree in neighbours(route.tree, self.hardware.links):
             if tree.qubits() <= route.tree.qubits():
-                self._candidate_for(tree, deadline)
+                self._candidate_for(tree, budget)
 
     def _note_purest(self, trees: Trees) -> None:
         if trees.table.size:

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Iterator
 
-from router.deadlines import OutOfTime
+from router.budgets import Budget, OutOfBudget
 from router.errors import LimitError, listed
 from router.hardware.models import Model
 from router.hardware.nodes import DECAY_KEYS, least_qubits
@@ -14,7 +14,7 @@ from router.on_demand.planning.fronts import EFFORTS
 from router.on_demand.planning.hardware import Hardware
 from router.on_demand.planning.master import MARGIN, Timetable
 from router.on_demand.planning.paths import MOST_HOPS
-from router.on_demand.planning.routes import PATIENCE, Routes
+from router.on_demand.planning.routes import SLOWDOWNS, Routes
 from router.on_demand.planning.tuning import ROUGH, SAFETY
 from router.on_demand.resolving import resolve
 from router.operations.parsing import Path
@@ -25,12 +25,12 @@ NOTABLE = 0.002
 
 
 def explain(
-    routes: Routes, delivered: float, timetable: Timetable, objective: str, deadline: float
+    routes: Routes, delivered: float, timetable: Timetable, objective: str, budget: Budget
 ) -> str:
     """Return in words why a demand whose ends are connected is not met."""
     demand = routes.demand
     if not routes.best:
-        return _without_routes(routes, deadline)
+        return _without_routes(routes, budget)
     fastest = max(each.rate for each in routes.candidates.values() if each.forecast)
     if demand.rate and fastest < demand.rate * MARGIN and delivered >= 0.99 * fastest:
         why = "the best route for a key" if objective == "key" else "the fastest route found"
@@ -47,26 +47,27 @@ def explain(
     )
 
 
-def _without_routes(routes: Routes, deadline: float) -> str:
+def _without_routes(routes: Routes, budget: Budget) -> str:
     demand = routes.demand
     if not routes.is_searched:
         is_low = routes.purest and routes.purest[0] < demand.min_fidelity
         best = f", only fidelities up to {routes.purest[0]:.3f}" if routes.purest and is_low else ""
-        return f"out of time: no route was found within the time limit{best}"
+        limit = "time" if budget.has_clock_struck else "work"
+        return f"out of {limit}: no route was found within the {limit} limit{best}"
     if not routes.paths:
         return _without_paths(routes)
     if not routes.purest:
         return "threshold out of reach: every tree that was tried ends at fidelity 0.5 or less"
     fidelity, tree = routes.purest
     reach = f"the best fidelity found is about {fidelity:.3f}"
-    with contextlib.suppress(LimitError, OutOfTime):
+    with contextlib.suppress(LimitError, OutOfBudget):
         operations = routes.hardware.operations
-        found = resolve(clear_of_heralds(tree, operations), operations, deadline)
+        found = resolve(clear_of_heralds(tree, operations), operations, budget)
         sure = found.fidelity - SAFETY * found.fidelity_error
         if any(part.cutoff for part in found.parts):
             sure -= 3 * ROUGH  # so that asking for this very fidelity can be met
         reach = f"the best fidelity found is {fidelity_text(sure)}, at {pace_text(found.rate)}"
-    limit = _what_limits(routes.hardware, tree.path, fidelity, deadline)
+    limit = _what_limits(routes.hardware, tree.path, fidelity, budget)
     if routes.metric.wants_key and fidelity >= demand.min_fidelity:
         return f"no secret key in reach: {reach}{limit}"
     return f"threshold out of reach: {reach}{limit}"
@@ -78,7 +79,7 @@ def _without_paths(routes: Routes) -> str:
     assert path
     small = [
         node
-        for node, (qubits, interfaces) in zip(path, paths.budget(path), strict=True)
+        for node, (qubits, interfaces) in zip(path, paths.limits_along(path), strict=True)
         if not interfaces or qubits < least_qubits(is_end=node in (path[0], path[-1]))
     ]
     if not small:
@@ -89,20 +90,20 @@ def _without_paths(routes: Routes) -> str:
     )
 
 
-def _what_limits(hardware: Hardware, path: Path, fidelity: float, deadline: float) -> str:
+def _what_limits(hardware: Hardware, path: Path, fidelity: float, budget: Budget) -> str:
     """Make each kind of hardware perfect in turn, and name those that then raise the fidelity."""
     links = {ends: hardware.links[ends] for ends in map(frozenset, itertools.pairwise(path))}
-    slowest = PATIENCE[-1][0] * hardware.bare_time(path)
+    slowest = SLOWDOWNS[-1][0] * hardware.bare_time(path)
 
     def reach(links: Links, model: Model) -> float:
         changed = Hardware(links, model)
-        trees = changed.trees(path, changed.paths.budget(path), EFFORTS[0], slowest, deadline)
+        trees = changed.trees(path, changed.paths.limits_along(path), EFFORTS[0], slowest, budget)
         return float(trees.figures.estimate.fidelity.max(initial=0.5))
 
     try:
         cases = [(reach(k, model), name) for name, k, model in _perfected(links, hardware.model)]
-    except OutOfTime:
-        return "; there was no time to tell what limits it"
+    except OutOfBudget:
+        return "; the search ended before it could tell what limits it"
     notable = sorted((case for case in cases if case[0] > fidelity + NOTABLE), reverse=True)
     if not notable:
         return ""

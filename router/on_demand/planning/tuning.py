@@ -1,12 +1,7 @@
 """A tree's cut-offs, set by the exact forecast so that it just meets a threshold.
 
-A shorter cut-off raises the fidelity and lowers the rate. So the most pairs come where the fidelity
-just meets the threshold, and where each cut-off buys its last bit of fidelity at the same cost in
-rate. That cost is the Lagrange multiplier. Li, Coopmans and Elkouss (arXiv:2005.04946) optimise the
-cut-offs of chains for the secret key rate.
-
-Cut-offs are set in three steps, each slower and on fewer trees than the last: `polishing` uses the
-estimates, `Tuner.fit` corrects their error by one common scale, and `Tuner.tune` sets each anew.
+`cutoffs` does the search, on forecasts with coarse cells. The result is then forecast in full. If
+that shows the coarse fidelity to be a little off, the search aims that much higher or lower.
 """
 
 import contextlib
@@ -16,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.deadlines import OutOfTime, keep_to
+from router.budgets import Budget, OutOfBudget
+from router.errors import LimitError
 from router.hardware.states import weights
 from router.on_demand.combs import clear_of_heralds
 from router.on_demand.densities import Array
 from router.on_demand.forecasts import Forecast
 from router.on_demand.operations import FormulaOperations
+from router.on_demand.planning.cutoffs import CutoffSearch, best_case
 from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.resolving import RESOLUTIONS, resolve
 from router.on_demand.trees import TimedTree
@@ -29,7 +26,7 @@ from router.on_demand.waiting import NoPairError, Waiting
 
 # In mean waits: where a step without a cut-off starts; the shortest cut-off, which leaves no wait
 # to cut; and the longest, which is as none.
-FIRST, SHORTEST, LONGEST = 5.0, math.exp(-14), 12.0
+FIRST, SHORTEST, LONGEST = 5.0, 1e-6, 12.0
 # A cut-off that ends a smaller share of the attempts than this is dropped, to spare nodes a timer.
 NEEDLESS = 1e-4
 # How far above its target a fidelity may end, in a first fit and after tuning. Above a threshold
@@ -37,10 +34,11 @@ NEEDLESS = 1e-4
 ROUGH, CLOSE = 1e-4, 1.5e-5
 # A promise stays this many estimated errors above its threshold, as the verifier subtracts one.
 SAFETY = 2
-# How far each logarithm of a cut-off is moved in each step of tuning, to learn its effect.
-STRIDES = 0.5, 0.35, 0.2, 0.1
-# Tuning stops when a step gains less than this share, which is about a forecast's own error.
-LEAST_GAIN = 1.5e-3
+# The strides of tuning. One that gains a large share is taken again. Tuning stops when one gains
+# less than a forecast's own error.
+STRIDES, LARGE_GAIN, LEAST_GAIN = (0.5, 0.35, 0.2, 0.1), 0.02, 1.5e-3
+# The most full forecasts for one result.
+MOST_FORECASTS = 4
 
 
 class Tuned(NamedTuple):
@@ -51,39 +49,24 @@ class Tuned(NamedTuple):
     useful_rate: float
 
 
-class _Point(NamedTuple):
-    """The logarithms of the cut-offs, and there the fidelity and the log of the useful rate."""
-
-    place: Array
-    merit: float
-    fidelity: float
-
-
 class Tuner:
-    """Varies the cut-offs of one tree on coarse cells, and has the result forecast in full.
-
-    A cut-off is measured from the least time that the later input can take. Equal parts keep equal
-    cut-offs.
+    """Sets the cut-offs of one tree. Each is measured from the least time that its wait can take.
 
     Raises:
-        LimitError: From any method, if the tree cannot be forecast.
-        OutOfTime: Likewise, if the deadline passes.
+        LimitError: If the tree as it is given cannot be forecast.
+        OutOfBudget: From any method, if the budget is spent.
     """
 
     def __init__(
-        self, operations: FormulaOperations, tree: TimedTree, metric: RouteMetric, deadline: float
+        self, operations: FormulaOperations, tree: TimedTree, metric: RouteMetric, budget: Budget
     ) -> None:
-        self._operations = operations
+        self._operations, self._metric, self._budget = operations, metric, budget
         self._tree = tree = clear_of_heralds(tree, operations)
-        self._metric, self._deadline = metric, deadline
-        self._waiting = Waiting(operations, RESOLUTIONS[0], deadline)
+        self._waiting = Waiting(operations, RESOLUTIONS[0], budget)
         self._fineness = min(max(10 * (1 - metric.demand.min_fidelity), 1e-6), 1)
-        # The slope of the fidelity against the logarithm of all cut-offs.
-        self._slope = -0.03 * self._fineness
-        parts = [part for _, part in tree.walk()]
-        outcomes = dict(zip(parts, self._waiting.outcomes(tree), strict=True))
+        outcomes = dict(zip((p for _, p in tree.walk()), self._waiting.outcomes(tree), strict=True))
         self._steps = waiting_steps(operations, tree)
-        figures = []
+        rows = []
         for step in self._steps:
             inputs = [outcomes[part] for part in step.parts]
             if step.first is None:
@@ -92,9 +75,10 @@ class Tuner:
                 late = inputs[1 - step.first]
                 least = late.soonest + operations.delays(step).before_later_part
                 wait = late.seconds - late.soonest
-            figures.append([least, wait, step.cutoff - least if step.cutoff else FIRST * wait])
-        self._least, waits, start = np.maximum(np.reshape(figures, (-1, 3)).T, 1e-300)
-        self._start, self._longest = np.log(start), np.log(LONGEST * waits)
+            wait += max(each.attempt_time for each in inputs)
+            rows.append([least, wait, step.cutoff - least if step.cutoff else FIRST * wait])
+        self._least, self._waits, start = np.maximum(np.reshape(rows, (-1, 3)).T, 1e-300)
+        self._start = np.log(start)
 
     def fit(self) -> Tuned | None:
         """Return the tree with all its cut-offs scaled alike, or None if no scale will do."""
@@ -103,135 +87,92 @@ class Tuner:
             found, _ = self._forecast(self._tree)
             if found:
                 return found
-        return self._certified(self._start, ROUGH * self._fineness, ROUGH * self._fineness)
+        return self._certified(self._search(ROUGH), self._start, ROUGH)
 
-    def tune(self, stop: float) -> Tuned | None:
-        """Return the tree with each cut-off at its best, by sequential quadratic programming.
-
-        Each step learns how rate and fidelity depend on each cut-off alone, and moves them all to
-        the optimum of that model. No step goes on past the moment `stop`.
-        """
-        target, close = self._metric.demand.min_fidelity, CLOSE * self._fineness
-        best = self._scaled(self._start, target, close)
-        if not best:
-            return None
+    def tune(self) -> Tuned | None:
+        """Return the tree with each cut-off at its best. Its steps leave work for the forecast."""
+        search, for_steps = self._search(CLOSE), self._budget.share(0.7)
+        best = search.scaled(self._start)
         # The threshold alone settles a single cut-off, unless a key makes a shorter one pay.
-        is_free = len(self._steps) > (0 if self._metric.wants_key else 1)
-        with contextlib.suppress(OutOfTime):
-            for stride in STRIDES if is_free else ():
-                found = self._scaled(self._better_place(best, stride, target, stop), target, close)
-                gain = found.merit - best.merit if found else -math.inf
-                best = found if found and gain > 0 else best
-                if abs(gain) < LEAST_GAIN and stride < STRIDES[0]:
-                    break
-        return self._certified(best.place, 0.0, close)
+        if len(self._steps) > 1 or self._metric.wants_key:
+            with contextlib.suppress(OutOfBudget):
+                strides = list(STRIDES)
+                while strides:
+                    for_steps.check()
+                    before, best = best, search.improved(best, strides[0])
+                    gain = best.useful_rate / (before.useful_rate or math.inf) - 1
+                    if 0 < gain < LEAST_GAIN and strides[0] < STRIDES[0]:
+                        break
+                    if gain < LARGE_GAIN:
+                        strides.pop(0)
+        return self._certified(search, best.place, CLOSE)
 
-    def _certified(self, place: Array, margin: float, tolerance: float) -> Tuned | None:
+    def with_one_cutoff(self) -> Tuned | None:
+        """Return the tree with the best cut-off that all its steps have in common."""
+        if not self._metric.wants_key and (found := self._forecast(self._tree)[0]):
+            return found
+        if not self._steps:
+            return self._forecast(self._tree)[0]
+        longest = math.log(LONGEST * (self._least + self._waits).max())
+        self._least, self._waits = np.zeros(1), np.exp([longest]) / LONGEST
+        # The tries fall by a factor of e, down to the shortest cut-off.
+        places = np.arange(longest, longest + math.log(SHORTEST / LONGEST), -1)[None]
+        self._start = places[:, best_case(*self._figures(places), self._metric.demand.floor)]
+        return self.tune()
+
+    def _search(self, tolerance: float) -> CutoffSearch:
+        return CutoffSearch(self._figures, self._metric.demand.floor, tolerance * self._fineness)
+
+    def _certified(self, search: CutoffSearch, place: Array, tolerance: float) -> Tuned | None:
         """Scale the cut-offs until the full forecast keeps the threshold, and not by much."""
-        demand, best = self._metric.demand, None
+        best, tolerance = None, tolerance * self._fineness
         if not self._steps:
             return self._forecast(self._built(place))[0]
-        for tries in range(4):
-            target = demand.min_fidelity + margin
-            point = self._scaled(place, target, tolerance)
-            if not point:
+        search.floor += tolerance / 2
+        for tries in range(MOST_FORECASTS):
+            point = search.scaled(place)
+            if not search.keeps(point):
                 break
-            found, spare = self._forecast(self._built(point.place))
-            best = found if found and not (best and best.useful_rate > found.useful_rate) else best
-            if spare >= 0 and (spare <= 4 * tolerance or point.fidelity > target + tolerance):
+            try:
+                found, spare = self._forecast(self._built(point.place))
+            except LimitError:  # a herald may come too near a cut-off, so these must be shorter
+                found, spare = None, -ROUGH * self._fineness
+            if found and not (best and best.useful_rate > found.useful_rate):
+                best = found
+            is_at_its_best = point.fidelity > search.floor + tolerance
+            if spare >= 0 and (spare <= 4 * tolerance or is_at_its_best):
                 break
-            place = point.place
-            margin = point.fidelity - demand.min_fidelity - spare + tries * tolerance
+            place, search.floor = point.place, point.fidelity - spare + (tries + 0.5) * tolerance
         return best
 
     def _forecast(self, tree: TimedTree) -> tuple[Tuned | None, float]:
         """Return a tree with its forecast if it will do, and the fidelity that it has spare."""
-        tree = self._pruned(tree)
-        found = resolve(tree, self._operations, self._deadline)
+        parts = zip(tree.walk(), self._waiting.outcomes(tree), strict=True)
+        needed = {part: part.cutoff for (_, part), found in parts if found.cut_off >= NEEDLESS}
+        tree = clear_of_heralds(with_cutoffs(tree, needed), self._operations)
+        found = resolve(tree, self._operations, self._budget)
         spare = found.fidelity - SAFETY * found.fidelity_error - self._metric.demand.floor
         useful_rate = float(self._metric.useful_rate(found.sure_rate, found.state))
         return Tuned(tree, found, useful_rate) if spare >= 0 and useful_rate > 0 else None, spare
 
-    def _scaled(self, place: Array, target: float, tolerance: float) -> _Point | None:
-        """Scale all cut-offs, by the secant method, until the fidelity is just above the target.
-
-        The slope is kept from one call to the next, so most calls take two or three forecasts.
-        scipy's `brentq` needs a bracket first and takes a third longer, and is slow to load.
-        """
-        meets, misses, shift = -math.inf, math.inf, 0.0  # the best shifts known to do each
-        best: _Point | None = None
-        last: tuple[float, float] | None = None
-        for _ in range(16):
-            point = self._point(np.minimum(place + shift, self._longest))
-            if point.fidelity >= target:
-                meets, best = shift, point
-                # For a key, longer cut-offs need not be better.
-                is_done = (place + shift >= self._longest).all() or (
-                    self._metric.wants_key and not last
+    def _figures(self, places: Array) -> tuple[Array, Array]:
+        figures = np.zeros((2, places.shape[1]))
+        for case, place in enumerate(places.T):
+            with contextlib.suppress(NoPairError):
+                found = self._waiting.outcome(self._built(place))
+                _, x, y, z = found.state
+                rate = self._operations.delivery_rate(found.seconds)
+                figures[:, case] = (
+                    self._metric.useful_rate(rate, weights((x, y, z))),
+                    found.fidelity,
                 )
-                if is_done or point.fidelity <= target + tolerance:
-                    break
-            elif point.merit == -math.inf or not self._steps:
-                break
-            else:
-                misses = shift
-            if last:
-                last_shift, last_fidelity = last
-                slope = (point.fidelity - last_fidelity) / (shift - last_shift)
-                if slope < 0:
-                    self._slope = slope
-            last = shift, point.fidelity
-            shift += min(max((target + tolerance / 2 - point.fidelity) / self._slope, -2), 2)
-            if not meets < shift < misses:
-                shift = (meets + misses) / 2
-            if misses - meets < 1e-3 or shift < math.log(SHORTEST):
-                break
-        return best
-
-    def _better_place(self, at: _Point, stride: float, target: float, stop: float) -> Array:
-        """Return the best move whose fidelity would reach the target."""
-        changes = np.zeros((2, 2, len(self._steps)))  # down and up, in merit and in fidelity
-        for index, unit in enumerate(np.eye(len(self._steps)) * stride):
-            keep_to(stop)
-            found = np.subtract([self._point(at.place + u)[1:] for u in (-unit, unit)], at[1:])
-            changes[..., index] = found if np.isfinite(found).all() else 0
-        moves, gains = best_moves(changes[0], changes[1], np.append(0, np.geomspace(0.1, 1e5, 300)))
-        enough = np.flatnonzero(at.fidelity + gains >= target)
-        return np.asarray(at.place + stride * moves[enough[0] if len(enough) else -1])
-
-    def _point(self, place: Array) -> _Point:
-        try:
-            found = self._waiting.outcome(self._built(place))
-        except NoPairError:
-            return _Point(place, -math.inf, 0.0)
-        x, y, z = found.state[1:]
-        useful_rate = self._metric.useful_rate(
-            self._operations.delivery_rate(found.seconds), weights((x, y, z))
-        )
-        return _Point(place, math.log(max(useful_rate, 1e-300)), found.fidelity)
+        return figures[0], figures[1]
 
     def _built(self, place: Array) -> TimedTree:
-        cutoffs = dict(zip(self._steps, (self._least + np.exp(place)).tolist(), strict=True))
-        return clear_of_heralds(with_cutoffs(self._tree, cutoffs), self._operations)
-
-    def _pruned(self, tree: TimedTree) -> TimedTree:
-        """Return a tree without the cut-offs that hardly ever strike."""
-        parts = zip(tree.walk(), self._waiting.outcomes(tree), strict=True)
-        needed = {part: part.cutoff for (_, part), found in parts if found.cut_off >= NEEDLESS}
-        return clear_of_heralds(with_cutoffs(tree, needed), self._operations)
-
-
-def best_moves(down: Array, up: Array, multipliers: Array) -> tuple[Array, Array]:
-    """Return for each Lagrange multiplier the best move of each cut-off, and the fidelity gained.
-
-    `down` and `up` have the changes in merit, and below them in fidelity, from moving each cut-off
-    alone by one stride. A parabola is laid through them, and trusted for two strides.
-    """
-    moves = np.linspace(-2, 2, 33)
-    changes = (up - down)[..., None] * moves / 2 + (up + down)[..., None] * moves**2 / 2
-    lagrangian = changes[0] + multipliers[:, None, None] * changes[1] - 1e-9 * np.abs(moves)
-    chosen = lagrangian.argmax(axis=2)
-    return moves[chosen], changes[1][np.arange(down.shape[1]), chosen].sum(axis=1)
+        waits = np.clip(np.exp(place), SHORTEST * self._waits, LONGEST * self._waits)
+        seconds = np.broadcast_to(self._least + waits, len(self._steps)).tolist()
+        tree = with_cutoffs(self._tree, dict(zip(self._steps, seconds, strict=True)))
+        return clear_of_heralds(tree, self._operations)
 
 
 def waiting_steps(operations: FormulaOperations, tree: TimedTree) -> list[TimedTree]:

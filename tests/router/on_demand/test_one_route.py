@@ -102,7 +102,7 @@ def test_other_shortfalls():
     assert "at 1" in best_route(graph, 0.6, model.replace(memory=1)).requests[0].shortfall
     late = router.schedule(graph, [router.Demand(0, 2, 0.6)], model, time_limit=1e-9)
     assert late.requests[0].shortfall.startswith("out of time")
-    fast = router.schedule(graph, [router.Demand(0, 2, 0.6, 50)], model, time_limit=AMPLE)
+    fast = router.schedule(graph, [router.Demand(0, 2, 0.6, 50)], model, work_limit=AMPLE)
     assert fast.unmet == [0] and fast.requests[0].shortfall.startswith("too slow")
     del graph.edges[1, 2]["rate"]
     with pytest.warns(
@@ -166,7 +166,7 @@ def test_the_path_of_best_fidelity_is_tried_however_many_are_faster():
     for relay in range(2, 12):
         graph.add_edges_from([(0, relay), (relay, 1)], rate=1000, fidelity=0.9, length=0)
     demand, model = router.Demand(0, 1, 0.95), werner(t2=1, memory=2)
-    assert router.schedule(graph, [demand], model, time_limit=AMPLE).delivered == pytest.approx(10)
+    assert router.schedule(graph, [demand], model, work_limit=AMPLE).delivered == pytest.approx(10)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_a_link_with_a_doubt_is_taken_only_if_sound_ones_fall_short(rate, paths)
     graph.add_edges_from([(0, 2), (2, 1)], rate=120, fidelity=0.99, length=0)
     with warnings.catch_warnings(record=True, action="always") as said:
         made = router.schedule(
-            graph, [router.Demand(0, 1, 0.9, rate)], werner(t2=1e3), time_limit=AMPLE
+            graph, [router.Demand(0, 1, 0.9, rate)], werner(t2=1e3), work_limit=AMPLE
         )
     assert sorted(route.path for route in made.routes) == paths and not made.unmet
     assert len(said) == len(paths) - 1

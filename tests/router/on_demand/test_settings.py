@@ -134,7 +134,7 @@ def test_a_link_that_has_only_useless_settings_is_named(cli, write):
 
 def test_the_setting_stands_wherever_the_route_goes(cli, write, tmp_path):
     links = write("links.csv", TABLE)
-    out = cli("schedule", links, *NODES, *ASK, 0.7, "--time-limit", 60, "-o", "s.json")[1]
+    out = cli("schedule", links, *NODES, *ASK, 0.7, "--work-limit", 60, "-o", "s.json")[1]
     assert "link A - B at setting high" in out
     [own] = json.loads((tmp_path / "s.json").read_text())["links"][0]["settings"]
     assert own == {"name": "high", "rate": 150, "fidelity": 0.8}

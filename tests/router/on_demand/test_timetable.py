@@ -20,7 +20,7 @@ def star(rates):
 
 
 def schedule(graph, demands, model, **options):
-    made = router.schedule(graph, demands, model, **{"time_limit": AMPLE} | options)
+    made = router.schedule(graph, demands, model, **{"work_limit": AMPLE} | options)
     router.audit(made, graph)
     return made
 
@@ -136,7 +136,7 @@ def test_no_schedule_overbooks_or_misses_a_threshold(seed):
         router.Demand(*rng.sample(range(7), 2), rng.uniform(0.7, 0.9), rng.choice([None, 5, 500]))
         for _ in range(5)
     ]
-    options = {"objective": ("total", "fair", "key")[seed % 3], "max_routes": 2, "time_limit": 1}
+    options = {"objective": ("total", "fair", "key")[seed % 3], "max_routes": 2, "work_limit": 1}
     made = schedule(graph, demands, werner(**GATES, t2=0.3, nodes=nodes), **options)
     assert [given.shortfall is not None for given in made.requests] == [
         n in made.unmet for n in range(5)

@@ -34,7 +34,7 @@ def taking_turns(graph, tree, model, seconds, threshold=0.5):
 
 def planned(*rates, **options):
     demands = [router.Demand("A", user, 0.75, rate) for user, rate in zip("BC", rates, strict=True)]
-    return router.schedule(star(100, 60, 80), demands, ONE_INTERFACE, time_limit=AMPLE, **options)
+    return router.schedule(star(100, 60, 80), demands, ONE_INTERFACE, work_limit=AMPLE, **options)
 
 
 @pytest.mark.parametrize("seconds", [0.01, 0.03, 0.1, 0.5, 30])

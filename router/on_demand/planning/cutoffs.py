@@ -1,0 +1,159 @@
+"""The search for cut-offs, for trees and pipelines, on estimates and on exact forecasts alike.
+
+A shorter cut-off raises the fidelity and lowers the rate. So the most pairs come where the fidelity
+just meets the threshold, and where each cut-off buys its last bit of fidelity at the same cost in
+rate. That cost is the Lagrange multiplier. The search works on the cut-offs' logarithms, and takes
+two moves in turn:
+
+1. It moves each cut-off up and down by a stride, lays a parabola through what that does to the rate
+   and to the fidelity, and takes the best point of that model.
+2. It scales all the cut-offs alike, until the fidelity is just above the threshold again.
+
+This is sequential quadratic programming with a diagonal Hessian. Li, Coopmans and Elkouss
+(arXiv:2005.04946) optimise the cut-offs of chains for the secret key rate.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from router.on_demand.densities import Array
+
+# Takes logarithms, with a row for each cut-off and a column for each case. Returns each case's
+# useful rate and its fidelity. A case that gives no pairs has a rate of 0.
+Figures = Callable[[Array], tuple[Array, Array]]
+
+# The scaling ends after so many tries, or when it has narrowed the logarithm down to this width.
+MOST_TRIES, NARROWEST = 16, 1e-3
+# A try goes at most this far in the logarithm past those before it.
+FURTHEST = 2.0
+# A key can peak above the threshold. That shows where longer cut-offs give less than this share.
+# The peak is flat, so it is enough to find it to this width.
+PEAK, PEAK_WIDTH = 0.98, 0.1
+# The Lagrange multipliers that are tried, in shares of the rate for a whole unit of fidelity.
+MULTIPLIERS = np.append(0, np.geomspace(0.1, 1e5, 100))
+# The moves that are tried, in strides. A parabola is trusted that far.
+MOVES = np.linspace(-2, 2, 17)
+
+
+class Point(NamedTuple):
+    """The logarithms of some cut-offs, and what they give."""
+
+    place: Array
+    useful_rate: float
+    fidelity: float
+
+
+def best_case(useful_rates: Array, fidelities: Array, floor: float) -> int:
+    """Return the case of the highest rate that keeps a fidelity, or else the purest with pairs."""
+    keeps = (fidelities >= floor) & (useful_rates > 0)
+    if keeps.any():
+        return int(np.where(keeps, useful_rates, 0).argmax())
+    return int(np.where(useful_rates > 0, fidelities, 0).argmax())
+
+
+def _towards_the_peak(shifts: Array, best: int) -> float | None:
+    """Return the next try of a golden-section search around the best shift, if one is needed."""
+    below = shifts[best - 1] - shifts[best] if best else -FURTHEST
+    wider = max(below, shifts[best + 1] - shifts[best], key=abs)
+    return float(shifts[best] + 0.38 * wider) if abs(wider) > PEAK_WIDTH else None
+
+
+class CutoffSearch:
+    """Finds the cut-offs of one route that give most, at a fidelity of `floor` or more.
+
+    Args:
+        figures: What the route gives.
+        floor: The fidelity to keep.
+        tolerance: How far above it the fidelity may end.
+        cases: The scales that are tried at once. Closed forms do dozens in the time of one.
+
+    >>> def figures(logs):  # the fidelity falls and the rate rises with one cut-off
+    ...     return np.exp(logs[0]), 1 - np.exp(logs[0]) / 10
+    >>> point = CutoffSearch(figures, floor=0.8, tolerance=1e-6).best(np.zeros(1), strides=[0.5])
+    >>> round(point.useful_rate, 2)
+    2.0
+    """
+
+    def __init__(self, figures: Figures, floor: float, tolerance: float, cases: int = 1) -> None:
+        self._figures, self.floor, self._tolerance = figures, floor, tolerance
+        # The scales crowd around the likeliest one.
+        self._offsets = np.linspace(-1, 1, cases) ** 3 if cases > 1 else np.zeros(1)
+        # The fidelity's slope against the scale, as last seen. About a third of the error that is
+        # allowed usually comes from waiting.
+        self._slope = -0.3 * max(1 - floor, 1e-7)
+
+    def keeps(self, point: Point) -> bool:
+        """Tell whether a point gives pairs that keep the fidelity."""
+        return point.useful_rate > 0 and point.fidelity >= self.floor
+
+    def best(self, start: Array, strides: Sequence[float]) -> Point:
+        """Return the best point that steps of these strides reach. It may miss the fidelity."""
+        best = self.scaled(start)
+        for stride in strides:
+            best = self.improved(best, stride)
+        return best
+
+    def improved(self, at: Point, stride: float) -> Point:
+        """Return the point after one step, or the same one if the step does not gain."""
+        if not (at.useful_rate and len(at.place)):
+            return at
+        units = stride * np.eye(len(at.place))
+        rates, fidelities = self._figures(at.place[:, None] + np.hstack([-units, units]))
+        changes = np.array(
+            [np.log(np.maximum(rates / at.useful_rate, 1e-300)), fidelities - at.fidelity]
+        )
+        # Its axes: the rate's logarithm or the fidelity, down or up, and the cut-off.
+        changes = np.where(rates > 0, changes, [[-FURTHEST], [0.0]]).reshape(2, 2, -1)
+        down, up = changes[:, 0, :, None], changes[:, 1, :, None]
+        in_rate, in_fidelity = (up - down) * MOVES / 2 + (up + down) * MOVES**2 / 2
+        merits = in_rate + MULTIPLIERS[:, None, None] * in_fidelity - 1e-9 * np.abs(MOVES)
+        chosen = merits.argmax(axis=2)  # a row for each multiplier, and a column for each cut-off
+        reached = at.fidelity + in_fidelity[np.arange(len(at.place)), chosen].sum(axis=1)
+        enough = np.flatnonzero(reached >= self.floor)
+        new = self.scaled(at.place + stride * MOVES[chosen[enough[0] if len(enough) else -1]])
+        both = np.array([at[1:], new[1:]]).T
+        return (at, new)[best_case(both[0], both[1], self.floor)]
+
+    def scaled(self, place: Array) -> Point:
+        """Return the best point with all cut-offs scaled alike, by the secant method."""
+        tried = np.empty((3, 0))  # a column for each try: its shift, its rate and its fidelity
+        guess, reach = 0.0, FURTHEST
+        for _ in range(MOST_TRIES):
+            shifts = guess + reach * self._offsets
+            tried = np.hstack([tried, [shifts, *self._figures(place[:, None] + shifts)]])
+            tried = tried[:, np.unique(tried[0], return_index=True)[1]]
+            best = best_case(tried[1], tried[2], self.floor)
+            shift = self._next_shift(tried, best) if len(place) else None
+            if shift is None:
+                break
+            guess, reach = shift, float(np.abs(tried[0] - shift).min())
+        return Point(place + tried[0, best], *tried[1:, best].tolist())
+
+    def _next_shift(self, tried: Array, best: int) -> float | None:
+        """Return the shift to try after the best one so far, or None if none would gain."""
+        shift, rate, fidelity = tried[:, best].tolist()
+        if not rate or 0 <= fidelity - self.floor <= self._tolerance:
+            return None
+        direction = 1 if fidelity > self.floor else -1
+        lacking = self.floor + self._tolerance / 2 - fidelity
+        if 0 <= best + direction < tried.shape[1]:
+            other_shift, other_rate, other_fidelity = tried[:, best + direction].tolist()
+            if direction == 1 and other_rate <= rate and tried[1, best:].min() < PEAK * rate:
+                return _towards_the_peak(tried[0], best)
+            crosses = other_rate > 0 and (other_fidelity > self.floor) != (fidelity > self.floor)
+            if not crosses or abs(other_shift - shift) < NARROWEST:
+                return None
+            self._slope = (other_fidelity - fidelity) / (other_shift - shift)
+            # Whole attempts make the fidelity jump, so a try keeps away from both ends.
+            share = min(max(lacking / (other_fidelity - fidelity), 0.1), 0.9)
+            return float(shift + share * (other_shift - shift))
+        slope = self._slope
+        if tried.shape[1] > 1:
+            last_shift, _, last_fidelity = tried[:, best - direction].tolist()
+            slope = (fidelity - last_fidelity) / (shift - last_shift)
+        # A tenth more than the slope says, so that the threshold is soon crossed.
+        step = abs(1.1 * lacking / slope) if slope < 0 else math.inf
+        return float(shift + direction * min(step, FURTHEST))
