@@ -45,7 +45,7 @@ def simulating(platform: str) -> tuple[float, str]:
     return time.perf_counter() - started, verdict
 
 
-def planning(what: str, size: int, time_limit: float) -> tuple[float, str]:
+def planning(what: str, size: int, work_limit: float) -> tuple[float, str]:
     model, threshold = LONG_LIVED, 0.97 if size == 8 else 0.9
     if what == "links":
         graph, demands = even(nx.path_graph(size + 1)), [router.Demand(0, size, threshold)]
@@ -56,7 +56,7 @@ def planning(what: str, size: int, time_limit: float) -> tuple[float, str]:
         (model, _, _, threshold), graph = cases.PLATFORMS["ions"], cases.city("ions", 0)
         demands = cases.demands(graph, 0, size, threshold)
     started = time.perf_counter()
-    made = router.schedule(graph, demands, model, time_limit=time_limit, objective="fair")
+    made = router.schedule(graph, demands, model, work_limit=work_limit, objective="fair")
     seconds, least = time.perf_counter() - started, min(g.delivered for g in made.requests)
     served = f"{len(demands) - len(made.unmet)} served, the least with "
     return seconds, f"{served if len(demands) > 1 else ''}{least:.4g} pairs/s"

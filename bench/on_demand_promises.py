@@ -62,7 +62,7 @@ def row(name: str) -> list[object]:
                 link.update(rate=link["rate"] * 1000, length=link["length"] / 100)
         demands = cases.demands(graph, seed, 6, threshold + rng.uniform(-0.05, 0.03))
         objective = rng.choice(["total", "fair", "fair", "key"])
-        made = router.schedule(graph, demands, model, time_limit=0.7, objective=objective)
+        made = router.schedule(graph, demands, model, work_limit=0.7, objective=objective)
         try:
             found = physics.verify(made, shots=DELIVERIES, seed=seed)
         except router.LimitError:  # a route is too slow to play out
@@ -93,7 +93,7 @@ def pipeline_row(name: str) -> list[object]:
         demands = cases.demands(graph, seed, 3, threshold + rng.uniform(-0.05, 0.03))
         objective = rng.choice(["total", "fair", "fair", "key"])
         made = router.schedule(
-            graph, demands, model, time_limit=5, objective=objective, pipeline=True
+            graph, demands, model, work_limit=5, objective=objective, pipeline=True
         )
         found = physics.verify(made, seed=seed)
         assert not found.overbooked

@@ -27,7 +27,7 @@ def rates(platform: str, seed: int) -> dict[str, float]:
     ]
     demand = router.Demand(*random.Random(seed).choice(apart), threshold)
     entries = bellroute.compare(
-        graph, [demand], model=model, max_routes=1, time_limit=10, pipeline=True
+        graph, [demand], model=model, max_routes=1, work_limit=10, pipeline=True
     )
     return {entry.algorithm: entry.plan.delivered for entry in entries}
 

@@ -15,6 +15,7 @@ import networkx as nx
 
 import router
 from bench import cases
+from bench.on_demand import LONG_LIVED, even
 from bench.tables import print_markdown
 from router.budgets import Budget
 
@@ -57,6 +58,31 @@ def slot_jobs() -> Iterator[Job]:
             yield f"{algorithm}, {name}", plan
 
 
+def jobs_on_demand() -> Iterator[Job]:
+    """Yield jobs for trees, pipelines and the usual protocols."""
+    for platform, count, options in (
+        *((platform, 1, {"max_routes": 1}) for platform in cases.ONE_MODE),
+        ("ions", 4, {"objective": "fair"}),
+        ("ions", 20, {"objective": "fair"}),
+        ("ions", 4, {"objective": "key"}),
+        ("ions", 4, {"algorithm": "halved"}),
+        ("atom arrays", 1, {"pipeline": True}),
+        ("atom arrays", 4, {"pipeline": True, "objective": "fair"}),
+        ("multimode", 1, {"pipeline": True}),
+        ("multimode", 4, {"algorithm": "swap-asap"}),
+    ):
+        (model, _, _, threshold), graph = cases.PLATFORMS[platform], cases.city(platform, 0)
+        demands = cases.demands(graph, 0, count, threshold)
+        name = ", ".join([platform, f"{count} wanted", *(f"{k}={v}" for k, v in options.items())])
+        yield f"on demand, {name}", partial(router.schedule, graph, demands, model, **options)
+    chain, wide = even(nx.path_graph(33)), even(cases.sparse(0, 10_000))
+    for name, graph, demands in (
+        ("32 links", chain, [router.Demand(0, 32, 0.9)]),
+        ("10,000 nodes", wide, cases.demands(wide, 0, 1, 0.9)),
+    ):
+        yield f"on demand, {name}", partial(router.schedule, graph, demands, LONG_LIVED)
+
+
 def measure(plan: Callable[..., object]) -> tuple[float, float]:
     """Return the work that a job counts, and the processor's seconds for it."""
     budgets: list[Budget] = []
@@ -75,7 +101,7 @@ def measure(plan: Callable[..., object]) -> tuple[float, float]:
 
 def rows(word: str) -> Iterator[tuple[str, ...]]:
     """Yield a row for each job with this word in its name."""
-    jobs = [job for source in (slot_jobs,) for job in source() if word in job[0]]
+    jobs = [job for source in (slot_jobs, jobs_on_demand) for job in source() if word in job[0]]
     for _, plan in jobs[:1]:
         plan(work_limit=1e-3)  # loads the solver
     for name, plan in jobs:

@@ -17,7 +17,7 @@ from router.topology.graphs import Graph, check_graph
 from router.topology.hardware import check_names
 
 # The work of reading one link.
-LINK_WORK = 3e-5
+LINK_WORK = 2e-5
 # By default each demand gets at least this much work, and so much more with pipelines.
 DEMAND_WORK, PIPELINE_WORK = 0.06, 1.5
 SCHEDULE_OPTIONS = (

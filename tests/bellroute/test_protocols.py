@@ -93,7 +93,7 @@ def failing(graph, demands, model):
 @pytest.mark.parametrize(
     ("function", "cause"),
     [
-        (failing, r"failing failed on demand 2 \(0 - 2\), at .*ZeroDivisionError"),
+        (failing, r"failing failed on the demands .*, at .*protocols.py:\d+: ZeroDivisionError"),
         (lambda *_: None, r"returns for the demands 1 \(0 - 1\), 2 \(0 - 2\) must be a list"),
         (lambda *_: [[]], "returned 1 lists of routes for the demands"),
         (lambda *_: [link(0), []], r"for demand 1 \(0 - 1\): its routes must be a list"),

@@ -19,7 +19,7 @@ from router.topology.graphs import Node
 # No path of more links than this is planned: even its bare swaps take seconds to forecast.
 MOST_HOPS = 256
 # The work of one look at a link in a search for a path.
-LINK_WORK = 6e-6
+LINK_WORK = 3e-6
 
 
 class Paths:

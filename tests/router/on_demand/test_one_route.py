@@ -101,7 +101,7 @@ def test_other_shortfalls():
     graph, model = chain([10, 10]), werner(t2=1)
     assert "at 1" in best_route(graph, 0.6, model.replace(memory=1)).requests[0].shortfall
     late = router.schedule(graph, [router.Demand(0, 2, 0.6)], model, time_limit=1e-9)
-    assert late.requests[0].shortfall.startswith("out of time")
+    assert late.routes and late.is_cut_short and "time limit of 1e-09 s" in " ".join(late.notes)
     fast = router.schedule(graph, [router.Demand(0, 2, 0.6, 50)], model, work_limit=AMPLE)
     assert fast.unmet == [0] and fast.requests[0].shortfall.startswith("too slow")
     del graph.edges[1, 2]["rate"]

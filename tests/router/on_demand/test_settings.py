@@ -2,13 +2,13 @@
 
 import itertools
 import json
-import math
 
 import networkx as nx
 import pytest
 
 import physics
 import router
+from router.budgets import Budget
 from router.on_demand.links import usable_links
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.planning.metrics import RouteMetric
@@ -58,7 +58,7 @@ def test_the_planner_matches_exhaustive_search_over_settings():
     names, best = [each["name"] for each in graph.edges[0, 1]["settings"]], 0
     for near, far, first in itertools.product(names, names, ("left", "right")):
         tree = swap(link(0) | {"setting": near}, link(1) | {"setting": far}, first=first)
-        found = Tuner(operations, check_timed_tree(tree), metric, math.inf).fit()
+        found = Tuner(operations, check_timed_tree(tree), metric, Budget()).fit()
         best = max(best, found.useful_rate if found else 0)
     made = best_route(graph, 0.75, model)
     assert made.delivered == pytest.approx(best, rel=2e-3) and physics.verify(made).ok
