@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# A number, or one for each of many cases.
+Values = float | Array
 Spectrum = NDArray[np.complex128]
 
 # Each lattice is this many times finer, and shorter, than the next.
@@ -87,7 +89,7 @@ def graded_edges(scale: float, end: float, resolution: int) -> Array:
     return scale * np.expm1(np.arange(count + 1) / resolution)
 
 
-def mean_decay(exponents: Array) -> Array:
+def mean_decay(exponents: Values) -> Array:
     """Return the mean of exp(-u) for u from 0 to each exponent."""
     exponents = np.maximum(exponents, _TINY)
     return -np.expm1(-exponents) / exponents

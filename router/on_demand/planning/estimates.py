@@ -1,7 +1,8 @@
 """Closed forms for a step, on many trees at once. They guide the search and promise nothing.
 
 Each part's time is taken as a fixed time plus an exponential one, with the true mean and about the
-true variance. That its state depends on its time is left out.
+true variance. That its state depends on its time is left out. Brand, Coopmans and Elkouss
+(arXiv:1912.07688) give the exact recursion that this stands in for; `waiting` computes that.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 
 from router.budgets import Budget
 from router.hardware.states import fidelity_of
-from router.on_demand.densities import Array, mean_decay
+from router.on_demand.densities import Array, Values, mean_decay
 from router.on_demand.operations import Delays, FormulaOperations
 from router.on_demand.trees import TimedTree
 from router.operations.trees import Ends
@@ -28,26 +29,26 @@ _Decay = tuple[float, float]
 class Estimate(NamedTuple):
     """A part's mean time in seconds, the fixed share of that, and its mean correlations."""
 
-    seconds: Any
-    fixed: Any
-    x: Any
-    y: Any
-    z: Any
+    seconds: Array
+    fixed: Array
+    x: Array
+    y: Array
+    z: Array
 
     @property
-    def spread(self) -> Any:
+    def spread(self) -> Array:
         """The mean of the exponential time."""
         return np.maximum(self.seconds - self.fixed, 1e-9 * self.seconds)
 
     @property
-    def correlations(self) -> tuple[Any, Any, Any]:
+    def correlations(self) -> Any:
         """The three mean correlations."""
         return self.x, self.y, self.z
 
     @property
-    def fidelity(self) -> Any:
+    def fidelity(self) -> Array:
         """The mean fidelity."""
-        return fidelity_of(self.correlations)
+        return np.asarray(fidelity_of(self.correlations))
 
 
 class _Meeting(NamedTuple):
@@ -63,13 +64,13 @@ class _Meeting(NamedTuple):
         relaxed: The same for the Z correlation.
     """
 
-    chance: Any
-    first: Any
-    first_spread: Any
-    wait: Any
-    wait_spread: Any
-    dephased: Any
-    relaxed: Any
+    chance: Array
+    first: Array
+    first_spread: Array
+    wait: Array
+    wait_spread: Array
+    dephased: Values
+    relaxed: Values
 
 
 def work_of(cases: int) -> float:
@@ -77,21 +78,25 @@ def work_of(cases: int) -> float:
     return STEP_WORK + CASE_WORK * cases
 
 
-def of_link(operations: FormulaOperations, tree: TimedTree, speed: Any = 1.0) -> Estimate:
+def of_link(operations: FormulaOperations, tree: TimedTree, speed: Values = 1.0) -> Estimate:
     """Return the estimate for a link, if it were so many times as fast.
 
     With attempts of chance p, the time until a herald deviates by sqrt(1 - p) of its mean.
     """
     source = operations.source(tree)
-    mean = 1 / (source.rate * speed)
+    mean: Any = 1 / (source.rate * speed)
     fixed = source.delay + mean * (1 - math.sqrt(1 - source.chance))
     return Estimate(mean + source.delay, fixed, *source.state[1:])
 
 
 def usual_wait(
     operations: FormulaOperations, tree: TimedTree, one: Estimate, other: Estimate
-) -> tuple[Any, Any]:
-    """Return about the least time that a step's earlier input waits, and the mean of the rest."""
+) -> tuple[Array, Array]:
+    """Return about the least time that a step's earlier input waits, and the mean of the rest.
+
+    It only sets the scale of the cut-offs that are tried. Where both inputs are made at once, the
+    wait is the difference of their fixed times, give or take the larger spread.
+    """
     if tree.first is not None:
         late = one if tree.first else other
         return late.fixed + operations.delays(tree).before_later_part, late.spread
@@ -104,8 +109,8 @@ def of_step(
     operations: FormulaOperations,
     tree: TimedTree,
     inputs: tuple[Estimate, Estimate],
-    cutoff: Any,
-    stored: Any,
+    cutoff: Array,
+    stored: Values,
 ) -> Estimate:
     """Return the estimate for the step at a tree's root, on these inputs and with this cut-off.
 
@@ -122,8 +127,9 @@ def of_step(
         met = _in_turn(early, late, decays[tree.first], cutoff, delays.before_later_part)
     # A round's kept pair is the one that waits, and for a swap it makes no difference which does.
     dephased, relaxed = met.dephased * stored, met.relaxed * stored
-    waited = one.x * dephased, one.y * dephased, one.z * relaxed
+    waited: Any = one.x * dephased, one.y * dephased, one.z * relaxed
     span = model.span(*tree.ends)
+    pair: Any
     if tree.operation == "purify":
         pair, success = span.purify(waited, other.correlations, wait)
     else:
@@ -138,7 +144,7 @@ def of_step(
 def of_tree(
     operations: FormulaOperations,
     tree: TimedTree,
-    cutoff: Callable[[TimedTree, Any, Any], Any],
+    cutoff: Callable[[TimedTree, Array, Array], Array],
     budget: Budget,
     speeds: Mapping[Ends, Array] | None = None,
 ) -> Estimate:
@@ -168,8 +174,21 @@ def of_tree(
     return known[tree]
 
 
-def _in_turn(early: Estimate, late: Estimate, decay: _Decay, cutoff: Any, delay: float) -> _Meeting:
-    """Return an attempt in which the early pair waits for a fixed and an exponential time."""
+def _in_turn(
+    early: Estimate, late: Estimate, decay: _Decay, cutoff: Array, delay: float
+) -> _Meeting:
+    """Return an attempt in which the early pair waits for a fixed and an exponential time.
+
+    Let the exponential time have the mean s, and let the cut-off leave it T. It ends in time with
+    the chance 1 - exp(-T/s), and lasts s times that on average. A correlation that decays at the
+    rate r keeps the mean of exp(-r t) over the waits that end in time, which is
+    (1 - exp(-T (r + 1/s))) / (1 + r s) / chance. With s = T = 1/r, that is 0.432 / 0.632:
+
+    >>> one_second = Estimate(seconds=1.0, fixed=0.0, x=1.0, y=1.0, z=1.0)
+    >>> met = _in_turn(one_second, one_second, decay=(1.0, 0.0), cutoff=1.0, delay=0.0)
+    >>> round(float(met.chance), 3), round(float(met.dephased), 3)
+    (0.632, 0.684)
+    """
     least, spread = late.fixed + delay, late.spread
     time = np.maximum(cutoff - least, 1e-12 * spread)
     chance = -np.expm1(-time / spread)
@@ -190,23 +209,29 @@ def _in_turn(early: Estimate, late: Estimate, decay: _Decay, cutoff: Any, delay:
     )
 
 
-def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Any) -> _Meeting:
+def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Array) -> _Meeting:
     """Return an attempt that makes both inputs at once.
 
     The wait is the difference of the two times. Its density peaks at the difference of their fixed
     parts, and falls exponentially to each side. Decay is exponential too, so between the cut-offs
-    on both sides, zero and the peak, each mean is the integral of one exponential.
+    on both sides, zero and the peak, each mean is the integral of one exponential. Of two times
+    with a mean of 1 s, the first ends after 0.5 s, and the other within 1 s more in 63% of cases:
+
+    >>> one_second = Estimate(seconds=1.0, fixed=0.0, x=1.0, y=1.0, z=1.0)
+    >>> met = _at_once(one_second, one_second, decays=[(0.0, 0.0)] * 2, cutoff=1.0)
+    >>> round(float(met.first), 3), round(float(met.chance), 3)
+    (0.5, 0.632)
     """
     is_ahead = one.fixed <= other.fixed  # "ahead" is the input with the shorter fixed time
 
-    def ordered(of_one: Any, of_other: Any) -> tuple[Any, Any]:
+    def ordered(of_one: Array, of_other: Array) -> tuple[Array, Array]:
         return np.where(is_ahead, of_one, of_other), np.where(is_ahead, of_other, of_one)
 
     (ahead, behind), peak = ordered(one.spread, other.spread), np.abs(one.fixed - other.fixed)
     rising, falling = np.minimum(peak, cutoff), np.maximum(cutoff - peak, 0)
     height, at_zero = 1 / (ahead + behind), np.exp(-peak / ahead)
 
-    def pieces(rate_ahead: Any, rate_behind: Any) -> tuple[Any, Any, Any]:
+    def pieces(rate_ahead: Values, rate_behind: Values) -> tuple[Array, Array, Array]:
         """Weigh by decay: the one behind waits; the one ahead does, before the peak; after it."""
         slope = (1 / ahead - rate_ahead) * rising
         top = np.exp(np.maximum(slope, 0) - peak / ahead)
@@ -240,8 +265,8 @@ def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Any) 
 
 
 def _repeated(
-    met: _Meeting, cutoff: Any, step: float, success: Any, delays: Delays
-) -> tuple[Any, Any]:
+    met: _Meeting, cutoff: Array, step: float, success: Values, delays: Delays
+) -> tuple[Array, Array]:
     """Return the mean time until an attempt succeeds, and that less its standard deviation.
 
     By Wald's identity, the mean is an attempt's mean time over its chance of success. The variance
@@ -251,7 +276,8 @@ def _repeated(
     chance, first = met.chance, met.first
     dropped = np.maximum(1 - chance, 0)
     wait = np.maximum(met.wait - cutoff * dropped, 0) / chance  # of those that end in time
-    # A wait that is cut short is about uniform, and one that is not is exponential.
+    # Under a short cut-off a wait is uniform, and its variance is a third of its mean's square.
+    # Without one it is exponential, and has all of that. The cube joins the two to within a third.
     variance = (1 + 2 * chance * chance * chance) / 3 * np.minimum(wait, met.wait_spread) ** 2
     whole = first + wait + step
     cut_short = first + cutoff + delays.after_cutoff

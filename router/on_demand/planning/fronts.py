@@ -9,13 +9,14 @@ ever makes a better whole.
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from router.budgets import Budget
 from router.limits import MAX_TIMED_PARTS
-from router.on_demand.densities import Array
+from router.on_demand.densities import Array, Values
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.planning import estimates
 from router.on_demand.planning.estimates import ENDLESS, Estimate
@@ -24,6 +25,7 @@ from router.operations.parsing import Path
 
 # The qubits and the interfaces that a route may use at each node of a path. Infinite for no limit.
 NodeLimits = tuple[tuple[float, float], ...]
+Places = NDArray[np.intp]
 
 # Rounds that are nested deeper than this allows would pass the limit on a tree's parts.
 MOST_QUBITS = 12
@@ -71,14 +73,14 @@ class Figures(NamedTuple):
     and its parts.
     """
 
-    seconds: Any
-    fixed: Any
-    x: Any
-    y: Any
-    z: Any
-    near_qubits: Any
-    far_qubits: Any
-    parts: Any
+    seconds: Array
+    fixed: Array
+    x: Array
+    y: Array
+    z: Array
+    near_qubits: Array
+    far_qubits: Array
+    parts: Array
 
     @property
     def estimate(self) -> Estimate:
@@ -86,7 +88,7 @@ class Figures(NamedTuple):
         return Estimate(self.seconds, self.fixed, self.x, self.y, self.z)
 
     @property
-    def quality(self) -> Any:
+    def quality(self) -> Array:
         """The sum of the correlations, which ranks trees as their fidelity does."""
         return self.x + self.y + self.z
 
@@ -107,8 +109,8 @@ class _Steps(NamedTuple):
 
     kind: TimedTree
     inputs: tuple[Front, Front]
-    left_places: Any
-    right_places: Any
+    left_places: Places
+    right_places: Places
     cutoffs: Array
     table: Array
 
@@ -222,7 +224,7 @@ class Fronts:
         return self._steps(kind, front, front, (is_new[:, None] | is_new) & may_be_fresh, cutoffs)
 
     def _steps(
-        self, kind: TimedTree, left: Front, right: Front, fits: Any, count: int
+        self, kind: TimedTree, left: Front, right: Front, fits: NDArray[np.bool_], count: int
     ) -> _Steps | None:
         """Return this kind of step on each two trees that fit, with `count` cut-offs and none."""
         self._budget.check(TABLE_WORK)
@@ -254,7 +256,7 @@ class Fronts:
             table=table[:, tries, places],
         )
 
-    def _least_seconds(self, kind: TimedTree, a: Figures, b: Figures) -> Any:
+    def _least_seconds(self, kind: TimedTree, a: Figures, b: Figures) -> Array:
         """Return a lower bound on a step's mean time, from those of its inputs."""
         least = np.maximum(a.seconds, b.seconds) if kind.first is None else a.seconds + b.seconds
         if kind.operation == "swap":
@@ -276,12 +278,12 @@ class Fronts:
             far = np.maximum(a.far_qubits, b.far_qubits + 1)
         return Figures(*found, near_qubits=near, far_qubits=far, parts=a.parts + b.parts + 1)
 
-    def _stored(self, kind: TimedTree, left: Figures, right: Figures) -> Any:
+    def _stored(self, kind: TimedTree, left: Figures, right: Figures) -> Values:
         """Return the share of the correlations that storing leaves, for each two inputs.
 
         An end has already stored its qubit just if it has had a round, and so takes two qubits.
         """
-        left_over: Any = 1.0
+        left_over: Values = 1.0
         if not self._operations.model.has_store_errors:
             return left_over
         early = right if kind.first else left
@@ -339,7 +341,7 @@ def _best_fidelity(front: Front) -> float:
     return float(Figures(*front.table).estimate.fidelity.max())
 
 
-def best_by_time(seconds: Array, quality: Array, groups: Any, bins: int) -> Any:
+def best_by_time(seconds: Array, quality: Array, groups: Places, bins: int) -> Places:
     """Return the places of each group's fastest tree, and of its best in each bin of time.
 
     The bins are narrow near the fastest, where a little time buys the most fidelity.
