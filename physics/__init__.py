@@ -1,7 +1,7 @@
 """Running routes as circuits on Qiskit Aer: verification, calibration and export."""
 
+from physics.aer.runner import SimulatedPair
 from physics.aer.sampling import Sample
-from physics.aer.stages import SimulatedPair
 from physics.calibration.calibrate import Calibration, calibrate, read_calibration
 from physics.calibration.findings import Finding
 from physics.culprits import Culprit

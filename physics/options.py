@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
-from physics.aer.stages import Progress
+from physics.aer.runner import Progress
 
 
 class Options(NamedTuple):

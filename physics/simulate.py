@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
-from physics.aer.stages import SimulatedPair, Stages
+from physics.aer.runner import SimulatedPair, StepRunner
 from router import load_model
 from router.hardware.loading import ModelLike
 from router.operations.purification import PairLike, check_hops, pair_state, pumping_on
@@ -36,8 +36,8 @@ def simulate_round(
     (0.941176, 0.68)
     """
     model = load_model(model)
-    stages = Stages(model, noise)
-    return stages.rounds([(pair_state(x1, model), pair_state(x2, model))])[0]
+    runner = StepRunner(model, noise)
+    return runner.rounds([(pair_state(x1, model), pair_state(x2, model))])[0]
 
 
 def simulate_pumping(
@@ -89,4 +89,4 @@ def simulate_route(
     0.726667
     """
     model = load_model(model)
-    return Stages(model, noise).ends_of([pumping_on(check_hops(pairs, rounds, model))])[0]
+    return StepRunner(model, noise).ends_of([pumping_on(check_hops(pairs, rounds, model))])[0]

@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from physics.aer.runner import SimulatedPair, StepRunner
 from physics.aer.sampling import sample_routes
-from physics.aer.stages import SimulatedPair, Stages
 from physics.culprits import Culprit, Suspect, find_culprit
 from physics.losses import Losses, quieter_models
 from physics.options import Options
@@ -30,16 +30,16 @@ def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
     planned = [
         (number, route) for number, given in enumerate(plan.requests) for route in given.routes
     ]
-    stages = Stages(hardware, noise)
+    runner = StepRunner(hardware, noise)
     warn_of_idle_keys(hardware, *plan.slot.facts)
     warn_of_missing_lengths(plan.links, hardware, plan.slot_time)
     links = plan.slot.raw_links(hardware)
-    built = [stages.build(route.tree, links) for _, route in planned]
+    built = [runner.build(route.tree, links) for _, route in planned]
     simulated: list[list[Made[SimulatedPair]]] = []
     for start in range(0, len(built), ROUTES_AT_ONCE):
         if progress:
             progress(start, len(built))
-        simulated += stages.trees(built[start : start + ROUTES_AT_ONCE])
+        simulated += runner.trees(built[start : start + ROUTES_AT_ONCE])
     is_own = noise is None and hardware.exact() == plan.model.exact()
     yields = [plan.slot.yield_of(made) for made in simulated]
     counts = [each.counts() for each in yields]
@@ -51,7 +51,7 @@ def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
     ]
     for index, ((_, route), check) in enumerate(zip(planned, results, strict=True)):
         if diagnose and not check.meets_threshold:
-            culprit = _culprit(route, links, stages, noise is not None)
+            culprit = _culprit(route, links, runner, noise is not None)
             results[index] = dataclasses.replace(check, culprit=culprit)
     if shots:
         routes = [
@@ -96,7 +96,7 @@ def with_losses(plan: Plan, found: Verification) -> Verification:
     for model in models:
         if model not in known:
             links = plan.slot.raw_links(model)
-            pairs = Stages(model).ends_of((route.tree, links) for route in plan.routes)
+            pairs = StepRunner(model).ends_of((route.tree, links) for route in plan.routes)
             known[model] = [pair.fidelity for pair in pairs]
     routes = (
         dataclasses.replace(check, losses=Losses.of([known[m][n] for m in models], check.simulated))
@@ -105,19 +105,19 @@ def with_losses(plan: Plan, found: Verification) -> Verification:
     return dataclasses.replace(found, routes=tuple(routes))
 
 
-def _culprit(route: Route, links: RawLinks, stages: Stages, has_own_noise: bool) -> Culprit:
+def _culprit(route: Route, links: RawLinks, runner: StepRunner, has_own_noise: bool) -> Culprit:
     def case(suspect: Suspect) -> tuple[RawLinks, Model]:
         def with_perfect_link(ends: Ends) -> RawLink:
             return links(ends)._replace(state=PERFECT) if ends == suspect else links(ends)
 
         is_node = len(suspect) == 1
-        return with_perfect_link, stages.model.perfect_at(suspect[0]) if is_node else stages.model
+        return with_perfect_link, runner.model.perfect_at(suspect[0]) if is_node else runner.model
 
     def by_formulas(suspect: Suspect) -> float:
         return predict(route.tree, *case(suspect))[-1].pair.fidelity
 
     def on_aer(suspect: Suspect) -> float:
-        return stages.pairs([stages.build(route.tree, *case(suspect))[-1].pair])[0].fidelity
+        return runner.pairs([runner.build(route.tree, *case(suspect))[-1].pair])[0].fidelity
 
     return find_culprit(route.path, None if has_own_noise else by_formulas, on_aer)
 

@@ -4,7 +4,7 @@ from typing import Any, overload
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
-from physics.aer.stages import Progress
+from physics.aer.runner import Progress
 from physics.idle import warn_of_idle_changes
 from physics.intervals import check_confidence
 from physics.on_demand.verdicts import ScheduleVerification

@@ -48,7 +48,7 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
 
     with console.progress("Measuring the device's operations"):
         import physics
-        from physics.aer.stages import Stages
+        from physics.aer.runner import StepRunner
         from physics.calibration.comparisons import compare_nodes
 
         found = find_object(backend, "backend") if ":" in backend else backend
@@ -57,7 +57,7 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
             found() if callable(found) else found, list(graph), qubits=qubits, **chosen
         )
         model = inputs.load_model(given | {"model": model})
-        checks = compare_nodes(Stages(model), model)
+        checks = compare_nodes(StepRunner(model), model)
     router.write_model(model, output)
     views.show_records(views.node_rows(model, checks))
     console.say(f"The first qubit of each node is kept, and the second read. Wrote {output}.")

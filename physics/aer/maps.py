@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli
 
 from circuits.steps import Join, Round, Step
-from physics.aer.stages import Stages, gates_of, kind_of
+from physics.aer.runner import StepRunner, gates_of, kind_of
 from router import Model, ModelError, NodeHardware
 from router.on_demand.densities import Array
 from router.on_demand.operations import Operations
@@ -35,22 +35,22 @@ class AerOperations(Operations[Step]):
 
     Args:
         links: The links.
-        stages: Builds and runs the circuits, with the user's noise.
+        runner: Builds and runs the circuits, with the user's noise.
         is_bell_diagonal: Whether all noise is known to keep pairs so. Then four values are enough.
-        model: Other hardware than that of `stages`, with the same protocol.
+        model: Other hardware than that of `runner`, with the same protocol.
     """
 
     def __init__(
-        self, links: Links, stages: Stages, is_bell_diagonal: bool, model: Model | None = None
+        self, links: Links, runner: StepRunner, is_bell_diagonal: bool, model: Model | None = None
     ) -> None:
-        model = model or stages.model
-        super().__init__(links, model, stages.machine, (Step(()), Step(())))
-        self._stages, self._size = stages, 4 if is_bell_diagonal else 16
+        model = model or runner.model
+        super().__init__(links, model, runner.machine, (Step(()), Step(())))
+        self._runner, self._size = runner, 4 if is_bell_diagonal else 16
         self._maps: dict[object, Array] = {}
         self._rates: dict[tuple[NodeHardware, NodeHardware], Array] = {}
 
     def state_of(self, pair: Step) -> Array:
-        [made] = self._stages.pairs([pair])
+        [made] = self._runner.pairs([pair])
         state: Array = np.einsum("oij,ji->o", _PAULIS, made.matrix).real
         return self._cut(state)
 
@@ -65,7 +65,7 @@ class AerOperations(Operations[Step]):
         return near[: self._size], far[: self._size]
 
     def storing(self, ends: Ends, nodes: Collection[Node]) -> Array:
-        stored = self._stages.machine(self.model).store(self._probes[0], ends, nodes)
+        stored = self._runner.machine(self.model).store(self._probes[0], ends, nodes)
         return self.tensor_of(stored).diagonal()
 
     def _timed_decays(self, ends: Ends) -> Array:
@@ -120,7 +120,7 @@ class AerOperations(Operations[Step]):
         circuit.compose(gates_of(step), qubits, inplace=True)
         kept = [0, 3] if isinstance(step, Join) else qubits
         circuit.save_density_matrix(kept + references, label="0")
-        [choi] = self._stages.run([circuit])
+        [choi] = self._runner.run([circuit])
         if count == 2:
             terms = np.einsum(
                 "apAP,oPp,iaA->oi", choi.reshape([4] * 4), *[_PAULIS] * 2, optimize=True

@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 
 from circuits.dynamic import sizes, unroll
 from circuits.steps import Step
-from physics.aer.stages import Progress
+from physics.aer.runner import Progress
 from physics.intervals import binomial_interval
 from router.errors import counted, warn
 from router.io.text import duration_text

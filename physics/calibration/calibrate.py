@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 import pydantic
 
-from physics.aer.stages import Progress, Stages
+from physics.aer.runner import Progress, StepRunner
 from physics.calibration import comparisons
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, RoundPoint
 from physics.calibration.findings import (
@@ -191,19 +191,19 @@ def calibrate(
     moved = moved_onto(regime, network, has_all_links) if regime else None
     links = [] if regime and not regime.has_ladders else _raw_links(network, hardware)
 
-    stages = Stages(hardware)
+    runner = StepRunner(hardware)
     if not plan:
         warn_of_idle_keys(hardware, False, slot_facts(network)[1])
     standard = [
         (RawLink(hardware.raw_state(f)), comparisons.LADDER_ROUNDS + 1, None)
         for f in comparisons.LADDER_FIDELITIES
     ]
-    rounds = comparisons.compare_rounds(stages, hardware)
-    ladders = comparisons.compare_ladders(stages, hardware, standard)
-    chains = comparisons.compare_chains(stages, hardware)
-    link_ladders = comparisons.compare_ladders(stages, hardware, links, progress)
+    rounds = comparisons.compare_rounds(runner, hardware)
+    ladders = comparisons.compare_ladders(runner, hardware, standard)
+    chains = comparisons.compare_chains(runner, hardware)
+    link_ladders = comparisons.compare_ladders(runner, hardware, links, progress)
     advised = _advised(link_ladders, estimates, hardware)
-    nodes = comparisons.compare_nodes(stages, hardware)
+    nodes = comparisons.compare_nodes(runner, hardware)
     options = {"shots": shots, "seed": seed, "confidence": confidence, "progress": progress}
     verification = _verified(moved, hardware, options) if moved else None
     findings = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import router
-from physics.aer.stages import Progress, Stages
+from physics.aer.runner import Progress, StepRunner
 from router.hardware.states import PERFECT
 from router.limits import MAX_ROUNDS
 from router.operations.execution import RawLink, RawLinks
@@ -110,14 +110,14 @@ class NodeCheck:
     swap: PairComparison
 
 
-def compare_nodes(stages: Stages, model: router.Model) -> tuple[NodeCheck, ...]:
+def compare_nodes(runner: StepRunner, model: router.Model) -> tuple[NodeCheck, ...]:
     """Return what each node's own round and swap make of perfect pairs."""
     near, far = "another node", "a third node"
     alone, perfect = model.perfect_at(near).perfect_at(far), RawLink(PERFECT)
     checks = []
     for name in model.nodes:
         trees = pumping((near, name), [1], [1]), pumping((near, name, far), [0, 0], [1, 1])
-        pairs = stages.pairs([stages.build(t, lambda _: perfect, alone)[-1].pair for t in trees])
+        pairs = runner.pairs([runner.build(t, lambda _: perfect, alone)[-1].pair for t in trees])
         formulas = (predict(tree, lambda _: perfect, alone)[-1].pair for tree in trees)
         outcomes = (
             PairComparison(formula.fidelity, pair.fidelity, formula.success, pair.success)
@@ -127,10 +127,10 @@ def compare_nodes(stages: Stages, model: router.Model) -> tuple[NodeCheck, ...]:
     return tuple(checks)
 
 
-def compare_rounds(stages: Stages, model: router.Model) -> tuple[RoundPoint, ...]:
+def compare_rounds(runner: StepRunner, model: router.Model) -> tuple[RoundPoint, ...]:
     """Return one round for each pair of fidelities on the grid."""
     points = list(itertools.product(GRID, repeat=2))
-    pairs = stages.rounds([(model.raw_state(x1), model.raw_state(x2)) for x1, x2 in points])
+    pairs = runner.rounds([(model.raw_state(x1), model.raw_state(x2)) for x1, x2 in points])
     return tuple(
         RoundPoint(
             predicted=router.purified_fidelity(x1, x2, model),
@@ -145,7 +145,7 @@ def compare_rounds(stages: Stages, model: router.Model) -> tuple[RoundPoint, ...
 
 
 def compare_ladders(
-    stages: Stages,
+    runner: StepRunner,
     model: router.Model,
     links: Sequence[tuple[RawLink, int, tuple[Any, Any] | None]],
     progress: Progress | None = None,
@@ -164,7 +164,7 @@ def compare_ladders(
             best = next(row.rounds for row in rows if row.fidelity >= top - CLOSE_ENOUGH)
             batch.append((link, rows[: max(LADDER_ROUNDS, best) + 1], best, ends))
         pairs = iter(
-            stages.ends_of(
+            runner.ends_of(
                 _pumped(link, row.rounds, ends) for link, rows, _, ends in batch for row in rows
             )
         )
@@ -181,10 +181,10 @@ def _pumped(link: RawLink, rounds: int, ends: tuple[Any, Any] | None) -> tuple[T
     return pumping_on([(link.state, rounds)], ends or ())[0], lambda _: link
 
 
-def compare_chains(stages: Stages, model: router.Model) -> tuple[ChainPoint, ...]:
+def compare_chains(runner: StepRunner, model: router.Model) -> tuple[ChainPoint, ...]:
     """Return swap chains of each length."""
     points = list(itertools.product(CHAIN_FIDELITIES, range(1, CHAIN_HOPS + 1)))
-    pairs = stages.ends_of(pumping_on([(model.raw_state(f), 0)] * hops) for f, hops in points)
+    pairs = runner.ends_of(pumping_on([(model.raw_state(f), 0)] * hops) for f, hops in points)
     return tuple(
         ChainPoint(
             fidelity, hops, router.route_fidelity([fidelity] * hops, model=model), pair.fidelity

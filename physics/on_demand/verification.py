@@ -7,7 +7,7 @@ from typing import Any, cast
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.maps import AerOperations
-from physics.aer.stages import Stages
+from physics.aer.runner import StepRunner
 from physics.culprits import Culprit, Suspect, find_culprit
 from physics.losses import Losses, quieter_models
 from physics.on_demand import pipelines
@@ -72,8 +72,8 @@ class _Verifier:
         self._links = {link.ends: doubted_if_too_fast(link) for link in schedule.links}
         if schedule.routes:
             warn_of_free_waits(schedule.links, hardware)
-        self._stages = Stages(hardware, options.noise)
-        self._operations = AerOperations(self._links, self._stages, options.noise is None)
+        self._runner = StepRunner(hardware, options.noise)
+        self._operations = AerOperations(self._links, self._runner, options.noise is None)
 
     def checks(self) -> list[ScheduledRouteCheck]:
         """Return the check of each route."""
@@ -132,7 +132,7 @@ class _Verifier:
             is_old = bool(figure) and not self._was_timed and is_outdated(route, self._schedule)
             check = dataclasses.replace(check, overstated=figure, is_outdated=is_old)
         if self._options.diagnose and check.misses_threshold:
-            culprit = _culprit(route.tree, self._links, self._stages, has_own_noise)
+            culprit = _culprit(route.tree, self._links, self._runner, has_own_noise)
             check = dataclasses.replace(check, culprit=culprit)
         return check
 
@@ -165,7 +165,9 @@ class _Verifier:
 def with_losses(schedule: Schedule, found: ScheduleVerification) -> ScheduleVerification:
     """Add where each route's fidelity goes, by adding one kind of noise after another."""
     models = quieter_models(found.model)
-    cases = {model: AerOperations(schedule.links_by_ends, Stages(model), True) for model in models}
+    cases = {
+        model: AerOperations(schedule.links_by_ends, StepRunner(model), True) for model in models
+    }
     checks = []
     for route, check in zip(schedule.routes, found.routes, strict=True):
         known = {
@@ -184,19 +186,19 @@ def _rough_fidelity(tree: RouteTree, operations: Operations[Any]) -> float:
         return 0.0
 
 
-def _culprit(tree: RouteTree, links: Links, stages: Stages, has_own_noise: bool) -> Culprit:
+def _culprit(tree: RouteTree, links: Links, runner: StepRunner, has_own_noise: bool) -> Culprit:
     def case(suspect: Suspect) -> tuple[Links, Model]:
         if len(suspect) == 1:
-            return links, stages.model.perfect_at(suspect[0])
+            return links, runner.model.perfect_at(suspect[0])
         perfect = links[frozenset(suspect)].perfected()
-        return {**links, perfect.ends: perfect}, stages.model
+        return {**links, perfect.ends: perfect}, runner.model
 
     def by_formulas(suspect: Suspect) -> float:
         return _rough_fidelity(tree, FormulaOperations(*case(suspect)))
 
     def on_aer(suspect: Suspect) -> float:
         changed, model = case(suspect)
-        return _rough_fidelity(tree, AerOperations(changed, stages, not has_own_noise, model))
+        return _rough_fidelity(tree, AerOperations(changed, runner, not has_own_noise, model))
 
     return find_culprit(tree.path, None if has_own_noise else by_formulas, on_aer)
 

@@ -13,7 +13,7 @@ from qiskit_aer.noise import (
 
 import physics
 import router
-from physics.aer.stages import Stages
+from physics.aer.runner import StepRunner
 from router.operations.purification import pumping_on
 from tests import published, support
 from tests.support import models, seeds
@@ -78,15 +78,15 @@ def test_every_prediction_is_what_aer_gives(seed, model):
 
 
 def test_a_stage_that_routes_share_runs_once(monkeypatch):
-    counts, run = [], Stages.run
+    counts, run = [], StepRunner.run
 
     def counting(self, batch):
         counts.extend(circuit.count_ops()["save_density_matrix"] for circuit in batch)
         return run(self, batch)
 
-    monkeypatch.setattr(Stages, "run", counting)
+    monkeypatch.setattr(StepRunner, "run", counting)
     a, b = (0.9, 0, 0.1, 0), (0.8, 0, 0.2, 0)
-    Stages(router.MODELS["paper"]).ends_of(
+    StepRunner(router.MODELS["paper"]).ends_of(
         map(pumping_on, [((a, 2), (b, 1)), ((a, 2), (b, 1), (a, 1)), ((b, 1),)])
     )
     assert sum(counts) == 2 + 3 + 2  # pairs, rounds, swaps

@@ -8,7 +8,7 @@ from qiskit import qasm3
 
 import physics
 import router
-from physics.aer.stages import Stages
+from physics.aer.runner import StepRunner
 from router.hardware.spans import Span
 from tests import support
 from tests.physics.test_export import measure
@@ -46,9 +46,9 @@ def test_the_yield_is_that_of_the_hardware_it_is_verified_on():
 
 
 def test_each_distinct_stage_runs_once(monkeypatch):
-    batches, run = [], Stages.run
+    batches, run = [], StepRunner.run
     monkeypatch.setattr(
-        Stages, "run", lambda self, batch: batches.append(batch) or run(self, batch)
+        StepRunner, "run", lambda self, batch: batches.append(batch) or run(self, batch)
     )
     assert physics.verify(plan_of(recurrence(20), line(0.9, capacity=2**20))).ok
     assert sum(map(len, batches)) == 21

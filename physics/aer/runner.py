@@ -65,7 +65,7 @@ class SimulatedPair:
         return float((m[0, 0] + m[0, 3] + m[3, 0] + m[3, 3]).real / 2)
 
 
-class Stages(StepBuilder):
+class StepRunner(StepBuilder):
     """Runs the steps that it builds, and remembers what each has made."""
 
     def __init__(self, model: Model, noise: NoiseModel | QuantumError | None = None) -> None:
