@@ -10,7 +10,7 @@ Follow a demand for pairs of fidelity 0.85 from A to D. `jobs` runs one call fro
    microseconds and are a few percent off.
 3. Cut-offs. The best few trees get their cut-offs from `polishing`, still by the estimates, and
    `routes` keeps them as the demand's `candidates`. They are ranked by their useful rate, which
-   `metrics` defines. Beside other demands, `lean_routes` has a path searched again on half of a
+   `metrics` defines. Beside other demands, `lean_routes` has a path searched again on part of a
    node. Where links are tunable, `neighbours` tries other settings in the end.
 4. Timetable. `master` is a linear programme that shares the time among phases, which are sets of
    routes that fit the nodes together. `packing` finds the phase that is worth most at its prices.

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +13,7 @@ from router.budgets import Budget, OutOfBudget
 from router.hardware.states import weights
 from router.on_demand.planning import estimates
 from router.on_demand.planning.candidates import Candidate
+from router.on_demand.planning.lean_routes import left_along, load_of
 from router.on_demand.planning.master import RouteSet, Timetable
 from router.on_demand.planning.packing import ResourceKey, capacity_of
 from router.on_demand.planning.pipelines.designs import Design
@@ -110,7 +111,7 @@ def _larger_nodes(
     packing, gains = planner.master.packing, {}
     order = packing.ranked(values)
     as_it_is = sum(values[each] for each in packing.filled(phase, order))
-    for resource, load in _load_of(phase).items():
+    for resource, load in load_of(phase).items():
         kind, _ = resource
         if kind == "link" or not packing.unit(resource):
             continue
@@ -124,18 +125,10 @@ def _larger_nodes(
                 and resource in route.needs
                 and values[route]
             ):
-                others, routes = _load_of(set(phase) - {route}), planner.searches[route.demand]
+                others, routes = load_of(set(phase) - {route}), planner.searches[route.demand]
                 options.append(values[route] * _regrown(routes, route, others, resource, budget))
         gains[resource] = float(max(options))
     return gains
-
-
-def _load_of(routes: Iterable[Candidate]) -> Counter[ResourceKey]:
-    """Return what some routes take together."""
-    used: Counter[ResourceKey] = Counter()
-    for route in routes:
-        used.update(route.needs)
-    return used
 
 
 def _regrown(
@@ -149,11 +142,7 @@ def _regrown(
     path = route.tree.path
 
     def best_rate() -> float:
-        whole = zip(path, routes.hardware.paths.limits_along(path), strict=True)
-        limits = tuple(
-            (qubits - others["memory", node], interfaces - others["interfaces", node])
-            for node, (qubits, interfaces) in whole
-        )
+        limits = left_along(routes, path, others)
         effort, least = 1 if len(path) <= 6 else 0, ALONE * route.useful_rate
         return routes.search(path, limits, effort=effort, least=least, budget=budget)
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from router.budgets import Budget
 from router.on_demand.densities import Array
 
 # Takes logarithms, with a row for each cut-off and a column for each case. Returns each case's
@@ -32,6 +33,8 @@ FURTHEST = 2.0
 # A key can peak above the threshold. That shows where longer cut-offs give less than this share.
 # The peak is flat, so it is enough to find it to this width.
 PEAK, PEAK_WIDTH = 0.98, 0.1
+# A stride that gains this share is taken again.
+LARGE_GAIN = 0.03
 # The Lagrange multipliers that are tried, in shares of the rate for a whole unit of fidelity.
 MULTIPLIERS = np.append(0, np.geomspace(0.1, 1e5, 100))
 # The moves that are tried, in strides. A parabola is trusted that far.
@@ -89,11 +92,26 @@ class CutoffSearch:
         """Tell whether a point gives pairs that keep the fidelity."""
         return point.useful_rate > 0 and point.fidelity >= self.floor
 
-    def best(self, start: Array, strides: Sequence[float]) -> Point:
-        """Return the best point that steps of these strides reach. It may miss the fidelity."""
-        best = self.scaled(start)
-        for stride in strides:
-            best = self.improved(best, stride)
+    def best(
+        self,
+        start: Array,
+        strides: Sequence[float],
+        least_gain: float = 0.0,
+        budget: Budget | None = None,
+    ) -> Point:
+        """Return the best point that steps of these strides reach. It may miss the fidelity.
+
+        A stride that gains much is taken again. The search ends at one that gains, but by less than
+        the share `least_gain`, or when the budget is spent.
+        """
+        best, waiting = self.scaled(start), list(strides)
+        while waiting and not (budget and budget.is_spent):
+            before, best = best, self.improved(best, waiting[0])
+            gain = best.useful_rate / (before.useful_rate or math.inf) - 1
+            if self.keeps(before) and 0 < gain < least_gain:
+                break
+            if gain < LARGE_GAIN:
+                waiting.pop(0)
         return best
 
     def improved(self, at: Point, stride: float) -> Point:

@@ -2,39 +2,97 @@
 
 The best route for a demand alone may take all of a node, where a slower one would leave half of it
 to another demand. For example, a swap that makes its two links in turn takes 4/3 as long as one
-that makes them at once, and needs one interface where that needs two.
+that makes them at once, and needs one interface where that needs two. So paths are first searched
+on half of every node, and then on just what the other routes of a phase leave free.
 """
 
 import math
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 from router.hardware.nodes import least_qubits
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.fronts import NodeLimits
+from router.on_demand.planning.master import Timetable
+from router.on_demand.planning.packing import ResourceKey
 from router.on_demand.planning.routes import Routes
 from router.operations.parsing import Path
 
+# Each demand is offered routes on half of every node along so many of its paths.
+LEAN_PATHS = 4
 
-def lean_limits(routes: Routes, path: Path, is_everywhere: bool) -> Iterator[NodeLimits]:
-    """Yield limits of half of every node, or of each in turn, that the path's best route breaks."""
-    whole, best = routes.hardware.paths.limits_along(path), routes.best_on(path)
-    halves = []
-    for node, (qubits, interfaces) in zip(path, whole, strict=True):
-        least = least_qubits(is_end=node in (path[0], path[-1]))
-        halves.append((max(_half(qubits), least), max(_half(interfaces), 1)))
-    if is_everywhere:
-        tried = [tuple(halves)]
-    else:
-        tried = [(*whole[:place], half, *whole[place + 1 :]) for place, half in enumerate(halves)]
-    return (limits for limits in tried if best and not _fits(best, limits))
+
+class LeanSearch(NamedTuple):
+    """A demand's place, one of its paths, and the qubits and interfaces that it may use there."""
+
+    demand: int
+    path: Path
+    limits: NodeLimits
+
+
+def on_halves(searches: Sequence[Routes]) -> Iterator[LeanSearch]:
+    """Yield the searches that leave half of every node to others, the best paths first."""
+    for rank in range(LEAN_PATHS):
+        for routes in searches:
+            for path in routes.best_paths()[rank : rank + 1]:
+                both = zip(routes.hardware.paths.limits_along(path), _least(path), strict=True)
+                halves = tuple((max(_half(q), least), max(_half(i), 1)) for (q, i), least in both)
+                if not _fits(routes.best_on(path), halves):
+                    yield LeanSearch(routes.number, path, halves)
+
+
+def in_gaps(searches: Sequence[Routes], timetable: Timetable) -> list[LeanSearch]:
+    """Return the searches in what a phase leaves free, as it is or without one of its routes.
+
+    At the programme's prices, each can gain at most what the best route on its path gives, less
+    what the route that makes way gives. Those that can gain most come first.
+    """
+    values, gains = timetable.values, defaultdict[LeanSearch, float](float)
+    priced = (routes for routes in searches if values[routes.number] > 0)
+    best = [each for r in priced for path in r.best_paths() if (each := r.best_on(path))]
+    for phase, share in timetable.phases.items():
+        for out in (None, *phase):
+            used = load_of(each for each in phase if each is not out)
+            lost = values[out.demand] * out.useful_rate if out else 0.0
+            for known in best:
+                path, gain = known.tree.path, values[known.demand] * known.useful_rate - lost
+                if gain > 0 and not any(("link", frozenset(hop)) in used for hop in pairwise(path)):
+                    limits = left_along(searches[known.demand], path, used)
+                    both = zip(limits, _least(path), strict=True)
+                    if all(q >= least and i for (q, i), least in both) and not _fits(known, limits):
+                        gains[LeanSearch(known.demand, path, limits)] += share * gain
+    return sorted(gains, key=lambda search: -gains[search])
+
+
+def load_of(routes: Iterable[Candidate]) -> Counter[ResourceKey]:
+    """Return what some routes take together."""
+    used: Counter[ResourceKey] = Counter()
+    for route in routes:
+        used.update(route.needs)
+    return used
+
+
+def left_along(routes: Routes, path: Path, used: Counter[ResourceKey]) -> NodeLimits:
+    """Return the qubits and interfaces that others leave free at each node of a path."""
+    whole = zip(path, routes.hardware.paths.limits_along(path), strict=True)
+    return tuple(
+        (qubits - used["memory", node], interfaces - used["interfaces", node])
+        for node, (qubits, interfaces) in whole
+    )
+
+
+def _least(path: Path) -> list[int]:
+    return [least_qubits(is_end=node in (path[0], path[-1])) for node in path]
 
 
 def _half(limit: float) -> float:
     return limit if limit == math.inf else limit // 2
 
 
-def _fits(route: Candidate, limits: NodeLimits) -> bool:
-    return all(
+def _fits(route: Candidate | None, limits: NodeLimits) -> bool:
+    return not route or all(
         route.needs["memory", node] <= qubits and route.needs["interfaces", node] <= interfaces
         for node, (qubits, interfaces) in zip(route.tree.path, limits, strict=True)
     )

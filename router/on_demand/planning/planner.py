@@ -8,7 +8,7 @@ from router.budgets import FIRST_ROUTES, Budget, OutOfBudget
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.fronts import EFFORTS
 from router.on_demand.planning.hardware import Hardware
-from router.on_demand.planning.lean_routes import lean_limits
+from router.on_demand.planning.lean_routes import in_gaps, on_halves
 from router.on_demand.planning.master import Master, Timetable
 from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.planning.packing import Packing
@@ -33,8 +33,10 @@ OPTIMISM = 1.06
 # The share of what is left of the budget that a step may take: one that searches for routes, and
 # one that makes them exact. Routes that are only estimated are worth nothing, so that gets more.
 SEARCHING, SETTLING = 0.25, 0.6
-# Lean routes are made on this many of a demand's paths, since each costs a search for every node.
-LEAN_PATHS = 4
+# The search for lean routes gains most for its work, and soon ends by itself. It has this share.
+LEAN = 0.6
+# The programme is solved again after so many of its gaps are searched, since its prices go stale.
+GAPS_AT_ONCE = 4
 
 
 class Planner:
@@ -95,7 +97,7 @@ class Planner:
                 self._deepen(served, effort, budget.share(SEARCHING))
             if not self.is_alone:
                 with self._step():
-                    self._add_lean_routes(served, min(effort, 2), budget.share(SEARCHING))
+                    self._add_lean_routes(served, min(effort, 2), budget.share(LEAN))
             with self._step():
                 self._settle(budget.share(SETTLING), may_tune=effort > 1)
             if effort == 2 and self.hardware.doubted:
@@ -223,14 +225,17 @@ class Planner:
             self._settle(budget, may_tune=True, is_optimistic=True)
 
     def _add_lean_routes(self, served: list[Routes], effort: int, budget: Budget) -> None:
-        """Search for routes that leave half of every node to others, and then half of just one."""
-        for is_everywhere, rank, routes in itertools.product(
-            (True, False), range(LEAN_PATHS), served
-        ):
-            for path in routes.best_paths()[rank : rank + 1]:
-                for limits in lean_limits(routes, path, is_everywhere):
-                    least = self._least(routes)
-                    routes.search(path, limits, effort=effort, least=least, budget=budget)
+        """Search on half of every node, and then in the gaps of the timetable as that changes."""
+        searches = list(on_halves(served))
+        while True:
+            for number, path, limits in searches:
+                routes = self.searches[number]
+                routes.search(path, limits, effort=effort, least=self._least(routes), budget=budget)
+            gaps = in_gaps(self.searches, self._solve(budget))
+            new = [g for g in gaps if not self.searches[g.demand].has_searched(*g[1:], effort)]
+            searches = new[:GAPS_AT_ONCE]
+            if not searches:
+                return
 
     def _settle(self, budget: Budget, *, may_tune: bool, is_optimistic: bool = False) -> None:
         """Make exact, and then tune, the routes that the programme uses, until it uses no other."""

@@ -28,6 +28,8 @@ from router.on_demand.trees import TimedTree
 
 # The strides of the search: coarse first, as the fronts' cut-offs are far apart.
 STRIDES = 0.7, 0.4, 0.2
+# It stops when a stride gains less than the error of the estimates, about this share.
+LEAST_GAIN = 0.03
 # The scales that the search tries at once, and how far above the threshold it may end.
 CASES, TOLERANCE = 65, 3e-3
 
@@ -69,7 +71,8 @@ def polished(
     estimates.of_tree(operations, tree, as_given, budget)
     floor = metric.demand.floor
     search = CutoffSearch(figures, floor, TOLERANCE * (1 - floor), CASES)
-    point = search.best(start, STRIDES if len(steps) > 1 or metric.wants_key else ())
+    strides = STRIDES if len(steps) > 1 or metric.wants_key else ()
+    point = search.best(start, strides, LEAST_GAIN)
     if not search.keeps(point):
         return None
     rate = float(operations.delivery_rate(estimate_at(point.place).seconds))

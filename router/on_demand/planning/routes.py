@@ -205,6 +205,10 @@ class Routes:
             self._searched[key] = kept[0].useful_rate if kept else 0.0
         return self._searched[key]
 
+    def has_searched(self, path: Path, limits: NodeLimits, effort: int) -> bool:
+        """Tell whether `search` has been through this."""
+        return (path, limits, effort) in self._searched
+
     def _useful_rates(self, trees: Trees) -> Array:
         """Return each tree's estimated useful rate, whether or not it meets the threshold."""
         found = trees.figures.estimate

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.budgets import Budget, OutOfBudget
+from router.budgets import Budget
 from router.errors import LimitError
 from router.hardware.states import weights
 from router.on_demand.combs import clear_of_heralds
@@ -34,9 +34,8 @@ NEEDLESS = 1e-4
 ROUGH, CLOSE = 1e-4, 1.5e-5
 # A promise stays this many estimated errors above its threshold, as the verifier subtracts one.
 SAFETY = 2
-# The strides of tuning. One that gains a large share is taken again. Tuning stops when one gains
-# less than a forecast's own error.
-STRIDES, LARGE_GAIN, LEAST_GAIN = (0.5, 0.35, 0.2, 0.1), 0.02, 1.5e-3
+# The strides of tuning. It stops when one gains less than a forecast's own error, about this share.
+STRIDES, LEAST_GAIN = (0.5, 0.35, 0.2, 0.1), 1.5e-3
 # The most full forecasts for one result.
 MOST_FORECASTS = 4
 
@@ -91,20 +90,10 @@ class Tuner:
 
     def tune(self) -> Tuned | None:
         """Return the tree with each cut-off at its best. Its steps leave work for the forecast."""
-        search, for_steps = self._search(CLOSE), self._budget.share(0.7)
-        best = search.scaled(self._start)
+        search = self._search(CLOSE)
         # The threshold alone settles a single cut-off, unless a key makes a shorter one pay.
-        if len(self._steps) > 1 or self._metric.wants_key:
-            with contextlib.suppress(OutOfBudget):
-                strides = list(STRIDES)
-                while strides:
-                    for_steps.check()
-                    before, best = best, search.improved(best, strides[0])
-                    gain = best.useful_rate / (before.useful_rate or math.inf) - 1
-                    if 0 < gain < LEAST_GAIN and strides[0] < STRIDES[0]:
-                        break
-                    if gain < LARGE_GAIN:
-                        strides.pop(0)
+        strides = STRIDES if len(self._steps) > 1 or self._metric.wants_key else ()
+        best = search.best(self._start, strides, LEAST_GAIN, self._budget.share(0.7))
         return self._certified(search, best.place, CLOSE)
 
     def with_one_cutoff(self) -> Tuned | None:
