@@ -9,7 +9,7 @@ from router import Forecast, PartForecast, Schedule
 from router.errors import counted
 from router.io.records import Record
 from router.io.text import pace_text, path_text, rate_text, seconds_text, share_text
-from router.on_demand.route_kinds import RouteTree
+from router.on_demand.route_kinds import RouteTree, copies_of
 from router.on_demand.schedules import OURS
 from router.on_demand.timetables import idle_share
 
@@ -146,6 +146,8 @@ def show_tree(number: int, tree: RouteTree, parts: Sequence[PartForecast]) -> No
             row["cut-off"] = seconds_text(part.cutoff) if part.cutoff else "none"
         rows.append(row | (figures[part].cells() if part in figures else {}))
     print_records(rows, left=[title])
+    if copies_of(tree) > 1:
+        say(f"It runs as {copies_of(tree):,} equal copies, and these figures are their totals.")
     say()
 
 

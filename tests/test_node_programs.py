@@ -167,6 +167,42 @@ def test_random_pipelines(run, seed, links):
     assert abs(in_rate) < 4.5 and abs(in_fidelity) < 4.5
 
 
+def three_copies(protocol):
+    """Each copy has 2 of the first link's 8 modes, and 1 of the second's 3."""
+    graph = chain([300, 200], 0.95, km=100)
+    graph.edges[0, 1]["modes"], graph.edges[1, 2]["modes"] = 8, 3
+    root = {"swap": [{"purify": [stage(0, 4)]}, stage(1, 2)], "cutoff": 0.02}
+    model = router.Model("werner", protocol, t2=0.2, memory=18, interfaces=2)
+    return as_text(graph, {"pipeline": root, "copies": 3}, model)
+
+
+@pytest.mark.parametrize("protocol", ["dejmps", "bbpssw"])
+def test_copies_of_a_pipeline_give_their_promise(run, protocol):
+    schedule, graph = three_copies(protocol)
+    [route] = schedule.routes
+    pairs = run(schedule, graph, 1200 / route.rate)[1]
+    in_rate, in_fidelity = pipeline_scores(route, pairs)
+    assert abs(in_rate) < 4.5 and abs(in_fidelity) < 4.5
+    assert np.quantile(np.diff([moment for moment, _ in pairs]), 0.95) <= route.time_95
+
+
+def test_copies_are_filled_anew_in_each_turn(run):
+    graph = nx.Graph()
+    for user in "ABC":
+        graph.add_edge("Hub", user, rate=500, fidelity=0.98, length=200, modes=8)
+
+    def given(*_):
+        for user in "BC":
+            links = [{"link": ends, "qubits": [4, 4]} for ends in (["A", "Hub"], ["Hub", user])]
+            yield [{"pipeline": {"swap": links, "cutoff": 0.01}, "copies": 4}]
+
+    demands = [router.Demand("A", user, 0.9) for user in "BC"]
+    options = {"objective": "fair", "cycle": 0.04, "algorithm": lambda *_: list(given())}
+    schedule = router.schedule(graph, demands, werner(t2=0.2, memory=32), **options)
+    assert all(route.delivered < 0.95 * route.rate * route.share for route in schedule.routes)
+    assert_keeps_its_timetable(run, schedule, graph, 25, first_pair=0.005, slack=0.1)
+
+
 @pytest.mark.parametrize("seed", [1, 2, 4, 6])
 def test_busy_memories_give_at_least_their_promise(run, seed):
     graph, tree, model = random_case(seed)
@@ -423,6 +459,11 @@ def test_no_program_runs_a_route_below_its_threshold():
     )
     with pytest.raises(router.AuditError, match="does not clear its threshold"):
         router.node_programs(dataclasses.replace(schedule, requests=(higher,)))
+
+
+def test_stored_programs_with_copies_are_still_written(cli):
+    out = cli("export", FIXTURES / "schedule-v3-copies.json", "--to", "programs")[1]
+    assert json.loads(out) == json.loads((FIXTURES / "programs-v3.json").read_text())
 
 
 @pytest.mark.parametrize(("name", "version"), [("schedule-v2", 1), ("schedule-v2-pipeline", 2)])

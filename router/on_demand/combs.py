@@ -149,7 +149,7 @@ def off_the_beat(pipeline: Pipeline, operations: Operations[Any]) -> Pipeline:
         parts = tuple(map(moved, stage.parts))
         return stage._replace(parts=parts, cutoff=cutoff and float(f"{cutoff:.{digits}g}"))
 
-    return Pipeline(moved(pipeline.root))
+    return pipeline._replace(root=moved(pipeline.root))
 
 
 def tied_steps(tree: TimedTree, operations: Operations[Any]) -> Iterator[TimedTree]:

@@ -77,7 +77,7 @@ class StageForecast(PartForecast):
     """One part of a pipeline, as it runs among the others.
 
     Its `seconds` are the mean time between its pairs, and `lost` is the share of its inputs' qubits
-    that are dropped at the cut-off.
+    that are dropped at the cut-off. Where the pipeline has copies, the figures are of them all.
 
     Attributes:
         qubits: How many can hold its pairs, at each of its two ends.
@@ -118,7 +118,8 @@ class Forecast(Tabular):
     Attributes:
         rate: The pairs a second: one over the mean time from one to the next.
         fidelity: The mean fidelity of the pairs.
-        time_95: The seconds within which 95% of the pairs come after the one before.
+        time_95: The seconds within which 95% of the pairs come after the one before. For a
+            pipeline with copies, this and `waiting_times` are upper bounds: those of one copy.
         state: Their mean weights of Phi+, Phi-, Psi+ and Psi-.
         rate_error: An estimate of the error in `rate`, as a share of it. For a pipeline, this and
             the next are one standard error.

@@ -160,7 +160,7 @@ class _Pipelines(RouteKind[Pipeline]):
         simulation.run(ROUGH_DELIVERIES, PILOT_EVENTS)
         if not simulation.batches.count:
             raise NoPairError("the pipeline gives next to no pairs")
-        means = simulation.batches.means()
+        means = simulation.means()
         return means.fidelity, means.rate
 
     def start_up(
@@ -179,6 +179,11 @@ _KINDS: dict[type, RouteKind[Any]] = {TimedTree: _Trees(), Pipeline: _Pipelines(
 def kind_of(tree: RouteTree) -> RouteKind[Any]:
     """Return the calculations for a route."""
     return _KINDS[type(tree)]
+
+
+def copies_of(tree: RouteTree) -> int:
+    """Return how many copies of a route run side by side. Only a pipeline can have several."""
+    return tree.copies if isinstance(tree, Pipeline) else 1
 
 
 def check_route_tree(given: Any) -> RouteTree:

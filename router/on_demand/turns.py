@@ -106,14 +106,15 @@ def tree_start_up(tree: TimedTree, operations: Operations[Any], goal: Goal) -> S
 def pipeline_start_up(
     pipeline: Pipeline, operations: Operations[Any], goal: Goal, seed: str, effort: int
 ) -> StartUp:
-    """Return how a pipeline starts, from `effort` times the usual number of runs."""
+    """Return how a pipeline starts, from `effort` times the usual number of runs of one copy."""
+    copies, goal = pipeline.copies, goal._replace(rate=goal.rate / pipeline.copies)
     largest = max(max(link.reserved) for link in pipeline.root.links())
     seconds = np.linspace(0, (FILLING_PAIRS + PAIRS_PER_QUBIT * largest) / goal.rate, MOMENTS)
     restart = operations.model.restart_time
     runs: list[Array] = []  # each has two rows: the pairs by each moment, and their spare fidelity
     pairs, events = 0.0, 0
     while len(runs) < LEAST_RUNS or (pairs < effort * RUN_PAIRS and events < effort * RUN_EVENTS):
-        run = RunningPipeline(pipeline.root, operations.pipelined, f"{seed} turn {len(runs)}")
+        run = RunningPipeline(pipeline, operations.pipelined, f"{seed} turn {len(runs)}")
         while run.now < seconds[-1]:
             run.play(100)
         counts = np.searchsorted([pair.since + restart for pair in run.delivered], seconds, "right")
@@ -126,7 +127,8 @@ def pipeline_start_up(
     in_spare = DEVIATIONS * np.sqrt(np.maximum(variances[1], count * 1e-4) / len(runs))
     least = np.maximum.accumulate(np.maximum(count - in_count, 0))
     most = count + in_count + DEVIATIONS**2 / len(runs)
-    return StartUp(seconds, least, most, _shortest_turn(seconds, spare + in_spare, goal))
+    shortest = _shortest_turn(seconds, spare + in_spare, goal)
+    return StartUp(seconds, copies * least, copies * most, shortest)
 
 
 def _shortest_turn(seconds: Array, spare: Array, goal: Goal) -> float:

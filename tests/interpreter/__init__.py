@@ -9,6 +9,7 @@ could not do, such as use a qubit twice or know a readout early, fails an assert
 import itertools
 import json
 import math
+from collections import defaultdict
 
 from tests.interpreter.clock import TURN_ENDS, TURN_STARTS
 from tests.interpreter.hardware import ROUNDING, Hardware
@@ -18,19 +19,22 @@ from tests.interpreter.trees import TreeAtNode
 
 def run(folder, links_file, model_file, seconds, seed=0):
     """Run the programs in a folder. Return, by route, the moment and the fidelity of each pair."""
-    hardware, runners = Hardware(links_file, model_file, seed), {}
+    hardware, runners = Hardware(links_file, model_file, seed), defaultdict(dict)
     for file in sorted(folder.glob("*.json")):
         program = json.loads(file.read_text())
-        assert program["format"] == "bellroute-node-program" and program["version"] in (1, 2)
+        assert program["format"] == "bellroute-node-program" and program["version"] in (1, 2, 3)
         for route in program["routes"]:
             kind = {"tree": TreeAtNode, "pipeline": PipelineAtNode}[route["kind"]]
-            runner = kind(program["node"], route, hardware, runners)
-            runners[program["node"], route["route"]] = runner
-            for moment, starts in _edges_of_turns(program, route["route"], seconds):
-                if starts:
-                    hardware.clock.after(moment, TURN_STARTS, runner.start)
-                else:
-                    hardware.clock.after(moment, TURN_ENDS, runner.end)
+            assert "copies" not in route or program["version"] == 3
+            for copy in range(route.get("copies", 1)):
+                # A copy's messages reach only the same copy at other nodes.
+                runner = kind(program["node"], route | {"copy": copy}, hardware, runners[copy])
+                runners[copy][program["node"], route["route"]] = runner
+                for moment, starts in _edges_of_turns(program, route["route"], seconds):
+                    if starts:
+                        hardware.clock.after(moment, TURN_STARTS, runner.start)
+                    else:
+                        hardware.clock.after(moment, TURN_ENDS, runner.end)
     hardware.clock.run(seconds)
     return hardware.fidelities
 

@@ -58,10 +58,10 @@ def needed_gate(row):
 class Qubit:
     """One use of a qubit, from its attempt until it is free."""
 
-    def __init__(self, node, link, setting, on_herald, is_pipelined):
-        self.node, self.link, self.setting = node, link, setting
+    def __init__(self, node, setting, on_herald, is_pipelined):
+        self.node, self.setting = node, setting
         self.on_herald, self.is_pipelined = on_herald, is_pipelined
-        self.mode = self.pair = None
+        self.band = self.mode = self.pair = None
         self.since = self.busy_since = 0.0  # how far it has been aged, on its node's two clocks
         self.usable = 0.0  # when its hold or its readout is over
         self.is_read, self.is_stored, self.owed_twirls = False, False, []
@@ -108,28 +108,28 @@ class Hardware:
         hops = itertools.pairwise(path[low : high + 1])
         return sum(self._links[frozenset(hop)].message_time for hop in hops)
 
-    def attempt(self, node, partner, setting, on_herald, is_pipelined=False):
-        """Offer a qubit to a link. Pairs come only while both ends offer one."""
+    def attempt(self, node, partner, setting, on_herald, is_pipelined=False, modes=None):
+        """Offer a qubit to a link. Pairs come only while both ends offer one to the same modes."""
         link = self._links[frozenset((node, partner))]
-        qubit = Qubit(node, link, setting, on_herald, is_pipelined)
+        qubit = Qubit(node, setting, on_herald, is_pipelined)
         # An interface has one qubit that faces the link. Those of a pipeline are its modes.
         if self.value(node, "store_error") and not is_pipelined:
             self._unstored[node].add(qubit)
             assert len(self._unstored[node]) <= self.value(node, "interfaces", math.inf)
         self._held[node] += 1
         assert self._held[node] <= self.value(node, "memory", math.inf)
-        link.offer(qubit)
+        link.offer(qubit, modes)
         busy = sum(each.takes_interface(node) for each in self._links_at[node])
         assert busy <= self.value(node, "interfaces", math.inf)
         return qubit
 
     def note_attempts(self, link):
         """Keep each node's clock of the time for which one of its links has really been tried."""
-        if bool(link.attempting) == (link in self._active):
+        if link.is_attempting == (link in self._active):
             return
         self._active ^= {link}
         for node in link.ends:
-            links = self._busy[node][2] + (1 if link.attempting else -1)
+            links = self._busy[node][2] + (1 if link.is_attempting else -1)
             self._busy[node] = self._busy_seconds(node), self.now, links
 
     def _busy_seconds(self, node):
@@ -182,7 +182,7 @@ class Hardware:
     def free(self, qubit):
         self._unstored[qubit.node].discard(qubit)
         self._held[qubit.node] -= 1
-        qubit.link.withdraw(qubit)
+        qubit.band.withdraw(qubit)
         if qubit.pair and not qubit.is_read:
             qubit.pair.state = NOISE
 

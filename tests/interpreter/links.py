@@ -24,7 +24,35 @@ def seconds_until_herald(row, rng):
 
 
 class Link:
-    """Gives each idle mode a qubit of each end, which it keeps until its pair's hold is over.
+    """Hands each qubit to the band of modes that it is offered to. No mode is in two bands."""
+
+    def __init__(self, rows, hardware):
+        self._hardware, self._bands, row = hardware, {}, rows[0]
+        self.settings = {row.get("setting") or None: row for row in rows}
+        self.ends, self._modes = (row["source"], row["destination"]), int(row.get("modes") or 1)
+        self.message_time = max(number(row, "length") / LIGHT, number(row, "latency"))
+
+    @property
+    def is_attempting(self):
+        return any(band.attempting for band in self._bands.values())
+
+    def takes_interface(self, node):
+        return any(band.attempting or band.offers[node] for band in self._bands.values())
+
+    def offer(self, qubit, modes):
+        modes = modes or range(self._modes)
+        if modes not in self._bands:
+            self._bands[modes] = Band(self, len(modes), self._hardware)
+        assert modes.stop <= self._modes
+        for others, band in self._bands.items():
+            overlaps = max(modes.start, others.start) < min(modes.stop, others.stop)
+            assert others == modes or not (overlaps and band.is_used)
+        qubit.band = self._bands[modes]
+        qubit.band.offer(qubit)
+
+
+class Band:
+    """Some modes of a link. Each takes a qubit of each end, until its pair's hold is over.
 
     Attributes:
         offers: By node, the qubits that wait for a mode.
@@ -32,17 +60,14 @@ class Link:
         holding: Those of each mode that has.
     """
 
-    def __init__(self, rows, hardware):
-        self._hardware, self._clock = hardware, hardware.clock
-        self._settings = {row.get("setting") or None: row for row in rows}
-        row = rows[0]
-        self.ends, self._modes = (row["source"], row["destination"]), int(row.get("modes") or 1)
-        self.message_time = max(number(row, "length") / LIGHT, number(row, "latency"))
-        self.offers, self.attempting, self.holding = {node: [] for node in self.ends}, set(), set()
-        self._heralds = 0
+    def __init__(self, link, count, hardware):
+        self._link, self._modes, self._hardware, self._clock = link, count, hardware, hardware.clock
+        self.offers, self.attempting, self.holding = {node: [] for node in link.ends}, set(), set()
+        self._settings, self._heralds = link.settings, 0
 
-    def takes_interface(self, node):
-        return bool(self.attempting or self.offers[node])
+    @property
+    def is_used(self):
+        return bool(self.attempting or self.holding or any(self.offers.values()))
 
     def offer(self, qubit):
         self.offers[qubit.node].append(qubit)
@@ -67,7 +92,7 @@ class Link:
             self.attempting.add(mode)
             seconds = seconds_until_herald(self._settings[mode.near.setting], self._hardware.rng)
             self._clock.after(seconds, HERALD, self._herald, mode)
-        self._hardware.note_attempts(self)
+        self._hardware.note_attempts(self._link)
 
     def _herald(self, mode):
         if mode not in self.attempting:
@@ -75,7 +100,7 @@ class Link:
         assert mode.near.setting == mode.far.setting
         self.attempting.remove(mode)
         self.holding.add(mode)
-        self._hardware.note_attempts(self)
+        self._hardware.note_attempts(self._link)
         self._clock.after(self._hardware.model.get("hold_time", 0), HERALD, self._release, mode)
         self._heralds += 1
         self._hardware.herald(list(mode), self._settings[mode.near.setting], self._heralds)

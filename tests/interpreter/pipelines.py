@@ -107,8 +107,10 @@ class PipelineAtNode:
             self.uses[use.name] = use
             self.happen("herald", step, None, use)
 
-        setting = self.settings[step]
-        qubit = self.hardware.attempt(self.node, partner, setting, on_herald, is_pipelined=True)
+        setting, modes = self.settings[step]
+        qubit = self.hardware.attempt(
+            self.node, partner, setting, on_herald, is_pipelined=True, modes=modes
+        )
         self.offered[qubit] = None
 
     def leave_queue(self, use):
@@ -128,8 +130,11 @@ class PipelineAtNode:
 
     def reserve(self, step, action, _):
         self.reserved += action["count"]
-        self.settings[step] = action.get("setting")
-        assert self.reserved <= self.route["qubits"]
+        copy, copies, modes = self.route["copy"], self.route.get("copies", 1), None
+        if "modes" in action:
+            modes = range(copy * action["modes"], (copy + 1) * action["modes"])
+        self.settings[step] = action.get("setting"), modes
+        assert action.get("copies", 1) == copies and copies * self.reserved <= self.route["qubits"]
         for _ in range(action["count"]):
             self.offer(step, action["partner"])
 
@@ -175,7 +180,7 @@ class PipelineAtNode:
         self.hardware.store(use.qubit)
 
     def twirl(self, step, action, use):
-        self.hardware.twirl(use.qubit, self.route["route"], step)
+        self.hardware.twirl(use.qubit, (self.route["route"], self.route["copy"]), step)
 
     def purify(self, step, action, use):
         self.other.outcomes[step] = self.hardware.purify(

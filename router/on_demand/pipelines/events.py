@@ -23,7 +23,7 @@ from math import floor, log
 from typing import Any
 
 from router.on_demand.operations import Operations
-from router.on_demand.pipelines.stages import Stage
+from router.on_demand.pipelines.stages import Pipeline, Stage, modes_of_copy
 from router.on_demand.pipelines.states import Pair, States, states_for
 
 # Takes a pair, or nothing, and the moment.
@@ -36,9 +36,10 @@ LAG = 1e-6
 
 
 class RunningPipeline:
-    """The clock and the stages of one pipeline.
+    """The clock and the stages of a pipeline, or of one of its copies.
 
     Attributes:
+        copies: How many copies share the links' modes.
         now: The moment of the last event.
         played: The events so far.
         delivered: The pairs that have been delivered, and that the caller has not yet taken away.
@@ -48,8 +49,8 @@ class RunningPipeline:
         last_lag: A lag that is longer than all of those.
     """
 
-    def __init__(self, root: Stage, operations: Operations[Any], seed: str) -> None:
-        self.operations = operations
+    def __init__(self, pipeline: Pipeline, operations: Operations[Any], seed: str) -> None:
+        root, self.copies, self.operations = pipeline.root, pipeline.copies, operations
         self.states: States = states_for(root, operations)
         self.random = random.Random(seed).random
         self.events: list[tuple[float, int, float, Handler, Any]] = []
@@ -166,7 +167,7 @@ class RunningLink(Running):
         self._state, self._attempt = run.states.raw(stage), chance / source.rate
         self._scale = 1 / math.log1p(-chance) if chance < 1 else 0.0
         self._soonest = self._attempt + source.delay
-        self._idle_modes = run.operations.links[frozenset(stage.ends)].modes
+        self._idle_modes = modes_of_copy(stage, run.operations.links, run.copies)
         self._near, self._far = 0, stage.reserved[1]
         for _ in range(stage.reserved[0]):
             self.free_near(None, 0.0)

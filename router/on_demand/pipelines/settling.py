@@ -172,7 +172,7 @@ def settling_within(pipeline: Pipeline, operations: Operations[Any], seconds: fl
 
     if not _levels_matter(pipeline.root, operations):
         return pipeline
-    return Pipeline(shortened(pipeline.root))
+    return pipeline._replace(root=shortened(pipeline.root))
 
 
 def _levels_matter(root: Stage, operations: Operations[Any]) -> bool:

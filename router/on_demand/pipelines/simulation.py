@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from router.deadlines import is_past
+from router.budgets import Budget
 from router.errors import LimitError
 from router.hardware.states import weights, with_fidelity
 from router.io.text import brief_path, duration_text
@@ -15,7 +15,7 @@ from router.on_demand.operations import Operations
 from router.on_demand.pipelines.batches import Batches, Means
 from router.on_demand.pipelines.events import Running, RunningPipeline
 from router.on_demand.pipelines.settling import Settling
-from router.on_demand.pipelines.stages import Pipeline
+from router.on_demand.pipelines.stages import Pipeline, modes_of_copy
 from router.on_demand.waiting import NoPairError
 
 # The most standard error that a forecast may have: a share of the rate, and in fidelity.
@@ -27,11 +27,11 @@ USUAL_ERRORS, USUAL_EVENTS = (0.01, 0.0005), 3_000_000
 PROMISE_DEVIATIONS, DEVIATIONS = 3, 3.5
 # No error is trusted before so many deliveries, and so many for each qubit of a buffer.
 LEAST_DELIVERIES, DELIVERIES_PER_QUBIT = 2000, 50
-# About so many events are played in a second, and no simulation plays more than so many.
-EVENTS_PER_SECOND, MOST_EVENTS = 600_000, 50_000_000
+# So many events are a unit of work, which is about a second. No simulation plays more than so many.
+EVENTS_PER_UNIT, MOST_EVENTS = 650_000, 50_000_000
 # How many a pipeline needs is judged by its first so many.
 PILOT_EVENTS = 300_000
-# The deadline is looked at, and the deliveries are put into batches, after so many events.
+# The work is counted, and the deliveries are put into batches, after so many events.
 EVENTS_AT_ONCE = 5_000
 
 
@@ -55,19 +55,24 @@ def least_deliveries(pipeline: Pipeline) -> int:
 class Simulation:
     """One run of a pipeline, which can be carried on.
 
+    Copies share nothing, so just one is played. Its rate and its counts are multiplied by their
+    number, and the errors, as shares, stay as they are. Its gaps between pairs are not divided:
+    copies that herald together deliver in bursts. They are an upper bound, since the pairs of other
+    copies can only shorten a gap.
+
     Args:
         pipeline: The pipeline.
         operations: What its links, waits, rounds and swaps do.
         seed: Runs with different seeds are independent.
 
     Attributes:
-        batches: Its deliveries.
+        batches: The deliveries of one copy.
         least_deliveries: How many it takes at least for the errors to be trusted.
     """
 
     def __init__(self, pipeline: Pipeline, operations: Operations[Any], seed: str) -> None:
         self._pipeline, self._operations = pipeline, operations.pipelined
-        self._network = RunningPipeline(pipeline.root, self._operations, seed)
+        self._network = RunningPipeline(pipeline, self._operations, seed)
         self._settling = Settling(self._network)
         self.batches = Batches()
         self.least_deliveries = least_deliveries(pipeline)
@@ -91,37 +96,39 @@ class Simulation:
 
     def means(self) -> Means:
         """Return the means so far, with errors that allow for what the run may have missed."""
-        return self._settling.widened(self.batches.means(), self.batches.count)
+        means = self._settling.widened(self.batches.means(), self.batches.count)
+        return means._replace(rate=self._pipeline.copies * means.rate)
 
-    def run(self, deliveries: int, most_events: float, deadline: float = math.inf) -> None:
-        """Play on until there are so many deliveries or events in all, or until the deadline."""
-        network = self._network
+    def run(self, deliveries: int, most_events: float, budget: Budget | None = None) -> None:
+        """Play on until there are so many deliveries or events in all, or the budget is spent."""
+        network, budget = self._network, budget or Budget()
         while self.batches.count < deliveries and self.events < most_events:
+            if budget.is_spent:
+                return
+            budget.spend(EVENTS_AT_ONCE / EVENTS_PER_UNIT)
             self._settling.play(EVENTS_AT_ONCE)
             if network.delivered:
                 rows = [(pair.since, *pair.state[:3]) for pair in network.delivered]
                 self.batches.add(np.array(rows))
                 network.delivered.clear()
-            if is_past(deadline):
-                return
 
     def run_to(
-        self, errors: tuple[float, float], most_events: float, deadline: float = math.inf
+        self, errors: tuple[float, float], most_events: float, budget: Budget | None = None
     ) -> bool:
         """Play on until it has settled and has these errors, and tell whether it does.
 
         It gives up as soon as it is clear that it cannot settle within the events.
         """
-        wanted = self.least_deliveries
+        wanted, budget = self.least_deliveries, budget or Budget()
         while True:
-            self.run(wanted, most_events, deadline)
+            self.run(wanted, most_events, budget)
             if self.batches.count < self.least_deliveries:
                 return False
             means, lack = self.means(), self._settling.lack()
             excess = max(means.rate_error / errors[0], means.fidelity_error / errors[1])
             if excess <= 1 and not lack:
                 return True
-            if self.events >= most_events or is_past(deadline):
+            if self.events >= most_events or budget.is_spent:
                 return False
             if lack and self.events >= PILOT_EVENTS and lack.factor * self.events > most_events:
                 return False
@@ -146,7 +153,7 @@ class Simulation:
         needed = wanted * self.events / self.batches.count
         if needed > MOST_EVENTS:
             raise LimitError(
-                f"{name} would take about {duration_text(needed / EVENTS_PER_SECOND)} to simulate: "
+                f"{name} would take about {duration_text(needed / EVENTS_PER_UNIT)} to simulate: "
                 f"it needs {wanted:,} pairs, of {needed / wanted:,.0f} events each"
             )
 
@@ -166,14 +173,19 @@ class Simulation:
             )
 
     def forecast(self) -> Forecast:
-        """Return the figures so far."""
+        """Return the figures so far.
+
+        Modes that never pause stay in step or out of it for longer than a run lasts. So a gap that
+        is shorter than an attempt may not come again, and `time_95` is at least an attempt.
+        """
         means, (gaps, _) = self.means(), self.batches.after_warm_up()
         times = np.quantile(gaps, SHARES).tolist()
+        sources = map(self._operations.source, self._pipeline.root.links())
         depths = (depth for depth, _ in self._pipeline.walk())
         return Forecast(
             rate=means.rate,
             fidelity=min(means.fidelity, 1.0),
-            time_95=times[SHARES.index(0.95)],
+            time_95=max(times[SHARES.index(0.95)], *(each.attempt_time for each in sources)),
             state=weights(means.correlations),
             rate_error=means.rate_error,
             fidelity_error=means.fidelity_error,
@@ -186,19 +198,21 @@ class Simulation:
 
     def _of_stage(self, running: Running, depth: int, means: Means) -> StageForecast:
         stage, elapsed, made = running.stage, self._network.now, max(running.made, 1)
-        fidelity, seconds = (1 + running.correlations / made) / 4, elapsed / made
+        copies = self._pipeline.copies
+        fidelity, seconds = (1 + running.correlations / made) / 4, elapsed / made / copies
         if not depth:
             fidelity, seconds = means.fidelity, 1 / means.rate
         attempting = None
         if not stage.parts:
             source = self._operations.source(stage)
             fidelity = (1 + sum(self._network.states.raw(stage)[:3])) / 4
-            attempting = (1 / source.rate + source.delay) / seconds
+            modes = copies * modes_of_copy(stage, self._operations.links, copies)
+            attempting = min((1 / source.rate + source.delay) / seconds, float(modes))
         queues = [queue for part in running.inputs for queue in part.queues]
         arrivals = sum(part.made * len(part.queues) for part in running.inputs)
         expired = sum(queue.expired for queue in queues)
         near, far = (
-            queue.waited / elapsed if queue else 0.0
+            copies * queue.waited / elapsed if queue else 0.0
             for queue in (running.near_queue, running.far_queue)
         )
         return StageForecast(
@@ -213,7 +227,7 @@ class Simulation:
             wait=sum(queue.waited for queue in queues) / max(running.tried + expired, 1),
             lost=expired / max(arrivals, 1),
             success=1 - running.failed / max(running.tried, 1),
-            qubits=stage.end_qubits,
+            qubits=(copies * stage.end_qubits[0], copies * stage.end_qubits[1]),
             queued=(near, far),
             attempting=attempting,
             setting=stage.setting,

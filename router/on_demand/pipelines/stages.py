@@ -13,6 +13,7 @@ from router.limits import MAX_MODES
 from router.on_demand.parts import Document, Parser, Part
 from router.operations.parsing import Path, joined_path
 from router.operations.trees import Ends
+from router.plans.route import Links
 from router.topology.graphs import Node
 
 
@@ -79,13 +80,16 @@ class Pipeline(NamedTuple):
     """A route in which every part works all the time.
 
     `str` gives its one-line form: `P(...)` is a round, `|` a swap, and `[2 3]` the qubits that a
-    link sets aside at its two ends.
+    link sets aside at its two ends. `3 x` stands before three copies.
 
     Attributes:
         root: Its last stage, whose pairs are delivered.
+        copies: How many of it run side by side. Each has the qubits that the links state, its own
+            buffers, and an equal whole number of each link's modes.
     """
 
     root: Stage
+    copies: int = 1
 
     @property
     def path(self) -> Path:
@@ -102,10 +106,11 @@ class Pipeline(NamedTuple):
         return self.root.walk()
 
     def qubits(self) -> Counter[Node]:
-        """Return the qubits that each node sets aside."""
+        """Return the qubits that each node sets aside, for all the copies."""
         qubits: Counter[Node] = Counter()
         for link in self.root.links():
-            qubits.update(dict(zip(link.path, link.reserved, strict=True)))
+            for node, count in zip(link.path, link.reserved, strict=True):
+                qubits[node] += self.copies * count
         return qubits
 
     def interfaces(self) -> Counter[Node]:
@@ -114,13 +119,32 @@ class Pipeline(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the pipeline as it stands in a schedule's file."""
-        return {"pipeline": self.root.to_dict()}
+        copies = {"copies": self.copies} if self.copies > 1 else {}
+        return {"pipeline": self.root.to_dict(), **copies}
 
     def __str__(self) -> str:
-        return f"pipeline {self.root}"
+        return f"pipeline {self._text()}"
 
     def __repr__(self) -> str:
-        return f"<Pipeline {self.root}>"
+        return f"<Pipeline {self._text()}>"
+
+    def _text(self) -> str:
+        return f"{self.copies} x {self.root}" if self.copies > 1 else str(self.root)
+
+
+def modes_of_copy(link: Stage, links: Links, copies: int) -> int:
+    """Return the modes of a link that each copy of a pipeline has. Any that are left over lie idle.
+
+    Raises:
+        AuditError: If it has none.
+    """
+    modes = links[frozenset(link.ends)].modes
+    if modes < copies:
+        raise AuditError(
+            f"{copies:,} copies of a pipeline need a mode each, and link {brief_path(link.ends)} "
+            f"has {counted(modes, 'mode')}"
+        )
+    return modes // copies
 
 
 def check_pipeline(given: Any) -> Pipeline:
@@ -131,10 +155,13 @@ def check_pipeline(given: Any) -> Pipeline:
     <Pipeline (P(A-B [2 2]) | B-C [1 1]; 2 ms)>
     """
     document = given.to_dict() if isinstance(given, Pipeline) else given
-    if document.keys() != {"pipeline"}:
+    if document.keys() - {"copies"} != {"pipeline"}:
         keys = reprlib.repr(list(document))
-        raise AuditError(f"a pipeline has just the key 'pipeline', not {keys}")
-    return Pipeline(_PipelineParser().route(document["pipeline"]))
+        raise AuditError(f"a pipeline has just the key 'pipeline' and maybe 'copies', not {keys}")
+    copies = checks.whole(
+        document.get("copies", 1), "a pipeline's copies", 1, MAX_MODES, AuditError
+    )
+    return Pipeline(_PipelineParser().route(document["pipeline"]), copies)
 
 
 class _PipelineParser(Parser[Stage]):

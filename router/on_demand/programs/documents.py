@@ -4,11 +4,13 @@ from router.on_demand.auditing import audit_for_export
 from router.on_demand.cycles import timed
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.programs.rules import Data
-from router.on_demand.route_kinds import kind_of
+from router.on_demand.route_kinds import copies_of, kind_of
 from router.on_demand.schedules import Schedule, check_schedule
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-node-program"
+# Only a program with copies of a pipeline has this version, so that earlier readers run all others.
+WITH_COPIES = 3
 
 
 def node_programs(schedule: Schedule) -> dict[Node, Data]:
@@ -40,7 +42,7 @@ def node_programs(schedule: Schedule) -> dict[Node, Data]:
     routes: dict[Node, list[Data]] = {}
     names = [given.request.name for given in schedule.requests for _ in given.routes]
     for number, (route, name) in enumerate(zip(schedule.routes, names, strict=True), 1):
-        qubits = route.tree.qubits()
+        qubits, copies = route.tree.qubits(), copies_of(route.tree)
         for node, rules in kind_of(route.tree).rules(route.tree, operations).items():
             own = {
                 "route": number,
@@ -48,14 +50,16 @@ def node_programs(schedule: Schedule) -> dict[Node, Data]:
                 "kind": kind_of(route.tree).name,
                 "path": list(route.path),
                 "qubits": qubits[node],
+                **({"copies": copies} if copies > 1 else {}),
                 "rules": rules,
             }
             routes.setdefault(node, []).append(own)
     timetable = _timetable(schedule)
+    version = max((kind_of(route.tree).version for route in schedule.routes), default=1)
     return {
         node: {
             "format": FORMAT,
-            "version": max(kind_of(route.tree).version for route in schedule.routes),
+            "version": WITH_COPIES if any("copies" in route for route in own) else version,
             "node": node,
             "twirl_waits": schedule.model.node(node).t1 is not None,
             "twirl_gates": schedule.model.node(node).device is not None,

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from router.on_demand.operations import Operations
-from router.on_demand.pipelines.stages import Pipeline, Stage
+from router.on_demand.pipelines.stages import Pipeline, Stage, modes_of_copy
 from router.on_demand.programs.rules import (
     FINISH,
     Data,
@@ -32,7 +32,7 @@ def pipeline_rules(pipeline: Pipeline, operations: Operations[Any]) -> dict[Node
     """Return the rules of each node on a pipeline's path."""
     numbers = {stage: number for number, stage in enumerate(_inputs_first(pipeline.root), 1)}
     return {
-        node: list(_NodeRules(node, numbers, operations).of_route(pipeline.root))
+        node: list(_NodeRules(node, numbers, operations, pipeline.copies).of_route(pipeline.root))
         for node in pipeline.path
     }
 
@@ -46,9 +46,11 @@ def _inputs_first(stage: Stage) -> Iterator[Stage]:
 class _NodeRules:
     """Writes the rules of one node."""
 
-    def __init__(self, node: Node, numbers: dict[Stage, int], operations: Operations[Any]) -> None:
+    def __init__(
+        self, node: Node, numbers: dict[Stage, int], operations: Operations[Any], copies: int
+    ) -> None:
         self._node, self._numbers, self._operations = node, numbers, operations
-        self._restart = operations.model.restart_time
+        self._restart, self._copies = operations.model.restart_time, copies
 
     def of_route(self, root: Stage) -> Iterator[Data]:
         """Yield all its rules for a route. Those of step 0 start it and deliver its pairs."""
@@ -73,6 +75,9 @@ class _NodeRules:
             "partner": link.ends[1 - side],
             "count": link.reserved[side],
         }
+        if self._copies > 1:
+            modes = modes_of_copy(link, self._operations.links, self._copies)
+            reserve |= {"modes": modes, "copies": self._copies}
         own = self._operations.link(link)
         yield rule(number, on("begin"), [reserve | link_setting(own)])
         gates = link_gate(own, self._node)
