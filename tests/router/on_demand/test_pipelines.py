@@ -12,12 +12,14 @@ import bellroute
 import physics
 import router
 from physics.on_demand.pipelines import simulate
+from router.budgets import says_cut_short
 from router.on_demand.links import usable_links
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.pipelines.settling import settling_within
 from router.on_demand.pipelines.simulation import Simulation
 from router.on_demand.pipelines.stages import check_pipeline
 from router.on_demand.planning.pipelines import flows
+from router.on_demand.planning.pipelines.allotment import Allotment
 from tests.on_demand import AMPLE, GATES, best_route, chain, link, schedule_of, stage, swap, werner
 from tests.support import FIXTURES
 
@@ -96,6 +98,44 @@ def test_a_link_runs_as_many_attempts_as_its_modes_and_qubits_allow(modes, qubit
     found = forecast(multiplexed([100], modes), stage(0, qubits), werner(t2=1, hold_time=0.01))
     assert_near(found, at_once / 0.02)
     assert found.parts[0].attempting == pytest.approx(at_once, rel=0.04)
+
+
+def test_pairs_that_come_in_bursts_are_promised_within_an_attempt():
+    graph = in_attempts([500], 0.001)
+    graph.edges[0, 1]["modes"] = 80
+    assert forecast(graph, stage(0, 80), werner(t2=1)).time_95 == pytest.approx(0.001)
+
+
+def test_copies_add_up_and_leave_the_odd_modes_idle():
+    root, model = swaps(stage(0, 3), stage(1, 3), cutoff=0.02), werner(t2=1)
+    one = forecast(multiplexed([100, 80], 2), root, model)
+    graph, copies = multiplexed([100, 80], 11), {"pipeline": root, "copies": 5}
+    five = router.forecast(graph, copies, model)
+    assert (five.rate, five.rate_error) == pytest.approx((5 * one.rate, one.rate_error))
+    assert (five.fidelity, five.time_95) == (one.fidelity, one.time_95)
+    assert five.parts[1].qubits == (15, 15)
+    for key in ("attempting", "queued"):
+        assert getattr(five.parts[1], key) == pytest.approx(
+            5 * np.array(getattr(one.parts[1], key))
+        )
+    made = schedule_of(graph, copies, model)
+    assert str(made.routes[0].tree).startswith("pipeline 5 x (")
+    assert router.schedule_from_dict(made.to_dict()) == made and physics.verify(made).ok
+    assert physics.verify(made, model.replace(memory=29)).overbooked
+
+
+@pytest.mark.parametrize(
+    ("copies", "cause"),
+    [
+        *((bad, "copies must be a whole number") for bad in (0, -1, 1.5, "2", True, None)),
+        (5, "5 copies of a pipeline need a mode each, and link 0 - 1 has 4 modes"),
+        (7, "node 0 needs 7 qubits and has 6"),
+    ],
+)
+def test_bad_copies(copies, cause):
+    pipeline = {"pipeline": stage(0), "copies": copies}
+    with pytest.raises(router.AuditError, match=cause):
+        router.forecast(multiplexed([10], 4), pipeline, werner(t2=1, memory=6))
 
 
 def test_a_devices_swap_holds_its_qubits_and_the_ends_wait_for_it():
@@ -218,7 +258,7 @@ def test_the_closed_forms_bear_extreme_hardware(hardware):
     found = flows.of_pipeline(
         operations,
         root,
-        lambda each: flows.of_link(operations, each, each.reserved),
+        lambda each: flows.of_link(operations, each, np.array(each.reserved), modes=8),
         cutoffs,
         merged=root.parts[:1],
     )
@@ -333,6 +373,46 @@ def test_without_a_stated_memory_it_takes_the_qubits_that_pay():
     qubits = made.routes[0].tree.qubits()
     assert made.delivered > 0.88 * 400 and 8 < qubits[1] <= 70
     assert f"{qubits[1]} at 1" in made.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("modes", "memory", "copies"),
+    [
+        ((100, 100), math.inf, 1),
+        ((10_000, 10_000), math.inf, 310),
+        ((10_000, 10_000), 40, 1),
+        ((10_000, 1), math.inf, 1),
+        ((400, 150), math.inf, 15),
+        ((10_000, 150), math.inf, 25),
+    ],
+)
+def test_copies_waste_few_modes(modes, memory, copies):
+    graph = multiplexed([100, 100], dict(zip([(0, 1), (1, 2)], modes, strict=True)))
+    operations = FormulaOperations(usable_links(graph), werner(t2=1))
+    assert Allotment(operations, (0, 1, 2), [memory] * 3).copies == copies
+
+
+@pytest.mark.parametrize("memory", [None, 20_000])
+@pytest.mark.parametrize("options", [{"pipeline": True}, {"algorithm": "swap-asap"}])
+def test_thousands_of_modes_are_planned_as_copies(memory, options):
+    graph, model = multiplexed([100, 100], 5000), werner(t2=1, memory=memory)
+    made = router.schedule(graph, [router.Demand(0, 2, 0.9)], model, work_limit=0.7, **options)
+    assert made.routes[0].tree.copies > 1 and 0.88 < made.delivered / (100 * 5000) < 1
+    router.audit(made, graph)
+
+
+def test_a_search_that_was_not_cut_short_gains_nothing_from_more_work():
+    case = multiplexed([300, 500], 4), [router.Demand(0, 2, 0.9)], werner(t2=0.2, memory=12)
+    little, enough, more = (
+        router.schedule(*case, pipeline=True, work_limit=limit) for limit in (0.1, 30, 300)
+    )
+    assert says_cut_short(little.notes) and not says_cut_short(enough.notes)
+    assert enough == more
+
+
+def test_swap_asap_has_a_route_however_short_the_time():
+    case = chain([200, 200], 0.95), [router.Demand(0, 2, 0.87)], werner(t2=0.02, memory=2)
+    assert router.schedule(*case, algorithm="swap-asap", time_limit=1e-4).delivered > 0
 
 
 @pytest.mark.parametrize("objective", ["total", "fair", "key"])

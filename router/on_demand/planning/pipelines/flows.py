@@ -7,19 +7,26 @@ stage's rate to its qubits: each is busy for a mean time for every pair that com
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from router.hardware.spans import Span
 from router.hardware.states import fidelity_of
-from router.on_demand.densities import mean_decay
+from router.on_demand.densities import Array, mean_decay
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.pipelines.stages import Stage
 
 # A longer queue than this would add under 2% to a swap's rate, so none is followed.
 LONGEST_QUEUE = 24
+# Rates and chances are kept above this, so that they can divide.
+TINY = 1e-30
+# A queue's weight grows by at most this factor with each pair, so that the product stays finite.
+MOST_GROWTH = 1e8
+# The work of estimating one round or swap: for the call, for each case, and for each length of
+# queue in each case.
+STEP_WORK, CASE_WORK, LENGTH_WORK = 2e-4, 2.5e-7, 4e-8
 
 
 class Flow(NamedTuple):
@@ -36,57 +43,71 @@ class Flow(NamedTuple):
         z: The mean Z correlation.
     """
 
-    rate: Any
-    near_qubits: Any
-    far_qubits: Any
-    near_seconds: Any
-    far_seconds: Any
-    x: Any
-    y: Any
-    z: Any
+    rate: Array
+    near_qubits: Array
+    far_qubits: Array
+    near_seconds: Array
+    far_seconds: Array
+    x: Array
+    y: Array
+    z: Array
 
     @property
-    def correlations(self) -> tuple[Any, Any, Any]:
+    def correlations(self) -> tuple[Any, ...]:
         """The three correlations."""
         return self.x, self.y, self.z
 
     @property
-    def fidelity(self) -> Any:
+    def fidelity(self) -> Array:
         """The mean fidelity."""
-        return fidelity_of(self.correlations)
+        return np.asarray(fidelity_of(self.correlations))
 
-    def supply(self, queued: Any, near_delay: float, far_delay: float) -> Any:
+    def supply(self, queued: Array | int, near_delay: float, far_delay: float) -> Array:
         """Return its rate while so many of its pairs wait, if a used qubit comes back so late."""
         near = (self.near_qubits - queued) / (self.near_seconds + near_delay)
         far = (self.far_qubits - queued) / (self.far_seconds + far_delay)
-        return np.minimum(np.maximum(np.minimum(near, far), 0.0), self.rate)
+        return np.asarray(np.minimum(np.maximum(np.minimum(near, far), 0.0), self.rate))
+
+
+def work_of(cases: int, qubits: float) -> float:
+    """Return the work of estimating one step in so many cases, with up to so many qubits."""
+    return STEP_WORK + cases * (CASE_WORK + LENGTH_WORK * min(qubits, LONGEST_QUEUE))
 
 
 def of_link(
     operations: FormulaOperations,
     link: Stage,
-    qubits: tuple[Any, Any],
-    speed: Any = 1.0,
-    more_modes: Any = 0,
+    qubits: Array,
+    modes: Array | float,
+    speed: Array | float = 1.0,
 ) -> Flow:
-    """Return a link's flow on these qubits, if it were so much faster and had more modes."""
-    source, modes = operations.source(link), operations.links[frozenset(link.ends)].modes
-    seconds = 1 / (source.rate * speed) + source.delay
-    attempts = np.minimum(np.minimum(*qubits), modes + more_modes)
-    return Flow(attempts / seconds, *qubits, seconds, seconds, *source.state[1:])
+    """Return a link's flow, if it were so much faster. Its qubits have a row for each end.
+
+    An attempt takes a mode and a qubit of each end. So 8 modes of 100 Hz, with 5 and 20 qubits,
+    give 500 pairs a second.
+    """
+    source, (near, far) = operations.source(link), qubits
+    seconds = np.asarray(1 / (source.rate * speed) + source.delay)
+    attempts = np.minimum(np.minimum(near, far), modes)
+    return Flow(attempts / seconds, near, far, seconds, seconds, *source.state[1:])
 
 
-def of_round(operations: FormulaOperations, stage: Stage, feed: Flow, cutoff: Any) -> Flow:
-    """Return the flow of rounds on a stage's pairs. At most one of them waits, for the next."""
+def of_round(operations: FormulaOperations, stage: Stage, feed: Flow, cutoff: Array) -> Flow:
+    """Return the flow of rounds on a stage's pairs. At most one of them waits, for the next.
+
+    A try waits 1 / first for one pair. The second comes within the cut-off with the chance
+    met = 1 - exp(-second x cutoff), after a mean wait of met / second. At 100 pairs a second and a
+    cut-off of 10 ms, met is 0.63, and so there are 0.63 / 16.3 ms = 39 rounds a second.
+    """
     wait, seconds = operations.times(stage.path, stage.path)
     span, restart = operations.model.span(*stage.ends), operations.model.restart_time
     delay = restart + seconds - operations.signal_time(stage.path) / 2
-    first, second = (np.maximum(feed.supply(queued, delay, delay), 1e-30) for queued in (0, 1))
+    first, second = (np.maximum(feed.supply(queued, delay, delay), TINY) for queued in (0, 1))
     met = -np.expm1(-second * cutoff)
     dephased, relaxed = _left_after(span, second, cutoff)
-    kept = feed.x * dephased, feed.y * dephased, feed.z * relaxed
-    pair, success = span.purify(kept, feed.correlations, wait)
-    pairs = np.maximum(met * success, 1e-30)
+    kept = feed._replace(x=feed.x * dephased, y=feed.y * dephased, z=feed.z * relaxed)
+    pair, success = span.purify(kept.correlations, feed.correlations, wait)
+    pairs = np.maximum(met * success, TINY)
     busy = ((1 + met) * (each + delay) / pairs for each in (feed.near_seconds, feed.far_seconds))
     rate = pairs / (1 / first + met / second)
     return _flow(rate, (feed.near_qubits - 1, feed.far_qubits - 1), tuple(busy), pair)
@@ -100,8 +121,8 @@ class _Queue(NamedTuple):
         arriving: That times the mean rate at which more of them come meanwhile.
     """
 
-    weight: Any
-    arriving: Any
+    weight: Array
+    arriving: Array
 
 
 def of_swap(
@@ -109,11 +130,17 @@ def of_swap(
     stage: Stage,
     left: Flow,
     right: Flow,
-    cutoff: Any,
+    cutoff: Array,
     *,
     is_merged: bool = False,
 ) -> Flow:
-    """Return the flow of swaps between two stages' pairs. A merged one's wait for no news."""
+    """Return the flow of swaps between two stages' pairs. A merged one's wait for no news.
+
+    The state is the number of pairs that wait, on one side or the other. A pair of one side is
+    swapped whenever it waits and the other side brings one. With 20 and 15 pairs a second, one
+    qubit each and no cut-off, the left side waits with the weight 20/15 and the right with 15/20,
+    against 1 for neither. That gives (15 x 20/15 + 20 x 15/20) / 3.08 = 11.4 swaps a second.
+    """
     model, middle = operations.model, stage.parts[0].path[-1]
     seconds, _ = operations.times(stage.path, stage.parts[0].path)
     inner, outer = (
@@ -122,15 +149,15 @@ def of_swap(
     )
     longest = int(min(max(np.max(left.far_qubits), np.max(right.near_qubits)), LONGEST_QUEUE))
     shape = np.broadcast(cutoff, *left[:5], *right[:5]).shape
-    lengths = np.arange(longest + 1).reshape(-1, *[1] * len(shape))
+    lengths = np.arange(longest + 1.0).reshape(-1, *[1] * len(shape))
     supplies = left.supply(lengths, outer, inner), right.supply(lengths, inner, outer)
-    fastest = [np.maximum(supply[0], 1e-30) for supply in supplies]
+    fastest = [np.maximum(supply[0], TINY) for supply in supplies]
 
     queues = [_queue(supplies[n], fastest[1 - n], cutoff, lengths) for n in (0, 1)]
     total = 1 + queues[0].weight + queues[1].weight
     matches = [fastest[1 - n] * queues[n].weight / total for n in (0, 1)]
-    swaps, node = np.maximum(matches[0] + matches[1], 1e-30), model.node(middle)
-    dephased, relaxed, busy = 0.0, 0.0, []
+    swaps, node = np.maximum(matches[0] + matches[1], TINY), model.node(middle)
+    dephased, relaxed, busy = np.zeros(()), np.zeros(()), []
     for n, (part, own_seconds) in enumerate(
         zip(stage.parts, (left.near_seconds, right.far_seconds), strict=True)
     ):
@@ -140,7 +167,7 @@ def of_swap(
         dephased, relaxed = dephased + share * of_xy, relaxed + share * of_z
         # With one qubit, a part makes a pair, waits, and starts again if that pair is dropped.
         waits = share * -np.expm1(-fastest[1 - n] * cutoff)
-        used = np.maximum(1 - share + waits, 1e-30)
+        used = np.maximum(1 - share + waits, TINY)
         attempt = own_seconds + waits / fastest[1 - n] + used * seconds + model.restart_time
         busy.append(attempt / (used * node.swap_success) - model.restart_time)
 
@@ -154,32 +181,47 @@ def of_swap(
     return _flow(swaps * node.swap_success, (left.near_qubits, right.far_qubits), tuple(busy), pair)
 
 
-def _queue(supply: Any, other: Any, cutoff: Any, lengths: Any) -> _Queue:
+def _queue(supply: Array, other: Array, cutoff: Array, lengths: Array) -> _Queue:
     """Return the stationary weights of one side of the birth-death chain.
 
     The queue grows at the rate `supply`, and shrinks at the rate `other`. The cut-off's factor is
     exact for a queue of one, and it caps a long one near what `other` brings within the cut-off.
     """
     growth = supply[:-1] / other * -np.expm1(-other * cutoff / lengths[1:])
-    weights = np.cumprod(np.minimum(growth, 1e8), axis=0)
+    weights = np.cumprod(np.minimum(growth, MOST_GROWTH), axis=0)
     return _Queue(weights.sum(axis=0), (weights * supply[1:]).sum(axis=0))
 
 
-def _wait(queue: _Queue, own: Any, other: Any, decay: float, cutoff: Any) -> Any:
+def _wait(queue: _Queue, own: Array, other: Array, decay: float, cutoff: Array) -> Array:
     """Return the typical wait of a pair that is swapped, before the cut-off limits it.
 
     The newest pair goes first. In a full buffer it waits just for the other side. In one with room,
-    newer pairs get ahead of it, so it waits for a busy period of an M/M/1 queue. The long ones
-    among these count less, since decay or the cut-off has ended them.
+    newer pairs get ahead of it, so it waits for a busy period of an M/M/1 queue.
+
+    Long periods count less, by a weight exp(-s t). The logarithmic derivative of the period's
+    Laplace transform gives their mean as w(s) = 1 / sqrt((a - b)^2 + s (s + 2a + 2b)), for sides of
+    rates a and b. It matters most where a = b. Then w(s) is about 1 / (2 sqrt(s b)), and each cause
+    adds to s what would by itself give the right wait:
+
+    - Decay at the rate d costs the integral of w from 0 to d, which is d w(d / 4).
+    - The periods' density falls as t^(-3/2) / (2 sqrt(pi b)). So those within a cut-off T have the
+      mean sqrt(T / (pi b)), which is w(pi / 4T).
+    - A buffer of L pairs has room for L / 2 on average, and so a period of L / 2b = w(b / L^2).
+
+    With a = b = 100, d = 4 and T = 0.1, s is 1 + 7.85 + 0.17, and the wait is 16 ms.
     """
-    has_space = queue.arriving / np.maximum(queue.weight * own, 1e-300)
-    ending = decay / 4 + 0.8 / cutoff + other / LONGEST_QUEUE**2
+    has_space = queue.arriving / np.maximum(queue.weight * own, TINY**2)
+    ending = decay / 4 + math.pi / (4 * cutoff) + other / LONGEST_QUEUE**2
     busy_period = 1 / np.sqrt((own - other) ** 2 + ending * (ending + 2 * own + 2 * other))
-    return (1 - has_space) / other + has_space * busy_period
+    return np.asarray((1 - has_space) / other + has_space * busy_period)
 
 
-def _left_after(span: Span, rate: Any, cutoff: Any) -> tuple[Any, Any]:
-    """Return what a wait leaves of X and Y, and of Z, if it is exponential and ends in time."""
+def _left_after(span: Span, rate: Array, cutoff: Array) -> tuple[Array | float, Array | float]:
+    """Return what a wait leaves of X and Y, and of Z, if it is exponential and ends in time.
+
+    That is the mean of exp(-decay x t) over the waits t within the cut-off. Without a cut-off it is
+    rate / (rate + decay): 0.96 for a rate of 100 and a decay of 4.
+    """
     in_time = mean_decay(rate * cutoff)
     dephased, relaxed = (
         mean_decay((rate + decay) * cutoff) / in_time if decay else 1.0
@@ -188,24 +230,26 @@ def _left_after(span: Span, rate: Any, cutoff: Any) -> tuple[Any, Any]:
     return dephased, relaxed
 
 
-def _flow(rate: Any, qubits: tuple[Any, Any], busy: tuple[Any, ...], pair: tuple[Any, ...]) -> Flow:
+def _flow(
+    rate: Array, qubits: Sequence[Array], busy: Sequence[Array], pair: Iterable[Array | float]
+) -> Flow:
     """Return a flow whose qubits are enough for its rate, and just enough if there is one."""
-    rate = np.maximum(rate, 1e-30)
+    rate = np.maximum(rate, TINY)
     near, far = (
         np.where(count > 1, np.minimum(seconds, count / rate), 1 / rate)
         for count, seconds in zip(qubits, busy, strict=True)
     )
-    return Flow(rate, *qubits, near, far, *pair)
+    return Flow(rate, qubits[0], qubits[1], near, far, *map(np.asarray, pair))
 
 
 def of_pipeline(
     operations: FormulaOperations,
     root: Stage,
     link_flow: Callable[[Stage], Flow],
-    cutoffs: Mapping[Stage, Any],
+    cutoffs: Mapping[Stage, Array],
     merged: Collection[Stage],
 ) -> Flow:
-    """Return the flow that a whole pipeline of two-part swaps delivers.
+    """Return the flow of a whole pipeline of two-part swaps.
 
     Args:
         operations: The hardware.
@@ -225,22 +269,10 @@ def of_pipeline(
             operations, stage, inputs[0], inputs[1], cutoffs[stage], is_merged=stage in merged
         )
 
-    return delivered(operations, flow_of(root))
+    return flow_of(root)
 
 
-def delivered(operations: FormulaOperations, flow: Flow) -> Flow:
-    """Return a last stage's flow, whose qubits restart after each delivery."""
+def delivered(operations: FormulaOperations, flow: Flow, copies: int) -> Flow:
+    """Return what so many copies of a last stage give. Its qubits restart after each delivery."""
     restart = operations.model.restart_time
-    return flow._replace(rate=flow.supply(0, restart, restart))
-
-
-def useful_qubits(operations: FormulaOperations, link: Stage, signal_time: float) -> int:
-    """Return the most qubits that could pay at one end of a link, on a path of this signal time.
-
-    They are for its attempts, for the pairs that are in gates or await news, and for a full queue.
-    """
-    own, model = operations.links[frozenset(link.ends)], operations.model
-    modes, fastest = own.modes, max(each.rate or 0.0 for each in own.choices)
-    delay = 2 * (signal_time + model.swap_time + model.round_time) + model.restart_time
-    in_flight = modes * delay / (1 / fastest + model.hold_time)
-    return min(modes + math.ceil(in_flight) + LONGEST_QUEUE + 8, 10_000)
+    return flow._replace(rate=copies * flow.supply(0, restart, restart))

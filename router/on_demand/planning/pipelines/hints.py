@@ -1,36 +1,36 @@
 """What pipelines would gain, for a schedule that was planned without them."""
 
-import contextlib
 import math
 
-from router.deadlines import OutOfTime
+from router.budgets import Budget, OutOfBudget
 from router.on_demand.planning.fronts import Effort
 from router.on_demand.planning.master import Timetable
-from router.on_demand.planning.pipelines.designs import best_shapes
+from router.on_demand.planning.pipelines.allotment import Allotment
 from router.on_demand.planning.pipelines.shapes import Shapes
-from router.on_demand.planning.pipelines.sizing import even_split
 from router.on_demand.planning.planner import Planner
 
+# A hint needs only the size of the gain, so it takes little effort.
 GLANCE = Effort(labels=4, cutoffs=3, splits=1, rounds=3)
 # A smaller gain than this factor is not worth a word.
 LARGE_GAIN = 1.5
 
 
-def pipeline_gain(planner: Planner, timetable: Timetable, deadline: float) -> float | None:
+def pipeline_gain(planner: Planner, timetable: Timetable, budget: Budget) -> float | None:
     """Return about how many times as fast a pipeline would be as the main route, if many."""
     shares, hardware = timetable.shares(), planner.hardware
     if not shares:
         return None
     route = max(shares, key=lambda each: shares[each] * each.useful_rate)
-    path, budget = route.tree.path, hardware.paths.budget(route.tree.path)
-    if any(interfaces < 2 for _, interfaces in budget[1:-1]):
+    path = route.tree.path
+    qubits, interfaces = zip(*hardware.paths.limits_along(path), strict=True)
+    allotment = Allotment(hardware.operations.pipelined, path, qubits)
+    links = allotment.even_split()
+    if not links or any(count < 2 for count in interfaces[1:-1]):
         return None
-    operations = hardware.operations.pipelined
-    links = even_split(operations, path, [qubits for qubits, _ in budget])
-    with contextlib.suppress(OutOfTime):
-        if links:
-            shapes = Shapes(operations, links, GLANCE, route.rate, deadline)
-            [(merit, _)] = best_shapes(shapes, planner.searches[route.demand].metric, 1)
-            gain = math.exp(merit) / route.useful_rate
-            return gain if gain >= LARGE_GAIN else None
-    return None
+    shapes = Shapes(allotment, links, GLANCE, route.rate, budget)
+    try:
+        [(merit, _)] = shapes.best(planner.searches[route.demand].metric, 1)
+    except OutOfBudget:
+        return None
+    gain = math.exp(merit) / route.useful_rate
+    return gain if gain >= LARGE_GAIN else None

@@ -5,28 +5,37 @@ As for trees, each stretch keeps a thinned Pareto front of rate against fidelity
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from router.deadlines import keep_to
+from router.budgets import Budget
 from router.on_demand.densities import Array
-from router.on_demand.operations import FormulaOperations
 from router.on_demand.pipelines.stages import Stage
 from router.on_demand.planning.fronts import Effort, best_by_time, halving_levels
+from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.planning.pipelines import flows
+from router.on_demand.planning.pipelines.allotment import Allotment
 from router.on_demand.planning.pipelines.flows import Flow
-from router.operations.parsing import Path
+from router.on_demand.planning.pipelines.sizing import merit_of
 
 # The efforts of a first look at a path, and of a second at a promising one.
 QUICK = Effort(labels=7, cutoffs=4, splits=2, rounds=5)
 THOROUGH = Effort(labels=16, cutoffs=7, splits=4, rounds=5)
-# Swaps in halves without rounds, from which the usual protocols come.
-BARE = Effort(labels=7, cutoffs=4, splits=1, rounds=0)
 # No stretch keeps a pipeline that is slower than its fastest by more than this factor.
 SLOWEST = 200
 # A wait that may last this many of its means is as good as never cut off.
 ENDLESS = 40.0
+# The cut-offs that are tried span these multiples of the mean wait, or these of the time of decay
+# if that is less. Shorter ones lose most pairs for little fidelity, and longer ones gain no rate.
+IN_WAITS, IN_DECAYS = (0.5, 10.0), (0.02, 1.5)
+# A shape is of interest only if its merit is within this of the best one's, a factor of 2 in rate.
+CLOSE_MERIT = 0.7
+# Many of a table's best pipelines differ only in cut-offs, so this many are read for each shape.
+COLUMNS_PER_SHAPE = 8
+# The work of thinning a table: for the call, and for each of its pipelines.
+THINNING_WORK, COLUMN_WORK = 2e-4, 1e-7
 
 
 class Tried(NamedTuple):
@@ -34,25 +43,25 @@ class Tried(NamedTuple):
 
     Attributes:
         step: That step, with any parts.
-        inputs: The fronts that feed it.
-        choices: For each pipeline, a column with the place of its part in each front, and the
+        inputs: What is kept of the stretches that feed it.
+        choices: For each pipeline, a column with the place of its part in each input, and the
             cut-off.
         table: A column for each pipeline.
     """
 
     step: Stage
-    inputs: tuple["Front", ...]
+    inputs: tuple["Kept", ...]
     choices: Array
     table: Array
 
     def stage(self, column: int) -> Stage:
         """Return one of the pipelines."""
         *places, cutoff = self.choices[:, column].tolist()
-        parts = (front.stages[int(n)] for front, n in zip(self.inputs, places, strict=True))
+        parts = (kept.stages[int(n)] for kept, n in zip(self.inputs, places, strict=True))
         return self.step._replace(parts=tuple(parts), cutoff=cutoff)
 
 
-class Front(NamedTuple):
+class Kept(NamedTuple):
     """Pipelines on one stretch, and a table with the `Flow` of each as a column."""
 
     stages: list[Stage]
@@ -67,51 +76,64 @@ class Shapes:
     """Tries pipelines whose swaps have two parts each.
 
     Args:
-        operations: The hardware.
+        allotment: What a copy of the pipeline has.
         links: The path's links, each with its qubits.
         effort: How thorough it is.
-        least_rate: Pipelines that are slower than this are of no use.
-        deadline: After this, it raises `OutOfTime`.
+        least_rate: Pipelines whose copies together are slower than this are of no use.
+        budget: When this is spent, it raises `OutOfBudget`.
     """
 
     def __init__(
         self,
-        operations: FormulaOperations,
+        allotment: Allotment,
         links: Sequence[Stage],
         effort: Effort,
         least_rate: float,
-        deadline: float,
+        budget: Budget,
     ) -> None:
-        self.operations, self._links = operations, links
-        self._effort, self._least_rate, self._deadline = effort, least_rate, deadline
-        self._path: Path = (links[0].path[0], *(link.path[1] for link in links))
+        self._allotment, self._operations, self._links = allotment, allotment.operations, links
+        self._effort, self._least_rate, self._budget = effort, least_rate / allotment.copies, budget
         self._levels = halving_levels(len(links))
-        self._fronts: dict[tuple[int, int], Front] = {}
+        self._kept: dict[tuple[int, int], Kept] = {}
 
-    def whole(self) -> list[Front | Tried]:
-        """Return all the pipelines that are tried on the whole path."""
-        return self._tried(0, len(self._links))
+    def best(self, metric: RouteMetric, count: int) -> list[tuple[float, Stage]]:
+        """Return the path's best few pipelines that differ in more than cut-offs, with merits."""
+        ranked = []
+        for group in self._tried(0, len(self._links)):
+            flow = flows.delivered(self._operations, Flow(*group.table), self._allotment.copies)
+            merits = merit_of(flow, metric)
+            columns = np.argsort(-merits, kind="stable")[: count * COLUMNS_PER_SHAPE]
+            ranked += [(float(merits[n]), group, n) for n in columns.tolist()]
+        ranked.sort(key=lambda each: -each[0])
+        found: dict[object, tuple[float, Stage]] = {}
+        for merit, group, column in ranked:
+            if len(found) == count or merit < ranked[0][0] - CLOSE_MERIT:
+                break
+            stage = group.stage(column)
+            found.setdefault(shape_of(stage), (merit, stage))
+        return list(found.values())
 
-    def _front(self, start: int, end: int) -> Front:
-        if (start, end) not in self._fronts:
-            self._fronts[start, end] = self._thinned(self._tried(start, end))
-        return self._fronts[start, end]
+    def _kept_on(self, start: int, end: int) -> Kept:
+        if (start, end) not in self._kept:
+            self._kept[start, end] = self._thinned(self._tried(start, end))
+        return self._kept[start, end]
 
-    def _tried(self, start: int, end: int) -> list[Front | Tried]:
+    def _tried(self, start: int, end: int) -> list[Kept | Tried]:
         """Return what is tried on the stretch between two places of the path."""
-        keep_to(self._deadline)
-        groups: list[Front | Tried] = []
+        self._budget.check()
+        groups: list[Kept | Tried] = []
         if end - start == 1:
             link = self._links[start]
-            choices = self.operations.links[frozenset(link.path)].choices
+            choices = self._operations.links[frozenset(link.path)].choices
             leaves = [link._replace(setting=each.setting) for each in choices]
-            columns = [flows.of_link(self.operations, leaf, link.reserved) for leaf in leaves]
-            groups.append(Front(leaves, np.array(columns, dtype=float).T))
+            qubits, modes = np.array(link.reserved, dtype=float), self._allotment.modes(link)
+            columns = [flows.of_link(self._operations, leaf, qubits, modes) for leaf in leaves]
+            groups.append(Kept(leaves, np.array(columns, dtype=float).T))
         middles = sorted(
             range(start + 1, end), key=lambda n: (self._levels[n], abs(2 * n - start - end))
         )
         for middle in middles[: self._effort.splits]:
-            groups.append(self._swaps(self._front(start, middle), self._front(middle, end)))
+            groups.append(self._swaps(self._kept_on(start, middle), self._kept_on(middle, end)))
         last = groups
         for _ in range(self._effort.rounds):
             rounds = self._rounds(self._thinned(last))
@@ -120,9 +142,10 @@ class Shapes:
             groups, last = [*groups, rounds], [rounds]
         return groups
 
-    def _thinned(self, groups: Sequence[Front | Tried]) -> Front:
+    def _thinned(self, groups: Sequence[Kept | Tried]) -> Kept:
         """Return the best pipelines in each bin of rate, less those that a faster one beats."""
         table = np.hstack([group.table for group in groups])
+        self._budget.spend(THINNING_WORK + COLUMN_WORK * table.shape[1])
         rates, fidelities = table[0], Flow(*table).fidelity
         least = min(max(self._least_rate, rates.max() / SLOWEST), rates.max())
         fast = np.flatnonzero(rates >= least)
@@ -133,44 +156,53 @@ class Shapes:
         starts = np.cumsum([0, *(group.table.shape[1] for group in groups)])
         owners = starts.searchsorted(kept, "right") - 1
         places = zip(owners.tolist(), (kept - starts[owners]).tolist(), strict=True)
-        return Front([groups[owner].stage(column) for owner, column in places], table[:, kept])
+        return Kept([groups[owner].stage(column) for owner, column in places], table[:, kept])
 
-    def _swaps(self, left: Front, right: Front) -> Tried:
+    def _swaps(self, left: Kept, right: Kept) -> Tried:
         parts = left.stages[0], right.stages[0]
         step = Stage("swap", parts[0].path + parts[1].path[1:], parts)
         rows, columns = np.indices((len(left.stages), len(right.stages))).reshape(2, -1)
         one, other = Flow(*left.table[:, rows]), Flow(*right.table[:, columns])
         cutoffs = self._cutoffs(step, np.minimum(one.rate, other.rate))
-        found = flows.of_swap(self.operations, step, one, other, cutoffs)
+        self._budget.spend(flows.work_of(cutoffs.size, one.far_qubits.max()))
+        found = flows.of_swap(self._operations, step, one, other, cutoffs)
         return _tabled(step, (left, right), [rows, columns, cutoffs], found)
 
-    def _rounds(self, front: Front) -> Tried | None:
+    def _rounds(self, kept: Kept) -> Tried | None:
         """Return rounds on each pipeline that has the qubits, unless none gains fidelity."""
-        every = Flow(*front.table)
+        every = Flow(*kept.table)
         has_qubits = np.minimum(every.near_qubits, every.far_qubits) > 1
         columns = np.flatnonzero(has_qubits & (every.rate > 2 * self._least_rate))
         if not len(columns):
             return None
-        feed, part = Flow(*front.table[:, columns]), front.stages[0]
+        feed, part = Flow(*kept.table[:, columns]), kept.stages[0]
         step = Stage("purify", part.path, (part,))
         cutoffs = self._cutoffs(step, feed.rate)
-        found = flows.of_round(self.operations, step, feed, cutoffs)
+        self._budget.spend(flows.work_of(cutoffs.size, qubits=1))
+        found = flows.of_round(self._operations, step, feed, cutoffs)
         if not (found.fidelity > feed.fidelity).any():
             return None
-        return _tabled(step, (front,), [columns, cutoffs], found)
+        return _tabled(step, (kept,), [columns, cutoffs], found)
 
     def _cutoffs(self, step: Stage, rates: Array) -> Array:
         """Return a column of cut-offs for inputs of each of these rates."""
-        decay = max(self.operations.decay(part.ends).max() for part in step.parts)
+        decay = max(self._operations.decay(part.ends).max() for part in step.parts)
         if not decay:
             return ENDLESS / rates[None]
-        longest = np.minimum(ENDLESS / 4 / rates, 1.5 / decay)
-        shortest = np.minimum(0.5 / rates, 0.02 / decay)
+        both = zip(IN_WAITS, IN_DECAYS, strict=True)
+        shortest, longest = (np.minimum(waits / rates, decays / decay) for waits, decays in both)
         steps = np.linspace(0, 1, self._effort.cutoffs)[:, None]
         return np.asarray(longest * (shortest / longest) ** steps)
 
 
-def _tabled(step: Stage, inputs: tuple[Front, ...], choices: list[Any], found: Flow) -> Tried:
+def shape_of(stage: Stage) -> object:
+    """Return what a pipeline is, apart from its qubits and its cut-offs."""
+    if stage.parts:
+        return stage.operation, *map(shape_of, stage.parts)
+    return stage.path, stage.setting
+
+
+def _tabled(step: Stage, inputs: tuple[Kept, ...], choices: list[ArrayLike], found: Flow) -> Tried:
     rows = np.array(np.broadcast_arrays(*choices, *found), dtype=float)
     rows = rows.reshape(len(rows), -1)
     return Tried(step, inputs, rows[: len(choices)], rows[len(choices) :])

@@ -1,68 +1,47 @@
 """The qubits and the cut-offs of one shape of pipeline, fitted by the closed forms."""
 
+import copy
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from router.budgets import Budget
 from router.hardware.states import weights
 from router.on_demand.densities import Array
-from router.on_demand.operations import FormulaOperations
 from router.on_demand.pipelines.stages import Stage
+from router.on_demand.planning.cutoffs import CutoffSearch
 from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.planning.pipelines import flows
+from router.on_demand.planning.pipelines.allotment import Allotment
 from router.on_demand.planning.pipelines.flows import Flow
-from router.operations.parsing import Path
 
-# Each step of the search tries so many random changes, of these sizes in the logarithms.
-TRIES, STRIDES = 96, (0.7, 0.5, 0.35, 0.2, 0.12)
-# Missing the threshold by 1% of the error that it allows counts as losing this share of the rate.
-PENALTY = 0.12
+# The search for qubits tries so many random changes at each of these sizes, in the logarithms.
+TRIES, QUBIT_STRIDES = 64, (0.3, 0.15, 0.07)
+# The search for cut-offs takes these strides, and tries so many scales at once.
+CUTOFF_STRIDES, SCALES_AT_ONCE = (0.7, 0.35), 33
+# It may leave this share of the allowed error unused, since a design is rescaled anyway.
+TOLERANCE = 0.003
+# A pair that has waited so many times of decay is of no use. No cut-off is longer, or shorter than
+# this share of that.
+LONGEST_CUTOFF, SHORTEST_CUTOFF = 3.0, 1e-12
+# Missing the threshold by 1% of the error that it allows counts as losing so many % of the rate,
+# which is about what shorter cut-offs would cost to make up for it.
+PENALTY = 12
+# Clearing it by 1% counts as gaining so many %. Otherwise cut-offs would grow without end where the
+# closed forms just keep the threshold, and be in the wrong ratios if a run shows otherwise.
+REWARD = 0.3
 # Qubits are given back where that loses less than this share of the rate.
 SMALL_LOSS = 0.004
-
-
-def even_split(
-    operations: FormulaOperations, path: Path, memories: Sequence[float]
-) -> list[Stage] | None:
-    """Return a path's links with each node's qubits split evenly, or None if it has too few."""
-    links = [Stage("link", path[n : n + 2]) for n in range(len(path) - 1)]
-    most = _most_qubits(operations, links)
-    counts = _within_limits(most.astype(float)[:, None], np.ones(len(most)), most, memories)[:, 0]
-    if (counts < 1).any():
-        return None
-    near, far = counts.astype(int).reshape(-1, 2).T.tolist()
-    return [link._replace(reserved=(a, b)) for link, a, b in zip(links, near, far, strict=True)]
-
-
-def _most_qubits(operations: FormulaOperations, links: Sequence[Stage]) -> Array:
-    """Return the most that could pay at each link's near end and far end, in turn."""
-    signal_time = sum(operations.signal_time(link.path) for link in links)
-    return np.repeat([flows.useful_qubits(operations, link, signal_time) for link in links], 2)
-
-
-def _within_limits(wishes: Array, least: Array, most: Array, memories: Sequence[float]) -> Array:
-    """Return all of each node's qubits that could pay, split between its links as wished.
-
-    A row is one end of one link, and a column one case. An inner node has rows 2n - 1 and 2n.
-    """
-    counts = np.minimum(most, np.repeat(memories, 2)[1:-1])[:, None] + 0 * wishes
-    left, right = slice(1, -1, 2), slice(2, None, 2)
-    totals = np.minimum(memories[1:-1], most[left] + most[right])[:, None]
-    own = np.round(totals * wishes[left] / (wishes[left] + wishes[right]))
-    lowest = np.maximum(least[left, None], totals - most[right, None])
-    own = np.minimum(
-        np.maximum(own, lowest), np.minimum(most[left, None], totals - least[right, None])
-    )
-    counts[left], counts[right] = own, totals - own
-    return np.asarray(counts)
+# The shares of its qubits that the end of a link may keep, in steps of 15%.
+KEPT_SHARES = np.geomspace(0.02, 1, 28)
 
 
 class Sizing:
     """One shape, whose qubits and cut-offs can be varied in many cases at once.
 
     Attributes:
+        allotment: What a copy of it has.
         shape: The pipeline as it was given.
         links: Its links.
         steps: Its rounds and swaps.
@@ -70,8 +49,10 @@ class Sizing:
         cutoffs: That of each step.
     """
 
-    def __init__(self, operations: FormulaOperations, shape: Stage, metric: RouteMetric) -> None:
-        self._operations, self._metric, self.shape = operations, metric, shape
+    def __init__(
+        self, allotment: Allotment, shape: Stage, metric: RouteMetric, budget: Budget
+    ) -> None:
+        self.allotment, self.shape, self._metric, self._budget = allotment, shape, metric, budget
         self.links = shape.links()
         self.steps = [stage for _, stage in shape.walk() if stage.parts]
         self.qubits = np.array([link.reserved for link in self.links], dtype=float).ravel()
@@ -87,63 +68,79 @@ class Sizing:
 
     def flow(
         self,
-        qubits: Any,
-        cutoffs: Any,
+        qubits: Array,
+        cutoffs: Array,
         *,
-        speeds: Any = None,
-        more_modes: Any = None,
+        speeds: Array | None = None,
+        more_modes: Array | None = None,
         merged: Collection[Stage] = (),
     ) -> Flow:
-        """Return what it delivers. Each array has a row for each of its things."""
-        rows = {link: row for row, link in enumerate(self.links)}
+        """Return what all its copies deliver. Each array has a row for each of its things."""
+        operations, rows = self.allotment.operations, {k: row for row, k in enumerate(self.links)}
 
         def link_flow(link: Stage) -> Flow:
             row = rows[link]
-            return flows.of_link(
-                self._operations,
-                link,
-                (qubits[2 * row], qubits[2 * row + 1]),
-                speed=1.0 if speeds is None else speeds[row],
-                more_modes=0 if more_modes is None else more_modes[row],
-            )
+            modes = self.allotment.modes(link) + (0 if more_modes is None else more_modes[row])
+            speed = 1.0 if speeds is None else speeds[row]
+            return flows.of_link(operations, link, qubits[2 * row : 2 * row + 2], modes, speed)
 
         by_step = dict(zip(self.steps, cutoffs, strict=True))
-        found = flows.of_pipeline(self._operations, self.shape, link_flow, by_step, merged)
-        return Flow(*np.broadcast_arrays(*found))
+        found = flows.of_pipeline(operations, self.shape, link_flow, by_step, merged)
+        found = flows.delivered(operations, found, self.allotment.copies)
+        found = Flow(*np.broadcast_arrays(*found))
+        self._budget.spend(max(len(self.steps), 1) * flows.work_of(found.rate.size, qubits.max()))
+        return found
 
-    def merit(self, found: Flow) -> Array:
-        """Return the merit of each case, as `merit_of` gives it."""
-        return merit_of(found, self._metric)
+    def fit(self, rng: np.random.Generator) -> None:
+        """Improve the split of the qubits, and then the cut-offs."""
+        if len(self.links) > 1:
+            self._fit_qubits(rng)
+        decay = max(self.allotment.operations.decay(link.ends).max() for link in self.links)
+        if decay and self.steps:
+            self._fit_cutoffs(LONGEST_CUTOFF / decay)
 
-    def fit(self, memories: Sequence[float], rng: np.random.Generator) -> None:
-        """Improve the split of the qubits and the cut-offs, by a random search."""
-        most = _most_qubits(self._operations, self.links)
-        decay = max(self._operations.decay(link.ends).max() for link in self.links)
-        for stride in STRIDES:
-            changes = stride * rng.standard_normal((len(self.qubits) + len(self.steps), TRIES))
-            changes *= rng.random(changes.shape) < 0.6
-            changes[len(self.qubits) :] += stride / 2 * rng.standard_normal(TRIES)
+    def _fit_qubits(self, rng: np.random.Generator) -> None:
+        """Search at random, since a gain often takes changes at several nodes at once."""
+        for stride in QUBIT_STRIDES:
+            changes = stride * rng.standard_normal((len(self.qubits), TRIES))
             changes[:, 0] = 0
-            wishes = self.qubits[:, None] * np.exp(changes[: len(self.qubits)] / 2)
-            qubits = _within_limits(wishes, self._least, most, memories)
-            cutoffs = np.tile(self.cutoffs[:, None], TRIES)
-            if decay:
-                cutoffs = np.minimum(cutoffs * np.exp(changes[len(self.qubits) :]), 3 / decay)
-            best = int(self.merit(self.flow(qubits, cutoffs)).argmax())
-            self.qubits, self.cutoffs = qubits[:, best], cutoffs[:, best]
+            qubits = self.allotment.split(self.qubits[:, None] * np.exp(changes), self._least)
+            merits = merit_of(self.flow(qubits, self.cutoffs), self._metric)
+            self.qubits = qubits[:, merits.argmax()]
 
-    def trim(self, may_give_back: Sequence[bool]) -> None:
-        """Give back the qubits that hardly pay, at those nodes of the path that may."""
+    def _fit_cutoffs(self, longest: float) -> None:
+        floor = self._metric.demand.floor
+
+        def seconds(logs: Array) -> Array:
+            return np.asarray(np.clip(np.exp(logs), SHORTEST_CUTOFF * longest, longest))
+
+        def figures(logs: Array) -> tuple[Array, Array]:
+            found = self.flow(self.qubits, seconds(logs))
+            useful_rates = self._metric.useful_rate(found.rate, weights(found.correlations))
+            spare = np.minimum((found.fidelity - floor) / max(1 - floor, flows.TINY), 1)
+            return useful_rates * np.exp(REWARD * np.maximum(spare, 0)), found.fidelity
+
+        search = CutoffSearch(figures, floor, TOLERANCE * (1 - floor), cases=SCALES_AT_ONCE)
+        best = search.best(np.log(self.cutoffs), CUTOFF_STRIDES)
+        if search.keeps(best):
+            self.cutoffs = seconds(best.place)
+
+    def trimmed(self, may_give_back: Sequence[bool]) -> "Sizing":
+        """Return it without the qubits that hardly pay, at those nodes that may give them back."""
         rows = np.flatnonzero(np.repeat(may_give_back, 2)[1:-1])
         if not len(rows):
-            return
-        shares = np.geomspace(0.02, 1, 28)
-        qubits = np.tile(self.qubits[:, None, None], (1, len(rows), len(shares)))
+            return self
+        qubits = np.tile(self.qubits[:, None, None], (1, len(rows), len(KEPT_SHARES)))
         for case, row in enumerate(rows.tolist()):
-            qubits[row, case] = np.maximum(np.ceil(self.qubits[row] * shares), self._least[row])
-        merits = self.merit(self.flow(qubits, self.cutoffs))
+            qubits[row, case] = np.maximum(
+                np.ceil(self.qubits[row] * KEPT_SHARES), self._least[row]
+            )
+        merits = merit_of(self.flow(qubits, self.cutoffs), self._metric)
         fewest = (merits >= merits[:, -1:] - SMALL_LOSS).argmax(axis=1)
-        self.qubits[rows] = qubits[rows, np.arange(len(rows)), fewest]
+        lean = copy.copy(self)
+        lean.qubits = self.qubits.copy()
+        lean.qubits[rows] = qubits[rows, np.arange(len(rows)), fewest]
+        return lean
 
     def built(self, cutoffs: Mapping[Stage, float | None]) -> Stage:
         """Return the pipeline with its fitted qubits, and these cut-offs."""
@@ -162,5 +159,5 @@ def merit_of(found: Flow, metric: RouteMetric) -> Array:
     """Return the log of each flow's useful rate, less a penalty if it misses the threshold."""
     useful_rates = metric.useful_rate(found.rate, weights(found.correlations))
     missing = metric.missing(found.fidelity)
-    merits = np.log(np.maximum(useful_rates, 1e-300)) - 100 * PENALTY * missing
+    merits = np.log(np.maximum(useful_rates, flows.TINY**2)) - PENALTY * missing
     return np.asarray(np.nan_to_num(merits, nan=-math.inf))
