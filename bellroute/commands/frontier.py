@@ -28,7 +28,7 @@ from bellroute.regimes import regime_of
     "--work-limit",
     type=float,
     metavar="UNITS",
-    help="For each plan; a unit is about a second.  [default: 0.3; or 0.1; with --pipeline, 2]",
+    help="For each plan; a unit is about a second.  [default: 0.3; or 0.1; with --pipeline, 4]",
 )
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each plan, by the clock.")
 @options.verify

@@ -186,7 +186,7 @@ def frontier(
         model: As for `router.route`.
         points: The thresholds to try for each family. Each goes where the curve is least known.
             Up to six more look for the highest fidelity.
-        work_limit: The work for each plan. Without either limit 0.3, and with pipelines 2.
+        work_limit: The work for each plan. Without either limit 0.3, and with pipelines 4.
         time_limit: The seconds on the clock for each plan.
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.

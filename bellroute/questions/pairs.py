@@ -89,7 +89,7 @@ def all_pairs(
         graph: A network of 2 to 15 nodes.
         model: As for `router.route`.
         points: The thresholds to try for each family and each two nodes.
-        work_limit: The work for each plan. Without either limit 0.1, and with pipelines 2.
+        work_limit: The work for each plan. Without either limit 0.1, and with pipelines 4.
         time_limit: The seconds on the clock for each plan.
         seed: Seeds the planners.
         verify: Run each point's plan on Aer.

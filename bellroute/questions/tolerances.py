@@ -179,7 +179,7 @@ def tolerance(
         verify: Run the plan at the limit on Aer.
         progress: Called with the values tried, and about how many there will be.
         **options: The algorithm's, or those of `router.schedule`. Without a `work_limit` or a
-            `time_limit`, each plan has 0.5 units of work, and with pipelines 2.
+            `time_limit`, each plan has 0.5 units of work, and with pipelines 4.
 
     Returns:
         The limit, its plan, and every trial.

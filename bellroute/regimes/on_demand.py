@@ -33,7 +33,7 @@ from router.topology.graphs import Graph, Node, check_graph
 # A schedule with less than this share of a frontier's most pairs is not one of its points.
 LEAST_SHARE = 1e-3
 # The work that a question gives each schedule by default, if it has pipelines to simulate.
-PIPELINE_WORK = 2.0
+PIPELINE_WORK = 4.0
 # The options that every algorithm takes.
 _COMMON = tuple(key for key in SCHEDULE_OPTIONS if key != "pipeline")
 
