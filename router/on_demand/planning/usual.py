@@ -9,7 +9,7 @@ from router.errors import LimitError, counted
 from router.hardware.nodes import least_qubits
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.hardware import Hardware
-from router.on_demand.planning.metrics import RouteMetric
+from router.on_demand.planning.pipelines import swap_asap as pipelines
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
 from router.on_demand.planning.tuning import Tuner
@@ -31,7 +31,7 @@ def halved(planner: Planner, budget: Budget, seed: int) -> Reasons:
             for tree in _balanced_trees(planner.hardware, path):
                 with contextlib.suppress(LimitError):
                     _add_with_one_cutoff(routes, tree, own)
-            reasons[routes.number] = _out_of_reach(routes.metric, path)
+            reasons[routes.number] = pipelines.out_of_reach(routes, path)
         except OutOfBudget:
             planner.was_cut_short = True
     return reasons
@@ -39,8 +39,6 @@ def halved(planner: Planner, budget: Budget, seed: int) -> Reasons:
 
 def swap_asap(planner: Planner, budget: Budget, seed: int) -> Reasons:
     """Give each demand the pipeline that swaps as soon as possible, on evenly split qubits."""
-    from router.on_demand.planning.pipelines import swap_asap as pipelines
-
     reasons: Reasons = {}
     paths = list(_with_paths(planner, reasons, interfaces=2))
     return reasons | pipelines.swap_asap(planner, paths, budget, seed)
@@ -71,11 +69,6 @@ def _with_paths(
                     reasons.setdefault(routes.number, f"this protocol cannot run: {why}")
         if path and routes.number not in reasons:
             yield routes, path
-
-
-def _out_of_reach(metric: RouteMetric, path: Path) -> str:
-    what = "no secret key in reach" if metric.wants_key else "threshold out of reach"
-    return f"{what}: no cut-off will do over {counted(len(path) - 1, 'link')} without purification"
 
 
 def _balanced_trees(hardware: Hardware, path: Path) -> Iterator[TimedTree]:
