@@ -105,9 +105,11 @@ class MasterProgramme(Generic[C]):
             self._columns.append(column)
         return column
 
-    def maximise_supply(self, weights: Sequence[float], caps: Sequence[float]) -> None:
-        """Maximise the weighted supply, up to a cap for each request."""
-        self._aim([*weights, 0], [0] * (self._count + 1), [*caps, 0], ())
+    def maximise_supply(
+        self, weights: Sequence[float], caps: Sequence[float], floors: Sequence[float] = ()
+    ) -> None:
+        """Maximise the weighted supply, up to a cap for each request and from any floors."""
+        self._aim([*weights, 0], [*(floors or [0] * self._count), 0], [*caps, 0], ())
 
     def maximise_level(
         self, floors: Sequence[float], caps: Sequence[float], rising: Iterable[int], top: float
@@ -217,15 +219,19 @@ def raise_level(
     weights: Sequence[float],
     caps: Sequence[float],
     budget: Budget,
+    *,
+    fixed: Sequence[float] = (),
 ) -> tuple[Solution[C] | None, list[float]]:
     """Raise one level for all requests, fixing each once it is met or can rise no more.
+
+    Those with an amount in `fixed` have that from the start.
 
     Returns:
         The first optimum in which a resource has a price, or else the last; and what each request
         is sure to get. This is max-min fairness, by progressive filling.
     """
-    rising = {number for number, cap in enumerate(caps) if cap}
-    floors, first = [0.0] * len(caps), None
+    floors, first = list(fixed or [0.0] * len(caps)), None
+    rising = {number for number, cap in enumerate(caps) if cap and not floors[number]}
     while rising:
         top = min(caps[number] / weights[number] for number in rising)
         programme.maximise_level(floors, caps, rising, top)

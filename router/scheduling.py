@@ -1,18 +1,23 @@
 """`schedule`: from a graph and demands to a schedule."""
 
-from collections.abc import Callable, Iterable, Mapping
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
+
+import networkx as nx
 
 from router import checks
 from router.algorithms.prepared import model_for
 from router.budgets import WORK_LIMIT, Budget
-from router.errors import LimitError, OptionError
+from router.errors import LimitError, OptionError, RequestError
 from router.hardware.loading import ModelLike
+from router.io.text import seconds_text
 from router.limits import MAX_DEMANDS
 from router.on_demand.links import usable_links
 from router.on_demand.route_kinds import RouteTree, check_route_tree
 from router.on_demand.schedules import OBJECTIVES, Demand, Schedule
 from router.plans.request import check_requests
+from router.plans.route import Links
 from router.topology.graphs import Graph, check_graph
 from router.topology.hardware import check_names
 
@@ -108,7 +113,9 @@ def schedule(
     from router.on_demand.planning.jobs import Job
     from router.on_demand.planning.planner import Planner
 
-    planner = Planner(Hardware(usable_links(graph), model), demands, objective, max_routes)
+    links = usable_links(graph)
+    _check_deadlines(demands, links)
+    planner = Planner(Hardware(links, model), demands, objective, max_routes)
     budget.spend(reading)
     job = Job(planner, graph, budget, cycle)
     if callable(algorithm):
@@ -116,6 +123,23 @@ def schedule(
     if algorithm != SCHEDULE:
         return job.by_protocol(algorithm, seed)
     return job.with_pipelines(seed) if pipeline else job.with_trees()
+
+
+def _check_deadlines(demands: Sequence[Demand], links: Links) -> None:
+    """Refuse a deadline within which the two ends could not even hear from each other."""
+    signals = nx.Graph()
+    if any(demand.within for demand in demands):
+        signals.add_weighted_edges_from((*ends, link.signal_time) for ends, link in links.items())
+    for number, demand in enumerate(demands, 1):
+        if demand.within:
+            with contextlib.suppress(nx.NetworkXNoPath, nx.NodeNotFound):
+                seconds, _ = nx.bidirectional_dijkstra(signals, demand.source, demand.destination)
+                if demand.within < seconds:
+                    raise RequestError(
+                        f"demand {demand.label(number)} has a deadline of "
+                        f"{seconds_text(demand.within)}, and the signal time between its ends is "
+                        f"{seconds_text(seconds)}; `within` is in seconds"
+                    )
 
 
 def _default_work(demands: int, simulates: bool, reading: float) -> float:

@@ -1,11 +1,12 @@
-"""Request tables: source, destination, min_fidelity, weight, name, and pairs or a rate."""
+"""Request tables: source, destination, min_fidelity, weight, name, and what each one wants."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from router.errors import FileError, RequestError
+from router.errors import FileError, RequestError, listed, quiet, warn
 from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Columns, Heading
 from router.io.files import FilePath, naming, read_bytes
+from router.io.numbers import TIME_UNITS
 from router.io.tables import content_of, read_table
 from router.on_demand.schedules import Demand
 from router.plans.request import R, Request
@@ -25,7 +26,13 @@ PAIRS = {
     "pairs": Column("demand count numpairs npairs numberofpairs", words=("max",)),
     "chance": Column("minchance", "fraction", units=PERCENT),
 }
-RATE = {"rate": Column("minrate requiredrate pairspersecond", units=RATE_UNITS, words=("max",))}
+ON_DEMAND = {
+    "rate": Column("minrate requiredrate pairspersecond", units=RATE_UNITS, words=("max",)),
+    "within": Column("deadline", "time", units=TIME_UNITS),
+    "every_pair": Column("eachpair", "text"),
+}
+ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True)
+ANSWERS |= dict.fromkeys(("no", "n", "false", "0"), False)
 
 
 def read_requests(
@@ -62,9 +69,9 @@ def read_requests(
         graph,
         encoding=encoding,
         names=columns,
-        kind=Request,
         columns=COLUMNS | PAIRS,
         given=given,
+        make=lambda row, _: Request(**row),
     )
 
 
@@ -76,8 +83,14 @@ def read_demands(
     rate: float | None = None,
     encoding: str | None = None,
     columns: Mapping[str, Any] | None = None,
+    every_pair: bool = False,
+    pairs: int | None = None,
+    within: float | None = None,
+    chance: float | None = None,
 ) -> list[Demand]:
-    """Return the demands of a CSV, TSV or xlsx table. One without a rate wants all it can get.
+    """Return the demands of a CSV, TSV or xlsx table.
+
+    One without a rate or a deadline wants all that it can get.
 
     Args:
         path: The file.
@@ -86,6 +99,10 @@ def read_demands(
         rate: For rows that have none, in pairs a second.
         encoding: The text encoding, where it is not marked or evident.
         columns: The file's name for any of ours, such as `{"source": "pre"}`.
+        every_pair: For rows that do not say.
+        pairs: For rows that have none.
+        within: For rows that have none, in seconds.
+        chance: For rows that have a deadline, and no chance.
 
     Returns:
         The demands, in the table's order.
@@ -93,16 +110,30 @@ def read_demands(
     Raises:
         BellrouteError: On bad input.
     """
-    given = {"min_fidelity": min_fidelity} | ({} if rate is None else {"rate": rate})
-    return _read(
-        path,
-        graph,
-        encoding=encoding,
-        names=columns,
-        kind=Demand,
-        columns=COLUMNS | RATE,
-        given=given,
+    usual = {"rate": rate, "every_pair": every_pair, "pairs": pairs, "within": within}
+    given = {"min_fidelity": min_fidelity} | {k: v for k, v in usual.items() if v is not None}
+    unused: set[str] = set()
+
+    def make(row: dict[str, Any], headers: Collection[str]) -> Demand:
+        if row.get("rate") == "max":
+            del row["rate"]
+        if isinstance(answer := row["every_pair"], str):
+            if answer.casefold() not in ANSWERS:
+                raise RequestError(f"every_pair must be yes or no, not {answer!r}")
+            row["every_pair"] = ANSWERS[answer.casefold()]
+        if "within" not in headers and (pairs, within, chance) == (None, None, None):
+            unused.update(key for key in PAIRS if row.pop(key, None))  # they are for a time slot
+        if chance is not None and ("within" in row or "within" not in headers):
+            row.setdefault("chance", chance)
+        return Demand(**row)
+
+    known = COLUMNS | PAIRS | ON_DEMAND
+    found = _read(
+        path, graph, encoding=encoding, names=columns, columns=known, given=given, make=make
     )
+    if unused:
+        warn(f"{path}: ignored {listed(sorted(unused))}, since a deadline also needs `within`")
+    return found
 
 
 def _read(
@@ -111,11 +142,14 @@ def _read(
     *,
     encoding: str | None,
     names: Mapping[str, Any] | None,
-    kind: type[R],
     columns: Columns,
     given: dict[str, Any],
+    make: Callable[[dict[str, Any], Collection[str]], R],
 ) -> list[R]:
-    """Return a table's rows. A key that is `given` as None must be in every row."""
+    """Return a table's rows. A key that is `given` as None must be in every row.
+
+    `make` takes a row, and the names of the table's columns.
+    """
 
     def convert(row: dict[str, Any]) -> R:
         row = given | row
@@ -124,15 +158,15 @@ def _read(
                 raise RequestError(
                     f"no {key}: fill in that column, or give --{key.replace('_', '-')}"
                 )
-        if row.get("rate") == "max":
-            del row["rate"]
         if graph is not None:
             row |= {end: find_node(graph, row[end]) for end in ENDS}
-        return kind(**row)
+        return make(row, headers)
 
     with naming(path):
         content = content_of(read_bytes(path), encoding)
         heading = Heading(columns, ColumnNames.of(names, columns))
+        with quiet():
+            headers = read_table(content, heading, dict).headers
         requests = read_table(content, heading, convert).rows
         if not requests:
             raise FileError("the table has no requests")

@@ -49,6 +49,7 @@ class RouteRecord(_Record):
     key_rate: Amount
     share: Share
     delivered: Amount | None = None
+    worst_fidelity: Share | None = None
     fidelity_error: Amount = 0.0
     rate_error: Amount = 0.0
     parts: list[PartRecord] = []
@@ -61,6 +62,11 @@ class DemandRecord(_Ends):
     rate: float | None = None
     weight: float = 1.0
     name: str | None = None
+    every_pair: bool = False
+    pairs: int | None = None
+    within: float | None = None
+    chance: float | None = None
+    chance_met: Share | None = None
     delivered: Amount | None = None
     key_rate: Amount | None = None
     shortfall: str | None = None

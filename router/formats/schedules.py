@@ -145,13 +145,9 @@ def _schedule(record: "ScheduleRecord") -> Schedule:
 
 
 def _demand(record: "DemandRecord") -> ScheduledDemand:
-    ends = record.source, record.destination
-    demand = Demand(
-        *ends, record.min_fidelity, rate=record.rate, weight=record.weight, name=record.name
-    )
-    return ScheduledDemand(
-        demand, tuple(map(_route, record.routes)), record.shortfall, record.pause
-    )
+    demand = Demand(**{field.name: getattr(record, field.name) for field in fields(Demand)})
+    routes = tuple(map(_route, record.routes))
+    return ScheduledDemand(demand, routes, record.shortfall, record.pause, record.chance_met)
 
 
 def _route(record: "RouteRecord") -> ScheduledRoute:

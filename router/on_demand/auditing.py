@@ -10,6 +10,7 @@ from typing import NamedTuple
 from router.errors import AuditError, BellrouteError, LimitError, warn
 from router.hardware.models import Model
 from router.io.text import brief_path
+from router.on_demand.deadlines import CHANCE_ROUNDING, StatedCounts, chance_met, is_computed
 from router.on_demand.forecasts import Forecast
 from router.on_demand.links import doubted_if_too_fast, rated_link
 from router.on_demand.operations import Delays, FormulaOperations, Source
@@ -82,13 +83,17 @@ def _route_faults(schedule: Schedule) -> Iterator[_Fault]:
             figure = overstated(route, found)
             is_old = bool(figure) and not schedule.is_timed and is_outdated(route, schedule)
             why = f": {OUTDATED}" if is_old else ""
-            if (
-                kind_of(tree).misses(found, given.request.floor)
-                or route.fidelity < given.request.floor
-            ):
+            demand = given.request
+            least = min(demand.held_fidelity(each, errors=0) for each in (found, route))
+            misses = demand.held_fidelity(route, errors=0) < demand.floor
+            if demand.every_pair:
+                misses |= least < demand.floor
+            else:
+                misses |= kind_of(tree).misses(found, demand.floor)
+            if misses:
                 text = (
-                    f"route {name} has fidelity {min(found.fidelity, route.fidelity):.6f}, "
-                    f"which does not clear its threshold of {given.request.min_fidelity:g}{why}"
+                    f"route {name} has {'a worst ' * demand.every_pair}fidelity {least:.6f}, "
+                    f"which does not clear its threshold of {demand.min_fidelity:g}{why}"
                 )
                 yield _Fault(text, is_outdated=is_old, misses_threshold=True)
             elif figure:
@@ -102,6 +107,17 @@ def _route_faults(schedule: Schedule) -> Iterator[_Fault]:
                 if route.delivered > most:
                     text = f"route {name} states delivered {route.delivered:.6g}, not {least:.6g}"
                     yield _Fault(text, is_outdated=False, misses_threshold=False)
+    yield from _overstated_chances(schedule)
+
+
+def _overstated_chances(schedule: Schedule) -> Iterator[_Fault]:
+    for number, given in enumerate(schedule.requests):
+        if given.chance_met and is_computed(given):
+            routes = StatedCounts().routes_of(schedule, number)
+            right = chance_met(routes, schedule.cycle_seconds, given.request)
+            if given.chance_met > right + CHANCE_ROUNDING:
+                text = f"request {number + 1} states chance_met {given.chance_met:g}, not {right:g}"
+                yield _Fault(text, is_outdated=False, misses_threshold=False)
 
 
 def pairs_in_turns(
@@ -148,6 +164,7 @@ def overstated(route: ScheduledRoute, found: Forecast) -> str | None:
     in_fidelity = kind.deviations * found.fidelity_error + ROUNDING
     excesses = {
         "fidelity": route.fidelity - found.fidelity - in_fidelity,
+        "worst_fidelity": (route.worst_fidelity or 0.0) - (found.worst_fidelity or 0.0) - ROUNDING,
         "rate": route.rate - found.rate * (1 + in_rate),
         "time_95": kind.least_time_95(found) - route.time_95 * (1 + 1e-6),
         # The secret fraction changes at most some 30 times as fast as the fidelity.

@@ -17,9 +17,10 @@ import numpy as np
 
 from router.errors import warn
 from router.io.text import seconds_text
+from router.on_demand.deadlines import StatedCounts
 from router.on_demand.densities import Array
 from router.on_demand.operations import FormulaOperations
-from router.on_demand.route_kinds import kind_of, links_in_use
+from router.on_demand.route_kinds import RouteTree, kind_of, links_in_use
 from router.on_demand.schedules import Schedule, ScheduledDemand
 from router.on_demand.timetables import Phase, idle_share, pause_share, turn_shares, turns_of
 from router.on_demand.turns import Goal, StartUp
@@ -38,13 +39,19 @@ NEXT_TO_NOTHING, WORTHWHILE = 0.002, 1.02
 PHASES_TRIED = 600
 
 
-def with_cycle(schedule: Schedule, cycle: float | None = None) -> Schedule:
+# How routes start, for those who put several timetables of them into seconds.
+StartUps = dict[tuple[RouteTree, Goal], StartUp]
+
+
+def with_cycle(
+    schedule: Schedule, cycle: float | None = None, known: StartUps | None = None
+) -> Schedule:
     """Return a schedule with this cycle or a short one, and with the shares that suit it.
 
     A route that is left out keeps its place, with a share of 0.
     """
     phases = _ordered(schedule.phases)
-    start_ups = _start_ups(schedule, phases)
+    start_ups = _start_ups(schedule, phases, {} if known is None else known)
     if start_ups:
         cycle, phases = _Cycles(schedule, start_ups, cycle).best(phases)
     return _with_turns(dataclasses.replace(schedule, cycle_seconds=cycle), phases, start_ups)
@@ -80,18 +87,22 @@ def without_idle_routes(schedule: Schedule) -> Schedule:
 
 def recounted(schedule: Schedule) -> Schedule:
     """Return a schedule with what its own turns give, after its routes' figures have changed."""
-    return _with_turns(schedule, schedule.phases, _start_ups(schedule, schedule.phases))
+    found = _with_turns(schedule, schedule.phases, _start_ups(schedule, schedule.phases, {}))
+    return StatedCounts().with_chances(found)
 
 
-def _start_ups(schedule: Schedule, phases: Sequence[Phase]) -> dict[int, StartUp]:
+def _start_ups(schedule: Schedule, phases: Sequence[Phase], known: StartUps) -> dict[int, StartUp]:
     """Return how each route starts, if it ever stops."""
     operations, found = FormulaOperations(schedule.links_by_ends, schedule.model), {}
     for given, places in zip(schedule.requests, schedule.places, strict=True):
         for route, place in zip(given.routes, places, strict=True):
             if turns_of(phases, place):
-                goal = Goal(route.rate, route.fidelity - route.fidelity_error, given.request.floor)
+                mean, tree = route.fidelity - route.fidelity_error, route.tree
+                goal = Goal(route.rate, mean, given.request.floor)
                 try:
-                    found[place] = kind_of(route.tree).start_up(route.tree, operations, goal)
+                    if (tree, goal) not in known:
+                        known[tree, goal] = kind_of(tree).start_up(tree, operations, goal)
+                    found[place] = known[tree, goal]
                 except NoPairError:  # an audit or a verification says so
                     found[place] = StartUp(np.zeros(1), np.zeros(1), np.zeros(1), 0.0)
     return found
@@ -185,10 +196,15 @@ class _Cycles:
             : PHASES_TRIED // len(phases) + 2
         ]:
             fewer = _without(phases, places, numbers)
-            other = self._solve(fewer)
+            other = self._solve(fewer) if self._served(fewer) == self._served(phases) else None
             if other and other.merit > gain * found.merit:
                 phases, found = fewer, other
         return found.cycle, _merged(found.phases)
+
+    def _served(self, phases: list[Phase]) -> list[bool]:
+        """Tell for each demand whether any of its routes runs."""
+        running = {place for phase in phases for place in phase.routes}
+        return [not running.isdisjoint(places) for places in self._schedule.places]
 
     def _without_slowest(self, phases: list[Phase]) -> list[Phase]:
         stopping = [place for place in self._shortest if turns_of(phases, place)]
@@ -270,7 +286,7 @@ class _Cycles:
             pairs, wanted = float(rates @ shares), SPARE * given.request.wanted
             yield rates @ own / min(pairs, wanted), pairs >= SPARE * wanted
             keys = np.array([route.key_rate for route in given.routes])
-            if self._schedule.objective == "key" and keys @ shares:
+            if self._schedule.objective == "key" and keys @ shares and not given.request.within:
                 yield keys @ own / (keys @ shares * min(wanted / pairs, 1)), False
 
 

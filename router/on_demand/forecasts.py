@@ -127,6 +127,8 @@ class Forecast(Tabular):
         parts: The parts of the tree, each before those within it.
         waiting_times: The distribution of the time for a pair: seconds, and the share of the
             pairs that come within them.
+        worst_fidelity: No pair is worse than this. For a tree it is about the fidelity when every
+            wait lasts to its cut-off. None under noise that does not keep pairs Bell-diagonal.
     """
 
     rate: float
@@ -137,6 +139,7 @@ class Forecast(Tabular):
     fidelity_error: float
     parts: tuple[PartForecast | StageForecast, ...]
     waiting_times: tuple[tuple[float, float], ...]
+    worst_fidelity: float | None = None
 
     @property
     def key_rate(self) -> float:

@@ -267,9 +267,14 @@ _COMBINATIONS: Any = _BASIS[1:].repeat(4, axis=1), np.tile(_BASIS[1:], 4)
 
 
 class FormulaOperations(Operations[PredictedPair]):
-    """The maps by the model's formulas."""
+    """The maps by the model's formulas.
 
-    def __init__(self, links: Links, model: Model) -> None:
+    Attributes:
+        is_worst: Whether a planner's estimates are to take every wait as lasting to its cut-off.
+    """
+
+    def __init__(self, links: Links, model: Model, is_worst: bool = False) -> None:
+        self.is_worst = is_worst
         probes = PredictedPair(_COMBINATIONS[0]), PredictedPair(_COMBINATIONS[1])
         super().__init__(links, model, Formulas, probes)
 

@@ -28,10 +28,10 @@ def promise_of(tree: RouteTree, demand: Demand, operations: Operations[Any]) -> 
         raise AuditError(f"{name} overbooks its nodes: {listed(lacking)}")
     kind = kind_of(tree)
     promise = kind.promise(kind.forecast(tree, operations, seed="promise"))
-    sure = promise.fidelity - promise.fidelity_error
+    sure = demand.held_fidelity(promise, errors=1)
     if sure < demand.floor:
+        what = "the worst pair of " if demand.every_pair else ""
         raise AuditError(
-            f"{name} is sure only of fidelity {sure:.6f}, below its threshold of "
-            f"{demand.min_fidelity:g}"
+            f"{what}{name} has fidelity {sure:.6f}, below its threshold of {demand.min_fidelity:g}"
         )
     return promise

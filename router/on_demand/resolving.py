@@ -14,6 +14,7 @@ from router.on_demand.forecasts import SHARES, Forecast, PartForecast
 from router.on_demand.operations import Operations
 from router.on_demand.trees import TimedTree
 from router.on_demand.waiting import Completion, Waiting
+from router.on_demand.worst_pairs import worst_fidelity
 
 # The most error that a forecast may have: shares of the rate and of `time_95`, and in fidelity.
 RATE_ERROR, TIME_ERROR, FIDELITY_ERROR = 1e-3, 5e-3, 1e-4
@@ -112,6 +113,7 @@ def _extrapolated(
     floors = np.multiply(LEAST_ERRORS, (1, 1 - parts[0].fidelity))
     errors = np.where(errors > 1e-13, np.maximum(errors, floors), errors)
     x, y, z = map(_limit, coarse[0].state[1:4], fine[0].state[1:4])
+    worst = worst_fidelity(tree, operations)
     return Forecast(
         rate=operations.delivery_rate(parts[0].seconds),
         fidelity=parts[0].fidelity,
@@ -121,6 +123,7 @@ def _extrapolated(
         fidelity_error=float(errors[1]),
         parts=parts,
         waiting_times=tuple(zip(times.tolist(), SHARES, strict=True)),
+        worst_fidelity=worst and min(worst, parts[0].fidelity),
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from router.errors import counted
 from router.hardware.models import Model
+from router.on_demand.counts import CountTables, pipeline_counts, tree_counts
 from router.on_demand.forecasts import Forecast
 from router.on_demand.operations import Operations
 from router.on_demand.parts import Part
@@ -98,6 +99,19 @@ class RouteKind(abc.ABC, Generic[Kind]):
         """Return how its pairs come in a turn. A check of that gives a seed of its own."""
 
     @abc.abstractmethod
+    def counts(
+        self,
+        tree: Kind,
+        operations: Operations[Any],
+        *,
+        rate: float,
+        chance: float,
+        stops: bool,
+        check: str | None = None,
+    ) -> CountTables:
+        """Return the chances of its counts at a rate, well enough to show this chance."""
+
+    @abc.abstractmethod
     def rules(self, tree: Kind, operations: Operations[Any]) -> dict[Node, list[Data]]:
         """Return the rules of each node on its path."""
 
@@ -129,6 +143,18 @@ class _Trees(RouteKind[TimedTree]):
         self, tree: TimedTree, operations: Operations[Any], goal: Goal, check: str | None = None
     ) -> StartUp:
         return tree_start_up(tree, operations, goal)
+
+    def counts(
+        self,
+        tree: TimedTree,
+        operations: Operations[Any],
+        *,
+        rate: float,
+        chance: float,
+        stops: bool,
+        check: str | None = None,
+    ) -> CountTables:
+        return tree_counts(tree, operations, rate)
 
     def rules(self, tree: TimedTree, operations: Operations[Any]) -> dict[Node, list[Data]]:
         return tree_rules(tree, operations)
@@ -168,6 +194,21 @@ class _Pipelines(RouteKind[Pipeline]):
     ) -> StartUp:
         """A check takes more runs, so that its own bound is the closer one."""
         return pipeline_start_up(tree, operations, goal, check or "promise", 9 if check else 1)
+
+    def counts(
+        self,
+        tree: Pipeline,
+        operations: Operations[Any],
+        *,
+        rate: float,
+        chance: float,
+        stops: bool,
+        check: str | None = None,
+    ) -> CountTables:
+        seed, effort = check or "promise", 2 if check else 1
+        return pipeline_counts(
+            tree, operations, rate=rate, chance=chance, stops=stops, seed=seed, effort=effort
+        )
 
     def rules(self, tree: Pipeline, operations: Operations[Any]) -> dict[Node, list[Data]]:
         return pipeline_rules(tree, operations)

@@ -26,6 +26,10 @@ FORMAT = "bellroute-schedule"
 VERSION = 3
 OURS = "on demand"
 OBJECTIVES = ("total", "fair", "key")
+# The chance of a deadline that states none, and the highest that the calculation can show.
+CHANCE, MOST_CHANCE = 0.95, 0.999999
+# A demand's file has these keys only if they are set.
+_OPTIONAL = "name", "every_pair", "pairs", "within", "chance"
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,15 @@ class Demand(BaseRequest):
         source: One end.
         destination: The other end.
         min_fidelity: The threshold, from 0.5 to 1, for the mean fidelity of each route's pairs.
-        rate: The pairs a second that it wants, or None for all that it can get.
+        rate: The pairs a second that it wants. Without one it wants all that it can get, or with a
+            deadline just what that takes.
         weight: What each of its pairs, or secret bits, counts as.
         name: What tables, pictures and reports call it.
+        every_pair: The threshold holds for each pair, and not only for the mean.
+        pairs: With `within`, a deadline: any stretch of so many seconds, whenever it starts, must
+            give so many pairs.
+        within: The seconds of that stretch.
+        chance: The chance with which it must, 0.95 unless it is given.
     """
 
     source: Node
@@ -47,16 +57,54 @@ class Demand(BaseRequest):
     rate: float | None = None
     weight: float = 1.0
     name: str | None = None
+    every_pair: bool = False
+    pairs: int | None = None
+    within: float | None = None
+    chance: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.rate is not None:
             object.__setattr__(self, "rate", checks.positive(self.rate, "rate", RequestError))
+        if not isinstance(self.every_pair, bool):
+            raise RequestError(f"every_pair must be true or false, not {self.every_pair!r}")
+        if (self.pairs, self.within, self.chance) != (None, None, None):
+            self._check_deadline()
+
+    def _check_deadline(self) -> None:
+        lacking = [key for key in ("pairs", "within") if getattr(self, key) is None]
+        if lacking:
+            raise RequestError(
+                "on demand, a deadline is so many pairs within so many seconds; "
+                f"give {' and '.join(lacking)} too, or ask for a rate"
+            )
+        chance = CHANCE if self.chance is None else self.chance
+        chance = checks.number(chance, "chance", 1e-9, 1, RequestError)
+        if chance > MOST_CHANCE:
+            raise RequestError(
+                f"pairs come at random, so no deadline holds with a chance of {chance:.10g}; "
+                f"ask for {MOST_CHANCE} at most"
+            )
+        object.__setattr__(self, "pairs", checks.whole(self.pairs, "pairs", 1, error=RequestError))
+        object.__setattr__(self, "within", checks.positive(self.within, "within", RequestError))
+        object.__setattr__(self, "chance", chance)
 
     @property
     def wanted(self) -> float:
-        """Its `rate`, or infinity if it wants all that it can get."""
+        """The pairs a second that it asks for, or infinity if it wants all that it can get."""
+        if self.pairs and self.within:
+            return max(self.rate or 0.0, self.pairs / self.within)
         return self.rate or math.inf
+
+    def held_fidelity(self, found: "Forecast | ScheduledRoute", errors: float) -> float:
+        """Return what its threshold is held against: the worst pair, or the mean less errors."""
+        if self.every_pair:
+            return found.worst_fidelity or 0.0
+        return found.fidelity - errors * found.fidelity_error
+
+    def is_assured_by(self, chance: float | None) -> bool:
+        """Tell whether its deadline, if it has one, holds when its pairs come with this chance."""
+        return (chance or 0.0) >= (self.chance or 0.0)
 
     def is_served_by(self, rate: float) -> bool:
         """Tell whether so many pairs a second leave no shortfall. Without a `rate`, any will do."""
@@ -79,6 +127,7 @@ class ScheduledRoute:
         rate_error: An estimate of the error in `rate`, as a share of it.
         parts: The parts of its tree with their figures, each before those within it.
         in_turns: Its `delivered`, if the timetable is in seconds.
+        worst_fidelity: No pair is worse than this. None in a file that does not state it.
     """
 
     tree: RouteTree
@@ -91,6 +140,7 @@ class ScheduledRoute:
     rate_error: float
     parts: tuple[PartForecast | StageForecast, ...] = field(repr=False)
     in_turns: float | None = None
+    worst_fidelity: float | None = None
 
     @classmethod
     def of(cls, tree: RouteTree, found: Forecast, share: float) -> "ScheduledRoute":
@@ -105,6 +155,7 @@ class ScheduledRoute:
             fidelity_error=found.fidelity_error,
             rate_error=found.rate_error,
             parts=found.parts,
+            worst_fidelity=found.worst_fidelity,
         )
 
     @property
@@ -133,6 +184,8 @@ class ScheduledRoute:
         found = {"path": list(self.path)} | vars(self)
         if found.pop("in_turns") is not None:
             found["delivered"] = self.in_turns
+        if self.worst_fidelity is None:
+            del found["worst_fidelity"]
         return found | {"tree": self.tree.to_dict(), "parts": parts}
 
 
@@ -146,12 +199,15 @@ class ScheduledDemand(Tabular):
         shortfall: Why it gets less than it wants, or None if it does not.
         pause: The most seconds in which none of its routes runs. None if it has no route, or if the
             timetable is not in seconds.
+        chance_met: If it has a deadline, a lower bound on the chance of its pairs, in the stretch
+            that starts at the worst moment.
     """
 
     request: Demand
     routes: tuple[ScheduledRoute, ...]
     shortfall: str | None
     pause: float | None = None
+    chance_met: float | None = None
 
     @property
     def delivered(self) -> float:
@@ -167,7 +223,7 @@ class ScheduledDemand(Tabular):
     def is_met(self) -> bool:
         """Whether it gets what it wants, even if each rate is too high by its whole error."""
         sure = math.fsum(route.delivered * (1 - route.rate_error) for route in self.routes)
-        return self.request.is_served_by(sure)
+        return self.request.is_served_by(sure) and self.request.is_assured_by(self.chance_met)
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route."""
@@ -181,14 +237,19 @@ class ScheduledDemand(Tabular):
                 "tree": str(route.tree),
             }
             | {key: getattr(route, key) for key in keys}
-            | {"pause": self.pause}
+            | {"pause": self.pause, "worst_fidelity": route.worst_fidelity}
+            | ({"chance_met": self.chance_met} if self.request.within else {})
             | ({"name": self.request.name} if self.request.name else {})
             for route in self.routes
         ]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the demand and its routes as they stand in a schedule's file."""
-        stated = {key: each for key, each in vars(self.request).items() if key != "name" or each}
+        stated = {
+            key: each for key, each in vars(self.request).items() if key not in _OPTIONAL or each
+        }
+        if self.request.within:
+            stated["chance_met"] = self.chance_met
         return stated | {
             "delivered": self.delivered,
             "key_rate": self.key_rate,
@@ -320,7 +381,11 @@ class Schedule(Tabular):
     def version(self) -> int:
         """The earliest version of the file that can hold it."""
         has_copies = any(copies_of(route.tree) > 1 for route in self.routes)
-        if self.is_timed or has_copies or any(k.attempt_time or k.latency for k in self.links):
+        has_guarantees = any(g.request.every_pair or g.request.within for g in self.requests)
+        has_guarantees |= any(route.worst_fidelity is not None for route in self.routes)
+        if self.is_timed or has_copies or has_guarantees:
+            return VERSION
+        if any(k.attempt_time or k.latency for k in self.links):
             return VERSION
         is_later = self.model.version > 3 or any(link.needs_later_version for link in self.links)
         is_later |= self.algorithm != OURS or any(each.request.name for each in self.requests)

@@ -103,13 +103,17 @@ def tree_start_up(tree: TimedTree, operations: Operations[Any], goal: Goal) -> S
     return StartUp(seconds, least, most, _shortest_turn(seconds, spare + 1e-7, goal))
 
 
+def filling_pairs(pipeline: Pipeline) -> int:
+    """Return the pairs after which one copy of a pipeline is full."""
+    return FILLING_PAIRS + PAIRS_PER_QUBIT * max(max(k.reserved) for k in pipeline.root.links())
+
+
 def pipeline_start_up(
     pipeline: Pipeline, operations: Operations[Any], goal: Goal, seed: str, effort: int
 ) -> StartUp:
     """Return how a pipeline starts, from `effort` times the usual number of runs of one copy."""
     copies, goal = pipeline.copies, goal._replace(rate=goal.rate / pipeline.copies)
-    largest = max(max(link.reserved) for link in pipeline.root.links())
-    seconds = np.linspace(0, (FILLING_PAIRS + PAIRS_PER_QUBIT * largest) / goal.rate, MOMENTS)
+    seconds = np.linspace(0, filling_pairs(pipeline) / goal.rate, MOMENTS)
     restart = operations.model.restart_time
     runs: list[Array] = []  # each has two rows: the pairs by each moment, and their spare fidelity
     pairs, events = 0.0, 0

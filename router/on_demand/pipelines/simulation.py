@@ -17,6 +17,7 @@ from router.on_demand.pipelines.events import Running, RunningPipeline
 from router.on_demand.pipelines.settling import Settling
 from router.on_demand.pipelines.stages import Pipeline, modes_of_copy
 from router.on_demand.waiting import NoPairError
+from router.on_demand.worst_pairs import worst_fidelity
 
 # The most standard error that a forecast may have: a share of the rate, and in fidelity.
 MOST_ERRORS = 0.02, 0.003
@@ -38,6 +39,7 @@ EVENTS_AT_ONCE = 5_000
 def lower_bounds(found: Forecast) -> Forecast:
     """Return what may be promised of a simulated pipeline."""
     fidelity = found.fidelity - PROMISE_DEVIATIONS * found.fidelity_error
+    fidelity = max(fidelity, found.worst_fidelity or 0.0)
     return dataclasses.replace(
         found,
         rate=found.rate * (1 - PROMISE_DEVIATIONS * found.rate_error),
@@ -194,6 +196,7 @@ class Simulation:
                 for running, depth in zip(self._network.stages, depths, strict=True)
             ),
             waiting_times=tuple(zip(times, SHARES, strict=True)),
+            worst_fidelity=worst_fidelity(self._pipeline, self._operations),
         )
 
     def _of_stage(self, running: Running, depth: int, means: Means) -> StageForecast:

@@ -84,9 +84,9 @@ def _faster_links(routes: Routes, route: Candidate, budget: Budget) -> dict[Ends
     )[:-1]
     # The last row is the route as it is. The others may use up the fidelity that it has spare.
     now = int(np.abs(np.log(SCALES)).argmin())
-    floor = fidelity[-1, now] - (
-        route.forecast.fidelity - routes.demand.floor if route.forecast else 0
-    )
+    floor = fidelity[-1, now]
+    if route.forecast:
+        floor -= routes.demand.held_fidelity(route.forecast, errors=0) - routes.demand.floor
     rates = routes.hardware.operations.delivery_rate(seconds)
     useful_rates = routes.metric.useful_rate(rates, state)
     best = np.where(fidelity >= floor - 1e-12, useful_rates, 0.0).max(axis=1)

@@ -125,6 +125,10 @@ def of_step(
     else:
         early, late = (other, one) if tree.first else (one, other)
         met = _in_turn(early, late, decays[tree.first], cutoff, delays.before_later_part)
+    if operations.is_worst:
+        fastest = np.max(decays, axis=0) if tree.first is None else decays[tree.first]
+        dephased, relaxed = (np.exp(-rate * cutoff) for rate in fastest)
+        met = met._replace(dephased=dephased, relaxed=relaxed)
     # A round's kept pair is the one that waits, and for a swap it makes no difference which does.
     dephased, relaxed = met.dephased * stored, met.relaxed * stored
     waited: Any = one.x * dephased, one.y * dephased, one.z * relaxed

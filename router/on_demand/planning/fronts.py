@@ -241,7 +241,8 @@ class Fronts:
         table = np.empty((len(made), *cutoffs.shape))
         for row, values in zip(table, made, strict=True):
             row[:] = values
-        cutoffs[0] = math.inf
+        if not (self._operations.is_worst and len(cutoffs) > 1):
+            cutoffs[0] = math.inf
 
         # A sum of 1 is fidelity 0.5, and the estimates can be a little too low.
         tries, places = np.nonzero((made.seconds <= self._slowest) & (made.quality > 0.96))

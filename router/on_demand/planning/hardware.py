@@ -1,5 +1,6 @@
 """The network as the searches see it."""
 
+import functools
 import itertools
 import math
 
@@ -18,13 +19,21 @@ from router.plans.route import Links
 
 
 class Hardware:
-    """The links and the nodes, with all that the searches of several demands can share."""
+    """The links and the nodes, with all that the searches of several demands can share.
 
-    def __init__(self, links: Links, model: Model) -> None:
+    With `is_worst`, its estimates are of the pair whose every wait lasts to its cut-off.
+    """
+
+    def __init__(self, links: Links, model: Model, is_worst: bool = False) -> None:
         self.links, self.model = links, model
-        self.operations, self.paths = FormulaOperations(links, model), Paths(links, model)
+        self.operations, self.paths = FormulaOperations(links, model, is_worst), Paths(links, model)
         self._fronts: dict[tuple[Effort, int], Fronts] = {}
         self.doubted = frozenset(ends for ends, link in links.items() if link.doubt)
+
+    @functools.cached_property
+    def at_worst(self) -> "Hardware":
+        """The same for the demands that hold every pair to their thresholds."""
+        return Hardware(self.links, self.model, is_worst=True)
 
     def trees(
         self, path: Path, limits: NodeLimits, effort: Effort, slowest: float, budget: Budget

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from router.budgets import Budget
 from router.errors import warn
 from router.io.text import seconds_text
-from router.on_demand.cycles import with_cycle, without_idle_routes
+from router.on_demand.cycles import without_idle_routes
 from router.on_demand.links import warn_of_free_waits, why_unconnected
 from router.on_demand.notes import qubits_taken, repeaterless_bounds, slow_routes
 from router.on_demand.planning.bottlenecks import bottlenecks
@@ -16,6 +16,7 @@ from router.on_demand.planning.pipelines.hints import pipeline_gain
 from router.on_demand.planning.pipelines.search import PipelineSearch
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.shortfall import explain
+from router.on_demand.planning.turns_for_deadlines import DeadlinePlanner, Timed
 from router.on_demand.planning.usual import PROTOCOLS, Reasons
 from router.on_demand.route_kinds import links_in_use
 from router.on_demand.schedules import OURS, Schedule, ScheduledDemand, ScheduledRoute
@@ -29,6 +30,8 @@ from router.topology.nodes import positions
 # The shares of the budget by which the search ends, and the search for first routes does. The rest
 # is for the last timetable and for explaining it.
 SEARCH, FIRST_SEARCH = 0.87, 0.95
+# With deadlines the search ends sooner, since they take several timetables.
+BEFORE_DEADLINES = 0.5
 # With pipelines, the search for trees ends by this share, and that for first ones by twice it.
 TREES = 0.2
 # However little is left, the last timetable and the explanations may each take this much work.
@@ -53,7 +56,7 @@ class Job:
 
     def with_trees(self) -> Schedule:
         """Return our planner's schedule of trees."""
-        self.planner.run(self.budget.share(SEARCH), self.budget.share(FIRST_SEARCH))
+        self.planner.run(self._for_search(), self.budget.share(FIRST_SEARCH))
         return self._finished(OURS, {}, has_pipelines=False)
 
     def with_pipelines(self, seed: int) -> Schedule:
@@ -61,13 +64,16 @@ class Job:
         planner, budget = self.planner, self.budget
         planner.run(budget.share(TREES), budget.share(2 * TREES))
         search = PipelineSearch(planner, seed)
-        search.run(budget.share(SEARCH))
+        search.run(self._for_search())
         if planner.was_cut_short and self._needs_trees():
-            planner.run(budget.share(SEARCH), budget.share(FIRST_SEARCH))
+            planner.run(self._for_search(), budget.share(FIRST_SEARCH))
         else:
             planner.was_cut_short = False
         planner.was_cut_short |= search.was_cut_short
         return self._finished(OURS, {}, has_pipelines=True)
+
+    def _for_search(self) -> Budget:
+        return self.budget.share(BEFORE_DEADLINES if self.planner.master.first else SEARCH)
 
     def _needs_trees(self) -> bool:
         """Tell whether any demand has a tree as its best route, or has no route."""
@@ -100,12 +106,12 @@ class Job:
     def _finished(self, algorithm: str, reasons: Reasons, has_pipelines: bool) -> Schedule:
         """Return the schedule of the routes so far. Other algorithms say why some have none."""
         planner, graph, budget = self.planner, self.graph, self.budget
-        timetable = planner.final_timetable(budget.share(0.5).at_least(LAST_WORK))
-        endless = self._written_out(timetable)
-        made = without_idle_routes(with_cycle(endless, self.cycle))
+        deadlines = DeadlinePlanner(planner.master, self._solved, self.cycle)
+        timetable, endless, made = deadlines.run(budget.share(0.8))
+        made = without_idle_routes(made)
         made = dataclasses.replace(
             made,
-            requests=self._explained(made, endless, timetable, reasons),
+            requests=self._explained(Timed(timetable, endless, made), deadlines, reasons),
             algorithm=algorithm,
             positions=positions(graph, dict.fromkeys(n for each in made.routes for n in each.path)),
             geographic=bool(graph.graph.get("geographic")),
@@ -133,8 +139,9 @@ class Job:
             made, notes=(*notes, *budget.notes(planner.was_cut_short), *advice)
         )
 
-    def _written_out(self, timetable: Timetable) -> Schedule:
-        """Return a timetable as a schedule, in which turns still last for ever."""
+    def _solved(self) -> tuple[Timetable, Schedule]:
+        """Return the timetable, and that as a schedule in which turns still last for ever."""
+        timetable = self.planner.final_timetable(self.budget.share(0.5).at_least(LAST_WORK))
         shares, planner = timetable.shares(), self.planner
         order = sorted(shares, key=lambda each: (each.demand, -shares[each] * each.rate))
         routes: list[list[ScheduledRoute]] = [[] for _ in planner.searches]
@@ -143,7 +150,7 @@ class Job:
             routes[each.demand].append(ScheduledRoute.of(each.tree, each.forecast, shares[each]))
         places = {each: place for place, each in enumerate(order)}
         both = zip(planner.searches, routes, strict=True)
-        return Schedule(
+        return timetable, Schedule(
             objective=planner.master.objective,
             model=planner.hardware.model,
             links=links_in_use((each.tree for each in order), planner.hardware.links),
@@ -155,9 +162,10 @@ class Job:
         )
 
     def _explained(
-        self, made: Schedule, endless: Schedule, timetable: Timetable, reasons: Reasons
+        self, timed: Timed, deadlines: DeadlinePlanner, reasons: Reasons
     ) -> tuple[ScheduledDemand, ...]:
         """Return the demands, each with why it is short."""
+        timetable, endless, made = timed
         requests, searches = [], self.planner.searches
         budget = self.budget.at_least(LAST_WORK)
         for search, found, ideal in zip(searches, made.requests, endless.requests, strict=True):
@@ -166,6 +174,8 @@ class Job:
                 why = why_unconnected(self.graph, *ends)
             elif not search.best and search.number in reasons:
                 why = reasons[search.number]
+            elif found.routes and not found.request.is_assured_by(found.chance_met):
+                why = deadlines.shortfall(made, search.number)
             elif not found.is_met and (ideal.is_met or (ideal.routes and not found.routes)):
                 cycle = seconds_text(self.cycle or made.cycle_seconds)
                 why = f"turns too short: a cycle of {cycle} loses too much; give a longer --cycle"

@@ -43,12 +43,14 @@ class Timetable(NamedTuple):
         values: What a unit of useful rate, free of charge, would add for each demand.
         score: The figures by which timetables are compared, the more important first.
         is_solved: False if the solver gave no optimum, so that the phases are only greedy ones.
+        for_deadlines: The share of its rate that each demand gets, of those that are served first.
     """
 
     phases: dict[RouteSet, float]
     values: list[float]
     score: tuple[float, ...]
     is_solved: bool = True
+    for_deadlines: tuple[float, ...] = ()
 
     def shares(self) -> dict[Candidate, float]:
         """Return the share of each route."""
@@ -77,12 +79,25 @@ class _PhaseColumn(Column):
 
 
 class Master:
-    """Solves the programme anew as the candidates change, starting from its last phases."""
+    """Solves the programme anew as the candidates change, starting from its last phases.
+
+    Attributes:
+        wanted: The pairs a second that each demand is to get at most.
+        first: The places of the demands with deadlines, in the order in which they are served.
+    """
 
     def __init__(
-        self, demands: Sequence[Demand], objective: str, max_routes: int | None, packing: Packing
+        self,
+        demands: Sequence[Demand],
+        wanted: list[float],
+        objective: str,
+        max_routes: int | None,
+        packing: Packing,
     ) -> None:
         self.demands, self.objective, self.packing = demands, objective, packing
+        self.wanted = wanted
+        self.first = [number for number, demand in enumerate(demands) if demand.within]
+        self.first.sort(key=lambda number: -demands[number].weight)
         self._max_routes = max_routes
         self._last: dict[RouteSet, None] = {}
 
@@ -100,7 +115,7 @@ class Master:
             for each, useful_rate in useful_rates.items()
         }
         other = self._solve(self._first_few(useful_rates, served), budget)
-        return max(found, other, key=lambda timetable: timetable.score)
+        return max(found, other, key=lambda timetable: (timetable.for_deadlines, timetable.score))
 
     def _first_few(
         self, useful_rates: Mapping[Candidate, float], merits: Mapping[Candidate, float]
@@ -128,12 +143,12 @@ class Master:
         The programme cannot see a gain that is tiny beside its whole objective. A phase is split
         where a demand needs only some of it.
         """
-        lacking = list(map(_wanted, self.demands))
+        lacking = [MARGIN * rate for rate in self.wanted]
         for used, share in timetable.shares().items():
             lacking[used.demand] -= used.rate * share
 
         def still_wants(number: int) -> bool:
-            return lacking[number] > 1e-4 * (self.demands[number].rate or 0.0)
+            return lacking[number] >= 1e-4 * self.wanted[number]
 
         phases = dict(timetable.phases)
         phases[()] = 1 - math.fsum(phases.values())
@@ -179,7 +194,9 @@ class _ColumnGeneration:
         self._time = _Whole()
         # For a key, a demand's rate limits its pairs and not its bits. So it has a row of its own.
         self._pairs = {
-            n: _Whole() for n in numbers if master.objective == "key" and master.demands[n].rate
+            n: _Whole()
+            for n, demand in enumerate(master.demands)
+            if master.objective == "key" and demand.rate and not demand.within
         }
         self._caps = list(map(self._cap_of, numbers))
 
@@ -201,16 +218,19 @@ class _ColumnGeneration:
             return 0.0
         if number in self._pairs:
             return math.inf
-        return max(_wanted(self._master.demands[number]) / unit, LEAST)
+        return max(MARGIN * self._master.wanted[number] / unit, LEAST)
 
     def run(self, phases: Iterable[RouteSet], budget: Budget) -> Timetable:
         """Return the optimum, starting from these phases and from each demand's best route."""
         for phase in [*phases, *((each,) for each in self._best.values())]:
             self._add([route for route in phase if route in self._useful_rates])
-        if self._is_fair:
-            first, _ = raise_level(self._programme, self, self._weights, self._caps, budget)
+        floors, weights, caps = self._floors(budget), self._weights, self._caps
+        if self._is_fair and any(
+            cap and not floor for cap, floor in zip(caps, floors, strict=True)
+        ):
+            first, _ = raise_level(self._programme, self, weights, caps, budget, fixed=floors)
         else:
-            self._programme.maximise_supply(self._weights, self._caps)
+            self._programme.maximise_supply(weights, caps, floors)
             first = self.converge(budget)
         if not first:
             return Timetable({}, [0.0] * len(self._units), (0.0,), is_solved=False)
@@ -220,7 +240,32 @@ class _ColumnGeneration:
             values = [min(v, d.weight) for v, d in zip(values, self._master.demands, strict=True)]
         total = sum(w * pairs for w, pairs in zip(self._weights, last.supplied, strict=True))
         score = (first.level * unit, sum(last.supplied)) if self._is_fair else (total * unit,)
-        return Timetable(self._trimmed(last.flows), values, score)
+        served = tuple(round(floors[n] / (caps[n] or 1), 3) for n in self._master.first)
+        return Timetable(self._trimmed(last.flows), values, score, for_deadlines=served)
+
+    def _floors(self, budget: Budget) -> list[float]:
+        """Return what each deadline is sure to get: all at once if they fit, and else one by one.
+
+        By Markov's inequality, a mean below `chance` x `pairs` cannot meet a deadline. One that can
+        get no more than that gives way to the others.
+        """
+        floors, caps = [0.0] * len(self._caps), self._caps
+        first = [number for number in self._master.first if caps[number]]
+
+        def supplies(served: list[int]) -> list[float]:
+            gains = [1 / cap if number in served else 0.0 for number, cap in enumerate(caps)]
+            self._programme.maximise_supply(gains, caps, floors)
+            solution = self.converge(budget)
+            return [each * (1 - 1e-6) for each in solution.supplied] if solution else floors
+
+        together = supplies(first) if first else floors
+        all_fit = all(together[number] >= caps[number] * (1 - 1e-5) for number in first)
+        for number in first:
+            demand, most = self._master.demands[number], together if all_fit else supplies([number])
+            assert demand.pairs and demand.within and demand.chance
+            if most[number] * self._units[number] * demand.within >= demand.chance * demand.pairs:
+                floors[number] = most[number]
+        return floors
 
     def _trimmed(self, flows: Mapping[_PhaseColumn, float]) -> dict[RouteSet, float]:
         """Return shares that take no more than all the time, or than the demands need."""
@@ -275,8 +320,4 @@ class _ColumnGeneration:
         return True
 
     def _share_of_rate(self, route: Candidate) -> float:
-        return min(route.rate / _wanted(self._master.demands[route.demand]), 1 / LEAST)
-
-
-def _wanted(demand: Demand) -> float:
-    return (demand.rate or math.inf) * MARGIN
+        return min(route.rate / (MARGIN * self._master.wanted[route.demand]), 1 / LEAST)

@@ -11,12 +11,21 @@ import numpy as np
 from router.hardware.states import secret_fraction
 from router.on_demand.schedules import Demand
 
+# Any pair of this fidelity gives some secret key.
+LEAST_WITH_KEY = 0.84
+
 
 class RouteMetric(NamedTuple):
     """What a demand wants of a route: pairs or secret bits, at its threshold or above."""
 
     demand: Demand
     wants_key: bool = False
+
+    @property
+    def ranks_by_worst(self) -> bool:
+        """Whether its estimates are of the worst pair. A key needs the mean, if that has no key."""
+        has_key = self.demand.min_fidelity >= LEAST_WITH_KEY
+        return self.demand.every_pair and (has_key or not self.wants_key)
 
     def useful_rate(self, rate: Any, state: Any) -> Any:
         """Return the pairs a second, or the secret bits of as many pairs as are wanted."""

@@ -13,6 +13,7 @@ from router.on_demand.planning.master import Master, Timetable
 from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.planning.packing import Packing
 from router.on_demand.planning.routes import Routes
+from router.on_demand.planning.turns_for_deadlines import first_rate
 from router.on_demand.schedules import Demand
 
 # A demand's search lists this many paths at most. It ends after so many in a row gave nothing,
@@ -58,12 +59,14 @@ class Planner:
         max_routes: int | None,
     ) -> None:
         self.hardware = hardware
+        # A deadline is for pairs, whatever the objective.
+        metrics = [RouteMetric(each, objective == "key" and not each.within) for each in demands]
         self.searches = [
-            Routes(hardware, number, RouteMetric(demand, objective == "key"))
-            for number, demand in enumerate(demands)
+            Routes(hardware.at_worst if metric.ranks_by_worst else hardware, number, metric)
+            for number, metric in enumerate(metrics)
         ]
-        packing = Packing(hardware.model)
-        self.master = Master(demands, objective, max_routes, packing)
+        wanted = list(map(first_rate, demands))
+        self.master = Master(demands, wanted, objective, max_routes, Packing(hardware.model))
         self.is_alone = len(demands) == max_routes == 1
         self.was_cut_short = False
 
@@ -138,7 +141,12 @@ class Planner:
         for route, share in timetable.shares().items():
             delivered[route.demand] += route.rate * share
         demands = enumerate(self.master.demands)
-        return {number for number, each in demands if not each.is_served_by(delivered[number])}
+        return {
+            number
+            for number, each in demands
+            if not each.is_served_by(delivered[number])
+            or (each.within and delivered[number] < self.master.wanted[number])
+        }
 
     def _take_doubts(self, served: list[Routes], budget: Budget) -> None:
         """Also search unreliable links, but only for demands that are still unmet."""

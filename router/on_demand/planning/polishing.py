@@ -77,5 +77,6 @@ def polished(
         return None
     rate = float(operations.delivery_rate(estimate_at(point.place).seconds))
     cut_off = np.exp(-np.exp(point.place))  # the share of exponential waits that last so long
-    kept = {step: float(cutoffs[step]) for step in steps if cut_off[rows[step]] > NEEDLESS}
+    needed = (cut_off > NEEDLESS) | metric.demand.every_pair
+    kept = {step: float(cutoffs[step]) for step in steps if needed[rows[step]]}
     return with_cutoffs(tree, kept), rate, point.useful_rate

@@ -35,6 +35,10 @@ def explain(
     if demand.rate and fastest < demand.rate * MARGIN and delivered >= 0.99 * fastest:
         why = "the best route for a key" if objective == "key" else "the fastest route found"
         return f"too slow: {why} gives {pace_text(fastest)} at this fidelity"
+    if demand.within and not delivered:
+        return (
+            f"deadline missed: others take its links and nodes; alone it gets {pace_text(fastest)}"
+        )
     if not timetable.is_solved:
         return "the solver found no timetable, so the demands were served one by one, best first"
     if not delivered:
@@ -63,10 +67,13 @@ def _without_routes(routes: Routes, budget: Budget) -> str:
     with contextlib.suppress(LimitError, OutOfBudget):
         operations = routes.hardware.operations
         found = resolve(clear_of_heralds(tree, operations), operations, budget)
-        sure = found.fidelity - SAFETY * found.fidelity_error
+        sure = demand.held_fidelity(found, SAFETY)
         if any(part.cutoff for part in found.parts):
             sure -= 3 * ROUGH  # so that asking for this very fidelity can be met
-        reach = f"the best fidelity found is {fidelity_text(sure)}, at {pace_text(found.rate)}"
+        whose = " for every pair" if demand.every_pair else ""
+        reach = (
+            f"the best fidelity found{whose} is {fidelity_text(sure)}, at {pace_text(found.rate)}"
+        )
     limit = _what_limits(routes.hardware, tree.path, fidelity, budget)
     if routes.metric.wants_key and fidelity >= demand.min_fidelity:
         return f"no secret key in reach: {reach}{limit}"
@@ -96,7 +103,7 @@ def _what_limits(hardware: Hardware, path: Path, fidelity: float, budget: Budget
     slowest = SLOWDOWNS[-1][0] * hardware.bare_time(path)
 
     def reach(links: Links, model: Model) -> float:
-        changed = Hardware(links, model)
+        changed = Hardware(links, model, hardware.operations.is_worst)
         trees = changed.trees(path, changed.paths.limits_along(path), EFFORTS[0], slowest, budget)
         return float(trees.figures.estimate.fidelity.max(initial=0.5))
 

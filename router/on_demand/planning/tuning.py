@@ -23,6 +23,7 @@ from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.resolving import RESOLUTIONS, resolve
 from router.on_demand.trees import TimedTree
 from router.on_demand.waiting import NoPairError, Waiting
+from router.on_demand.worst_pairs import worst_fidelity
 
 # In mean waits: where a step without a cut-off starts; the shortest cut-off, which leaves no wait
 # to cut; and the longest, which is as none.
@@ -38,6 +39,8 @@ SAFETY = 2
 STRIDES, LEAST_GAIN = (0.5, 0.35, 0.2, 0.1), 1.5e-3
 # The most full forecasts for one result.
 MOST_FORECASTS = 4
+# The work of bounding the worst pair, for each step.
+WORST_WORK = 3e-4
 
 
 class Tuned(NamedTuple):
@@ -137,10 +140,15 @@ class Tuner:
     def _forecast(self, tree: TimedTree) -> tuple[Tuned | None, float]:
         """Return a tree with its forecast if it will do, and the fidelity that it has spare."""
         parts = zip(tree.walk(), self._waiting.outcomes(tree), strict=True)
-        needed = {part: part.cutoff for (_, part), found in parts if found.cut_off >= NEEDLESS}
+        demand = self._metric.demand
+        needed = {
+            part: part.cutoff
+            for (_, part), found in parts
+            if found.cut_off >= NEEDLESS or demand.every_pair
+        }
         tree = clear_of_heralds(with_cutoffs(tree, needed), self._operations)
         found = resolve(tree, self._operations, self._budget)
-        spare = found.fidelity - SAFETY * found.fidelity_error - self._metric.demand.floor
+        spare = demand.held_fidelity(found, SAFETY) - demand.floor
         useful_rate = float(self._metric.useful_rate(found.sure_rate, found.state))
         return Tuned(tree, found, useful_rate) if spare >= 0 and useful_rate > 0 else None, spare
 
@@ -148,13 +156,14 @@ class Tuner:
         figures = np.zeros((2, places.shape[1]))
         for case, place in enumerate(places.T):
             with contextlib.suppress(NoPairError):
-                found = self._waiting.outcome(self._built(place))
-                _, x, y, z = found.state
+                tree = self._built(place)
+                found = self._waiting.outcome(tree)
+                fidelity, (_, x, y, z) = found.fidelity, found.state
+                if self._metric.demand.every_pair:
+                    self._budget.spend(WORST_WORK * len(self._steps))
+                    fidelity = worst_fidelity(tree, self._operations) or 0.0
                 rate = self._operations.delivery_rate(found.seconds)
-                figures[:, case] = (
-                    self._metric.useful_rate(rate, weights((x, y, z))),
-                    found.fidelity,
-                )
+                figures[:, case] = self._metric.useful_rate(rate, weights((x, y, z))), fidelity
         return figures[0], figures[1]
 
     def _built(self, place: Array) -> TimedTree:

@@ -1,5 +1,6 @@
 """A pipeline as a candidate of the timetable: estimated first, then corrected by simulation."""
 
+import bisect
 import math
 from collections.abc import Collection
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from router.hardware.states import weights
+from router.on_demand.combs import off_the_beat
 from router.on_demand.densities import Array
 from router.on_demand.pipelines.batches import Means
 from router.on_demand.pipelines.stages import Pipeline, Stage
@@ -17,6 +19,7 @@ from router.on_demand.planning.packing import ResourceKey
 from router.on_demand.planning.pipelines.flows import TINY, Flow
 from router.on_demand.planning.pipelines.shapes import shape_of
 from router.on_demand.planning.pipelines.sizing import Sizing
+from router.on_demand.worst_pairs import worst_fidelity
 
 # The factors by which all of a design's cut-offs may change together, in steps of 5%.
 SCALES = np.geomspace(1 / 300, 30, 185)
@@ -80,8 +83,19 @@ class Design(Candidate):
         self._purest = float(self._curve.fidelity[self._is_sound].max())
         self._losses = np.maximum(self._purest - self._curve.fidelity, 0)
         self._place = int(np.abs(np.log(SCALES)).argmin())
-        super().__init__(demand, self._pipeline(), 0.0, 0.0)
+        super().__init__(demand, self._pipeline(self._place), 0.0, 0.0)
+        self._longest = self._longest_for_every_pair() if metric.demand.every_pair else None
         self.rescale(0.0)
+
+    def _longest_for_every_pair(self) -> int:
+        """Return how many of the scales keep even the worst pair at the threshold."""
+        operations, floor = self.sizing.allotment.operations, self._metric.demand.floor
+
+        def misses(place: int) -> bool:
+            pipeline = off_the_beat(self._pipeline(place), operations)
+            return (worst_fidelity(pipeline, operations) or 0.0) < floor
+
+        return bisect.bisect_left(range(len(SCALES)), True, key=misses)
 
     @property
     def outline(self) -> object:
@@ -112,12 +126,14 @@ class Design(Candidate):
         useful_rates = self._metric.useful_rate(rates, self._states(fidelities))
         useful_rates = np.where(self._is_sound, useful_rates, 0.0)
         sure, floor = fidelities - standard_errors * scatter * losses, self._metric.demand.floor
+        if self._longest is not None:
+            sure = np.where(np.arange(len(SCALES)) < self._longest, 1.0, 0.0)
         place = best_case(useful_rates * PREFERENCE, sure, floor)
         self.rate = float(rates[place])
         self.useful_rate = float(useful_rates[place]) if sure[place] >= floor else 0.0
         if place != self._place:
             self._place = place
-            self.tree = self._pipeline()
+            self.tree = self._pipeline(place)
 
     def learn(self, means: Means, deliveries: int, events: int) -> None:
         """Correct the closed forms by a simulation of the design as it stands.
@@ -157,11 +173,8 @@ class Design(Candidate):
         )
         floor = self._curve.fidelity[self._place] - NEGLIGIBLE
         if self.forecast:
-            floor -= (
-                self.forecast.fidelity
-                - 2 * self.forecast.fidelity_error
-                - self._metric.demand.floor
-            )
+            demand = self._metric.demand
+            floor -= demand.held_fidelity(self.forecast, errors=2) - demand.floor
         useful_rates = self._metric.useful_rate(found.rate, weights(found.correlations))
         best = np.where(found.fidelity >= floor, useful_rates, 0.0).max(axis=1)
         gains: dict[ResourceKey, float] = {}
@@ -177,8 +190,8 @@ class Design(Candidate):
         factor = (1 - fidelities) / np.maximum(1 - estimate, TINY)
         return fidelities, *(factor * error for error in errors)
 
-    def _pipeline(self) -> Pipeline:
-        seconds = (self.sizing.cutoffs * SCALES[self._place]).tolist()
+    def _pipeline(self, place: int) -> Pipeline:
+        seconds = (self.sizing.cutoffs * SCALES[place]).tolist()
         cutoffs = dict(zip(self.sizing.steps, seconds, strict=True))
         merged, allotment = {swap.path for swap in self.merged}, self.sizing.allotment
 

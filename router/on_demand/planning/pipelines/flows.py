@@ -104,7 +104,7 @@ def of_round(operations: FormulaOperations, stage: Stage, feed: Flow, cutoff: Ar
     delay = restart + seconds - operations.signal_time(stage.path) / 2
     first, second = (np.maximum(feed.supply(queued, delay, delay), TINY) for queued in (0, 1))
     met = -np.expm1(-second * cutoff)
-    dephased, relaxed = _left_after(span, second, cutoff)
+    dephased, relaxed = _left_after(span, second, cutoff, operations.is_worst)
     kept = feed._replace(x=feed.x * dephased, y=feed.y * dephased, z=feed.z * relaxed)
     pair, success = span.purify(kept.correlations, feed.correlations, wait)
     pairs = np.maximum(met * success, TINY)
@@ -163,7 +163,8 @@ def of_swap(
     ):
         span = model.span(*part.ends)
         wait = _wait(queues[n], fastest[n], fastest[1 - n], span.dephasing_rate, cutoff)
-        share, (of_xy, of_z) = matches[n] / swaps, _left_after(span, 1 / wait, cutoff)
+        share = matches[n] / swaps
+        of_xy, of_z = _left_after(span, 1 / wait, cutoff, operations.is_worst)
         dephased, relaxed = dephased + share * of_xy, relaxed + share * of_z
         # With one qubit, a part makes a pair, waits, and starts again if that pair is dropped.
         waits = share * -np.expm1(-fastest[1 - n] * cutoff)
@@ -216,12 +217,16 @@ def _wait(queue: _Queue, own: Array, other: Array, decay: float, cutoff: Array) 
     return np.asarray((1 - has_space) / other + has_space * busy_period)
 
 
-def _left_after(span: Span, rate: Array, cutoff: Array) -> tuple[Array | float, Array | float]:
+def _left_after(
+    span: Span, rate: Array, cutoff: Array, is_worst: bool
+) -> tuple[Array | float, Array | float]:
     """Return what a wait leaves of X and Y, and of Z, if it is exponential and ends in time.
 
     That is the mean of exp(-decay x t) over the waits t within the cut-off. Without a cut-off it is
-    rate / (rate + decay): 0.96 for a rate of 100 and a decay of 4.
+    rate / (rate + decay): 0.96 for a rate of 100 and a decay of 4. The worst wait is the cut-off.
     """
+    if is_worst:
+        return np.exp(-span.dephasing_rate * cutoff), np.exp(-span.relaxation_rate * cutoff)
     in_time = mean_decay(rate * cutoff)
     dephased, relaxed = (
         mean_decay((rate + decay) * cutoff) / in_time if decay else 1.0

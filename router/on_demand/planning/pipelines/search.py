@@ -191,7 +191,7 @@ class PipelineSearch:
             self._is_spent(budget)
             return False
         promise = lower_bounds(simulation.forecast())
-        if promise.fidelity - SAFETY * promise.fidelity_error < routes.demand.floor:
+        if routes.demand.held_fidelity(promise, SAFETY) < routes.demand.floor:
             _learn(design, simulation)
             return False
         design.tree, design.forecast, design.is_tuned = tree, promise, True
