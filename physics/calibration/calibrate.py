@@ -269,8 +269,13 @@ def _verified(
 ) -> Verification | ScheduleVerification:
     """Links that differ are other hardware than was planned for, so only thresholds bind there."""
     found: Any = moved.regime.with_losses(verify(moved.regime.made, hardware, **options))
+    changed = {route.request for route in found.routes if moved.changes(route.path)}
     routes = (
-        route.on_other_hardware() if moved.changes(route.path) else route for route in found.routes
+        route.on_other_hardware()
+        if moved.changes(route.path)
+        or (route.overstated == "chance_met" and route.request in changed)
+        else route
+        for route in found.routes
     )
     verification: Verification | ScheduleVerification = dataclasses.replace(
         found, routes=tuple(routes)

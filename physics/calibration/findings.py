@@ -58,7 +58,8 @@ def _judge_thresholds(verification: BaseVerification) -> Finding:
         return Finding(
             "breaks",
             f"The threshold is missed by {len(failed)} {of_all} {hardware}. The worst gives "
-            f"{worst.simulated:.4f} where {worst.min_fidelity:g} was asked for.{more}",
+            f"{worst.min_fidelity + worst.margin:.4f} where {worst.min_fidelity:g} was asked for."
+            + more,
         )
     if unsure:
         return Finding(

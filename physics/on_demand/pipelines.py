@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from physics.on_demand.sampling import EventSample, worst_pairs
+from physics.on_demand.sampling import EventSample, is_below_bound, worst_pairs
 from router import LimitError, ScheduledRoute
 from router.on_demand.operations import Operations
 from router.on_demand.pipelines.batches import MOST_BATCHES, Means
@@ -83,5 +83,6 @@ def sample_of(pipeline: Pipeline, simulation: Simulation, confidence: float) -> 
         worst_mean=float(worst.mean()),
         qubits=tuple(pipeline.qubits()[node] for node in pipeline.path),
         interfaces=tuple(pipeline.interfaces()[node] for node in pipeline.path),
-        contradicts=None,
+        contradicts="worst pair" if is_below_bound(fidelities, simulation.forecast()) else None,
+        worst=float(worst[0]),
     )

@@ -22,6 +22,11 @@ SECONDS_PER_LEVEL = 6e-8
 MOST_SECONDS, MOST_RAW_PAIRS = 900, 300_000
 # A sample contradicts an exact figure if it is this many standard errors away.
 DEVIATIONS = 5
+# A picture of the spread of a route's fidelities has so many steps. A tree's is from so many pairs,
+# unless they take more than so many raw pairs.
+SPREAD_STEPS, SPREAD_PAIRS, SPREAD_RAW_PAIRS = 50, 1000, 40_000
+# A pair that is below its bound by less than this is so by rounding.
+TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,9 @@ class EventSample:
         qubits: For each node of the path, the most qubits that it held at once during the first
             two million raw pairs.
         interfaces: Likewise, the most links that it attempted at once.
-        contradicts: "rate", "fidelity", "turns", "qubits" or "interfaces" if that is not as the
-            exact verification has it, and else None.
+        contradicts: "rate", "fidelity", "worst pair", "turns", "qubits" or "interfaces" if that is
+            not as the exact verification has it, and else None.
+        worst: The fidelity of the worst pair.
     """
 
     deliveries: int
@@ -59,6 +65,7 @@ class EventSample:
     qubits: tuple[int, ...]
     interfaces: tuple[int, ...]
     contradicts: str | None
+    worst: float | None = None
 
 
 class Sampled(NamedTuple):
@@ -138,6 +145,26 @@ def worst_pairs(fidelities: Floats) -> Floats:
     return np.sort(fidelities)[: math.ceil(len(fidelities) / 20)]
 
 
+def is_below_bound(fidelities: Floats, exact: Forecast) -> bool:
+    """Tell whether any of some pairs is worse than a forecast says that none can be."""
+    return bool(fidelities.min() < (exact.worst_fidelity or 0.0) - TOLERANCE)
+
+
+def spread_of(fidelities: Floats) -> tuple[float, ...]:
+    """Return the fidelities of some pairs at even shares, from the worst to the best."""
+    return tuple(np.quantile(fidelities, np.linspace(0, 1, SPREAD_STEPS + 1)).tolist())
+
+
+def tree_spread(tree: TimedTree, exact: Forecast, operations: Operations[Any]) -> tuple[float, ...]:
+    """Return the spread of a small sample of a tree's pairs, unless that would take long."""
+    chances = {part: each.success for (_, part), each in zip(tree.walk(), exact.parts, strict=True)}
+    count = min(SPREAD_PAIRS, int(SPREAD_RAW_PAIRS / raw_pairs_for(tree, chances)))
+    if count < SPREAD_STEPS:
+        return ()
+    simulation = TreeSimulation(operations, chances, np.random.default_rng(0))
+    return spread_of(simulation.deliver(tree, count).fidelities)
+
+
 def _pairs_in_turns(gaps: Floats, turns: Sequence[float]) -> float:
     """Return the mean pairs in some turns, by starting a turn after each pair of a sample.
 
@@ -167,6 +194,7 @@ def _summary(route: Sampled, exact: Forecast, played: Deliveries, confidence: fl
         > DEVIATIONS * max(in_time * exact.rate, count**-0.5),
         "fidelity": abs(fidelity - exact.fidelity) - exact.fidelity_error
         > DEVIATIONS * max(in_fidelity, 1 / count),
+        "worst pair": is_below_bound(played.fidelities, exact),
         "turns": route.pairs
         > _pairs_in_turns(played.seconds, route.turns)
         * (1 + exact.rate_error + DEVIATIONS * count**-0.5),
@@ -187,4 +215,5 @@ def _summary(route: Sampled, exact: Forecast, played: Deliveries, confidence: fl
         qubits=tuple(played.qubits[node] for node in tree.path),
         interfaces=tuple(played.interfaces[node] for node in tree.path),
         contradicts=next((name for name, is_off in differs.items() if is_off), None),
+        worst=float(worst[0]),
     )

@@ -14,6 +14,7 @@ from router.errors import listed
 from router.io.records import Record
 from router.io.text import path_text
 from router.on_demand.auditing import OUTDATED
+from router.plans.plan import chance_text
 
 FORMAT = "bellroute-schedule-verification"
 VERSION = 2
@@ -33,7 +34,7 @@ class ScheduledRouteCheck(BaseRouteCheck):
         exact: Its figures with every link, wait, round and swap taken from Aer. None if it never
             gives a pair on this hardware.
         overstated: On its own model, a figure that it promises too much of: "fidelity", "rate",
-            "time_95", "key_rate" or "delivered". Else None.
+            "time_95", "key_rate", "delivered", "worst_fidelity" or "chance_met". Else None.
         sample: The event simulation, if it was run.
         culprit: If it misses its threshold, the node or link that costs it most.
         losses: Where its fidelity goes, in a calibration.
@@ -43,6 +44,8 @@ class ScheduledRouteCheck(BaseRouteCheck):
             one numerical error, and for a pipeline several standard errors.
         in_turns: The pairs a second that its turns give on Aer, if it ever stops.
         unsettled: Why a pipeline's simulation gives no verdict, if it has not forgotten its start.
+        every_pair: Whether the threshold holds for its worst pair.
+        spread: The fidelities of a sample of its pairs, at even shares from the worst to the best.
     """
 
     rate: float
@@ -57,6 +60,8 @@ class ScheduledRouteCheck(BaseRouteCheck):
     deviations: float = 1.0
     in_turns: float | None = None
     unsettled: str | None = None
+    every_pair: bool = False
+    spread: tuple[float, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def is_statistical(self) -> bool:
@@ -67,6 +72,23 @@ class ScheduledRouteCheck(BaseRouteCheck):
     def simulated(self) -> float:
         """The mean fidelity from Aer, or 0 without pairs."""
         return self.exact.fidelity if self.exact else 0.0
+
+    @property
+    def simulated_worst(self) -> float | None:
+        """The bound on every pair's fidelity from Aer, if there is one."""
+        return self.exact.worst_fidelity if self.exact else None
+
+    @property
+    def margin(self) -> float:
+        """How far the mean is above the threshold, or with `every_pair` the worst pair."""
+        worst = self.simulated_worst if self.every_pair else None
+        sampled = self.spread[:1] if self.every_pair else ()
+        return min([self.simulated if worst is None else worst, *sampled]) - self.min_fidelity
+
+    @property
+    def lacks_bound(self) -> bool:
+        """Whether every pair must meet the threshold, and the noise leaves the worst unknown."""
+        return bool(self.every_pair and self.exact and self.simulated_worst is None)
 
     @property
     def simulated_rate(self) -> float:
@@ -92,14 +114,15 @@ class ScheduledRouteCheck(BaseRouteCheck):
 
     @property
     def _allowance(self) -> float:
-        return self.deviations * self.exact.fidelity_error if self.exact else 0.0
+        if not self.exact or (self.every_pair and not self.lacks_bound):
+            return 0.0
+        return self.deviations * self.exact.fidelity_error
 
     @property
     def meets_threshold(self) -> bool:
         """Whether the simulated fidelity does, even if it is too high by its whole error."""
-        return bool(
-            self.exact and not self.unsettled and self.margin - self._allowance >= -TOLERANCE
-        )
+        is_known = bool(self.exact) and not (self.unsettled or self.lacks_bound)
+        return is_known and self.margin - self._allowance >= -TOLERANCE
 
     @property
     def misses_threshold(self) -> bool:
@@ -135,7 +158,7 @@ class ScheduledRouteCheck(BaseRouteCheck):
     def to_dict(self) -> dict[str, Any]:
         """Return the fields and the figures that follow from them, as JSON would hold them."""
         keys = "simulated", "simulated_rate", "simulated_delivered", "margin", "verdict", "ok"
-        return dataclasses.asdict(self) | {key: getattr(self, key) for key in keys}
+        return dataclasses.asdict(self) | {k: getattr(self, k) for k in (*keys, "simulated_worst")}
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,6 +177,8 @@ class ScheduleVerification(BaseVerification):
         names: The name of each demand, if any has one.
         cycle_seconds: The cycle with which it was verified, or None if no route ever stops.
         pauses: For each demand, the most seconds in which none of its routes runs.
+        chances_met: For each demand with a deadline, a lower bound on the chance that those routes
+            meet it on this hardware. None for the others.
     """
 
     model: Model
@@ -165,6 +190,7 @@ class ScheduleVerification(BaseVerification):
     names: tuple[str | None, ...] = ()
     cycle_seconds: float | None = None
     pauses: tuple[float | None, ...] = ()
+    chances_met: tuple[float | None, ...] = ()
 
     on_demand = True
     why_unsure = "The forecast's error is too large"
@@ -174,10 +200,14 @@ class ScheduleVerification(BaseVerification):
         return 5 if self.pauses else 3
 
     def met_text(self) -> str:
-        return "Every demand gets the rate that it wants."
+        chances = [chance for chance in self.chances_met if chance is not None]
+        if not chances:
+            return "Every demand gets the rate that it wants."
+        least = chance_text(min(chances))
+        return f"Every demand is met, and each deadline holds with a chance of {least} or more."
 
     def notes(self) -> list[str]:
-        deviations = [route.deviations for route in self.routes if route.is_statistical]
+        deviations = [r.deviations for r in self.routes if r.is_statistical and not r.every_pair]
         if not deviations:
             return []
         return [
@@ -195,9 +225,14 @@ class ScheduleVerification(BaseVerification):
             if route.overstated:
                 figure = route.overstated
                 right = getattr(route.exact, figure, route.simulated_delivered)
+                if figure == "chance_met":
+                    right = self.chances_met[route.request]
                 text = f"Route {number} states a better {figure} than its own model gives"
                 why = f" The cause: {OUTDATED}." if route.is_outdated else ""
                 faults.append(("breaks", f"{text}: {right:.6g}.{why}"))
+            elif route.lacks_bound:
+                text = f"The worst pair of route {number} is unknown, since this noise"
+                faults.append(("inconclusive", f"{text} does not keep pairs Bell-diagonal."))
             elif route.unsettled:
                 text = f"The simulation of route {number} has not settled: {route.unsettled}."
                 faults.append(("inconclusive", text))
@@ -215,7 +250,7 @@ class ScheduleVerification(BaseVerification):
         keys = "min_fidelity", "promised", "simulated", "margin", "rate", "simulated_rate", "share"
         return [
             {"request": route.request, "path": path_text(route.path)}
-            | {key: getattr(route, key) for key in (*keys, "verdict")}
+            | {key: getattr(route, key) for key in (*keys, "verdict", "simulated_worst")}
             | {"culprit": route.culprit and str(route.culprit)}
             | {
                 f"sample_{key}": " ".join(map(str, value)) if isinstance(value, tuple) else value
@@ -227,5 +262,6 @@ class ScheduleVerification(BaseVerification):
     def to_dict(self) -> dict[str, Any]:
         """Return what `bellroute verify --json` prints for a schedule."""
         timing = {"cycle_seconds": self.cycle_seconds, "pauses": list(self.pauses)}
+        timing["chances_met"] = list(self.chances_met)
         head = {"format": FORMAT, "version": VERSION if self.pauses else 1}
         return head | self._content() | timing

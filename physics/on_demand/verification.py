@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, cast
 
 from qiskit_aer.noise import NoiseModel, QuantumError
@@ -11,7 +12,7 @@ from physics.aer.runner import StepRunner
 from physics.culprits import Culprit, Suspect, find_culprit
 from physics.losses import Losses, quieter_models
 from physics.on_demand import pipelines
-from physics.on_demand.sampling import Sampled, sample_routes
+from physics.on_demand.sampling import Sampled, sample_routes, spread_of, tree_spread
 from physics.on_demand.verdicts import ScheduledRouteCheck, ScheduleVerification
 from physics.options import Options
 from router import Model, ModelError, Pipeline, Schedule, ScheduledRoute, TimedTree
@@ -23,7 +24,9 @@ from router.on_demand.auditing import (
     overstated,
     pairs_in_turns,
 )
+from router.on_demand.counts import CountTables
 from router.on_demand.cycles import timed
+from router.on_demand.deadlines import CHANCE_ROUNDING, chance_met, is_computed, running_routes
 from router.on_demand.links import doubted_if_too_fast, warn_of_free_waits
 from router.on_demand.operations import FormulaOperations, Operations
 from router.on_demand.route_kinds import RouteTree, check_route_tree, kind_of, links_under
@@ -41,23 +44,33 @@ def verify_schedule(stated: Schedule, hardware: Model, options: Options) -> Sche
     schedule = timed(stated)
     verifier = _Verifier(schedule, hardware.exact(), options, was_timed=stated.is_timed)
     checks = verifier.checks()
+    chances = [verifier.chance_met(number, checks) for number in range(len(schedule.requests))]
     supplied = [0.0] * len(schedule.requests)
     for check in checks:
         if check.exact and check.meets_threshold:
             error = check.deviations * check.exact.rate_error
             supplied[check.request] += check.simulated_delivered * (1 - error)
-    requests = enumerate(schedule.requests)
+    unmet = []
+    for number, (given, chance) in enumerate(zip(schedule.requests, chances, strict=True)):
+        demand, stated_chance = given.request, given.chance_met or 0.0
+        if not (demand.is_served_by(supplied[number]) and demand.is_assured_by(chance)):
+            unmet.append(number)
+        if verifier.is_own_model and is_computed(given):
+            for place in schedule.places[number]:
+                if checks[place].ok and stated_chance > (chance or 0.0) + CHANCE_ROUNDING:
+                    checks[place] = dataclasses.replace(checks[place], overstated="chance_met")
     is_random = options.shots or any(check.is_statistical for check in checks)
     return ScheduleVerification(
         verifier.hardware,
         tuple(checks),
         seed=options.seed if is_random else None,
         confidence=options.confidence if options.shots else None,
-        unmet=tuple(n for n, each in requests if not each.request.is_served_by(supplied[n])),
+        unmet=tuple(unmet),
         overbooked=tuple(overbookings(schedule, verifier.hardware)),
         names=names_of(schedule),
         cycle_seconds=schedule.cycle_seconds,
         pauses=tuple(given.pause for given in schedule.requests),
+        chances_met=tuple(chances),
     )
 
 
@@ -74,6 +87,7 @@ class _Verifier:
             warn_of_free_waits(schedule.links, hardware)
         self._runner = StepRunner(hardware, options.noise)
         self._operations = AerOperations(self._links, self._runner, options.noise is None)
+        self.is_own_model = options.noise is None and hardware == schedule.model
 
     def checks(self) -> list[ScheduledRouteCheck]:
         """Return the check of each route."""
@@ -100,6 +114,28 @@ class _Verifier:
         both = zip(checks, samples, strict=True)
         return [dataclasses.replace(check, sample=check.sample or own) for check, own in both]
 
+    def chance_met(self, number: int, checks: Sequence[ScheduledRouteCheck]) -> float | None:
+        """Return the chance of a demand's deadline, from the routes that meet its threshold."""
+        schedule, demand = self._schedule, self._schedule.requests[number].request
+
+        def tables_of(place: int) -> CountTables | None:
+            tree, exact = schedule.routes[place].tree, checks[place].exact
+            if not (exact and checks[place].meets_threshold):
+                return None
+            return kind_of(tree).counts(
+                tree,
+                self._operations,
+                rate=exact.rate * (1 - checks[place].deviations * exact.rate_error),
+                chance=demand.chance or 0.0,
+                stops=bool(turn_shares(schedule.phases, place)),
+                check=f"verify {self._options.seed} {place}",
+            )
+
+        if not demand.within:
+            return None
+        routes = running_routes(schedule, number, tables_of)
+        return chance_met(routes, schedule.cycle_seconds, demand)
+
     def _check(self, request: int, route: ScheduledRoute, place: int) -> ScheduledRouteCheck:
         check = ScheduledRouteCheck(
             request=request,
@@ -109,6 +145,7 @@ class _Verifier:
             rate=route.rate,
             share=route.share,
             exact=None,
+            every_pair=self._schedule.requests[request].request.every_pair,
             doubts=doubts_on(links_under(route.tree, self._links)),
         )
         try:
@@ -127,7 +164,7 @@ class _Verifier:
             start_up = kind_of(route.tree).start_up(route.tree, self._operations, goal, check=seed)
             least, most = pairs_in_turns(self._schedule, place, found, start_up)
             check = dataclasses.replace(check, in_turns=least)
-        if not has_own_noise and self.hardware == self._schedule.model:
+        if self.is_own_model:
             figure = overstated(route, found) or ("delivered" if route.delivered > most else None)
             is_old = bool(figure) and not self._was_timed and is_outdated(route, self._schedule)
             check = dataclasses.replace(check, overstated=figure, is_outdated=is_old)
@@ -142,7 +179,9 @@ class _Verifier:
         """Add what a route gives with Aer's maps: by calculation, or for a pipeline by events."""
         tree, options = check_route_tree(route.tree), self._options
         if not isinstance(tree, Pipeline):
-            return dataclasses.replace(check, exact=kind_of(tree).forecast(tree, self._operations))
+            exact = kind_of(tree).forecast(tree, self._operations)
+            spread = tree_spread(cast(TimedTree, tree), exact, self._operations)
+            return dataclasses.replace(check, exact=exact, spread=spread)
         run = pipelines.simulate(
             tree,
             route,
@@ -159,6 +198,7 @@ class _Verifier:
             sample=sample,
             deviations=deviations,
             unsettled=run.unsettled,
+            spread=spread_of(run.batches.after_warm_up()[1]),
         )
 
 
