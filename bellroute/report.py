@@ -12,7 +12,7 @@ from bellroute import report_tables
 from bellroute.plots import calibration as plots
 from bellroute.plots.figures import COLOURS, font_note, render
 from bellroute.plots.network import plot_plan
-from bellroute.plots.schedule import plot_timetable, plot_waiting
+from bellroute.plots.schedule import plot_spread, plot_timetable, plot_waiting
 from bellroute.plots.trees import plot_tree
 from bellroute.regimes import regime_of
 from physics import Calibration
@@ -119,6 +119,7 @@ def _pictures(
             pictures["timetable"] = [
                 plot_timetable(timed(plan), width) for width in (9, plots.PANEL_WIDTH)
             ]
+        pictures["spread"] = [plot_spread(verification)]
         pictures["waiting"] = [plot_waiting(verification)]
     return pictures
 

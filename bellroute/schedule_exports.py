@@ -49,12 +49,13 @@ def routes_csv(schedule: Schedule) -> str:
             *(record[key] for key in keys),
             _spaced(n for n, phase in enumerate(schedule.phases, 1) if place in phase.routes),
             *(ROUTES_VERSION, gates[place], record.get("name")),
-            *(schedule.cycle_seconds, record["pause"]),
+            *(schedule.cycle_seconds, record["pause"], record["worst_fidelity"]),
+            record.get("chance_met"),
         ]
         for place, record in enumerate(schedule.to_records())
     )
     columns = "route", "request", *keys, "phases", "version", "link_gates", "name"
-    return write_table((*columns, "cycle_seconds", "pause"), rows)
+    return write_table((*columns, "cycle_seconds", "pause", "worst_fidelity", "chance_met"), rows)
 
 
 def tasks_csv(programs: Iterable[Data]) -> str:

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 
 from bellroute.console import print_records, print_table, say
 from bellroute.views import BOTTLENECKS_SHOWN, show_closing_notes, show_verdict
-from router import Forecast, PartForecast, Schedule
+from router import Demand, Forecast, PartForecast, Schedule
 from router.errors import counted
 from router.io.records import Record
-from router.io.text import pace_text, path_text, rate_text, seconds_text, share_text
+from router.io.text import fidelity_text, pace_text, path_text, rate_text, seconds_text, share_text
 from router.on_demand.route_kinds import RouteTree, copies_of
 from router.on_demand.schedules import OURS
 from router.on_demand.timetables import idle_share
+from router.plans.plan import chance_text
 
 if TYPE_CHECKING:
-    from physics import ScheduleVerification
+    from physics import ScheduledRouteCheck, ScheduleVerification
 
 # With more routes than this, their trees are only shown when they are asked for.
 TREES_SHOWN = 6
@@ -39,8 +40,8 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
             (
                 given.request.label(number),
                 path_text((given.request.source, given.request.destination)),
-                f"{given.request.min_fidelity:.10g}",
-                "max" if given.request.rate is None else f"{given.request.rate:g}",
+                threshold_text(given.request),
+                wants_text(given.request),
                 rate_text(given.delivered),
                 rate_text(given.key_rate),
                 pause_text(given.pause),
@@ -50,6 +51,10 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
         ),
         left=("ends", "shortfall"),
     )
+    for number, given in enumerate(schedule.requests, 1):
+        if given.chance_met is not None:
+            label, chance = given.request.label(number), chance_text(given.chance_met)
+            say(f"Request {label} meets its deadline with a chance of {chance} or more.")
     say()
     total = pace_text(schedule.delivered)
     if schedule.objective == "key":
@@ -60,6 +65,24 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
     if schedule.bottlenecks:
         say()
         print_records(bottleneck_rows(schedule)[:BOTTLENECKS_SHOWN], left=("bottleneck",))
+
+
+def threshold_text(held: "Demand | ScheduledRouteCheck") -> str:
+    """Return a threshold, and whether it is for every pair."""
+    return f"{held.min_fidelity:.10g}{' each' if held.every_pair else ''}"
+
+
+def wants_text(demand: Demand) -> str:
+    """Return a demand's rate and its deadline, as a table shows them."""
+    wants = [f"{demand.rate:g}"] if demand.rate else []
+    if demand.within and demand.chance:
+        wants.append(f"{demand.pairs} in {seconds_text(demand.within)} ({100 * demand.chance:g}%)")
+    return ", and ".join(wants) or "max"
+
+
+def worst_text(worst: float | None) -> str:
+    """Return the bound on every pair's fidelity, rounded down, or a dash if there is none."""
+    return "-" if worst is None else fidelity_text(worst)
 
 
 def pause_text(pause: float | None) -> str:
@@ -79,7 +102,7 @@ def show_forecast(tree: RouteTree, found: Forecast) -> None:
     say(
         f"It gives {pace_text(found.rate)} of fidelity {found.fidelity:.4f}, and "
         f"{rate_text(found.key_rate)} secret bits a second. 95% of the pairs come within "
-        f"{seconds_text(found.time_95, 3)}."
+        f"{seconds_text(found.time_95, 3)}. No pair is below {worst_text(found.worst_fidelity)}."
     )
     errors = f"{found.rate_error:.2%} of the rate, and {found.fidelity_error:.1g} in fidelity"
     say(f"The errors are {errors}.")
@@ -92,13 +115,14 @@ def _show_routes(schedule: Schedule) -> None:
         for route in given.routes
     ]
     print_table(
-        ("route", "request", "path", "fidelity", "pairs/s", "95% within", "share of time"),
+        ("route", "request", "path", "fidelity", "worst", "pairs/s", "95% within", "share of time"),
         (
             (
                 index,
                 number,
                 path_text(route.path),
                 f"{route.fidelity:.4f}",
+                worst_text(route.worst_fidelity),
                 rate_text(route.rate),
                 seconds_text(route.time_95, 3),
                 share_text(route.share),
@@ -163,9 +187,10 @@ def show_verification(
                 "path": path_text(route.path),
                 "pairs/s": rate_text(route.rate),
                 "on Aer": rate_text(route.simulated_rate),
-                "threshold": f"{route.min_fidelity:.10g}",
+                "threshold": threshold_text(route),
                 "promised": f"{route.promised:.4f}",
                 "simulated": f"{route.simulated:.4f}" if route.exact else "-",
+                "worst": worst_text(route.simulated_worst),
                 "margin": f"{route.margin:+z.4f}" if route.exact else "-",
                 "verdict": route.verdict,
             }

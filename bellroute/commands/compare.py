@@ -14,7 +14,7 @@ from router.errors import listed
 @click.command("compare")
 @click.argument("network")
 @options.requests
-@options.rate
+@options.demands
 @options.on_demand
 @options.max_routes
 @options.cycle

@@ -20,6 +20,7 @@ from bellroute.regimes import regime_of
 )
 @options.on_demand
 @options.pipeline
+@options.every_pair
 @options.model
 @options.file_hardware
 @options.network
@@ -50,8 +51,9 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     folder = given["plans"] and Path(given["plans"])
     if folder:
         _check_folder(folder, has_request=bool(given["request"]))
-    given["on_demand"] = bool(given["on_demand"] or given["pipeline"])
-    keys = "points", "work_limit", "time_limit", "seed", "verify", "on_demand", "pipeline"
+    given["on_demand"] = bool(given["on_demand"] or given["pipeline"] or given["every_pair"])
+    modes = "on_demand", "pipeline", "every_pair"
+    keys = "points", "work_limit", "time_limit", "seed", "verify", *modes
     settings = {key: given[key] for key in keys if given[key] is not None}
     found: Frontier | AllPairs
     with console.progress("Planning") as progress:

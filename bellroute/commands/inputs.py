@@ -15,7 +15,7 @@ from router import OptionError, RequestError
 from router.errors import did_you_mean, warn
 from router.hardware.loading import ModelLike, node_of, with_settings
 from router.io.files import check_writable
-from router.io.numbers import parse_number
+from router.io.numbers import parse_number, parse_time
 from router.io.text import plain_text
 from router.plans.request import R
 from router.scheduling import SCHEDULE_OPTIONS
@@ -28,7 +28,8 @@ Given = dict[str, Any]
 
 def chosen_regime(given: Given) -> Regime:
     """Return the regime that the options of a command for both ask for."""
-    on_demand = bool(given["on_demand"] or given["pipeline"]) or given["rate"] is not None
+    on_demand = bool(given["on_demand"] or given["pipeline"] or given["every_pair"])
+    on_demand |= given["rate"] is not None or given["within"] is not None
     if not on_demand:
         refuse(given, ["max_routes", "cycle"], "needs --rate or --on-demand")
     return regime_for(on_demand)
@@ -188,9 +189,19 @@ def load_requests(graph: Graph, given: Given) -> list[router.Request]:
 
 
 def load_demands(graph: Graph, given: Given) -> list[router.Demand]:
-    """Return the same options' demands for a rate."""
+    """Return the same options' demands for a rate, or for pairs by a deadline."""
     rate = None if given["rate"] == "max" else parse_number(given["rate"], "--rate", mark=None)
-    return _load(graph, given, router.Demand, router.read_demands, rate=rate)
+    return _load(
+        graph,
+        given,
+        router.Demand,
+        router.read_demands,
+        rate=rate,
+        every_pair=given["every_pair"],
+        pairs=parse_number(given["pairs"], "--pairs", mark=None),
+        within=parse_time(given["within"], "--within"),
+        chance=parse_number(given["chance"], "--chance", fraction=True),
+    )
 
 
 def _load(
@@ -240,7 +251,7 @@ def algorithm_options(given: Given) -> Given:
 
 def schedule_options(given: Given) -> Given:
     """Return the seed, and those of `router.schedule`'s options that were given."""
-    slot_options = {"pairs", "chance"}.union(*router.ALGORITHMS.values())
+    slot_options = set[str]().union(*router.ALGORITHMS.values())
     refuse(given, sorted(slot_options.difference(SCHEDULE_OPTIONS)), "is unused on demand")
     return {key: given[key] for key in SCHEDULE_OPTIONS if given.get(key) is not None}
 

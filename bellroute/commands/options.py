@@ -162,15 +162,31 @@ requests = _together(
     click.option(
         "--pairs",
         metavar="N",
-        help="The pairs that each request wants, or max.  [default for --request: 1]",
+        help="The pairs that each request wants in a slot, or max; or else --within a time.  "
+        "[default in a slot: 1]",
     ),
     click.option(
         "--chance",
         metavar="P",
-        help="A request is met only if a slot gives all its pairs with this chance, such as 0.99.",
+        help="A request is met only if it gets all its pairs with this chance, such as 0.99.  "
+        "[default with --within: 0.95]",
     ),
 )
-rate = click.option("--rate", metavar="HZ", help="The pairs a second that each request wants.")
+every_pair = click.option(
+    "--every-pair",
+    is_flag=True,
+    default=None,
+    help="On demand: the threshold holds for each pair, and not only for the mean.",
+)
+demands = _together(
+    click.option("--rate", metavar="HZ", help="The pairs a second that each request wants."),
+    click.option(
+        "--within",
+        metavar="SECONDS",
+        help="On demand: a deadline. Any stretch of this length must give --pairs.",
+    ),
+    every_pair,
+)
 on_demand = click.option(
     "--on-demand", is_flag=True, help="Plan for links that make pairs at random, as schedule does."
 )

@@ -12,8 +12,8 @@ from bellroute.regimes import regime_for
 
 @click.command("schedule")
 @click.argument("network")
-@options.ends
-@options.rate
+@options.requests
+@options.demands
 @click.option(
     "--algorithm",
     default="schedule",
@@ -39,7 +39,7 @@ def command(network: str, **given: Any) -> int:
     """Choose routes, cut-offs and a timetable for links that make pairs at random.
 
     NETWORK is a file, a topohub name or chain:LINKS,KM. Its links need a rate in Hz. Without
-    --rate, a request wants all the pairs that it can get.
+    --rate or --within, a request wants all the pairs that it can get.
 
     \b
     Examples:

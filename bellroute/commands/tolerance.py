@@ -13,7 +13,7 @@ from bellroute.questions.tolerances import tolerance
 @click.command("tolerance")
 @click.argument("network")
 @options.requests
-@options.rate
+@options.demands
 @options.on_demand
 @options.max_routes
 @options.cycle

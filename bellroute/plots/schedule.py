@@ -52,6 +52,31 @@ def _route_name(number: int, demand: Demand) -> str:
     return printable(f"{number}. {demand.name or f'{demand.source} - {demand.destination}'}")
 
 
+def plot_spread(verification: ScheduleVerification) -> Figure:
+    """Draw how the fidelity of each route's pairs is spread, against its threshold."""
+    routes = verification.routes[:MOST_ROWS]
+    with panel("fidelity of single pairs", "route", 1.9 + 0.3 * len(routes)) as (figure, axes):
+        rows = range(1, len(routes) + 1)
+        for row, route in zip(rows, routes, strict=True):
+            if route.spread:
+                low, lower, upper, high = np.quantile(route.spread, [0, 0.25, 0.75, 1])
+                axes.hlines(row, low, high, colour(route.request), linewidth=1.5)
+                axes.hlines(row, lower, upper, colour(route.request), linewidth=9)
+        means = [route.simulated if route.exact else np.nan for route in routes]
+        worst = [np.nan if r.simulated_worst is None else r.simulated_worst for r in routes]
+        thresholds = [route.min_fidelity for route in routes]
+        axes.plot([], [], color=GREY, linewidth=1.5, label="a sample's range")
+        axes.plot([], [], color=GREY, linewidth=9, label="its middle half")
+        axes.plot(thresholds, rows, "k|", ms=18, mew=1.5, label="threshold")
+        axes.plot(means, rows, "o", color="white", mec="black", ms=5, label="mean")
+        axes.plot(worst, rows, ">", color="#b53d00", ms=6, label="no pair is worse")
+        axes.set(ylim=(len(routes) + 0.6, 0.4), yticks=rows)
+        axes.grid(axis="x")
+        axes.locator_params(axis="x", nbins=5)
+        figure.legend(loc="outside lower center", ncols=3, fontsize=8.5)
+    return figure
+
+
 def plot_waiting(verification: ScheduleVerification) -> Figure:
     """Draw how soon each route's pairs come."""
     numbered = list(enumerate(verification.routes, 1))[:MOST_ROWS]

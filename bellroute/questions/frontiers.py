@@ -173,6 +173,7 @@ def frontier(
     progress: Progress | None = None,
     on_demand: bool = False,
     pipeline: bool = False,
+    every_pair: bool = False,
 ) -> Frontier:
     """Find the most pairs that two nodes can get at each fidelity, by pumping and by trees.
 
@@ -194,6 +195,7 @@ def frontier(
         on_demand: Find schedules instead, down to a thousandth of the most pairs a second. One more
             is planned for the most secret bits.
         pipeline: Find schedules whose routes may be pipelines.
+        every_pair: Find schedules whose fidelity holds for each pair, and not only for the mean.
 
     Returns:
         The points. On the clock, where pumping cannot be planned, they are all of trees.
@@ -207,13 +209,15 @@ def frontier(
     [(0.8, 2.0), (0.941, 0.68)]
     """
     model, points = model_for(graph, model).exact(), checks.whole(points, "points", 1, 1000)
-    on_demand, ends = on_demand or pipeline, (source, destination)
+    on_demand, ends = on_demand or pipeline or every_pair, (source, destination)
     regime = regime_for(on_demand)
     limits = {"work_limit": work_limit, "time_limit": time_limit}
     options: dict[str, Any] = with_default_work(limits, PIPELINE_WORK if pipeline else POINT_WORK)
     options["seed"] = seed
     if pipeline:
         options["pipeline"] = pipeline
+    if every_pair:
+        options["every_pair"] = every_pair
     families, planner = regime.families(model), regime.most_pairs(graph, ends, model, options)
     done = itertools.count()
 

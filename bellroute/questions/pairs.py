@@ -82,6 +82,7 @@ def all_pairs(
     progress: Progress | None = None,
     on_demand: bool = False,
     pipeline: bool = False,
+    every_pair: bool = False,
 ) -> AllPairs:
     """Find a rough `frontier` for every two nodes.
 
@@ -96,6 +97,7 @@ def all_pairs(
         progress: Called with the frontiers found and the frontiers in all.
         on_demand: Find schedules instead. Their pairs are pairs a second.
         pipeline: Find schedules whose routes may be pipelines.
+        every_pair: Find schedules whose fidelity holds for each pair, and not only for the mean.
 
     Returns:
         The frontiers, with a table of their ends.
@@ -112,7 +114,7 @@ def all_pairs(
     limits = {"work_limit": work_limit, "time_limit": time_limit}
     options: dict[str, Any] = with_default_work(limits, PIPELINE_WORK if pipeline else ROUGH_WORK)
     ends, found = list(itertools.combinations(graph, 2)), []
-    options |= {"points": points, "seed": seed}
+    options |= {"points": points, "seed": seed, "every_pair": every_pair}
     options |= {"verify": verify, "on_demand": on_demand, "pipeline": pipeline}
     for done, (source, destination) in enumerate(ends):
         if progress:

@@ -38,7 +38,8 @@ class Trial:
         throughput: That of the plan, each request capped at its demand. On demand it is
             `delivered`, and both are pairs a second.
         delivered: Its delivered pairs, likewise.
-        chance_met: The least of its requests' chances to get all their pairs in a slot.
+        chance_met: The least of its requests' chances to get all their pairs in a slot, or by
+            their deadlines.
     """
 
     value: float

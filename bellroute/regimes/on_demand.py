@@ -1,6 +1,7 @@
 """The regime of schedules."""
 
 import importlib
+import math
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -27,6 +28,7 @@ from router.io.text import rate_text, share_text
 from router.on_demand.auditing import audit_for_export
 from router.on_demand.cycles import timed
 from router.on_demand.notes import SLOW
+from router.plans.plan import chance_text
 from router.scheduling import SCHEDULE, SCHEDULE_ALGORITHMS, SCHEDULE_OPTIONS, SOLVER_MODULE
 from router.topology.graphs import Graph, Node, check_graph
 
@@ -82,16 +84,24 @@ class OnDemand(Regime):
         return files
 
     def route_cells(self, check: Any) -> Record:
-        cells = {"pairs/s while it runs": rate_text(check.simulated_rate)}
+        cells = {"worst pair": schedule_views.worst_text(check.simulated_worst)}
+        cells["pairs/s while it runs"] = rate_text(check.simulated_rate)
         cells["share of time"] = share_text(check.share)
         if check.sample:
             cells["worst 5% below"] = f"{check.sample.fidelity_5:.4f}"
         return cells
 
     def request_cells(self, made: Any, found: Any, place: int) -> Record:
-        if not found.cycle_seconds:
-            return {}
-        return {"longest pause": schedule_views.pause_text(found.pauses[place])}
+        demand, cells = made.requests[place].request, {}
+        if demand.within or demand.every_pair:
+            wants = schedule_views.wants_text(demand).replace("max", "all")
+            cells["wants"] = f"{wants} at {schedule_views.threshold_text(demand)}"
+        if any(given.request.within for given in made.requests):
+            chance = found.chances_met[place]
+            cells["chance in time"] = "-" if chance is None else chance_text(chance)
+        if found.cycle_seconds:
+            cells["longest pause"] = schedule_views.pause_text(found.pauses[place])
+        return cells
 
     def bottleneck_rows(self, made: Schedule) -> list[Record]:
         return schedule_views.bottleneck_rows(made)
@@ -132,17 +142,18 @@ class OnDemand(Regime):
         return replays.if_it_holds(replays.schedule_on, made, graph, model)
 
     def too_little(self, made: Schedule) -> str | None:
-        if any(not each.request.rate and each.delivered < 1 / SLOW for each in made.requests):
+        if any(g.request.wanted == math.inf and g.delivered < 1 / SLOW for g in made.requests):
             return "a demand gets less than one pair a minute; give --rate if that is enough"
         return None
 
     def what_met_means(self, made: Schedule) -> str:
-        if all(given.request.rate for given in made.requests):
+        if all(given.request.wanted < math.inf for given in made.requests):
             return ""
         return " A demand without a rate counts as met from one pair a minute."
 
     def trial_figures(self, made: Schedule) -> Record:
-        return {"throughput": made.delivered, "chance_met": None}
+        chances = [each.chance_met for each in made.requests if each.chance_met is not None]
+        return {"throughput": made.delivered, "chance_met": min(chances, default=None)}
 
     def point_figures(self, made: Schedule) -> Record:
         return {"pairs_per_second": made.delivered, "key_rate": made.key_rate}
@@ -153,11 +164,13 @@ class OnDemand(Regime):
     def most_pairs(
         self, graph: Graph, ends: tuple[Node, Node], model: router.Model, options: dict[str, Any]
     ) -> Callable[[str, float], Planned]:
-        network = check_graph(graph)
+        network, options = check_graph(graph), dict(options)
+        every_pair = options.pop("every_pair", False)
 
         def plan(family: str, threshold: float) -> Planned:
-            made = router.schedule(network, [router.Demand(*ends, threshold)], model, **options)
-            sure = [route.fidelity - 2 * route.fidelity_error for route in made.routes]
+            demand = router.Demand(*ends, threshold, every_pair=every_pair)
+            made = router.schedule(network, [demand], model, **options)
+            sure = [demand.held_fidelity(route, errors=2) for route in made.routes]
             return replays.raised(made, sure)
 
         return plan

@@ -53,15 +53,15 @@ def schedule_on(schedule: Schedule, graph: Graph, model: router.Model) -> Schedu
     links = tuple(rated_link(graph, link.source, link.destination) for link in schedule.links)
     operations = FormulaOperations({link.ends: link for link in links}, model.exact())
 
-    def again(route: router.ScheduledRoute, floor: float) -> router.ScheduledRoute:
+    def again(route: router.ScheduledRoute, demand: router.Demand) -> router.ScheduledRoute:
         kind = kind_of(route.tree)
         promise = kind.promise(kind.forecast(route.tree, operations))
-        if promise.fidelity - 2 * promise.fidelity_error < floor:
+        if demand.held_fidelity(promise, errors=2) < demand.floor:
             raise router.AuditError("the route is too close to its threshold")
         return router.ScheduledRoute.of(route.tree, promise, route.share)
 
     requests = tuple(
-        dataclasses.replace(g, routes=tuple(again(r, g.request.floor) for r in g.routes))
+        dataclasses.replace(g, routes=tuple(again(r, g.request) for r in g.routes))
         for g in schedule.requests
     )
     found = dataclasses.replace(

@@ -104,9 +104,20 @@ def _requests(graph: Graph, study: Study, trial: int) -> list[Any]:
 
     def request(source: Node, destination: Node, own: FixedRequest) -> Any:
         threshold = own.min_fidelity or study.min_fidelity
-        if on_demand:
-            return router.Demand(source, destination, threshold, own.rate or study.rate, own.weight)
-        return router.Request(source, destination, threshold, own.pairs or study.pairs, own.weight)
+        pairs, within = own.pairs or study.pairs, own.within or study.within
+        if not on_demand:
+            return router.Request(source, destination, threshold, pairs, own.weight)
+        return router.Demand(
+            source,
+            destination,
+            threshold,
+            rate=own.rate or study.rate,
+            weight=own.weight,
+            every_pair=bool(study.every_pair if own.every_pair is None else own.every_pair),
+            pairs=pairs if within else own.pairs,
+            within=within,
+            chance=(own.chance or study.chance) if within else own.chance,
+        )
 
     if isinstance(study.requests, list):
         return [

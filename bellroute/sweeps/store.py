@@ -22,7 +22,7 @@ from router.scheduling import SCHEDULE
 
 FORMAT = "bellroute-sweep"
 # Version 2 is for schedules, and 3 for those of other algorithms. Some keys need them too.
-VERSION = 3
+VERSION = 4
 MOST_BYTES = 2**32
 
 # The columns after `point` and those that vary.
@@ -147,7 +147,9 @@ class Store:
 
 def _version(study: dict[str, Any]) -> int:
     """Return the earliest version of the folder that can hold a study."""
-    versions = [LATER_KEYS.get(key, 1) for key in (*study, *study["vary"])]
+    requests = study["requests"] if isinstance(study["requests"], list) else []
+    keys = [*study, *study["vary"], *(key for request in requests for key in request)]
+    versions = [LATER_KEYS.get(key, 1) for key in keys]
     if is_on_demand(study):
         versions += [2 if entry["algorithm"] == SCHEDULE else 3 for entry in study["algorithms"]]
     return max(versions)

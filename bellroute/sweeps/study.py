@@ -16,6 +16,7 @@ from router.hardware.loading import PRESETS, with_settings
 from router.io.documents import read_toml
 from router.io.files import FilePath, naming
 from router.limits import MAX_CHAIN_KM, MAX_CHAIN_LINKS, MAX_MODES, MAX_PAIRS
+from router.on_demand.schedules import MOST_CHANCE
 from router.scheduling import SCHEDULE_ALGORITHMS
 from router.topology.distributions import parse_fidelity, parse_rate
 
@@ -32,6 +33,9 @@ SETTINGS = (
     "modes",
     "links",
     "length",
+    "within",
+    "chance",
+    "every_pair",
 )
 UTILITY = ("alpha", "beta")
 NOISE = (
@@ -55,6 +59,7 @@ RANDOM_NETWORKS = "waxman", "gabriel"
 LATER_KEYS = {
     **dict.fromkeys(("link_rate", "rate"), 2),
     **dict.fromkeys(("modes", "links", "length", "from_length", "fibre", "on_demand"), 3),
+    **dict.fromkeys(("every_pair", "within", "chance"), 4),
 }
 MOST_ROWS = 10**7
 
@@ -101,6 +106,9 @@ class FixedRequest(pydantic.BaseModel):
     pairs: int | None = Field(None, ge=1, le=MAX_PAIRS)
     weight: float = Field(1, gt=0)
     rate: float | None = Field(None, gt=0)
+    every_pair: bool | None = None
+    within: float | None = Field(None, gt=0)
+    chance: float | None = Field(None, gt=0, le=MOST_CHANCE)
 
 
 def _as_request(entry: Any) -> Any:
@@ -127,7 +135,7 @@ class Study(pydantic.BaseModel):
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False
     )
 
-    version: Literal[1, 2, 3] = 1
+    version: Literal[1, 2, 3, 4] = 1
     title: str = ""
     network: str
     nodes: int = Field(100, ge=2, le=5000)
@@ -153,6 +161,9 @@ class Study(pydantic.BaseModel):
     length: float | None = Field(None, gt=0, le=MAX_CHAIN_KM)
     from_length: str | None = None
     fibre: dict[str, Any] | None = None
+    every_pair: bool | None = None
+    within: float | None = Field(None, gt=0)
+    chance: float | None = Field(None, gt=0, le=MOST_CHANCE)
     stated_on_demand: bool | None = Field(None, alias="on_demand")
     folder: Path = Field(Path(), exclude=True)
 
@@ -299,7 +310,14 @@ def _check_regime(study: Study, given: set[str]) -> None:
         raise OptionError("schedules count pairs a second, so they need a study of their own")
     for request in study.requests if isinstance(study.requests, list) else ():
         given |= request.model_fields_set
-    idle = ("capacity", "slot_time", "pairs", *UTILITY) if study.on_demand else ("rate",)
+    if (
+        study.on_demand
+        and given & {"pairs", "within", "chance"}
+        and not given >= {"pairs", "within"}
+    ):
+        raise OptionError("on demand, a deadline takes both pairs and within")
+    on_demand_keys = "rate", "every_pair", "within", "chance"
+    idle = ("capacity", "slot_time", *UTILITY) if study.on_demand else on_demand_keys
     for key in (key for key in idle if key in given):
         regime = "in a time slot" if study.on_demand else "on demand"
         raise OptionError(f"{key} only has an effect {regime}")
