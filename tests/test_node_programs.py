@@ -451,6 +451,33 @@ def test_pipelines_over_long_links_are_filled_anew_in_each_turn(run):
     assert_keeps_its_timetable(run, schedule, graph, 25, first_pair=0.005, slack=0.1)
 
 
+def least_chance(pairs, demand, cycle, seconds):
+    """Return the share of the stretches with enough pairs, from the worst start, and its error."""
+    moments, step = np.sort([moment for moment, _ in pairs]), cycle or demand.within
+    step *= math.ceil(demand.within / step - 1e-9)
+    laps = np.arange(1, int(seconds / step) - 2)
+    starts = np.add.outer(np.linspace(0, step, 40, endpoint=False), step * laps)
+    counts = moments.searchsorted(starts + demand.within) - moments.searchsorted(starts)
+    return (counts >= demand.pairs).mean(axis=1).min(), 0.5 / math.sqrt(len(laps))
+
+
+@pytest.mark.parametrize(("pipeline", "within", "slack"), [(False, 0.04, 0.15), (True, 0.02, 0.3)])
+def test_deadlines_and_worst_pairs_hold_in_a_timetable(run, pipeline, within, slack):
+    graph = nx.Graph()
+    for user in "ABC":
+        graph.add_edge("Hub", user, rate=400, fidelity=0.98, length=40, modes=2)
+    guarantees = {"every_pair": True, "pairs": 2, "within": within, "chance": 0.7}
+    demands = [router.Demand("A", "B", 0.9, **guarantees), router.Demand("A", "C", 0.9)]
+    model, seconds = werner(t2=0.05, memory=8), 500 * within
+    schedule = router.schedule(graph, demands, model, pipeline=pipeline, max_routes=1, work_limit=3)
+    [route], stated = schedule.requests[0].routes, schedule.requests[0].chance_met
+    assert isinstance(route.tree, router.Pipeline) == pipeline and route.share < 0.9
+    pairs = run(schedule, graph, seconds)[1]
+    chance, error = least_chance(pairs, demands[0], schedule.cycle_seconds, seconds)
+    assert chance - slack < stated < chance + 4 * error and stated >= 0.7
+    assert 0.9 <= route.worst_fidelity <= min(fidelity for _, fidelity in pairs) + 1e-9 < 0.93
+
+
 def test_no_program_runs_a_route_below_its_threshold():
     schedule, _ = long_fibres()
     [given] = schedule.requests

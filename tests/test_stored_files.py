@@ -260,6 +260,17 @@ def test_a_sweep_with_the_bound_opens():
     assert [row["bound"] for row in rows] == pytest.approx([1.45e7] * 2, rel=1e-3)
 
 
+def test_a_sweep_with_guarantees_opens():
+    rows = bellroute.read_sweep(FIXTURES / "sweep-v4").rows
+    assert [row["delivered"] for row in rows] == pytest.approx([10, 5])
+
+
+def test_a_schedule_with_guarantees_keeps_them():
+    made = router.read_schedule(FIXTURES / "schedule-v3-guarantees.json")
+    assert made.to_dict() == stored("schedule-v3-guarantees.json")
+    assert made.requests[0].request.every_pair and physics.verify(made).met
+
+
 def test_a_forecast_and_a_comparison_keep_their_form(cli):
     city = ROOT / "examples/city.csv", "--model", ROOT / "examples/models/city.toml", "--json"
     found = json.loads(cli("forecast", city[0], ROOT / "examples/tree.json", *city[1:])[1])
