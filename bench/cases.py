@@ -1,5 +1,6 @@
 """Seeded networks and requests for the benchmarks, and a stopwatch."""
 
+import itertools
 import random
 import resource
 import sys
@@ -99,6 +100,16 @@ def demands(graph: nx.Graph, seed: int, count: int, threshold: float) -> list[ro
     """Return demands for all that can be had, between random nodes."""
     ends = requests(graph, seed, count, threshold, 1)
     return [router.Demand(each.source, each.destination, threshold) for each in ends]
+
+
+def far_demands(graph: nx.Graph, seed: int, count: int, threshold: float) -> list[router.Demand]:
+    """Return the same between nodes that are three or four hops apart."""
+    apart = [
+        two
+        for two in itertools.combinations(graph, 2)
+        if nx.shortest_path_length(graph, *two) in (3, 4)
+    ]
+    return [router.Demand(*ends, threshold) for ends in random.Random(seed).sample(apart, count)]
 
 
 def peak_megabytes() -> float:

@@ -1,11 +1,8 @@
 """Our routes beside the usual two, at the same threshold: python -m bench.on_demand_rivals"""
 
 import itertools
-import random
 import statistics
 import warnings
-
-import networkx as nx
 
 import bellroute
 import router
@@ -20,12 +17,7 @@ EVEN = 0.98
 def rates(platform: str, seed: int) -> dict[str, float]:
     """Return each algorithm's rate, between nodes that are three or four hops apart."""
     graph, (model, _, _, threshold) = cases.city(platform, seed), cases.PLATFORMS[platform]
-    apart = [
-        two
-        for two in itertools.combinations(graph, 2)
-        if nx.shortest_path_length(graph, *two) in (3, 4)
-    ]
-    demand = router.Demand(*random.Random(seed).choice(apart), threshold)
+    [demand] = cases.far_demands(graph, seed, 1, threshold)
     entries = bellroute.compare(
         graph, [demand], model=model, max_routes=1, work_limit=10, pipeline=True
     )
