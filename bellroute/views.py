@@ -149,6 +149,8 @@ def _show_routes(plan: Plan) -> None:
     is_short = [len(str(route.tree)) <= LONGEST_TREE for route in plan.routes if has_trees]
     if any(is_short):
         say("In a tree, a number is a link's raw pairs, P(...) a round, and | a swap.")
+    if any(route.tree.is_rotated for route in plan.routes):
+        say("Letters after a number are the axes of the quarter turns that those raw pairs get.")
     if not all(is_short):
         say("Large trees are summarised; --trees shows each of their parts.")
 
@@ -178,6 +180,7 @@ def _show_parts(routes: Iterable[Sequence[Part]]) -> None:
         say(f"{'fidelity':>8}  {'pairs':>8}  route {number}")
         for part in parts:
             name = f"{'  ' * part.depth}{part.operation} {part.source} - {part.destination}"
+            name += f", rotate {part.rotate}" if part.rotate else ""
             say(f"{part.fidelity:8.4f}  {rate_text(part.pairs):>8}  {name}")
         say()
 

@@ -66,6 +66,16 @@ def bell_pair(state: Sequence[float] | None = None) -> QuantumCircuit:
     return circuit
 
 
+def quarter_turns(axes: str) -> QuantumCircuit:
+    """Return a quarter turn U of qubit 0 and U* of qubit 1, about each of some axes in turn."""
+    circuit = QuantumCircuit(2)
+    for axis in axes:
+        turn = {"x": circuit.rx, "y": circuit.ry, "z": circuit.rz}[axis]
+        turn(pi / 2, 0)
+        turn(pi / 2 if axis == "y" else -pi / 2, 1)
+    return circuit
+
+
 def purification_round(
     dejmps: bool = False, noise: Noise = NO_NOISE, far_noise: Noise | None = None
 ) -> QuantumCircuit:

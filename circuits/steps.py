@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 
-from circuits.blocks import Channels, Noise, apply, purification_round
+from circuits.blocks import Channels, Noise, apply, purification_round, quarter_turns
 
 PROTOCOLS = ("parity", "bbpssw", "dejmps")
 
@@ -72,10 +72,17 @@ class Steps:
         self._steps: dict[tuple[object, ...], Step] = {}
         # By the identities of the noise at both ends, which is kept so that they stay its own.
         self._blocks: dict[tuple[int, int], tuple[QuantumCircuit, object]] = {}
+        self._rotations: dict[str, QuantumCircuit] = {}
 
     def raw(self, state: Sequence[float] | None = None) -> Step:
         """Return a link's pair."""
         return self._once(Raw((), state), None if state is None else tuple(state))
+
+    def rotate(self, pair: Step, rotation: str) -> Step:
+        """Return a pair after quarter turns about these axes."""
+        if rotation not in self._rotations:
+            self._rotations[rotation] = quarter_turns(rotation)
+        return self._once(Wait((pair,), self._rotations[rotation]), rotation)
 
     def wait(self, pair: Step, near: Channels, far: Channels) -> Step:
         """Return a pair after these channels have acted on its two qubits."""

@@ -49,6 +49,9 @@ class _NoiselessMachine:
         block.compose(correction, [qubit], inplace=True)
         return Wait((self._steps.raw(),), block)
 
+    def rotate(self, pair: Step, rotation: str) -> Step:
+        return self._steps.rotate(pair, rotation)
+
     def age(self, pair: Step, ends: Ends, ageing: Ageing) -> Step:
         if ageing.slot and self._relaxing(ends):
             self.left_out = [LEFT_OUT]
@@ -155,7 +158,10 @@ def route_qasm(plan: Plan, index: int = 0) -> str:
     twirls = TWIRLS if any(register.name == "paulis" for register in circuit.cregs) else ()
     gates = [f"After a raw pair's barrier: {text!a}" for text in gates_on(plan.links_of(route))]
     version = 1 if route.rounds else 2
-    if gates:
+    if route.tree.is_rotated:
+        version = 5
+        gates.append("A raw pair with letters in the tree gets quarter turns about those axes.")
+    elif gates:
         version = 4
     elif twirls or about["left_out"]:
         version = 3

@@ -47,6 +47,9 @@ class _Machine:
     def raw(self, state: State, ends: Ends) -> Step:
         return self._steps.raw(None if state == PERFECT else state)
 
+    def rotate(self, pair: Step, rotation: str) -> Step:
+        return self._steps.rotate(pair, rotation)
+
     def age(self, pair: Step, ends: Ends, ageing: Ageing) -> Step:
         near, far = (self._model.node(end) for end in ends)
         stored = self.store(pair, ends, ends)

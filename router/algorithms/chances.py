@@ -8,13 +8,14 @@ import bisect
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from router.algorithms.decisions import Decisions
 from router.algorithms.network import Network
 from router.budgets import Budget
 from router.limits import MAX_PAIRS
 from router.operations.counts import Counts
-from router.operations.trees import Leaf, Tree
+from router.operations.trees import Tree
 from router.plans.plan import Allocation
 from router.plans.request import Request
 from router.plans.route import Route
@@ -120,10 +121,4 @@ def _least(
 
 def _scaled(tree: Tree, width: int, widest: int) -> Tree:
     """Return a tree whose leaves are all smaller by one ratio, rounded up."""
-
-    def scale(part: Tree, parts: list[Tree]) -> Tree:
-        if isinstance(part, Leaf):
-            return Leaf(part.ends, -(-part.pairs * width // widest))
-        return type(part)(tuple(parts))  # type: ignore[call-arg]
-
-    return tree.fold(scale)
+    return tree.with_leaves(lambda leaf: replace(leaf, pairs=-(-leaf.pairs * width // widest)))

@@ -32,6 +32,7 @@ class PartRecord(_Ends):
     lost: Share
     success: Share
     setting: str | None = None
+    rotate: str = ""
     # Those of a `StageForecast`
     qubits: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
     queued: Annotated[list[Amount], Field(min_length=2, max_length=2)] = [0.0, 0.0]

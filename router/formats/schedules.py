@@ -156,10 +156,12 @@ def _route(record: "RouteRecord") -> ScheduledRoute:
         raise PlanError(f"route {brief_path(record.path)} has a tree along {brief_path(tree.path)}")
     parts = tuple(map(_part, record.parts))
     outline = [
-        (p.operation, depth, *p.ends, p.cutoff, p.first, p.setting) for depth, p in tree.walk()
+        (p.operation, depth, *p.ends, p.cutoff, p.first, p.setting, p.rotate)
+        for depth, p in tree.walk()
     ]
     stated = [
-        (p.operation, p.depth, p.source, p.destination, p.cutoff, p.first, p.setting) for p in parts
+        (p.operation, p.depth, p.source, p.destination, p.cutoff, p.first, p.setting, p.rotate)
+        for p in parts
     ]
     if parts and stated != outline:
         warn(f"ignored the parts of route {brief_path(tree.path)}, which are not those of its tree")

@@ -29,6 +29,7 @@ class PartForecast:
         lost: The share of its attempts that end at the cut-off.
         success: The share that give a pair.
         setting: For a tunable link, the name of its setting.
+        rotate: For a link, the axes of its quarter turns.
     """
 
     operation: str
@@ -43,6 +44,7 @@ class PartForecast:
     lost: float
     success: float
     setting: str | None = dataclasses.field(default=None, kw_only=True)
+    rotate: str = dataclasses.field(default="", kw_only=True)
 
     @property
     def label(self) -> str:
@@ -52,13 +54,19 @@ class PartForecast:
             lines[0] += f", {('upper', 'lower')[self.first]} first"
         if self.setting:
             lines.insert(1, f"setting {self.setting}")
+        if self.rotate:
+            lines[0] += f", rotate {self.rotate}"
         if self.operation != "link":
             lines.insert(1, f"cut-off {seconds_text(self.cutoff)}" if self.cutoff else "no cut-off")
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
         """Return it as it stands in a schedule's file."""
-        found = {key: value for key, value in vars(self).items() if key != "setting" or value}
+        found = {
+            key: value
+            for key, value in vars(self).items()
+            if value or key not in ("setting", "rotate")
+        }
         return found | {key: list(found[key]) for key in ("qubits", "queued") if key in found}
 
     def cells(self) -> dict[str, str]:
@@ -96,6 +104,8 @@ class StageForecast(PartForecast):
         if self.operation == "link":
             how = "{} and {} qubits".format(*self.qubits)
         name = f"link at {self.setting}" if self.setting else self.operation
+        if self.rotate:
+            name += f", rotate {self.rotate}"
         return f"{name}\n{how}\n{self.fidelity:.3f}, {1 / self.seconds:.4g} a second"
 
     def cells(self) -> dict[str, str]:

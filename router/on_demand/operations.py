@@ -118,7 +118,7 @@ class Operations(abc.ABC, Generic[Pair]):
     def _start(self, model: Model, stores_raw_pairs: bool) -> None:
         self.model, self._machine = model, self._machine_for(model)
         self._stores_raw_pairs = stores_raw_pairs
-        self._sources: dict[tuple[Path, str | None], Source] = {}
+        self._sources: dict[tuple[Path, str | None, str], Source] = {}
         self._steps: dict[tuple[Path, Path], StepMap] = {}
         self._input_decays: dict[tuple[Path, Path, int | None], tuple[Array, Array]] = {}
         self._decays: dict[Ends, Array] = {}
@@ -177,12 +177,14 @@ class Operations(abc.ABC, Generic[Pair]):
 
     def source(self, leaf: Part) -> Source:
         """Return what a leaf's link makes."""
-        key = leaf.path, leaf.setting
+        key = leaf.path, leaf.setting, leaf.rotate
         if key not in self._sources:
             link, ends, machine = self.link(leaf), leaf.ends, self._machine
             raw = machine.raw(self.model.raw_state(link.fidelity, link.state), ends)
             if link.round_trip:
                 raw = machine.wait(raw, ends, link.round_trip)
+            if leaf.rotate:
+                raw = machine.rotate(raw, leaf.rotate)
             pair, delay = self._clock.when_made(raw, lambda p, s: machine.hold(p, ends, s))
             state = self.state_of(pair)
             if self._stores_raw_pairs:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from router import checks
 from router.errors import AuditError, LimitError
+from router.hardware.rotations import check_rotation
 from router.io.text import brief_path
 from router.limits import MAX_TIMED_DEPTH, MAX_TIMED_PARTS
 from router.operations.parsing import Path, link_ends
@@ -37,6 +38,8 @@ class Part:
         @property
         def setting(self) -> str | None: ...
         @property
+        def rotate(self) -> str: ...
+        @property
         def step_instruction(self) -> str: ...
 
     @property
@@ -49,7 +52,8 @@ class Part:
         """What is done for this part, in words."""
         if self.parts:
             return self.step_instruction
-        return f"link {link_name(*self.ends, self.setting)}"
+        name = f"link {link_name(*self.ends, self.setting)}"
+        return f"{name}, rotate {self.rotate}" if self.rotate else name
 
     def walk(self, depth: int = 0) -> Iterator[tuple[int, Self]]:
         """Yield each part with the number of parts that it lies within, before its own parts."""
@@ -62,12 +66,13 @@ class Part:
         found: dict[str, Any] = {"link": list(self.path)}
         if self.parts:
             found = {self.operation: [part.to_dict() for part in dict.fromkeys(self.parts)]}
-        stated = {"setting": self.setting, "cutoff": self.cutoff}
+        stated = {"setting": self.setting, "rotate": self.rotate or None, "cutoff": self.cutoff}
         return found | {key: value for key, value in stated.items() if value is not None}
 
     def _link_text(self) -> str:
         name = "-".join(map(str, self.path))
-        return name if self.setting is None else f"{name}@{self.setting}"
+        name += "" if self.setting is None else f"@{self.setting}"
+        return f"{name}^{self.rotate}" if self.rotate else name
 
 
 Kind = TypeVar("Kind", bound=Part)
@@ -92,7 +97,7 @@ class Parser(abc.ABC, Generic[Kind]):
         return root
 
     @abc.abstractmethod
-    def link(self, ends: Path, setting: str | None, given: Document) -> Kind:
+    def link(self, ends: Path, setting: str | None, rotation: str, given: Document) -> Kind:
         """Return a link."""
 
     @abc.abstractmethod
@@ -115,7 +120,8 @@ class Parser(abc.ABC, Generic[Kind]):
         if operation == "link":
             name = given.get("setting")
             setting = None if name is None else setting_name(name, AuditError)
-            return self.link(link_ends(given["link"]), setting, given), 1
+            rotation = check_rotation(given.get("rotate", ""))
+            return self.link(link_ends(given["link"]), setting, rotation, given), 1
         listed = checks.sequence(given[operation], f"a {self.noun}'s {operation!r}", AuditError)
         parts, size = [], 1
         for each in listed:

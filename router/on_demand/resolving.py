@@ -107,6 +107,7 @@ def _extrapolated(
             lost=b.cut_off if part.cutoff else 0.0,
             success=min(b.success, 1.0),
             setting=part.setting,
+            rotate=part.rotate,
         )
         for (depth, part), (a, b) in zip(tree.walk(), both, strict=True)
     )

@@ -383,7 +383,8 @@ class Schedule(Tabular):
         has_copies = any(copies_of(route.tree) > 1 for route in self.routes)
         has_guarantees = any(g.request.every_pair or g.request.within for g in self.requests)
         has_guarantees |= any(route.worst_fidelity is not None for route in self.routes)
-        if self.is_timed or has_copies or has_guarantees:
+        is_rotated = any(part.rotate for route in self.routes for _, part in route.tree.walk())
+        if self.is_timed or has_copies or has_guarantees or is_rotated:
             return VERSION
         if any(k.attempt_time or k.latency for k in self.links):
             return VERSION

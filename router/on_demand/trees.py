@@ -22,13 +22,15 @@ class _Fields(NamedTuple):
     cutoff: float | None = None
     first: int | None = None
     setting: str | None = None
+    rotate: str = ""
 
 
 class TimedTree(_Fields, Part):
     """A link, or a round or swap on two smaller trees, with its order and its cut-off.
 
     `str` gives its one-line form: `P(kept, fresh)` is a round, `|` a swap whose parts are made at
-    once, and `>` or `<` one whose left or right part is made first. `@` names a link's setting.
+    once, and `>` or `<` one whose left or right part is made first. `@` names a link's setting,
+    and `^` its rotation.
 
     Attributes:
         operation: "link", "purify" or "swap".
@@ -37,6 +39,7 @@ class TimedTree(_Fields, Part):
         cutoff: The seconds for which the earlier pair waits at most, or None for no limit.
         first: The place in `parts` of the one that is made first, or None for both at once.
         setting: For a tunable link, the name of its setting.
+        rotate: For a link, the axes of the quarter turns that its pairs get at the herald.
     """
 
     __slots__ = ()
@@ -122,11 +125,11 @@ def check_timed_tree(given: object) -> TimedTree:
 class _TreeParser(Parser[TimedTree]):
     noun = "tree"
     keys = MappingProxyType(
-        {"link": ["setting"], "purify": ["cutoff"], "swap": ["cutoff", "first"]}
+        {"link": ["setting", "rotate"], "purify": ["cutoff"], "swap": ["cutoff", "first"]}
     )
 
-    def link(self, ends: Path, setting: str | None, given: Document) -> TimedTree:
-        return TimedTree("link", ends, setting=setting)
+    def link(self, ends: Path, setting: str | None, rotation: str, given: Document) -> TimedTree:
+        return TimedTree("link", ends, setting=setting, rotate=rotation)
 
     def round(self, parts: Sequence[TimedTree], cutoff: float | None) -> TimedTree:
         if len(parts) not in (1, 2):

@@ -66,6 +66,9 @@ class Machine(Protocol[Pair]):
     def raw(self, state: State, ends: Ends) -> Pair:
         """Return a link's raw pair."""
 
+    def rotate(self, pair: Pair, rotation: str) -> Pair:
+        """Return a raw pair after its quarter turns."""
+
     def age(self, pair: Pair, ends: Ends, ageing: Ageing) -> Pair:
         """Return the mean of a raw pair after its random wait for the slot's end."""
 
@@ -143,6 +146,8 @@ class _Run(Generic[Pair]):
     def raw(self, leaf: Leaf) -> Made[Pair]:
         state, km, ageing, booked = self.links(leaf.ends)
         pair = self.machine.raw(state, leaf.ends)
+        if leaf.rotate:
+            pair = self.machine.rotate(pair, leaf.rotate)
         if ageing:
             own = ageing.shared(leaf.pairs, booked) if booked else ageing
             pair = self.machine.age(pair, leaf.ends, own)

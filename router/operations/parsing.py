@@ -6,6 +6,7 @@ from typing import Any
 
 from router import checks
 from router.errors import AuditError, BellrouteError, LimitError
+from router.hardware.rotations import check_rotation
 from router.io.fields import as_node
 from router.io.text import brief_path
 from router.limits import MAX_TREE_DEPTH, MAX_TREE_PARTS
@@ -41,8 +42,8 @@ def _outline(given: Any) -> list[tuple[str, Any]]:
         if len(found) == MAX_TREE_PARTS:
             raise LimitError(f"a tree has more than {MAX_TREE_PARTS:,} parts, which is the limit")
         part = _as_dict(part)
-        if part.keys() == {"link", "pairs"}:
-            found.append(("link", _leaf(part["link"], part["pairs"])))
+        if "link" in part:
+            found.append(("link", _leaf(part)))
             continue
         [(kind, parts)] = part.items()
         parts = checks.sequence(parts, f"a tree's {kind!r}", AuditError)
@@ -57,15 +58,17 @@ def _outline(given: Any) -> list[tuple[str, Any]]:
 
 def _as_dict(part: Any) -> dict[str, Any]:
     if isinstance(part, Leaf):
-        return {"link": part.ends, "pairs": part.pairs}
+        return {"link": part.ends, "pairs": part.pairs, "rotate": part.rotate}
     if isinstance(part, Purify | Swap):
         return {"purify" if isinstance(part, Purify) else "swap": part.parts}
-    if not isinstance(part, dict) or part.keys() not in ({"link", "pairs"}, {"purify"}, {"swap"}):
+    forms = {"link", "pairs"}, {"link", "pairs", "rotate"}, {"purify"}, {"swap"}
+    if not isinstance(part, dict) or part.keys() not in forms:
         shown = (
             f"the keys {reprlib.repr(list(part))}" if isinstance(part, dict) else reprlib.repr(part)
         )
         raise AuditError(
-            f"a part of a tree has the keys 'link' and 'pairs', or 'purify', or 'swap', not {shown}"
+            "a part of a tree has the keys 'link' and 'pairs' and maybe 'rotate', "
+            f"or 'purify', or 'swap', not {shown}"
         )
     return part
 
@@ -80,10 +83,11 @@ def link_ends(link: Any) -> Ends:
     return near, far
 
 
-def _leaf(link: Any, pairs: Any) -> Leaf:
-    near, far = link_ends(link)
+def _leaf(given: dict[str, Any]) -> Leaf:
+    near, far = link_ends(given["link"])
     name = f"the pairs that a tree takes of link {near} - {far}"
-    return Leaf((near, far), checks.whole(pairs, name, 1, error=AuditError))
+    pairs = checks.whole(given["pairs"], name, 1, error=AuditError)
+    return Leaf((near, far), pairs, check_rotation(given.get("rotate", "")))
 
 
 def shared_path(paths: tuple[Path, ...]) -> Path:

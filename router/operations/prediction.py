@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from router.hardware.models import Model
+from router.hardware.rotations import rotated
 from router.hardware.states import Correlations, State, correlations, fidelity_of
 from router.operations.ageing import Ageing
 from router.operations.execution import Made, RawLinks, carry_out
@@ -42,6 +43,9 @@ class Formulas:
 
     def raw(self, state: State, ends: Ends) -> PredictedPair:
         return PredictedPair(correlations(state))
+
+    def rotate(self, pair: PredictedPair, rotation: str) -> PredictedPair:
+        return PredictedPair(rotated(pair.correlations, rotation))
 
     def age(self, pair: PredictedPair, ends: Ends, ageing: Ageing) -> PredictedPair:
         return PredictedPair(ageing.aged(pair.correlations, ends, self._model))

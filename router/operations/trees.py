@@ -18,8 +18,8 @@ Ends = tuple[Node, Node]
 class Tree:
     """A `Leaf`, a `Purify` or a `Swap`.
 
-    `str` gives its one-line form. There a number is a leaf's raw pairs, `P(...)` a round, and `|`
-    a swap, so the hops follow the path from left to right.
+    `str` gives its one-line form. There a number is a leaf's raw pairs, with the letters of its
+    rotation. `P(...)` is a round, and `|` a swap, so the hops follow the path from left to right.
 
     >>> a, b = Leaf(("A", "B"), 20), Leaf(("B", "C"), 8)
     >>> str(Purify((Swap((Purify((a,)), b)),)))
@@ -47,6 +47,21 @@ class Tree:
     def leaves(self) -> Iterator["Leaf"]:
         """Yield the leaves."""
         return (part for part in self.walk() if isinstance(part, Leaf))
+
+    def with_leaves(self, change: Callable[["Leaf"], "Leaf"]) -> "Tree":
+        """Return the same tree with each of its leaves changed."""
+
+        def changed(part: Tree, parts: list[Tree]) -> Tree:
+            if isinstance(part, Leaf):
+                return change(part)
+            return (Purify if isinstance(part, Purify) else Swap)(tuple(parts))
+
+        return self.fold(changed)
+
+    @property
+    def is_rotated(self) -> bool:
+        """Whether any of its raw pairs are."""
+        return any(leaf.rotate for leaf in self.leaves())
 
     @property
     def cost(self) -> int:
@@ -79,7 +94,9 @@ class Tree:
 
     def _outline(self) -> tuple[object, ...]:
         return tuple(
-            (part.ends, part.pairs) if isinstance(part, Leaf) else (type(part), len(part.parts))
+            (part.ends, part.pairs, part.rotate)
+            if isinstance(part, Leaf)
+            else (type(part), len(part.parts))
             for part in self.walk()
         )
 
@@ -91,10 +108,12 @@ class Leaf(Tree):
     Attributes:
         ends: The link's nodes, the one nearer the source first.
         pairs: How many are taken in a time slot.
+        rotate: The axes of the quarter turns that each gets when it is made, such as "x".
     """
 
     ends: Ends
     pairs: int
+    rotate: str = ""
     parts: ClassVar[tuple[Tree, ...]] = ()  # type: ignore[misc]
 
 
@@ -144,9 +163,9 @@ def as_pumping(tree: Tree) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
         while isinstance(hop, Purify) and len(hop.parts) == 2:
             fresh.append(hop.parts[1])
             hop = hop.parts[0]
-        if not isinstance(hop, Leaf):
+        if not isinstance(hop, Leaf) or hop.rotate:
             return None
-        if not all(isinstance(part, Leaf) and part.pairs == hop.pairs for part in fresh):
+        if not all(part == hop for part in fresh):
             return None
         rounds.append(len(fresh))
         attempts.append(hop.pairs)
@@ -159,13 +178,14 @@ def _cost(part: Tree, costs: list[int]) -> int:
 
 def _as_dict(part: Tree, parts: list[dict[str, Any]]) -> dict[str, Any]:
     if isinstance(part, Leaf):
-        return {"link": list(part.ends), "pairs": part.pairs}
+        rotation = {"rotate": part.rotate} if part.rotate else {}
+        return {"link": list(part.ends), "pairs": part.pairs, **rotation}
     return {"purify" if isinstance(part, Purify) else "swap": parts}
 
 
 def _as_text(part: Tree, texts: list[str]) -> str:
     if isinstance(part, Leaf):
-        return str(part.pairs)
+        return f"{part.pairs}{part.rotate}"
     if isinstance(part, Purify):
         return f"P({', '.join(texts)})"
     inner = zip(part.parts, texts, strict=True)

@@ -127,6 +127,7 @@ class Part:
         destination: Its other end.
         fidelity: The fidelity of the pairs that it hands on.
         pairs: Their mean number in a time slot.
+        rotate: For a link, the axes of its quarter turns.
     """
 
     operation: str
@@ -135,12 +136,14 @@ class Part:
     destination: Any
     fidelity: float
     pairs: float
+    rotate: str = ""
 
     @property
     def label(self) -> str:
         """What its box says in a picture."""
         pairs = f"{self.pairs:.0f}" if self.operation == "link" else rate_text(self.pairs)
-        return f"{self.operation}\n{pairs} at {self.fidelity:.3f}"
+        name = f"link, rotate {self.rotate}" if self.rotate else self.operation
+        return f"{name}\n{pairs} at {self.fidelity:.3f}"
 
 
 def parts_of(made: Sequence[Made[P]], counts: Sequence[Counts]) -> tuple[Part, ...]:
@@ -155,6 +158,7 @@ def parts_of(made: Sequence[Made[P]], counts: Sequence[Counts]) -> tuple[Part, .
         (each, own, inner), depth = waiting.pop()
         operation = {Leaf: "link", Purify: "purify"}.get(type(each.part), "swap")
         ends = each.path[0], each.path[-1]
-        parts.append(Part(operation, depth, *ends, each.pair.fidelity, own.mean))
+        rotation = each.part.rotate if isinstance(each.part, Leaf) else ""
+        parts.append(Part(operation, depth, *ends, each.pair.fidelity, own.mean, rotation))
         waiting += [(part, depth + 1) for part in reversed(inner)]
     return tuple(parts)

@@ -257,7 +257,7 @@ class Plan(Tabular):
 
     def _least_version(self) -> int:
         """Return the earliest version of the file that can hold all but the model."""
-        if any(link.latency for link in self.links):
+        if any(k.latency for k in self.links) or any(r.tree.is_rotated for r in self.routes):
             return 5
         has_names = any(given.request.name for given in self.requests)
         if has_names or any(link.needs_later_version for link in self.links):

@@ -234,4 +234,5 @@ class Simulation:
             queued=(near, far),
             attempting=attempting,
             setting=stage.setting,
+            rotate=stage.rotate,
         )

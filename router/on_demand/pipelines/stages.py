@@ -24,6 +24,7 @@ class _Fields(NamedTuple):
     cutoff: float | None = None
     reserved: tuple[int, int] = (0, 0)
     setting: str | None = None
+    rotate: str = ""
 
 
 class Stage(_Fields, Part):
@@ -36,6 +37,7 @@ class Stage(_Fields, Part):
         cutoff: The seconds for which a pair waits for it at most, or None for no limit.
         reserved: For a link, the qubits that it sets aside at its two ends.
         setting: For a tunable link, the name of its setting.
+        rotate: For a link, the axes of the quarter turns that its pairs get at the herald.
     """
 
     __slots__ = ()
@@ -167,13 +169,13 @@ def check_pipeline(given: Any) -> Pipeline:
 class _PipelineParser(Parser[Stage]):
     noun = "pipeline"
     keys = MappingProxyType(
-        {"link": ["qubits", "setting"], "purify": ["cutoff"], "swap": ["cutoff"]}
+        {"link": ["qubits", "setting", "rotate"], "purify": ["cutoff"], "swap": ["cutoff"]}
     )
 
     def __init__(self) -> None:
         self._links: set[frozenset[Node]] = set()
 
-    def link(self, ends: Path, setting: str | None, given: Document) -> Stage:
+    def link(self, ends: Path, setting: str | None, rotation: str, given: Document) -> Stage:
         if frozenset(ends) in self._links:
             raise AuditError(f"link {brief_path(ends)} is used twice; in a pipeline it stands once")
         self._links.add(frozenset(ends))
@@ -184,7 +186,7 @@ class _PipelineParser(Parser[Stage]):
         if len(counts) != 2:
             raise AuditError(f"{name} must be two numbers, one for each end, not {len(counts)}")
         near, far = (checks.whole(n, f"each of {name}", 1, MAX_MODES, AuditError) for n in counts)
-        return Stage("link", ends, reserved=(near, far), setting=setting)
+        return Stage("link", ends, reserved=(near, far), setting=setting, rotate=rotation)
 
     def round(self, parts: Sequence[Stage], cutoff: float | None) -> Stage:
         if len(parts) != 1:

@@ -17,7 +17,7 @@ from router.on_demand.programs.rules import (
     FINISH,
     Data,
     condition,
-    link_gate,
+    link_gates,
     link_setting,
     on,
     ready,
@@ -80,7 +80,7 @@ class _NodeRules:
             reserve |= {"modes": modes, "copies": self._copies}
         own = self._operations.link(link)
         yield rule(number, on("begin"), [reserve | link_setting(own)])
-        gates = link_gate(own, self._node)
+        gates = link_gates(own, link, self._node)
         if self._operations.model.node(self._node).store_error:
             gates.append({"action": "store"})
         held = timer("hold", self._operations.source(link).delay)

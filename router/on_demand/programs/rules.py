@@ -5,8 +5,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from router.hardware.models import Model
+from router.hardware.rotations import turn_angle
+from router.on_demand.parts import Part
 from router.plans.route import Link
 from router.topology.graphs import Node
+from router.topology.link_gates import LinkGate
 
 # An event, a condition, an action or a whole rule, as it stands in a program.
 Data = dict[str, Any]
@@ -49,12 +52,16 @@ def link_setting(link: Link) -> Data:
     return {} if link.setting is None else {"setting": link.setting}
 
 
-def link_gate(link: Link, node: Node) -> list[Data]:
-    """Return what a node applies to its qubit of a link's new pair: one action, or none."""
-    gate = link.gate
-    if not gate or gate.node != node:
-        return []
-    return [{"action": "gate", "pauli": gate.pauli, "axis": list(gate.axis), "angle": gate.angle}]
+def link_gates(link: Link, leaf: Part, node: Node) -> list[Data]:
+    """Return what a node applies to its qubit of a new pair: the link's gate, and any rotation."""
+    gates = [link.gate] if link.gate and link.gate.node == node else []
+    for axis in leaf.rotate:
+        x, y, z = (float(axis == each) for each in "xyz")
+        gates.append(LinkGate(node, (x, y, z), turn_angle(axis, is_near=node == leaf.path[0])))
+    return [
+        {"action": "gate", "pauli": gate.pauli, "axis": list(gate.axis), "angle": gate.angle}
+        for gate in gates
+    ]
 
 
 def round_rotation(model: Model, is_near: bool) -> float:

@@ -14,7 +14,7 @@ from router.on_demand.programs.rules import (
     FINISH,
     Data,
     condition,
-    link_gate,
+    link_gates,
     link_setting,
     on,
     ready,
@@ -111,7 +111,7 @@ class _NodeRules:
         attempt = {"action": "attempt", "partner": self._other(ends), "qubit": qubit}
         attempt |= link_setting(link)
         yield rule(step.number, on("begin"), [attempt])
-        gates = [gate | {"qubit": qubit} for gate in link_gate(link, self._node)]
+        gates = [gate | {"qubit": qubit} for gate in link_gates(link, step.part, self._node)]
         held = timer("hold", self._operations.source(step.part).delay)
         yield rule(step.number, on("herald"), [*gates, held])
         yield rule(step.number, on("timer", "hold"), [FINISH])
