@@ -11,6 +11,8 @@ from router.algorithms.resources import Channel, Memory, Values
 from router.algorithms.search.arcs import Arcs, factor_count
 from router.errors import AuditError, counted, warn
 from router.hardware.models import Model
+from router.hardware.rotations import best_rotation, rotated_state
+from router.hardware.states import State
 from router.limits import MAX_PAIRS, MAX_ROUNDS
 from router.operations.execution import RawLink
 from router.operations.trees import Tree
@@ -105,12 +107,26 @@ class Network(dict[Node, dict[Node, Channel]]):
             warn(f"left out {which}{when}")
         return capacity // 2, (arcs - len(loops)) // 2 - len(weak)
 
+    def rotated(self, channel: Channel) -> tuple[str, State]:
+        """Return the rotation that suits a link, and its `raw_state` if its pairs get that."""
+        link = RawLink(channel.raw_state())
+        if self._ages:
+            link = self._fresh_link(*channel.ends, {"capacity": channel.values["capacity"]})
+        rotation = best_rotation(link.state, self.model.protocol)
+        if not rotation:
+            return rotation, channel.raw_state()
+        link = link._replace(state=rotated_state(link.state, rotation))
+        return rotation, link.aged_state(channel.ends, self.model)
+
+    def _fresh_link(self, node: Node, other: Node, values: Values) -> RawLink:
+        given = check_link_at_one_setting(node, other, self._adjacency[node][other])
+        return RawLink.of((node, other), {**given, **values}, self.model, self.slot_time)
+
     def _aged(self, node: Node, other: Node, values: Values) -> Values:
         """Return a link's checked values with its oldest pairs as they are when the slot ends."""
         if not self._ages:
             return values
-        given = check_link_at_one_setting(node, other, self._adjacency[node][other])
-        link = RawLink.of((node, other), {**given, **values}, self.model, self.slot_time)
+        link = self._fresh_link(node, other, values)
         if not link.ageing:
             return values
         state = link.aged_state((node, other), self.model)

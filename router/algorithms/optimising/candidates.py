@@ -19,6 +19,7 @@ from router.algorithms.optimising.paths import pairs_of
 from router.algorithms.resources import Channel
 from router.budgets import Budget
 from router.hardware.models import Model
+from router.hardware.rotations import rotated_state
 from router.hardware.spans import Span
 from router.hardware.states import correlations, fidelity_of
 from router.operations.counts import binomial_table
@@ -43,10 +44,11 @@ class AnyTree:
 
     Attributes:
         nests: Whether pairs may be purified after swaps.
+        rotates: Whether raw pairs may be rotated.
         tails: Counts a link's pairs, and shares raw pairs out among leaves.
     """
 
-    nests = True
+    nests = rotates = True
     tails = CountTables
 
     def link_trees(self, capacity: int) -> list[LinkTree]:
@@ -78,7 +80,7 @@ class _PumpingCountTables(CountTables):
 class PumpingOnly(AnyTree):
     """Pumping on each hop, and then one swap. A link tree's place is its number of rounds."""
 
-    nests = False
+    nests = rotates = False
     tails = _PumpingCountTables
 
     def link_trees(self, capacity: int) -> list[LinkTree]:
@@ -130,6 +132,10 @@ class Candidates:
         each_link = charges.CANDIDATES_LINK + charges.CANDIDATES_COMPARISON * len(link_trees) ** 2
         self.spend(each_link * len(channels) + charges.CANDIDATES_TREE * len(link_trees))
         self.size = narrow_size(len(channels), int(capacities.max()))
+        # Each link's rotation, and the state of its raw pairs after it.
+        self._raw = [
+            network.rotated(each) if family.rotates else ("", each.raw_state()) for each in channels
+        ]
         pairs, estimates, self._successes = self._purify(self.model)
         self._drains = estimates[0]
         cost = np.array([link_tree.cost for link_tree in link_trees], float)
@@ -178,15 +184,16 @@ class Candidates:
         """Return what each part of a tree on these links makes."""
 
         def raw_link(ends: Ends) -> RawLink:
-            channel = self._network.channel(*ends)
-            return RawLink(channel.raw_state(), self.lengths[self.link_of[channel]])
+            link = self.link_of[self._network.channel(*ends)]
+            rotation, state = self._raw[link]  # its leaves will rotate it once more
+            return RawLink(rotated_state(state, rotation[::-1]), self.lengths[link])
 
         return predict(tree, raw_link, self.model)
 
     def _tree(self, link: int, link_tree: int, ends: Ends, pairs: int) -> Tree:
         inputs = self._link_trees[link_tree].inputs
         if not inputs:
-            return Leaf(ends, pairs)
+            return Leaf(ends, pairs, self._raw[link][0])
         parts = zip(inputs, self._tails_of(link).shares(link_tree, pairs), strict=True)
         return Purify(tuple(self._tree(link, each, ends, share) for each, share in parts))
 
@@ -200,7 +207,7 @@ class Candidates:
     def _purify(self, model: Model) -> tuple[Any, Array, Array]:
         """Return the held pair, the count and the last success of every link and link tree."""
         span = Span.stack([model.span(*channel.ends) for channel in self.channels])
-        raw: Any = np.array([correlations(channel.raw_state()) for channel in self.channels]).T
+        raw: Any = np.array([correlations(state) for _, state in self._raw]).T
         ones = np.ones(len(self.channels))
         operations = pairs_of(model)
         seconds = operations.timing.round_time(1, np.array(self.lengths))

@@ -86,8 +86,13 @@ class ParetoSearch:
             halves = zip(fronts(start, middle), fronts(middle, end), strict=True)
             budget.check()
             found = [self._swap(left, right, middle, least) for left, right in halves]
+            inner = found[deepest]
             for depth in reversed(range(deepest)):
-                found[depth] = self._with_rounds(found[depth], found[depth + 1], start, end)
+                rounds = self._rounds(inner, start, end)
+                found[depth] = self._thinned(_joined(found[depth], rounds), 0)
+                # A round that gains nothing may still turn the errors so that the next one does.
+                gains = _purest(rounds) > _purest(inner)
+                inner = found[depth] if gains else self._thinned(rounds, 0)
             return found
 
         try:
@@ -114,23 +119,19 @@ class ParetoSearch:
         price = (left.price[:, None] + right.price).ravel() / success
         return self._thinned(_Front(price, [field.ravel() for field in pair], label), least)
 
-    def _with_rounds(self, front: _Front, inner: _Front, start: int, end: int) -> _Front:
-        """Return a front with what one round makes of the entries of `inner`."""
+    def _rounds(self, inner: _Front, start: int, end: int) -> _Front:
+        """Return what one round makes of the entries of a front."""
         few = _evenly(len(inner.price), MOST_PURIFIED)
         kept, fresh = (few[side] for side in _COUPLES[len(few)])
         settled = self._path.settle(inner.pair, start, end)
         pair, success = self._path.purify(_take(settled, kept), _take(settled, fresh), start, end)
         price = (inner.price[kept] + inner.price[fresh]) / np.maximum(success, LEAST_SUCCESS)
 
-        def label(number: int) -> _Label:
-            couple = number - len(front.price)
-            if couple < 0:
-                return front.label(number)
+        def label(couple: int) -> _Label:
             inputs = dict.fromkeys((kept[couple], fresh[couple]))
             return _Label(start, end, 0, tuple(map(inner.label, inputs)))
 
-        pairs = [np.concatenate(fields) for fields in zip(front.pair, pair, strict=True)]
-        return self._thinned(_Front(np.concatenate([front.price, price]), pairs, label), 0)
+        return _Front(price, pair, label)
 
     def _thinned(self, front: _Front, least: float) -> _Front:
         """Return, by price, the entries of at least this fidelity that no cheaper one matches."""
@@ -180,6 +181,19 @@ class ParetoSearch:
 
 # For each number of entries, every couple of them, the better one first.
 _COUPLES = [np.tril_indices(count) for count in range(MOST_PURIFIED + 1)]
+
+
+def _joined(one: _Front, other: _Front) -> _Front:
+    count = len(one.price)
+    return _Front(
+        np.concatenate([one.price, other.price]),
+        [np.concatenate(fields) for fields in zip(one.pair, other.pair, strict=True)],
+        lambda n: one.label(n) if n < count else other.label(n - count),
+    )
+
+
+def _purest(front: _Front) -> float:
+    return float(np.max(fidelity_of(front.pair), initial=0.0))
 
 
 def _take(pair: PairValues, index: Any) -> Any:

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from operator import attrgetter
 
@@ -22,8 +23,10 @@ from router.algorithms.resources import Resource
 from router.algorithms.search.work import Effort
 from router.budgets import FIRST_ROUTES, Budget
 from router.linear_programme import MasterProgramme, Solution
+from router.operations.trees import Ends, Tree
 from router.plans.request import Request
 from router.plans.route import Route
+from router.topology.graphs import Node
 
 # The shares of what is left of the budget for cutting a large network down, for the programme with
 # few requests and with many, and for improving the first plan.
@@ -107,9 +110,19 @@ class SlotPlanner:
             decisions.routes = [[] for _ in requests]
             for each in sorted(self._search.best, key=lambda route: -route.delivered):
                 tree, path = each.tree.with_pairs(each.pairs), each.tree.skeleton.path.nodes
-                decisions.routes[each.request].append(self._network.route(tree, path))
+                decisions.routes[each.request].append(self._route(tree, path))
         decisions.bottlenecks = bottlenecks(self._solution, objective, requests)
         return decisions
+
+    def _route(self, tree: Tree, path: Sequence[Node]) -> Route:
+        """Return a tree's route, without the rotations that gain neither fidelity nor pairs."""
+        route = self._network.route(tree, path)
+        rotated = list(dict.fromkeys(leaf.ends for leaf in tree.leaves() if leaf.rotate))
+        for links in (rotated, *([ends] for ends in rotated)) if rotated else ():
+            plain = self._network.route(_unrotated(route.tree, links), path)
+            if min(plain.fidelity - route.fidelity, plain.delivered - route.delivered) > -1e-13:
+                route = plain
+        return route
 
     def _known_routable(self) -> set[int]:
         return self._routable | {n for n, routes in enumerate(self._greedy) if routes}
@@ -167,3 +180,7 @@ class SlotPlanner:
     def _for_first_routes(budget: Budget) -> Budget:
         """Return the budget that lasts at least until the whole call has done `FIRST_ROUTES`."""
         return budget.at_least(FIRST_ROUTES - budget.work)
+
+
+def _unrotated(tree: Tree, links: Sequence[Ends]) -> Tree:
+    return tree.with_leaves(lambda leaf: replace(leaf, rotate="") if leaf.ends in links else leaf)

@@ -20,6 +20,7 @@ from router.on_demand.densities import Array, Values
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.planning import estimates
 from router.on_demand.planning.estimates import ENDLESS, Estimate
+from router.on_demand.planning.rotations import leaves_for
 from router.on_demand.trees import TimedTree
 from router.operations.parsing import Path
 
@@ -35,6 +36,8 @@ PARTS_PER_NODE = 16
 # Where both parts of a swap can be made at once, one is only made first if it is this much slower.
 # Then the faster one would mostly wait and decay.
 SLOWER = 2.0
+# A dropped tree gets another round if no kept one would then have less than this times its error.
+PROMISING = 1.05
 # The range of the cut-offs that are tried, in times of decay. Below it a wait costs next to no
 # fidelity, and above it a pair is of next to no use.
 SHORTEST, LONGEST = 2e-4, 1.2
@@ -169,23 +172,44 @@ class Fronts:
         """Return the trees that are tried on a stretch, and their front."""
         groups: list[Front | _Steps] = []
         if len(path) == 2:
-            choices = self._operations.links[frozenset(path)].choices
-            leaves = [TimedTree("link", path, setting=each.setting) for each in choices]
+            leaves = leaves_for(TimedTree("link", path), self._operations, self._effort.rounds > 0)
             columns = [[*estimates.of_link(self._operations, leaf), 1, 1, 1] for leaf in leaves]
             groups.append(Front(leaves, np.array(columns).T))
         else:
             groups += self._swaps(path, limits, levels, cutoffs)
         front, tried = self._thinned(Trees(groups), limits), set[int]()
-        for done in range(self._effort.rounds if len(path) == 2 else self._effort.rounds - 1):
-            rounds = self._rounds(front, tried, limits, cutoffs)
+        inputs, most = front, self._effort.rounds - (len(path) > 2)
+        for done in range(most):
+            rounds = self._rounds(inputs, tried, limits, cutoffs)
             if not rounds:
                 break
             groups.append(rounds)
-            tried, purest = set(map(id, front.trees)), _best_fidelity(front)
-            front = self._thinned(Trees([front, rounds]), limits)
+            tried, purest = set(map(id, inputs.trees)), _best_fidelity(front)
+            inputs = front = self._thinned(Trees([front, rounds]), limits)
+            if done + 1 < most:
+                inputs = self._with_promising(front, rounds)
             if done >= EFFORTS[-1].rounds and _best_fidelity(front) < purest + 1e-6:
                 break
         return groups, front
+
+    def _with_promising(self, front: Front, rounds: _Steps) -> Front:
+        """Return a front with the trees that it has dropped, but that gain most from another round.
+
+        A round can lower the fidelity, and yet turn the errors so that the next one sees them.
+        """
+        self._budget.spend(2 * TABLE_WORK)
+        trees = Trees([front, rounds])
+        found, span = trees.figures, self._operations.model.span(*rounds.kind.ends)
+        pair = found.estimate.correlations
+        later = np.sum(span.purify(pair, pair, 0.0)[0], axis=0)
+        count = len(front.trees)
+        best = best_by_time(found.seconds, later, np.zeros(len(later), int), self._effort.labels)
+        matches = (found.seconds[:count, None] <= found.seconds[best]) & (
+            3 - later[:count, None] <= PROMISING * (3 - later[best])
+        )
+        new = best[~matches.any(axis=0)]
+        table = np.hstack([front.table, trees.table[:, new]])
+        return Front([*front.trees, *map(trees.tree, new.tolist())], table)
 
     def _swaps(
         self, path: Path, limits: NodeLimits, levels: Sequence[int], cutoffs: int

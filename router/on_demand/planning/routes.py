@@ -23,6 +23,7 @@ from router.on_demand.planning.hardware import Hardware
 from router.on_demand.planning.metrics import RouteMetric
 from router.on_demand.planning.neighbours import neighbours
 from router.on_demand.planning.polishing import polished
+from router.on_demand.planning.rotations import with_best_rotations
 from router.on_demand.planning.tuning import Tuned, Tuner
 from router.on_demand.schedules import Demand
 from router.on_demand.trees import TimedTree, check_timed_tree
@@ -178,7 +179,8 @@ class Routes:
 
     def _adopt(self, tree: TimedTree, budget: Budget) -> bool:
         """Keep a tree as a candidate if it can be made exact."""
-        new = Candidate(self.number, tree, 0.0, 0.0)
+        turned = with_best_rotations(tree, self.hardware.operations, self.metric.wants_key)
+        new = Candidate(self.number, turned, 0.0, 0.0)
         will_do = self.make_exact(new, budget)
         if will_do:
             self.candidates[_shape(tree)], self.paths[tree.path] = new, new.useful_rate
@@ -274,6 +276,7 @@ class Routes:
         shape = _shape(tree)
         if shape not in self.candidates:
             budget.check()
+            tree = with_best_rotations(tree, self.hardware.operations, self.metric.wants_key)
             found = polished(self.hardware.operations, tree, self.metric, budget)
             candidate = Candidate(self.number, *(found or (tree, 0.0, 0.0)))
             self.candidates[shape] = candidate
@@ -299,5 +302,5 @@ class Routes:
 def _shape(tree: TimedTree) -> tuple[Node, ...]:
     """Return what a tree is apart from its cut-offs."""
     if not tree.parts:
-        return *tree.path, tree.setting
+        return *tree.path, tree.setting, tree.rotate
     return tree.operation, tree.first, *map(_shape, tree.parts)

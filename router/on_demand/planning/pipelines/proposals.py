@@ -14,6 +14,7 @@ from router.on_demand.planning.pipelines.allotment import Allotment
 from router.on_demand.planning.pipelines.designs import Design
 from router.on_demand.planning.pipelines.shapes import QUICK, THOROUGH, Shapes
 from router.on_demand.planning.pipelines.sizing import Sizing
+from router.on_demand.planning.rotations import with_best_rotations
 from router.on_demand.planning.routes import Routes
 from router.operations.parsing import Path
 
@@ -116,7 +117,8 @@ class Proposals:
         routes, designs = self._routes, []
         for merit, shape in shapes:
             if math.exp(merit) > least / 2:  # fitting hardly ever doubles a rate
-                sizing = Sizing(allotment, shape, routes.metric, self._budget)
+                turned = with_best_rotations(shape, self._operations, routes.metric.wants_key)
+                sizing = Sizing(allotment, turned, routes.metric, self._budget)
                 sizing.fit(self._rng)
                 limits = self._paths.limits_along(shape.path)
                 sizings = [sizing.trimmed([is_lean or qubits == math.inf for qubits, _ in limits])]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from router.budgets import Budget
+from router.hardware.states import fidelity_of
 from router.on_demand.densities import Array
 from router.on_demand.pipelines.stages import Stage
 from router.on_demand.planning.fronts import Effort, best_by_time, halving_levels
@@ -19,6 +20,7 @@ from router.on_demand.planning.pipelines import flows
 from router.on_demand.planning.pipelines.allotment import Allotment
 from router.on_demand.planning.pipelines.flows import Flow
 from router.on_demand.planning.pipelines.sizing import merit_of
+from router.on_demand.planning.rotations import leaves_for
 
 # The efforts of a first look at a path, and of a second at a promising one.
 QUICK = Effort(labels=7, cutoffs=4, splits=2, rounds=5)
@@ -124,8 +126,7 @@ class Shapes:
         groups: list[Kept | Tried] = []
         if end - start == 1:
             link = self._links[start]
-            choices = self._operations.links[frozenset(link.path)].choices
-            leaves = [link._replace(setting=each.setting) for each in choices]
+            leaves = leaves_for(link, self._operations, self._effort.rounds > 0)
             qubits, modes = np.array(link.reserved, dtype=float), self._allotment.modes(link)
             columns = [flows.of_link(self._operations, leaf, qubits, modes) for leaf in leaves]
             groups.append(Kept(leaves, np.array(columns, dtype=float).T))
@@ -169,7 +170,7 @@ class Shapes:
         return _tabled(step, (left, right), [rows, columns, cutoffs], found)
 
     def _rounds(self, kept: Kept) -> Tried | None:
-        """Return rounds on each pipeline that has the qubits, unless none gains fidelity."""
+        """Return rounds on each pipeline that has the qubits, unless not even two would gain."""
         every = Flow(*kept.table)
         has_qubits = np.minimum(every.near_qubits, every.far_qubits) > 1
         columns = np.flatnonzero(has_qubits & (every.rate > 2 * self._least_rate))
@@ -180,7 +181,9 @@ class Shapes:
         cutoffs = self._cutoffs(step, feed.rate)
         self._budget.spend(flows.work_of(cutoffs.size, qubits=1))
         found = flows.of_round(self._operations, step, feed, cutoffs)
-        if not (found.fidelity > feed.fidelity).any():
+        span = self._operations.model.span(*step.ends)
+        again = fidelity_of(span.purify(found.correlations, found.correlations, 0.0)[0])
+        if not (np.maximum(found.fidelity, again) > feed.fidelity).any():
             return None
         return _tabled(step, (kept,), [columns, cutoffs], found)
 
@@ -199,7 +202,7 @@ def shape_of(stage: Stage) -> object:
     """Return what a pipeline is, apart from its qubits and its cut-offs."""
     if stage.parts:
         return stage.operation, *map(shape_of, stage.parts)
-    return stage.path, stage.setting
+    return stage.path, stage.setting, stage.rotate
 
 
 def _tabled(step: Stage, inputs: tuple[Kept, ...], choices: list[ArrayLike], found: Flow) -> Tried:
