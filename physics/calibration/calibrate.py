@@ -14,6 +14,7 @@ import pydantic
 from physics.aer.runner import Progress, StepRunner
 from physics.calibration import comparisons
 from physics.calibration.comparisons import ChainPoint, Ladder, NodeCheck, RoundPoint
+from physics.calibration.errors import judge_errors
 from physics.calibration.findings import (
     Finding,
     judge_formulas,
@@ -211,6 +212,7 @@ def calibrate(
         *(moved.findings if moved else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
         *judge_links(advised, estimates),
+        *judge_errors(runner, estimates, cautious),
         *judge_unsuited(len(link_ladders) - len(advised)),
     ]
     packages = ("qiskit", "qiskit-aer", "networkx", "numpy")
