@@ -327,6 +327,17 @@ def test_both_ends_of_a_round_take_simultaneous_pairs_in_one_order(run, km):
     assert fidelities == pytest.approx(schedule.routes[0].fidelity, abs=0.001)
 
 
+@pytest.mark.parametrize("rotation", ["x", "y", "z", "xy"])
+@pytest.mark.parametrize("leaf", [link(0), stage(0, 2)])
+def test_rotations_follow_a_links_own_gate_and_its_round_trip(run, rotation, leaf):
+    graph = chain([400], 0.85, km=10)
+    graph.edges[0, 1].update(state=(0.85, 0.01, 0.04, 0.1), rotation=ROTATION.format(0))
+    graph.edges[0, 1]["round_trip"] = 0.001
+    tree = {"purify": [leaf | {"rotate": rotation}], "cutoff": 0.00301}
+    tree = {"pipeline": tree} if "qubits" in leaf else tree
+    assert_gives_its_promise(run, *as_text(graph, tree, werner(t2=0.1)), pairs=200)
+
+
 def test_each_nodes_own_chance_of_a_swap(run):
     model = werner(t2=1, nodes={1: {"swap_success": 0.3}})
     schedule, graph = as_text(chain([100, 100]), swap(link(0), link(1)), model)

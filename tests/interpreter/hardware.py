@@ -5,18 +5,23 @@ X error.
 """
 
 import csv
+import functools
 import itertools
 import math
+import operator
 import random
 import re
 import tomllib
 from collections import defaultdict
+
+import numpy as np
 
 from tests.interpreter.clock import Clock
 from tests.interpreter.links import Link, number
 
 ROUNDING = 1e-9
 NOISE = [0.25] * 4
+PAULIS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 PAULI_AXES = {"X": (1, 0, 0), "Y": (0, 1, 0), "Z": (0, 0, 1)}
 
 
@@ -39,9 +44,21 @@ def depolarised(state, chance):
     return [(1 - chance) * weight + chance / 4 for weight in state]
 
 
-def quaternion(axis, angle):
-    length = math.hypot(*axis)
-    return [math.cos(angle / 2), *(math.sin(angle / 2) * part / length for part in axis)]
+@functools.cache
+def unitary(x, y, z, angle):
+    """Return the rotation about a Bloch axis."""
+    along = (x * PAULIS[2] + y * PAULIS[3] + z * PAULIS[1]) / math.hypot(x, y, z)
+    return math.cos(angle / 2) * PAULIS[0] - 1j * math.sin(angle / 2) * along
+
+
+@functools.cache
+def bell_map(near_gates, far_gates):
+    """Return the chance that gates at its two ends turn each Bell state into each other."""
+    near, far = (
+        functools.reduce(np.dot, [unitary(*gate) for gate in reversed(gates)], PAULIS[0])
+        for gates in (near_gates, far_gates)
+    )
+    return [[abs(np.trace(new @ far @ old @ near.T) / 2) ** 2 for old in PAULIS] for new in PAULIS]
 
 
 def needed_gate(row):
@@ -49,10 +66,10 @@ def needed_gate(row):
     if row.get("rotation"):
         node, words = row["rotation"].removeprefix("at ").split(": ")
         degrees, *axis = map(float, re.findall(r"-?[\d.]+", words))
-        return node, quaternion(axis, math.radians(degrees))
+        return node, (*axis, math.radians(degrees))
     if row.get("pauli", "I") in PAULI_AXES:
-        return None, quaternion(PAULI_AXES[row["pauli"]], math.pi)
-    return None, [1, 0, 0, 0]
+        return None, (*PAULI_AXES[row["pauli"]], math.pi)
+    return None, (1, 0, 0, 0)
 
 
 class Qubit:
@@ -139,8 +156,10 @@ class Hardware:
     def herald(self, qubits, row, count):
         """Entangle two qubits, and tell their nodes how many pairs the link has now made."""
         pair = Pair(qubits, self._raw_state(row))
-        pair.needs, pair.applied = needed_gate(row), [1, 0, 0, 0]
+        node, (*axis, angle) = needed_gate(row)
         for qubit in qubits:
+            # The link makes the state that its gate would turn into the stated one.
+            qubit.gates = [(*axis, -angle)] if qubit.node == (node or qubits[1].node) else []
             qubit.since = self.now - number(row, "round_trip")
             qubit.busy_since = self._busy_seconds(qubit.node)
             qubit.usable = self.now + self.model.get("hold_time", 0)
@@ -148,7 +167,10 @@ class Hardware:
             qubit.on_herald(count)
             if qubit.is_pipelined and self.value(qubit.node, "store_error"):
                 assert qubit.is_stored
-        self._settle_gate(pair)
+        for qubit in qubits:
+            self._age(qubit)
+        chances = bell_map(*(tuple(qubit.gates) for qubit in qubits))
+        pair.state = [sum(map(operator.mul, row, pair.state)) for row in chances]
 
     def _raw_state(self, row):
         if row.get("state"):
@@ -158,20 +180,7 @@ class Hardware:
         return [1 - error, *(error * share for share in shares[self.model["pairs"]])]
 
     def gate(self, qubit, axis, angle):
-        assert qubit.pair.needs[0] in (None, qubit.node)
-        qubit.pair.applied = quaternion(axis, angle)
-
-    @staticmethod
-    def _settle_gate(pair):
-        """What is left between the gate that a raw pair needs and the one it got is an error."""
-        (a, b, c, d), (w, x, y, z) = pair.applied, pair.needs[1]
-        left = (
-            a * w + b * x + c * y + d * z,
-            d * w - a * z - b * y + c * x,
-            b * w - a * x - c * z + d * y,
-            c * w - a * y - d * x + b * z,
-        )
-        pair.state = mixed(pair.state, [part**2 for part in left])
+        qubit.gates.append((*axis, angle))
 
     def store(self, qubit):
         assert not qubit.is_stored
