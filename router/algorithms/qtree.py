@@ -6,7 +6,7 @@ from typing import Any
 
 from router.algorithms.decisions import Decisions
 from router.algorithms.network import Network
-from router.algorithms.optimising.candidates import AnyTree, PumpingOnly
+from router.algorithms.optimising.candidates import AnyTree, PumpingOnly, Unrotated
 from router.algorithms.optimising.planner import SlotPlanner
 from router.budgets import Budget
 from router.plans.request import Request
@@ -18,7 +18,8 @@ def allocate(
     """Return the best plan of trees that is found within the budget. See `SlotPlanner`.
 
     Every pumping plan is a plan of trees, but the search among trees can settle below the best of
-    them. So with some of the budget left it also makes Q-MAX's search, and takes the better plan.
+    them. Nor does the rotation that usually suits a link suit every tree. So with some of the budget
+    left it also searches without rotations, then makes Q-MAX's search, and takes the best plan.
     """
     planner = SlotPlanner(network, requests, AnyTree(), budget, **options)
     planner.start()
@@ -26,13 +27,19 @@ def allocate(
     found = planner.decisions()
     delivered = (math.fsum(route.delivered for route in routes) for routes in found.routes)
     are_met = all(map(Request.is_met_by, requests, delivered))
-    if are_met or found.was_cut_short or network.model.needs_q_tree or budget.is_spent:
+    if are_met or found.was_cut_short:
         return found
-    network.reset()
-    pumping = SlotPlanner(network, requests, PumpingOnly(), budget, **options)
-    pumping.start(with_algorithm_3=False)
-    pumping.improve()
-    other = pumping.decisions()
-    if planner.score(other) > planner.score(found):
-        found.routes = other.routes
+    families: list[AnyTree] = [Unrotated()] if planner.has_rotations else []
+    if not network.model.needs_q_tree:
+        families.append(PumpingOnly())
+    for family in families:
+        if budget.is_spent:
+            break
+        network.reset()
+        other = SlotPlanner(network, requests, family, budget, **options)
+        other.start(with_algorithm_3=False)
+        other.improve()
+        decisions = other.decisions()
+        if planner.score(decisions) > planner.score(found):
+            found.routes = decisions.routes
     return found

@@ -62,6 +62,12 @@ class AnyTree:
         return after_round(inputs, success)
 
 
+class Unrotated(AnyTree):
+    """Any tree whose raw pairs are taken as they come."""
+
+    rotates = False
+
+
 class _PumpingCountTables(CountTables):
     """Every leaf of a pumped hop has as many raw pairs as the hop has attempts."""
 
@@ -107,6 +113,7 @@ class Candidates:
         family: The routes that are planned with.
         capacities: The most raw pairs that each could give, memories allowing.
         lengths: Their `signal_km`, as far as the clock counts it.
+        has_rotations: Whether any link's raw pairs are rotated.
         size: The most raw pairs that a narrow pool takes.
         cost: The raw pairs behind one pair. It is infinite where a row has no more candidates.
         pair: The state of the pairs as they enter a swap. Under the product rule it is their
@@ -136,6 +143,7 @@ class Candidates:
         self._raw = [
             network.rotated(each) if family.rotates else ("", each.raw_state()) for each in channels
         ]
+        self.has_rotations = any(rotation for rotation, _ in self._raw)
         pairs, estimates, self._successes = self._purify(self.model)
         self._drains = estimates[0]
         cost = np.array([link_tree.cost for link_tree in link_trees], float)

@@ -57,6 +57,7 @@ class SlotPlanner:
         self._solution: Solution[TreeColumn] | None = None
         self._greedy: list[list[Route]] = [[] for _ in requests]
         self._notes: list[str] = []
+        self.has_rotations = False
         self._routable: set[int] = set()
         self._tried: set[int] = set(range(len(requests)))
 
@@ -140,6 +141,7 @@ class SlotPlanner:
             return
         strictest = max(request.min_fidelity for request in requests)
         candidates = Candidates(network, channels, self._family, strictest, budget)
+        self.has_rotations = candidates.has_rotations
         weights, pricing = weights_of(requests), PricingProblem(candidates, requests, rng)
         programme = MasterProgramme[TreeColumn](weights)
         generation = ColumnGeneration(pricing, programme, requests, rng)
