@@ -28,8 +28,9 @@ from router.on_demand.planning.tuning import SAFETY
 
 # The most of what is left that goes on the proposals, then on the race, and on one timetable.
 PROPOSING, RACING, SOLVING = 0.25, 0.45, 0.1
-# The promises' runs are sized for this share of what is left. The rest is for those that fail.
-PROMISING = 0.85
+# The promises' runs are sized for this share of what is left. The rest is for those that fail,
+# and for a machine on which a unit of work takes more than a second.
+PROMISING = 0.6
 # The run for a promise aims for these errors, in rate and in fidelity, in at most so many events.
 PROMISE_ERRORS, PROMISE_EVENTS = (0.007, 0.0003), 6_000_000
 # The deliveries that it takes for that, as the search expects.
@@ -184,7 +185,7 @@ class PipelineSearch:
             return False
         routes, tree = self._planner.searches[design.demand], self._settling(design, planned)
         simulation = self._simulation(design, tree, "promise")
-        simulation.run(int(planned), PROMISE_EVENTS, own)
+        simulation.run(int(planned), PROMISE_EVENTS, budget.share(share))
         simulation.run_to(PROMISE_ERRORS, PROMISE_EVENTS, own)
         self._is_spent(own)
         if not simulation.run_to(MOST_ERRORS, 2 * PROMISE_EVENTS, budget):
