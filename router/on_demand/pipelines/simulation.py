@@ -149,7 +149,7 @@ class Simulation:
         if not self.batches.count:
             raise NoPairError(
                 f"{name} gives no pair in its first {self.events:,} events, if ever: "
-                "its cut-offs are too short, or its steps fail too often"
+                "its cut-offs are too short, its rounds too many, or its steps fail too often"
             )
         wanted = max(deliveries, self.least_deliveries)
         needed = wanted * self.events / self.batches.count

@@ -52,8 +52,10 @@ class Stage(_Fields, Part):
         """The qubits at its two ends that can hold its pairs. A round keeps one for itself."""
         if not self.parts:
             return self.reserved
-        near, far = self.parts[0].end_qubits[0], self.parts[-1].end_qubits[1]
-        return (near - 1, far - 1) if self.operation == "purify" else (near, far)
+        if self.operation == "purify":
+            near, far = self.parts[0].end_qubits
+            return near - 1, far - 1
+        return self.parts[0].end_qubits[0], self.parts[-1].end_qubits[1]
 
     @property
     def step_instruction(self) -> str:

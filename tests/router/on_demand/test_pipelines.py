@@ -301,6 +301,14 @@ def test_bad_pipelines(root, cause):
         forecast(chain([10] * 3), root, model)
 
 
+def test_rounds_that_are_nested_too_deeply_to_finish_are_refused():
+    root = stage(0, 60)
+    for _ in range(50):
+        root = {"purify": [root]}
+    with pytest.raises(router.LimitError, match="its rounds too many"):
+        forecast(chain([100]), root, werner(t2=1))
+
+
 @pytest.mark.parametrize(("cutoff", "cause"), [(5e-6, "would take about"), (1e-12, "no pair")])
 def test_a_simulation_that_would_take_minutes_is_refused(cutoff, cause):
     with pytest.raises(router.LimitError, match=cause):
