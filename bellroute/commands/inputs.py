@@ -20,7 +20,7 @@ from router.io.text import plain_text
 from router.plans.request import R
 from router.scheduling import SCHEDULE_OPTIONS
 from router.topology.graphs import FLAGS, Graph, Node
-from router.topology.link_values import from_length_on_demand
+from router.topology.link_values import from_length_on_demand, slot_facts
 from router.topology.settings import as_rows
 
 Given = dict[str, Any]
@@ -68,14 +68,14 @@ def fill(graph: Graph, given: Given, on_demand: bool = False) -> Graph:
     if fidelity is not None and ":" not in fidelity:
         fidelity = parse_number(fidelity, "--link-fidelity", fraction=True)
     capacity = parse_number(given.get("capacity"), "--capacity", mark=None)
-    rate = given["link_rate"]
+    rate, modes = given["link_rate"], given["link_modes"]
     if rate is not None and ":" not in rate:
         rate = parse_number(rate, "--link-rate", mark=None)
     if on_demand:
         refuse(given, ("capacity", "slot_time"), "is for time slots, and unused on demand")
         from_length = from_length_on_demand(from_length, has_fibre=bool(given["fibre"]))
     others = from_length, given["fibre"], given.get("slot_time"), given["link_setting"] or None
-    if all(value is None for value in (fidelity, capacity, rate, *others)):
+    if all(value is None for value in (fidelity, capacity, rate, modes, *others)):
         return graph
     filled = router.fill_links(
         graph,
@@ -87,6 +87,7 @@ def fill(graph: Graph, given: Given, on_demand: bool = False) -> Graph:
         slot_time=given.get("slot_time"),
         rate=rate,
         setting=_chosen_settings(graph, given["link_setting"]),
+        modes=modes,
     )
     flags = FLAGS | {"rate": "--link-rate"}
     for key, value in (("fidelity", fidelity), ("capacity", capacity), ("rate", rate)):
@@ -94,6 +95,12 @@ def fill(graph: Graph, given: Given, on_demand: bool = False) -> Graph:
             key in row for link in graph.edges.values() for row in as_rows(link)
         ):
             warn(f"{flags[key]} changes nothing: every link has a {key} of its own")
+    if modes is not None:
+        is_for_slots = not on_demand and any("capacity" in link for link in filled.edges.values())
+        if all("modes" in link for link in graph.edges.values()):
+            warn("--link-modes changes nothing: every link has modes of its own")
+        elif is_for_slots and not slot_facts(filled)[1]:
+            warn("in a time slot, --link-modes is unused without rates and --slot-time")
     return filled
 
 

@@ -100,6 +100,12 @@ links = _together(
         help="For links without one: raw pairs a second, or [log-]uniform:LOW,HIGH.",
     ),
     click.option(
+        "--link-modes",
+        type=int,
+        metavar="N",
+        help="For links that state none: the modes, each of which makes pairs at the link's rate.",
+    ),
+    click.option(
         "--link-setting",
         multiple=True,
         metavar="[A-B=]NAME",

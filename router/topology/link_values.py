@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from router import checks
 from router.errors import NetworkError, OptionError, counted, warn
+from router.limits import MAX_MODES
 from router.topology.distributions import Rates, parse_fidelity, parse_rate
 from router.topology.fibres import SCHEMES, Fibre
 from router.topology.graphs import (
@@ -49,6 +50,7 @@ def fill_links(
     slot_time: float | None = None,
     rate: float | str | None = None,
     setting: str | Mapping[tuple[Node, Node], str] | None = None,
+    modes: int | None = None,
 ) -> Graph:
     """Return a copy of `graph` in which links have been given the values that they lacked.
 
@@ -70,6 +72,7 @@ def fill_links(
         rate: Raw pairs a second, for each mode. Or "uniform:LOW,HIGH" or "log-uniform:LOW,HIGH".
         setting: The name of the setting at which all tunable links are held, or by their ends that
             of some.
+        modes: How many modes a link has, each of which makes pairs at its rate.
 
     Returns:
         The copy.
@@ -84,6 +87,7 @@ def fill_links(
     distribution = None if fidelity is None else parse_fidelity(fidelity)
     capacity = None if capacity is None else checks.whole(capacity, "the capacity of links")
     rates = None if rate is None else parse_rate(rate)
+    modes = None if modes is None else checks.whole(modes, "the modes of links", 1, MAX_MODES)
     derived = _derived_keys(from_length, fibre)
     fibre, rng = fibre or Fibre(), random.Random(checks.seed(seed))
 
@@ -92,6 +96,8 @@ def fill_links(
         filled.graph["slot_time"] = slot_time = checks.positive(slot_time, "slot_time")
     if rates or "rate" in derived:
         _fill_rates(filled, rates, fibre if "rate" in derived else None, seed)
+    if modes is not None:
+        _fill_modes(filled, modes)
     if setting is not None:
         _choose_settings(filled, setting)
     _use_rates(filled, slot_time, is_filling=capacity is not None or "capacity" in derived)
@@ -146,6 +152,12 @@ def _fill_capacities(graph: Graph, capacity: int | None, fibre: Fibre | None) ->
         elif capacity is not None:
             values["capacity"] = capacity
     return too_long
+
+
+def _fill_modes(graph: Graph, modes: int) -> None:
+    for *_, values in graph.edges(data=True):
+        if values.get("modes") is None:
+            values["modes"] = modes
 
 
 def _fill_rates(graph: Graph, rates: Rates | None, fibre: Fibre | None, seed: int) -> None:
