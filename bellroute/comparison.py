@@ -25,18 +25,21 @@ class Entry:
         seconds: How long it took.
         share_of_bound: Its delivered pairs over Q-MAX's bound, if Q-MAX ran and that is above 0.
             The bound is on pumping, so Q-TREE and other plans with trees have none.
+        misses: Why each route that missed its threshold or overbooked counts as nothing.
     """
 
     plan: Planned
     seconds: float
     share_of_bound: float | None
+    misses: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures that `bellroute compare` shows."""
         regime = regime_of(self.plan)
         figures = regime.figures(self.plan)
         found = {"algorithm": self.algorithm} | {key: figures[key] for key in regime.compared}
-        found["seconds"] = self.seconds
+        found |= {"seconds": self.seconds, "missed": len(self.misses)}
+        found["is_cut_short"] = self.plan.is_cut_short
         if not regime.on_demand:
             return found | {"share_of_bound": self.share_of_bound}
         return found | {"shortfalls": [given.shortfall for given in self.plan.requests]}
@@ -67,6 +70,8 @@ def compare(
 ) -> Comparison:
     """Route the same requests with each algorithm. Each option goes to those that take it.
 
+    A route of your own function that misses its threshold or overbooks counts as nothing.
+
     Args:
         graph: The network, as for `router.route`.
         requests: What is wanted: each a `Request` for plans, or a `Demand` for schedules.
@@ -86,13 +91,13 @@ def compare(
     for key in options:
         checks.one_of(key, "option", known)
     results = [
-        regime.timed(graph, wanted, each, model, **regime.options_for(each, options))
+        regime.judged(graph, wanted, each, model, **regime.options_for(each, options))
         for each in (regime.usual_algorithms(model) if algorithms is None else algorithms)
     ]
-    bound = least_bound(made for made, _ in results)
+    bound = least_bound(made for made, *_ in results)
     return Comparison(
-        Entry(made, seconds, made.delivered / bound if bound and _only_pumps(made) else None)
-        for made, seconds in results
+        Entry(made, seconds, made.delivered / bound if bound and _only_pumps(made) else None, why)
+        for made, seconds, why in results
     )
 
 

@@ -14,9 +14,11 @@ from router.algorithms.network import Network
 from router.algorithms.prepared import PreparedNetwork, model_for
 from router.algorithms.qleap import QLeap
 from router.algorithms.shortfall import explain
+from router.algorithms.sifting import sifted
 from router.budgets import Budget
 from router.errors import AuditError, OptionError, counted, listed, warn
 from router.hardware.loading import ModelLike, warn_of_idle_keys
+from router.misses import Lenient
 from router.operations.parsing import check_tree
 from router.plans.auditing import audit_plan, decided_tree, decision_of, rebuild_route
 from router.plans.plan import Allocation, Plan
@@ -265,7 +267,8 @@ def _run_own(
     if isinstance(result, Plan):
         if tuple(given.request for given in result.requests) != requests:
             raise AuditError(f"{name} returned a plan for other requests")
-        audit_plan(result)
+        if not isinstance(algorithm, Lenient):
+            audit_plan(result)
         result = [list(map(decision_of, given.routes)) for given in result.requests]
     answers = checks.sequence(result, f"what {name} returns", AuditError)
     if len(answers) != len(requests):
@@ -280,6 +283,8 @@ def _run_own(
             used = [network.link_between(*hop) for hop in itertools.pairwise(path)]
             links = {link.ends: link for link in used}
             found.append(rebuild_route(request, tree, links, network.model))
+    if isinstance(algorithm, Lenient):
+        routes, algorithm.misses = sifted(network, requests, routes)
     plan = _assemble(name, network, requests, Decisions(routes))
     audit_plan(plan)
     return plan

@@ -8,7 +8,7 @@ from bellroute import console, views
 from bellroute.commands import inputs, options
 from bellroute.comparison import Comparison, compare, least_bound
 from bellroute.regimes import Regime
-from router.errors import listed
+from router.errors import counted, listed
 
 
 @click.command("compare")
@@ -59,12 +59,21 @@ def _show(entries: Comparison, regime: Regime) -> None:
         ([console.figure(record[key], forms[key]) for key in keys] for record in records),
         left=("algorithm",),
     )
+    for entry in entries:
+        if entry.misses:
+            routes = counted(len(entry.misses), "route")
+            console.say(f"{entry.algorithm} gets nothing for {routes}: {listed(entry.misses, 2)}.")
+        if entry.plan.is_cut_short:
+            console.say(
+                f"A limit cut {entry.algorithm} short, so it may do better with a higher one."
+            )
     if not regime.on_demand:
         return
     console.say()
     console.say("Rates are a second. The least is that of the worst-served request.")
-    for record in records:
+    for entry, record in zip(entries, records, strict=True):
         short = [f"request {n}: {why}" for n, why in enumerate(record["shortfalls"], 1) if why]
+        short = [line for line in short if line not in entry.misses]
         if short:
             console.say(f"{record['algorithm']}, {listed(short, 2)}.")
     for note in dict.fromkeys(note for entry in entries for note in entry.plan.notes):

@@ -1,12 +1,14 @@
 """What commands, questions and reports need to know of a regime."""
 
 import abc
+import dataclasses
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import router
 from router.io.files import FilePath
 from router.io.records import Record
+from router.misses import Lenient
 from router.topology.graphs import Graph, Node
 
 Planned = router.Plan | router.Schedule
@@ -101,6 +103,29 @@ class Regime(abc.ABC):
         **options: Any,
     ) -> tuple[Planned, float]:
         """Return what an algorithm plans, and its seconds, without those of loading the solver."""
+
+    def judged(
+        self,
+        graph: Graph,
+        requests: list[Any],
+        algorithm: Algorithm,
+        model: router.Model,
+        **options: Any,
+    ) -> tuple[Planned, float, tuple[str, ...]]:
+        """Return what `timed` does, and why each route that counts as nothing was left out.
+
+        Those are the routes of a user's function that miss their threshold or overbook.
+        """
+        if not callable(algorithm):
+            return *self.timed(graph, requests, algorithm, model, **options), ()
+        function = Lenient(algorithm)
+        made, seconds = self.timed(graph, requests, function, model, **options)
+        served: list[Any] = list(made.requests)
+        for place, why in function.misses:
+            if not served[place].routes:
+                served[place] = dataclasses.replace(served[place], shortfall=why)
+        misses = tuple(f"request {place + 1}: {why}" for place, why in function.misses)
+        return dataclasses.replace(made, requests=tuple(served)), seconds, misses
 
     @abc.abstractmethod
     def figures(self, made: Any) -> Record:

@@ -1,5 +1,6 @@
 """Routes that a user's own function gives: forecast, checked, and offered to the timetable."""
 
+import itertools
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,11 +11,12 @@ from router import checks
 from router.errors import AuditError, OptionError, listed
 from router.io.files import naming
 from router.io.text import path_text
+from router.misses import Lenient
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
 from router.on_demand.promising import promise_of
-from router.on_demand.route_kinds import check_route_tree
+from router.on_demand.route_kinds import RouteTree, check_route_tree
 from router.on_demand.schedules import Demand
 from router.plans.route import Links
 from router.topology.graphs import Graph
@@ -31,7 +33,8 @@ def add_given_routes(
     """Call a function, and make each route that it returns a candidate.
 
     Raises:
-        BellrouteError: If it fails, or any of its routes breaks a rule.
+        BellrouteError: If it fails, or any of its routes breaks a rule. A `Lenient` function's
+            routes may miss their threshold or overbook, and are then left out.
     """
     name, hardware = f"the algorithm {name_of(function)}", planner.hardware
     demands = [routes.demand for routes in planner.searches]
@@ -54,11 +57,23 @@ def add_given_routes(
             if hasattr(answer, "walk"):  # a tree is a tuple, but no list of routes
                 raise AuditError("its routes must be a list, not one route")
             for given in checks.sequence(answer, "its routes", AuditError):
-                _add(routes, given)
+                tree = check_route_tree(given)
+                try:
+                    _add(routes, tree)
+                except AuditError as error:
+                    if not (isinstance(function, Lenient) and _joins_ends(routes, tree)):
+                        raise
+                    function.misses.append((routes.number, str(error)))
 
 
-def _add(routes: Routes, given: Any) -> None:
-    tree = check_route_tree(given)
+def _joins_ends(routes: Routes, tree: RouteTree) -> bool:
+    """Tell whether a route runs between its demand's ends, over usable links."""
+    hops = map(frozenset, itertools.pairwise(tree.path))
+    is_linked = all(hop in routes.hardware.links for hop in hops)
+    return is_linked and tree.ends == (routes.demand.source, routes.demand.destination)
+
+
+def _add(routes: Routes, tree: RouteTree) -> None:
     promise = promise_of(tree, routes.demand, routes.hardware.operations)
     rate = promise.sure_rate
     useful_rate = float(routes.metric.useful_rate(rate, promise.state))
