@@ -124,9 +124,11 @@ class OnDemand(Regime):
         return made, time.perf_counter() - started
 
     def figures(self, made: Schedule) -> Record:
+        # As in the sum, pairs beyond those that a demand wants do not count.
+        useful = (min(each.delivered, each.request.wanted) for each in made.requests)
         return {
             "delivered": made.delivered,
-            "least": min((each.delivered for each in made.requests), default=0.0),
+            "least": min(useful, default=0.0),
             "key_rate": made.key_rate,
             "mean_fidelity": made.mean_fidelity,
         }
