@@ -14,7 +14,6 @@ from bellroute.regimes import regime_for
 from bellroute.sweeps import code
 from bellroute.sweeps import workers as pools
 from bellroute.sweeps.cases import draw_case, read_topology
-from bellroute.sweeps.plot import plot_sweep
 from bellroute.sweeps.results import Results
 from bellroute.sweeps.store import Store
 from bellroute.sweeps.study import Study, load_study
@@ -97,7 +96,7 @@ def sweep(
             Path(folder, "summary.csv"),
             write_table(list(summary[0]), (line.values() for line in summary)),
         )
-        plot_sweep(results, Path(folder, "plot.png"))
+        results.plot(Path(folder, "plot.png"))
     _warn_of_missing_routes(results)
     return results
 

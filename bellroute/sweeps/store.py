@@ -11,17 +11,16 @@ from typing import Any
 import filelock
 
 from bellroute.sweeps.results import Results
-from bellroute.sweeps.study import LATER_KEYS, has_bound, is_on_demand
+from bellroute.sweeps.study import LATER_KEYS, has_bound, is_on_demand, labels
 from bellroute.sweeps.trials import Row
 from router import FileError, OptionError, checks
 from router.io.documents import dump_json, parse_json
 from router.io.fields import check_version, expect, required
 from router.io.files import FilePath, decode, naming, read_bytes, write_file
 from router.io.tables import write_table
-from router.scheduling import SCHEDULE
 
 FORMAT = "bellroute-sweep"
-# Version 2 is for schedules, and 3 for those of other algorithms. Some keys need them too.
+# Version 2 brought schedules, 3 those of other algorithms, and 4 guarantees and `LATER_COLUMNS`.
 VERSION = 4
 MOST_BYTES = 2**32
 
@@ -39,6 +38,8 @@ COLUMNS: dict[str, Callable[[str], Any]] = {
     "routes_kept": int,
     "error": str,
 }
+# These follow. A folder of an earlier version gains them, empty, when its sweep is resumed.
+LATER_COLUMNS: dict[str, Callable[[str], Any]] = {"missed": int, "cut_short": int, "met": float}
 # On demand, these columns stand in the place of those.
 ON_DEMAND = {"throughput": "least", "utilisation": "key_rate", "bound": None}
 
@@ -56,10 +57,7 @@ def read_sweep(folder: FilePath) -> Results:
         BellrouteError: If it is not a sweep's folder.
     """
     study = _read_manifest(Path(checks.instance(folder, "folder", str, os.PathLike)))["study"]
-    header, names = (
-        _header(study),
-        [entry.get("name") or entry["algorithm"] for entry in study["algorithms"]],
-    )
+    header, names = _header(study), labels(study)
     points = [
         dict(zip(study["vary"], values, strict=True))
         for values in itertools.product(*study["vary"].values())
@@ -71,6 +69,8 @@ def read_sweep(folder: FilePath) -> Results:
         whole_lines = data[: data.rfind(b"\n") + 1]  # a killed run may leave half a line
         lines = decode(whole_lines).split("\n")[:-1]
         if lines[:1] != [",".join(header)]:
+            header = header[: -len(LATER_COLUMNS)]
+        if lines[:1] != [",".join(header)]:
             raise FileError("line 1: not the header of this study's rows")
         for number, line in enumerate(lines[1:], 2):
             try:
@@ -78,7 +78,7 @@ def read_sweep(folder: FilePath) -> Results:
                 index = int(cells["point"])
                 row: Row = {"point": index} | points[index]
                 row |= {
-                    key: read(cells[key]) if cells[key] else None
+                    key: read(cells[key]) if cells.get(key) else None
                     for key, read in _columns(study).items()
                 }
                 needed = "least" if is_on_demand(study) else "throughput", "delivered", "routes"
@@ -105,9 +105,7 @@ class Store:
     ) -> Iterator["Store"]:
         """Lock a folder, and start it or check that it holds the same study."""
         manifest = parse_json(
-            dump_json(
-                {"format": FORMAT, "version": _version(study), "study": study, "digests": digests}
-            )
+            dump_json({"format": FORMAT, "version": VERSION, "study": study, "digests": digests})
         )
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -123,8 +121,7 @@ class Store:
                 raise OptionError(
                     f"{folder} has a rows.csv but no study.json; choose another folder"
                 )
-            else:
-                write_file(folder / "study.json", dump_json(manifest))
+            write_file(folder / "study.json", dump_json(manifest))
             store = cls(folder, study)
             if not (folder / "rows.csv").exists():
                 write_file(folder / "rows.csv", write_table(store._header, ()))
@@ -145,16 +142,6 @@ class Store:
         return ([row.get(key) for key in self._header] for row in rows)
 
 
-def _version(study: dict[str, Any]) -> int:
-    """Return the earliest version of the folder that can hold a study."""
-    requests = study["requests"] if isinstance(study["requests"], list) else []
-    keys = [*study, *study["vary"], *(key for request in requests for key in request)]
-    versions = [LATER_KEYS.get(key, 1) for key in keys]
-    if is_on_demand(study):
-        versions += [2 if entry["algorithm"] == SCHEDULE else 3 for entry in study["algorithms"]]
-    return max(versions)
-
-
 def _header(study: dict[str, Any]) -> list[str]:
     return ["point", *study["vary"], *_columns(study)]
 
@@ -163,7 +150,7 @@ def _columns(study: dict[str, Any]) -> dict[str, Callable[[str], Any]]:
     names = ON_DEMAND if is_on_demand(study) else {}
     if has_bound(study):
         names = names | {"bound": "bound"}
-    renamed = {names.get(key, key): read for key, read in COLUMNS.items()}
+    renamed = {names.get(key, key): read for key, read in (COLUMNS | LATER_COLUMNS).items()}
     return {name: read for name, read in renamed.items() if name}
 
 

@@ -55,12 +55,19 @@ NOISE = (
 )
 # The kinds of network that each trial draws anew.
 RANDOM_NETWORKS = "waxman", "gabriel"
-# The version that each later key needs. They are recorded only if they are set.
-LATER_KEYS = {
-    **dict.fromkeys(("link_rate", "rate"), 2),
-    **dict.fromkeys(("modes", "links", "length", "from_length", "fibre", "on_demand"), 3),
-    **dict.fromkeys(("every_pair", "within", "chance"), 4),
-}
+GUARANTEES = "every_pair", "within", "chance"
+# The keys that the first folders lacked. They are recorded only if they are set.
+LATER_KEYS = (
+    "link_rate",
+    "rate",
+    "modes",
+    "links",
+    "length",
+    "from_length",
+    "fibre",
+    "on_demand",
+    *GUARANTEES,
+)
 MOST_ROWS = 10**7
 
 Point = dict[str, Any]  # a value for each thing that varies
@@ -231,8 +238,26 @@ def is_on_demand(record: Mapping[str, Any]) -> bool:
 def has_bound(record: Mapping[str, Any]) -> bool:
     """Tell whether a study's record is for keys on rates from the fibre model."""
     has_fibre = record.get("from_length") not in (None, "fidelity") or "fibre" in record
-    wants_key = any(entry.get("objective") == "key" for entry in record["algorithms"])
-    return is_on_demand(record) and has_fibre and wants_key
+    return has_fibre and wants_key(record)
+
+
+def wants_key(record: Mapping[str, Any]) -> bool:
+    """Tell whether any algorithm in a study's record plans for secret bits."""
+    objectives = (entry.get("objective") for entry in record["algorithms"])
+    return is_on_demand(record) and "key" in objectives
+
+
+def has_guarantees(record: Mapping[str, Any]) -> bool:
+    """Tell whether a study's record asks for a deadline, or for a threshold on every pair."""
+    requests = record["requests"] if isinstance(record.get("requests"), list) else []
+    return any(
+        table.get(key) for table in (record, record["vary"], *requests) for key in GUARANTEES
+    )
+
+
+def labels(record: Mapping[str, Any]) -> list[str]:
+    """Return the names that the algorithms of a study's record have in its results."""
+    return [entry.get("name") or entry["algorithm"] for entry in record["algorithms"]]
 
 
 def load_study(study: FilePath | Mapping[str, Any], **changes: Any) -> Study:
@@ -316,8 +341,7 @@ def _check_regime(study: Study, given: set[str]) -> None:
         and not given >= {"pairs", "within"}
     ):
         raise OptionError("on demand, a deadline takes both pairs and within")
-    on_demand_keys = "rate", "every_pair", "within", "chance"
-    idle = ("capacity", "slot_time", *UTILITY) if study.on_demand else on_demand_keys
+    idle = ("capacity", "slot_time", *UTILITY) if study.on_demand else ("rate", *GUARANTEES)
     for key in (key for key in idle if key in given):
         regime = "in a time slot" if study.on_demand else "on demand"
         raise OptionError(f"{key} only has an effect {regime}")

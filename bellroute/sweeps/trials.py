@@ -90,9 +90,11 @@ def _measure(
     regime = regime_for(study.on_demand)
     algorithm = find_algorithm(contender.algorithm, regime.algorithms, study.folder)
     options = {"seed": seed} | regime.options_for(algorithm, task.point) | own
-    plan, seconds = regime.timed(graph, requests, algorithm, model, **options)
+    plan, seconds, misses = regime.judged(graph, requests, algorithm, model, **options)
     router.audit(plan, graph)
     row = regime.figures(plan) | {"seconds": seconds, "routes": len(plan.routes)}
+    row |= {"missed": len(misses), "cut_short": int(plan.is_cut_short)}
+    row["met"] = 1 - len(plan.unmet) / len(requests)
     if has_bound(study.record()):
         bounds = [router.repeaterless_bound(graph, r.source, r.destination) for r in requests]
         row["bound"] = sum(bound.key_rate for bound in bounds if bound) if all(bounds) else None

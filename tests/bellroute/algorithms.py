@@ -22,3 +22,17 @@ def raising(graph, requests, model):
 
 def dying(graph, requests, model):
     os._exit(1)
+
+
+def direct(graph, demands, model):
+    return [[{"link": [d.source, d.destination]}] for d in demands]
+
+
+def direct_in_a_slot(graph, requests, model):
+    return [[([r.source, r.destination], [0], [r.pairs])] for r in requests]
+
+
+def direct_or_raising(graph, demands, model):
+    if min(fidelity for *_, fidelity in graph.edges(data="fidelity")) < 0.9:
+        raise RuntimeError("too hard")
+    return direct(graph, demands, model)
