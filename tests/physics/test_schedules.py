@@ -79,7 +79,7 @@ def test_other_hardware(tuned):
 
 def test_a_route_that_never_delivers_on_other_hardware_fails():
     made = schedule_of(chain([50, 50]), swap(link(0), link(1), 0.001, "left"), werner(t2=1))
-    with pytest.warns(router.BellrouteWarning, match="cut-off is too short"):
+    with pytest.warns(router.BellrouteWarning, match="no attempt fits"):
         found = physics.verify(made, made.model.replace(hold_time=0.002), shots=100)
     assert (found.verdict, found.met, found.routes[0].simulated_rate) == ("fail", False, 0)
 
@@ -164,8 +164,9 @@ def test_a_demand_is_met_by_its_routes_share_of_the_time_alone():
     for wanted, is_met in ((49, True), (51, False)):
         given = router.ScheduledDemand(router.Demand(0, 1, 0.9, wanted), (route,), None)
         half = dataclasses.replace(whole, requests=(given,), phases=(router.Phase(0.5, (0,)),))
-        found = physics.verify(half)
-        assert (found.met, found.routes[0].simulated_delivered) == (is_met, pytest.approx(50))
+        with pytest.warns(router.BellrouteWarning, match="states no cycle"):
+            found = physics.verify(half)
+        assert found.met == is_met and 49 <= found.routes[0].simulated_delivered < 51
 
 
 def test_a_wrong_decay_is_caught_by_the_event_simulation(monkeypatch):

@@ -84,7 +84,10 @@ def test_the_account_of_the_fidelity_names_both():
 
 def test_a_tolerance_for_storing_and_a_t2_below_the_busy_one():
     graph, demands = chain([50, 40], 1), [router.Demand(0, 2, 0.85, 1)]
-    ask = {"model": werner(interfaces=1, memory=2, t2_busy=1e6), "work_limit": AMPLE}
+    ask = {
+        "model": werner(interfaces=1, memory=1, t2_busy=1e6, nodes={1: {"memory": 2}}),
+        "work_limit": AMPLE,
+    }
     assert bellroute.tolerance(graph, demands, "store_error", **ask).limit == pytest.approx(
         0.2, rel=0.03
     )
