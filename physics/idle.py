@@ -43,11 +43,11 @@ def _changes(own: Model, hardware: Model) -> Iterator[tuple[str, dict[str, Any]]
         if key not in SKIPPED and value and value != getattr(own, key):
             yield key, settings | {key: getattr(own, key)}
     nodes = settings.get("nodes", {})
-    for name, values in nodes.items():
+    for name, values in hardware.nodes.items():
         for key, value in values.items():
             if key in SKIPPED:
                 continue
-            before = getattr(own.node(name), key)
+            before = own.nodes.get(name, {}).get(key, getattr(own, key))
             if value != before:
-                others = nodes | {name: values | {key: before}}
+                others = nodes | {name: {**values, key: before}}
                 yield f"nodes.{name}.{key}", settings | {"nodes": others}

@@ -28,6 +28,9 @@ _LABELS = [label.lstrip("-") for label in (*_DIAGONAL, *_OTHERS)]
 _PAULIS = np.array([Pauli(label).to_matrix() for label in (*_DIAGONAL, *_OTHERS)])
 # Entries of a map that differ by less than this are equal.
 _EXACT = 1e-8
+# Qiskit drops each term of a channel whose weight is under 1e-8. So a wait is only this exact, and
+# an entry that never falls by more does not decay.
+_DROPPED = 1e-7
 
 
 class AerOperations(Operations[Step]):
@@ -81,8 +84,8 @@ class AerOperations(Operations[Step]):
             # Each entry is read at the time by which it has fallen nearest to 1/e.
             best = np.abs(np.log(np.maximum(exponents, 1e-300))).argmin(axis=0)
             found = exponents[best, np.arange(16)]
-            rates = np.where(found > 1e-12, found, 0) / np.array(times)[best]
-            if not np.allclose(maps, [np.diag(np.exp(-rates * t)) for t in times], 0, _EXACT):
+            rates = np.where(found > _DROPPED, found, 0) / np.array(times)[best]
+            if not np.allclose(maps, [np.diag(np.exp(-rates * t)) for t in times], 0, _DROPPED):
                 raise ModelError(
                     f"the memories of {ends[0]} and {ends[1]} do not decay exponentially on Aer, "
                     "so their noise cannot be carried through the waits exactly"

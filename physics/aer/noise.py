@@ -27,6 +27,8 @@ from router.operations.ageing import Ageing
 
 # What a user's NoiseModel can attach errors to, and how many qubits each has.
 INSTRUCTIONS = {"cx": 2, "h": 1, "rx": 1, "x": 1, "z": 1, "measure": 1, "id": 1}
+# Qiskit drops a channel's terms under 1e-8, which a wait below this share of a memory's time has.
+BRIEF = 1e-6
 
 
 @functools.cache
@@ -87,6 +89,8 @@ class NodeNoise:
         """Return a wait: the true relaxation, between two like Paulis that are chosen at random."""
         if not (seconds and (node.t1 or node.dephasing_time)):
             return []
+        if seconds < BRIEF * max(node.t1 or 0, node.dephasing_time or 0):
+            return [_brief_wait(node, seconds)]
         relaxation = _relaxation(node, seconds)
         if not node.t1:  # dephasing alone is the same between any Paulis
             return _instructions([relaxation])
@@ -99,6 +103,14 @@ class NodeNoise:
 def _relaxation(node: NodeHardware, seconds: float) -> QuantumError:
     t1 = node.t1 or math.inf
     return thermal_relaxation_error(t1, min(node.dephasing_time or math.inf, 2 * t1), seconds)
+
+
+def _brief_wait(node: NodeHardware, seconds: float) -> Instruction:
+    """Return a twirled wait with all of its terms, from the rates of Aer's relaxation."""
+    _, x, y, z = np.exp(-seconds * np.array(_decay_rates(node)))
+    weights = np.maximum([1 + x + y + z, 1 + x - y - z, 1 - x + y - z, 1 - x - y + z], 0) / 4
+    paulis = zip(weights, (IGate(), XGate(), YGate(), ZGate()), strict=True)
+    return Instruction("kraus", 1, 0, [math.sqrt(w) * gate.to_matrix() for w, gate in paulis if w])
 
 
 def _storing(error: float) -> list[Instruction]:

@@ -11,7 +11,14 @@ from typing import Any
 from router import checks
 from router.errors import ModelError
 from router.hardware.frozen import Frozen, thawed
-from router.hardware.nodes import KEYS, NodeHardware, check_settings, hardware_of
+from router.hardware.nodes import (
+    DECAY_KEYS,
+    ENDLESS,
+    KEYS,
+    NodeHardware,
+    check_settings,
+    hardware_of,
+)
 from router.hardware.spans import Span
 from router.hardware.states import Correlations, State
 from router.io.files import naming
@@ -36,7 +43,8 @@ LATER_KEYS: dict[str, Any] = {
     "store_error": 0.0,
 }
 # Version 3 is for a model that limits `interfaces`, and 4 for one with any of the keys after that.
-VERSION = 4
+# Version 5 is for one in which a node has an infinite time of its own.
+VERSION = 5
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Model:
         swap_time: Seconds that a swap takes, on the clock.
         nodes: By a node's name, its own `gate_error`, `readout_error`, `t1`, `t2`, `swap_success`,
             `memory`, `interfaces`, `t2_busy` or `store_error`. Names are matched as text, so "0" is
-            the node 0.
+            the node 0. A `t1`, `t2` or `t2_busy` of `inf` frees a node of the model's.
         interfaces: On demand, the links that a node attempts at once, or None for no limit.
         restart_time: On demand, the seconds that are lost whenever a part starts again after a
             cut-off or a failure, and after each delivery. It stands for resets and relocking.
@@ -100,8 +108,9 @@ class Model:
         for key in ("round_time", "hold_time", "swap_time", "restart_time"):
             seconds = parse_seconds(getattr(self, key), key)
             object.__setattr__(self, key, checks.number(seconds, key, error=ModelError))
-        vars(self).update(usual, nodes=_check_nodes(self.nodes))
         own: dict[str | None, NodeHardware] = {None: hardware_of(usual)}
+        usual |= {key: getattr(own[None], key) for key in DECAY_KEYS}  # infinite is the default
+        vars(self).update(usual, nodes=_check_nodes(self.nodes))
         for node, settings in self.nodes.items():
             with naming(f"node {node}"):
                 own[node] = hardware_of({**usual, **settings})
@@ -131,6 +140,10 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that `from_dict` takes. Those past version 1 stand only if set."""
         settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        settings["nodes"] = {
+            name: {key: ENDLESS if value == math.inf else value for key, value in own.items()}
+            for name, own in self.nodes.items()
+        }
         return {
             key: thawed(value)
             for key, value in settings.items()
@@ -140,6 +153,8 @@ class Model:
     @property
     def version(self) -> int:
         """The earliest version of the model file that can hold it."""
+        if any(math.inf in own.values() for own in self.nodes.values()):
+            return 5
         if self.restart_time or self.has_busy_memories or self.has_store_errors:
             return 4
         if self.limits_interfaces:

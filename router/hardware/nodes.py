@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 from router import checks
@@ -19,6 +20,8 @@ KEYS = (
 )
 # Those of them that make a waiting qubit decay.
 DECAY_KEYS = "t1", "t2", "t2_busy"
+# How a file states that one of those times is infinite, since JSON has no such number.
+ENDLESS = "inf"
 
 
 class RoundFactors(NamedTuple):
@@ -37,7 +40,10 @@ class RoundFactors(NamedTuple):
 
 @dataclass(frozen=True)
 class NodeHardware:
-    """The hardware at one node. `Model` explains the attributes. By default it is perfect."""
+    """The hardware at one node. `Model` explains the attributes. By default it is perfect.
+
+    An infinite time is held as None, like one that is not stated.
+    """
 
     gate_error: float = 0.0
     readout_error: float = 0.0
@@ -52,13 +58,18 @@ class NodeHardware:
 
     def __post_init__(self) -> None:
         if self.t1 and self.t2 and self.t2 > 2 * self.t1 * (1 + 1e-12):
-            raise ModelError(f"t2 is {self.t2:g}, but cannot exceed twice t1, which is {self.t1:g}")
+            raise ModelError(
+                f"t2 is {self.t2:g}, but cannot exceed twice t1, which is {self.t1:g}"
+                + _endless_hint(self.t2)
+            )
         idle = self.t2 or 2 * (self.t1 or math.inf)
         if self.t2_busy and self.t2_busy > idle * (1 + 1e-12):
             name = "t2" if self.t2 else "twice t1"
             raise ModelError(
                 f"t2_busy is {self.t2_busy:g}, but cannot exceed {name}, which is {idle:g}"
+                + _endless_hint(self.t2_busy)
             )
+        vars(self).update({key: None for key in DECAY_KEYS if getattr(self, key) == math.inf})
 
     def round_factors(self, protocol: str) -> RoundFactors:
         """Return what its half of a round does."""
@@ -107,7 +118,7 @@ def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
             case "t1" | "t2" | "t2_busy" | "memory" | "interfaces" | "device" if value is None:
                 continue
             case "t1" | "t2" | "t2_busy":
-                settings[key] = checks.positive(parse_seconds(value, key), key, ModelError)
+                settings[key] = _decay_time(value, key)
             case "memory" | "interfaces":
                 settings[key] = checks.whole(value, key, error=ModelError)
             case "device":
@@ -117,6 +128,18 @@ def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
                 settings[key] = checks.number(value, key, 0, most, ModelError)
     checks.positive(settings.get("swap_success", 1), "swap_success", ModelError)
     return settings
+
+
+def _decay_time(value: Any, key: str) -> float:
+    """Return a memory's time in seconds, which may be infinite."""
+    if isinstance(value, str | Real) and str(value).strip().casefold() in (ENDLESS, "infinity"):
+        return math.inf
+    return checks.positive(parse_seconds(value, key), key, ModelError)
+
+
+def _endless_hint(seconds: float) -> str:
+    hint = "; for a qubit that never decays, set t1, t2 and t2_busy to inf"
+    return hint if seconds == math.inf else ""
 
 
 def hardware_of(settings: Mapping[str, Any]) -> NodeHardware:
