@@ -24,7 +24,7 @@ from router.io.columns import ColumnNames
 from router.io.documents import parse_json, parse_yaml
 from router.io.fields import expect
 from router.io.files import FilePath, check_writable, decode, naming, read_bytes, write_file
-from router.io.tables import content_of
+from router.io.frames import Frame, name_of, read_content
 from router.topology.graphs import Graph, check_graph
 
 _WRITERS = {".json": node_link.write, ".graphml": graphml.write, ".csv": link_table.write}
@@ -62,7 +62,7 @@ _NOT_READ = {
 
 
 def read_network(
-    path: FilePath, *, encoding: str | None = None, columns: Mapping[str, Any] | None = None
+    path: FilePath | Frame, *, encoding: str | None = None, columns: Mapping[str, Any] | None = None
 ) -> Graph:
     """Return the network in a file, or the one with a topohub name, or a chain.
 
@@ -72,7 +72,7 @@ def read_network(
 
     Args:
         path: The file, a name such as "sndlib/janos-us-ca", or "chain:8,400" for equal links from
-            node 0 to node 8, over 400 km in all.
+            node 0 to node 8, over 400 km in all. Or a pandas frame, which is read as a table is.
         encoding: The text encoding, where it is not marked or evident.
         columns: The file's name for any of ours, such as `{"source": "pre"}`. Without a header,
             a column's place from 1; for the entries of a matrix, "value".
@@ -90,20 +90,21 @@ def read_network(
     (39, 61)
     """
     names = ColumnNames.of(columns, link_table.COLUMNS)
-    with naming(path):
+    with naming(name_of(path)):
         is_missing = isinstance(path, str | os.PathLike) and not os.path.exists(path)
         if is_missing and str(path).startswith(chains.PREFIX):
             graph = chains.chain(*chains.parse(str(path)))
         elif is_missing:
-            graph = assemble(_topohub(os.fspath(path)), names)
+            graph = assemble(_topohub(str(path)), names)
         else:
-            content, suffix = content_of(read_bytes(path), encoding), Path(path).suffix.lower()
+            content = read_content(path, encoding)
+            suffix = "" if isinstance(path, Frame) else Path(path).suffix.lower()
             listing = _parse(content, suffix, names) if isinstance(content, str) else None
             graph = assemble(listing, names) if listing else link_table.read(content, names, suffix)
         if not graph:
             raise FileError("found no nodes or links")
         if not graph.number_of_edges():
-            warn(f"{path} has nodes but no links, so nothing can be routed")
+            warn(f"{name_of(path)} has nodes but no links, so nothing can be routed")
         return graph
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 from router.errors import FileError, RequestError, listed, quiet, warn
 from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Columns, Heading
-from router.io.files import FilePath, naming, read_bytes
+from router.io.files import FilePath, naming
+from router.io.frames import Frame, name_of, read_content
 from router.io.numbers import TIME_UNITS
-from router.io.tables import content_of, read_table
+from router.io.tables import read_table
 from router.on_demand.schedules import Demand
 from router.plans.request import R, Request
 from router.topology.graphs import Graph
@@ -36,7 +37,7 @@ ANSWERS |= dict.fromkeys(("no", "n", "false", "0"), False)
 
 
 def read_requests(
-    path: FilePath,
+    path: FilePath | Frame,
     graph: Graph | None = None,
     *,
     min_fidelity: float | None = None,
@@ -48,7 +49,7 @@ def read_requests(
     """Return the requests of a CSV, TSV or xlsx table.
 
     Args:
-        path: The file.
+        path: The file, or a pandas frame.
         graph: If given, names are matched to its nodes, so "1" finds the integer 1.
         min_fidelity: For rows that have none.
         pairs: For rows that have none.
@@ -76,7 +77,7 @@ def read_requests(
 
 
 def read_demands(
-    path: FilePath,
+    path: FilePath | Frame,
     graph: Graph | None = None,
     *,
     min_fidelity: float | None = None,
@@ -93,7 +94,7 @@ def read_demands(
     One without a rate or a deadline wants all that it can get.
 
     Args:
-        path: The file.
+        path: The file, or a pandas frame.
         graph: If given, names are matched to its nodes, so "1" finds the integer 1.
         min_fidelity: For rows that have none.
         rate: For rows that have none, in pairs a second.
@@ -132,12 +133,13 @@ def read_demands(
         path, graph, encoding=encoding, names=columns, columns=known, given=given, make=make
     )
     if unused:
-        warn(f"{path}: ignored {listed(sorted(unused))}, since a deadline also needs `within`")
+        keys = listed(sorted(unused))
+        warn(f"{name_of(path)}: ignored {keys}, since a deadline also needs `within`")
     return found
 
 
 def _read(
-    path: FilePath,
+    path: FilePath | Frame,
     graph: Graph | None,
     *,
     encoding: str | None,
@@ -162,8 +164,8 @@ def _read(
             row |= {end: find_node(graph, row[end]) for end in ENDS}
         return make(row, headers)
 
-    with naming(path):
-        content = content_of(read_bytes(path), encoding)
+    with naming(name_of(path)):
+        content = read_content(path, encoding)
         heading = Heading(columns, ColumnNames.of(names, columns))
         with quiet():
             headers = read_table(content, heading, dict).headers
