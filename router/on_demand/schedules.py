@@ -30,6 +30,13 @@ OBJECTIVES = ("total", "fair", "key")
 CHANCE, MOST_CHANCE = 0.95, 0.999999
 # A demand's file has these keys only if they are set.
 _OPTIONAL = "name", "every_pair", "pairs", "within", "chance"
+_ROUTE_UNITS = {
+    "rate": "pairs/s while it runs",
+    "key_rate": "bits/s while it runs",
+    "delivered": "pairs/s",
+    "time_95": "s",
+    "pause": "s",
+}
 
 
 @dataclass(frozen=True)
@@ -209,6 +216,8 @@ class ScheduledDemand(Tabular):
     pause: float | None = None
     chance_met: float | None = None
 
+    _units = _ROUTE_UNITS
+
     @property
     def delivered(self) -> float:
         """Its pairs a second: what the turns of its routes really give."""
@@ -242,6 +251,32 @@ class ScheduledDemand(Tabular):
             | ({"name": self.request.name} if self.request.name else {})
             for route in self.routes
         ]
+
+    def to_record(self) -> Record:
+        """Return what it wants and gets. It wants None if it asks for all that can be had."""
+        demand, worst = self.request, [route.worst_fidelity or 0.0 for route in self.routes]
+        return {
+            "name": demand.name,
+            "source": plain(demand.source),
+            "destination": plain(demand.destination),
+            "min_fidelity": demand.min_fidelity,
+            "wanted_per_second": None if demand.wanted == math.inf else demand.wanted,
+            "delivered_per_second": self.delivered,
+            "key_bits_per_second": self.key_rate,
+            "fidelity": min((route.fidelity for route in self.routes), default=None),
+            "worst_fidelity": min(worst, default=None) or None,
+            "pause_seconds": self.pause,
+            "deadline_pairs": demand.pairs,
+            "deadline_seconds": demand.within,
+            "wanted_chance": demand.chance,
+            "chance_met": self.chance_met,
+            "routes": len(self.routes),
+            "met": bool(self.is_met),
+            "shortfall": self.shortfall,
+        }
+
+    def _tables(self) -> dict[str, list[Record]]:
+        return {"Request": [self.to_record()], "Routes": self._numbered_routes()}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the demand and its routes as they stand in a schedule's file."""
@@ -326,6 +361,7 @@ class Schedule(Tabular):
         "settings",
         "attempt_time",
     )
+    _units = _ROUTE_UNITS
 
     @property
     def routes(self) -> list[ScheduledRoute]:
@@ -386,7 +422,7 @@ class Schedule(Tabular):
         is_rotated = any(part.rotate for route in self.routes for _, part in route.tree.walk())
         if self.is_timed or has_copies or has_guarantees or is_rotated:
             return VERSION
-        if any(k.attempt_time or k.latency for k in self.links):
+        if self.model.version > 4 or any(k.attempt_time or k.latency for k in self.links):
             return VERSION
         is_later = self.model.version > 3 or any(link.needs_later_version for link in self.links)
         is_later |= self.algorithm != OURS or any(each.request.name for each in self.requests)
@@ -396,6 +432,13 @@ class Schedule(Tabular):
         """Return a flat dict for each route, with its demand's place from 0."""
         requests = enumerate(self.requests)
         return [{"request": n} | record for n, given in requests for record in given.to_records()]
+
+    def request_records(self) -> list[Record]:
+        """Return a flat dict for each demand, counted from 1, also for one without a route."""
+        return [{"request": n} | given.to_record() for n, given in enumerate(self.requests, 1)]
+
+    def _tables(self) -> dict[str, list[Record]]:
+        return {"Requests": self.request_records(), "Routes": self._numbered_routes()}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the schedule's file."""

@@ -23,6 +23,7 @@ from router.topology.graphs import Node
 FORMAT = "bellroute-plan"
 # A plan is written as the earliest version that can hold it, so that most releases open it.
 VERSION = 5
+_ROUTE_UNITS = {"throughput": "pairs/slot", "delivered": "pairs/slot", "ready": "s"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +39,8 @@ class Allocation(Tabular):
     request: Request
     routes: tuple[Route, ...]
     shortfall: str | None
+
+    _units = _ROUTE_UNITS
 
     @property
     def throughput(self) -> float:
@@ -83,6 +86,28 @@ class Allocation(Tabular):
             | ({"name": self.request.name} if self.request.name else {})
             for route in self.routes
         ]
+
+    def to_record(self) -> Record:
+        """Return what it wants and gets. It wants None if it asks for all that can be had."""
+        request = self.request
+        return {
+            "name": request.name,
+            "source": plain(request.source),
+            "destination": plain(request.destination),
+            "min_fidelity": request.min_fidelity,
+            "wanted_per_slot": None if request.wants_all else request.pairs,
+            "throughput_per_slot": self.throughput,
+            "delivered_per_slot": self.delivered,
+            "fidelity": min((route.fidelity for route in self.routes), default=None),
+            "wanted_chance": request.chance,
+            "chance_met": self.chance_met,
+            "routes": len(self.routes),
+            "met": bool(self.is_met),
+            "shortfall": self.shortfall,
+        }
+
+    def _tables(self) -> dict[str, list[Record]]:
+        return {"Request": [self.to_record()], "Routes": self._numbered_routes()}
 
     def _headline(self) -> str:
         ends = path_text((self.request.source, self.request.destination))
@@ -158,6 +183,7 @@ class Plan(Tabular):
     unit: ClassVar[str] = "pairs"
     link_supply: ClassVar[str] = "capacity"
     supply_keys: ClassVar[tuple[str, ...]] = ("capacity",)
+    _units = _ROUTE_UNITS
 
     @property
     def routes(self) -> list[Route]:
@@ -247,6 +273,13 @@ class Plan(Tabular):
         """Return a flat dict for each route, with its request's place from 0."""
         requests = enumerate(self.requests)
         return [{"request": n} | record for n, given in requests for record in given.to_records()]
+
+    def request_records(self) -> list[Record]:
+        """Return a flat dict for each request, counted from 1, also for one without a route."""
+        return [{"request": n} | given.to_record() for n, given in enumerate(self.requests, 1)]
+
+    def _tables(self) -> dict[str, list[Record]]:
+        return {"Requests": self.request_records(), "Routes": self._numbered_routes()}
 
     def _headline(self) -> str:
         return (

@@ -167,7 +167,7 @@ def test_a_key_for_a_demand_with_a_rate_takes_the_best_pairs_at_that_rate():
 def test_records_and_the_notebook_table():
     made = schedule(star([100, 25]), spokes({}, {}), werner(t2=1))
     assert [(each["request"], each["rate"]) for each in made.to_records()] == [(0, 100), (1, 25)]
-    assert "<th>time_95</th>" in made._repr_html_() and "125.00 pairs a second" in repr(made)
+    assert "<th>time_95 (s)</th>" in made._repr_html_() and "125.00 pairs a second" in repr(made)
     assert schedule(star([1]), [], werner(t2=1)).phases == ()
 
 
