@@ -97,6 +97,12 @@ def _pictures(
     }
     if calibration.advised_links:
         pictures["links"] = list(plots.plot_ladders(calibration.advised_links))
+    if graph is not None and plan and verification and any(r.lost for r in verification.routes):
+        graph = graph.copy()  # the map shows the lost links too, under their routes' crosses
+        graph.add_nodes_from(
+            (n, {"pos": pos}) for n, pos in plan.positions.items() if n not in graph
+        )
+        graph.add_edges_from((link.source, link.destination) for link in plan.links)
     if graph or (plan and plan.routes):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the pictures' font")  # said once, of all pictures
@@ -112,6 +118,7 @@ def _pictures(
     if any(
         route.promised - route.simulated > max(TOLERANCE, 1e-3 * route.ok)
         for route in verification.routes
+        if not route.lost
     ):
         pictures["promises"] = [plots.plot_promises(verification)]
     if isinstance(plan, Schedule):
@@ -119,8 +126,9 @@ def _pictures(
             pictures["timetable"] = [
                 plot_timetable(timed(plan), width) for width in (9, plots.PANEL_WIDTH)
             ]
-        pictures["spread"] = [plot_spread(verification)]
-        pictures["waiting"] = [plot_waiting(verification)]
+        if any(route.exact for route in verification.routes):
+            pictures["spread"] = [plot_spread(verification)]
+            pictures["waiting"] = [plot_waiting(verification)]
     return pictures
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from bellroute.regimes import Planned, Regime, regime_of
 from bellroute.views import BOTTLENECKS_SHOWN, ladder_row, measured_row, node_rows
 from physics import Calibration, LinkEstimate
+from physics.request_checks import request_verdict
 from router.io.records import Record
 from router.io.text import brief_path, path_text, rate_text
 
@@ -28,42 +29,35 @@ def tables_of(calibration: Calibration, plan: Planned | None) -> dict[str, list[
 
 def _request_rows(plan: Any, verification: Any, regime: Regime) -> list[Record]:
     """Return what each request wants, and what the routes that keep their threshold give it."""
-    rows = []
+    rows, is_moved = [], verification.network_notes is not None
     for place, given in enumerate(plan.requests):
         request = given.request
         own = [route for route in verification.routes if route.request == place]
         counted = [route for route in own if route.meets_threshold]
         wanted = "all" if request.wanted == math.inf else f"{request.wanted:.10g}"
-        fidelities = [route.simulated for route in own]
+        fidelities = [route.simulated for route in own if not route.lost]
         ends = path_text((request.source, request.destination))
         row = {
             "request": f"{place + 1}. {request.name}: {ends}"
             if request.name
             else f"{place + 1}. {ends}",
             "wants": f"{wanted} at {request.min_fidelity:.10g}",
+            **({"before": rate_text(given.delivered)} if is_moved else {}),
             f"gets {regime.per}": rate_text(
                 sum(route.simulated_delivered or 0.0 for route in counted)
             ),
-            "fidelity": f"{min(fidelities):.4f}" if own else "-",
+            "fidelity": f"{min(fidelities):.4f}" if fidelities else "-",
             "key bits": rate_text(sum(route.simulated_key or 0.0 for route in counted)),
         }
         row |= regime.request_cells(plan, verification, place)
-        row["verdict"] = _status(
+        row["verdict"] = request_verdict(
             own, is_unmet=place in (verification.unmet or ()), fits=verification.fits
         )
-        if row["verdict"] != "met" and given.shortfall:
-            row["why"] = given.shortfall
+        why = "; ".join(dict.fromkeys(each for route in own for each in route.lost))
+        if row["verdict"] != "met" and (why or given.shortfall):
+            row["why"] = why or given.shortfall
         rows.append(row)
     return rows
-
-
-def _status(routes: Sequence[Any], is_unmet: bool, fits: bool) -> str:
-    verdicts = {route.verdict for route in routes}
-    if "fail" in verdicts or (routes and not fits):
-        return "fail"
-    if "inconclusive" in verdicts:
-        return "inconclusive"
-    return "unmet" if is_unmet else "met"
 
 
 def _route_row(number: int, route: Any, names: Sequence[str | None], regime: Regime) -> Record:
@@ -71,7 +65,7 @@ def _route_row(number: int, route: Any, names: Sequence[str | None], regime: Reg
     path = f"{name}: {brief_path(route.path)}" if name else brief_path(route.path)
     row = {"path": path, "route": number, "request": route.request + 1, "verdict": route.verdict}
     row |= {"threshold": f"{route.min_fidelity:.4f}", "promised": f"{route.promised:.4f}"}
-    row["simulated"] = f"{route.simulated:.4f}"
+    row["simulated"] = "-" if route.lost else f"{route.simulated:.4f}"
     row |= regime.route_cells(route)
     if route.sample:
         row["sampled interval"] = f"{route.sample.low:.4f} to {route.sample.high:.4f}"

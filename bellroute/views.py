@@ -177,6 +177,8 @@ def _pumping_cells(route: Route) -> Record:
 def _show_parts(routes: Iterable[Sequence[Part]]) -> None:
     """Print each route's tree with a line for each part, indented under the one that takes it."""
     for number, parts in enumerate(routes, 1):
+        if not parts:  # it runs over a lost link
+            continue
         say(f"{'fidelity':>8}  {'pairs':>8}  route {number}")
         for part in parts:
             name = f"{'  ' * part.depth}{part.operation} {part.source} - {part.destination}"
@@ -213,14 +215,17 @@ def _check_row(number: int, route: "RouteCheck", verification: "Verification") -
     row = {"route": number, "path": path_text(route.path)}
     row["delivered"] = "-" if pairs is None else rate_text(pairs)
     row["threshold"] = f"{route.min_fidelity:.10g}"
-    row |= {"promised": f"{route.promised:.4f}", "simulated": f"{route.simulated:.4f}"}
+    row["promised"] = f"{route.promised:.4f}"
+    row["simulated"] = "-" if route.lost else f"{route.simulated:.4f}"
     sample = route.sample
     level = verification.confidence
-    if sample and level:
+    if level and route.lost:
+        row |= dict.fromkeys(("accepted", "sampled", f"{level * 100:g}% interval"), "-")
+    elif sample and level:
         row |= {"accepted": sample.accepted, "sampled": figure(sample.fidelity, ".4f")}
         row[f"{level * 100:g}% interval"] = f"{sample.low:.3f}-{sample.high:.3f}"
     else:
-        row["margin"] = f"{route.margin:+z.4f}"
+        row["margin"] = "-" if route.lost else f"{route.margin:+z.4f}"
     row |= {"ready": seconds_text(route.ready)} if verification.model.on_clock else {}
     return row | {"verdict": route.verdict}
 
@@ -253,6 +258,8 @@ def show_verdict(verification: "Verification | ScheduleVerification", findings: 
     """Name what costs each failing route most, and then print the findings if they are wanted."""
     from physics.calibration.findings import judge_plan
 
+    if verification.network_notes is not None and verification.requests:
+        _show_before_and_after(verification)
     routes: Sequence[Any] = verification.routes
     for number, route in enumerate(routes, 1):
         culprit = route.culprit
@@ -263,6 +270,29 @@ def show_verdict(verification: "Verification | ScheduleVerification", findings: 
             )
     for finding in judge_plan(verification) if findings else ():
         say(finding.text)
+
+
+def _show_before_and_after(verification: "Verification | ScheduleVerification") -> None:
+    """Print what each request was planned to get, beside what it gets on the network given."""
+    unit = "pairs/s" if verification.per == "second" else "pairs"
+    has_chances = any(each.stated_chance is not None for each in verification.requests)
+    rows = []
+    for each in verification.requests:
+        row = {
+            "request": f"{each.request + 1} ({each.name})" if each.name else each.request + 1,
+            "ends": path_text((each.source, each.destination)),
+            "wants": "max" if each.wanted is None else f"{each.wanted:g}",
+            f"{unit} before": rate_text(each.stated_delivered),
+            f"{unit} after": "-" if each.delivered is None else rate_text(each.delivered),
+            "fidelity before": figure(each.stated_fidelity, ".4f"),
+            "fidelity after": figure(each.fidelity, ".4f"),
+        }
+        if has_chances:
+            for when, chance in (("before", each.stated_chance), ("after", each.chance)):
+                row[f"chance {when}"] = "-" if chance is None else chance_text(chance)
+        rows.append(row | {"verdict": each.verdict})
+    print_records(rows, WORDS)
+    say()
 
 
 def node_rows(model: Model, checks: Sequence["NodeCheck"]) -> list[Record]:

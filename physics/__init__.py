@@ -12,6 +12,7 @@ from physics.lab.measurements import estimate_link, read_measurements
 from physics.losses import Losses
 from physics.on_demand.sampling import EventSample
 from physics.on_demand.verdicts import ScheduledRouteCheck, ScheduleVerification
+from physics.request_checks import RequestCheck
 from physics.simulate import simulate_pumping, simulate_round, simulate_route
 from physics.verdicts import LinkCheck, RouteCheck, Verification
 from physics.verification import verify
@@ -25,6 +26,7 @@ __all__ = [
     "LinkCheck",
     "LinkEstimate",
     "Losses",
+    "RequestCheck",
     "RouteCheck",
     "Sample",
     "ScheduleVerification",

@@ -59,6 +59,10 @@ class Regime(abc.ABC):
     def link_values(self, stated: Values, source: Any, destination: Any) -> Values:
         """Return what it takes from the values that a network states for a link."""
 
+    @abc.abstractmethod
+    def why_dead(self, stated: Values) -> str | None:
+        """Return which of a link's stated values says that it makes no pairs, if one does."""
+
 
 class InASlot(Regime):
     """A plan."""
@@ -97,6 +101,11 @@ class InASlot(Regime):
             return stated
         return {"capacity": int(total_rate(stated) * self.made.slot_time + 1e-9)} | stated
 
+    def why_dead(self, stated: Values) -> str | None:
+        if stated.get("rate") == 0 and (self.made.slot_time or "capacity" not in stated):
+            return "its rate is 0"
+        return "its capacity is 0" if stated.get("capacity") == 0 else None
+
 
 class OnDemand(Regime):
     """A schedule."""
@@ -122,6 +131,10 @@ class OnDemand(Regime):
         if "rate" in stated:
             check_rate(stated["rate"], source, destination)
         return {key: value for key, value in stated.items() if key != "capacity"}
+
+    def why_dead(self, stated: Values) -> str | None:
+        key = "rate" if "rate" in stated else "capacity"
+        return f"its {key} is 0" if stated.get(key) == 0 else None
 
 
 def regime_of(made: Any) -> Regime:

@@ -2,13 +2,14 @@
 
 import dataclasses
 
+from circuits.steps import Step
 from physics.aer.runner import SimulatedPair, StepRunner
 from physics.aer.sampling import sample_routes
 from physics.culprits import Culprit, Suspect, find_culprit
 from physics.losses import Losses, quieter_models
 from physics.options import Options
 from physics.verdicts import TOLERANCE, LinkCheck, RouteCheck, Verification
-from router import Model, Plan, Route
+from router import Link, Model, Plan, Route
 from router.hardware.loading import warn_of_idle_keys
 from router.hardware.states import PERFECT, secret_fraction
 from router.operations.counts import total
@@ -26,7 +27,7 @@ ROUTES_AT_ONCE = 200
 
 def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
     """Return a plan's verification."""
-    noise, shots, seed, confidence, progress, diagnose = options
+    noise, shots, seed, confidence, progress, diagnose, _ = options
     planned = [
         (number, route) for number, given in enumerate(plan.requests) for route in given.routes
     ]
@@ -49,20 +50,18 @@ def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
         )
         for (request, route), made, own in zip(planned, simulated, counts, strict=True)
     ]
+    results = [
+        _if_lost(check, plan.links_of(route), options)
+        for (_, route), check in zip(planned, results, strict=True)
+    ]
     for index, ((_, route), check) in enumerate(zip(planned, results, strict=True)):
-        if diagnose and not check.meets_threshold:
+        if diagnose and not check.lost and not check.meets_threshold:
             culprit = _culprit(route, links, runner, noise is not None)
             results[index] = dataclasses.replace(check, culprit=culprit)
     if shots:
-        routes = [
-            (steps[-1].pair, made[-1].pair.success)
-            for steps, made in zip(built, simulated, strict=True)
-        ]
-        samples = sample_routes(routes, shots, confidence, seed, progress)
-        results = [
-            dataclasses.replace(check, sample=sample)
-            for check, sample in zip(results, samples, strict=True)
-        ]
+        both = zip(built, simulated, strict=True)
+        ends = [(steps[-1].pair, made[-1].pair.success) for steps, made in both]
+        results = _with_samples(results, ends, options)
     late = [plan.slot.is_late(route.tree, hardware) for _, route in planned]
     warn_of_slot(plan.links if plan.slot_time else (), hardware, plan.slot_time, sum(late))
     counting: list[list[int]] = [[] for _ in plan.requests]
@@ -90,6 +89,22 @@ def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
     return dataclasses.replace(found, seed=seed, confidence=confidence) if shots else found
 
 
+def _with_samples(
+    checks: list[RouteCheck], ends: list[tuple[Step, float]], options: Options
+) -> list[RouteCheck]:
+    """Add the shots of each route that is not lost, from its last step and that one's chance."""
+    running = [place for place, check in enumerate(checks) if not check.lost]
+    samples = sample_routes(
+        [ends[place] for place in running],
+        options.shots or 0,
+        options.confidence,
+        options.seed,
+        options.progress,
+    )
+    found = dict(zip(running, samples, strict=True))
+    return [dataclasses.replace(check, sample=found.get(n)) for n, check in enumerate(checks)]
+
+
 def with_losses(plan: Plan, found: Verification) -> Verification:
     """Add where each route's fidelity goes, by adding one kind of noise after another."""
     models, known = quieter_models(found.model), {found.model: [r.simulated for r in found.routes]}
@@ -99,10 +114,37 @@ def with_losses(plan: Plan, found: Verification) -> Verification:
             pairs = StepRunner(model).ends_of((route.tree, links) for route in plan.routes)
             known[model] = [pair.fidelity for pair in pairs]
     routes = (
-        dataclasses.replace(check, losses=Losses.of([known[m][n] for m in models], check.simulated))
+        check
+        if check.lost
+        else dataclasses.replace(
+            check, losses=Losses.of([known[m][n] for m in models], check.simulated)
+        )
         for n, check in enumerate(found.routes)
     )
     return dataclasses.replace(found, routes=tuple(routes))
+
+
+def _if_lost(check: RouteCheck, links: list[Link], options: Options) -> RouteCheck:
+    """Return a route's check, in which it gives nothing if any of its links is lost."""
+    lost = {link.ends for link in links if link in options.lost}
+    if not lost:
+        return check
+    hops = tuple(
+        dataclasses.replace(hop, simulated_success=0.0, simulated_fidelity=0.0)
+        if frozenset((hop.source, hop.destination)) in lost
+        else hop
+        for hop in check.links
+    )
+    return dataclasses.replace(
+        check,
+        lost=options.lost_among(links),
+        links=hops,
+        simulated=0.0,
+        simulated_delivered=0.0,
+        simulated_key=0.0,
+        parts=(),
+        ready=None,
+    )
 
 
 def _culprit(route: Route, links: RawLinks, runner: StepRunner, has_own_noise: bool) -> Culprit:

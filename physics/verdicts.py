@@ -3,11 +3,13 @@
 import abc
 import dataclasses
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from physics.aer.sampling import Sample
 from physics.culprits import Culprit
 from physics.losses import Losses
+from physics.request_checks import RequestCheck
 from router import Model
 from router.errors import counted, listed
 from router.io.records import Record, Tabular
@@ -90,6 +92,7 @@ class RouteCheck(BaseRouteCheck):
         doubts: Each of its links whose figures cannot be trusted, with the reason.
         simulated_key: The secret bits a slot that BB84 makes of its pairs, from Aer's state.
         losses: Where its fidelity goes, in a calibration.
+        lost: Each of its links that is missing or dead, with the reason. It then gives no pairs.
     """
 
     simulated: float
@@ -104,6 +107,7 @@ class RouteCheck(BaseRouteCheck):
     doubts: tuple[str, ...] = ()
     simulated_key: float | None = None
     losses: Losses | None = None
+    lost: tuple[str, ...] = ()
 
     @property
     def overstated(self) -> str | None:
@@ -155,6 +159,7 @@ class RouteCheck(BaseRouteCheck):
             "parts": [dict(vars(part)) for part in self.parts],
             "culprit": self.culprit and vars(self.culprit) | {"nodes": list(self.culprit.nodes)},
             "doubts": list(self.doubts),
+            "lost": list(self.lost),
             "losses": self.losses and dataclasses.asdict(self.losses),
             "overstated": self.overstated,
             "margin": self.margin,
@@ -174,6 +179,10 @@ class BaseVerification(Tabular):
     unmet: tuple[int, ...] | None
     overbooked: tuple[Any, ...]
     names: tuple[str | None, ...]
+    requests: tuple[RequestCheck, ...]
+    network_notes: tuple[str, ...] | None
+    # The time for which pairs are counted: "slot" or "second".
+    per: ClassVar[str]
     # Why a route's threshold can stay undecided.
     why_unsure: ClassVar[str]
 
@@ -215,6 +224,13 @@ class BaseVerification(Tabular):
         """Whether every route passes."""
         return self.verdict == "pass"
 
+    def request_records(self) -> list[Record]:
+        """Return a flat dict for each request, counted from 1, with what it is stated to get."""
+        return [each.to_record(self.per) for each in self.requests]
+
+    def _tables(self) -> dict[str, list[Record]]:
+        return {"Requests": self.request_records(), "Routes": self._numbered_routes()}
+
     def _headline(self) -> str:
         passed, unmet = sum(route.ok for route in self.routes), len(self.unmet or ())
         return (
@@ -234,6 +250,8 @@ class BaseVerification(Tabular):
             "seed": self.seed,
             "confidence": self.confidence,
             "routes": [route.to_dict() for route in self.routes],
+            "requests": [dict(vars(each)) for each in self.requests],
+            "network_notes": None if self.network_notes is None else list(self.network_notes),
         }
 
 
@@ -256,6 +274,9 @@ class Verification(BaseVerification):
         overbooked_links: A phrase for each link of which the plan takes more raw pairs than it
             makes. Any makes the verdict "fail".
         names: The name of each request, if any has one.
+        requests: Each request's stated figures beside what it gets.
+        network_notes: How the links of the network that was given differ from the plan's. None
+            without a network.
     """
 
     model: Model
@@ -267,12 +288,16 @@ class Verification(BaseVerification):
     chances_met: tuple[float, ...] | None = None
     overbooked_links: tuple[str, ...] = ()
     names: tuple[str | None, ...] = ()
+    requests: tuple[RequestCheck, ...] = ()
+    network_notes: tuple[str, ...] | None = None
 
     @property
     def fits(self) -> bool:
         return not (self.overbooked or self.overbooked_links)
 
+    per = "slot"
     why_unsure = "Too few accepted shots"
+    _units = MappingProxyType(dict.fromkeys(("delivered", "simulated_delivered"), "pairs/slot"))
 
     @property
     def least_version(self) -> int:
@@ -309,6 +334,7 @@ class Verification(BaseVerification):
             {"request": route.request, "path": path_text(route.path)}
             | {key: getattr(route, key) for key in (*keys, "verdict")}
             | {"culprit": route.culprit and str(route.culprit)}
+            | ({"lost": "; ".join(route.lost)} if route.lost else {})
             | {f"sample_{k}": v for k, v in (vars(route.sample) if route.sample else {}).items()}
             for route in self.routes
         ]

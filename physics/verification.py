@@ -1,19 +1,23 @@
 """`verify`: testing each promise of a plan or a schedule on Aer."""
 
+import dataclasses
 from typing import Any, overload
 
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.runner import Progress
+from physics.calibration.given_links import Moved, moved_onto
 from physics.idle import warn_of_idle_changes
 from physics.intervals import check_confidence
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.options import Options
 from physics.regimes import regime_of
+from physics.request_checks import request_checks
 from physics.verdicts import Verification
 from router import Plan, Schedule, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
+from router.topology.graphs import Graph, check_graph
 from router.topology.hardware import warn_of_other_names
 
 
@@ -31,6 +35,7 @@ def verify(  # type: ignore[misc]
     plan: Plan | Schedule,
     model: ModelLike | None = None,
     *,
+    network: Graph | None = None,
     noise: NoiseModel | QuantumError | None = None,
     shots: int | None = None,
     seed: int = 0,
@@ -43,6 +48,8 @@ def verify(  # type: ignore[misc]
     Args:
         plan: The plan or the schedule.
         model: The hardware to run the same trees on. By default, the plan's own.
+        network: The links to run them on, by default the plan's own. A link that it lacks, or that
+            makes no pairs in it, fails the routes that use it.
         noise: More noise, on top of the model's: an Aer `NoiseModel` with all-qubit errors on
             "cx", "h", "rx", "x", "z", "measure" or "id" (a memory, after each round and before the
             swaps), or a `QuantumError`, which goes on "id" if it has one qubit and else on "cx".
@@ -55,7 +62,7 @@ def verify(  # type: ignore[misc]
         diagnose: Find the node or link that costs each failing route most.
 
     Returns:
-        Each route's promise beside its result, and the verdicts.
+        Each route's and each request's promise beside its result, and the verdicts.
 
     Raises:
         BellrouteError: On bad input. A broken promise is a result, not an error.
@@ -65,8 +72,36 @@ def verify(  # type: ignore[misc]
     >>> plan = router.route(graph, [router.Request(0, 2, 0.9)])
     >>> verify(plan).ok, verify(plan, model="werner").ok
     (True, False)
+    >>> graph.remove_edge(1, 2)
+    >>> verify(plan, network=graph).routes[0].lost
+    ('link 1 - 2 is missing from the network',)
     """
-    regime = regime_of(plan)
+    moved = moved_onto(regime_of(plan), None if network is None else check_graph(network), True)
+    return verify_moved(
+        moved,
+        model,
+        noise=noise,
+        shots=shots,
+        seed=seed,
+        confidence=confidence,
+        progress=progress,
+        diagnose=diagnose,
+    )
+
+
+def verify_moved(
+    moved: Moved,
+    model: ModelLike | None,
+    *,
+    shots: int | None,
+    seed: int,
+    confidence: float,
+    progress: Progress | None,
+    noise: NoiseModel | QuantumError | None = None,
+    diagnose: bool = True,
+) -> Verification | ScheduleVerification:
+    """Return what `verify` does, for a plan or a schedule that is already on its links."""
+    regime, plan = moved.regime, moved.regime.made
     hardware = plan.model if model is None else load_model(model)
     shots = None if shots is None else checks.whole(shots, "shots", 1, MAX_SHOTS)
     seed, confidence = checks.seed(seed), check_confidence(confidence)
@@ -81,5 +116,7 @@ def verify(  # type: ignore[misc]
         confidence=confidence,
         progress=progress,
         diagnose=diagnose,
+        lost=moved.lost,
     )
-    return regime.verify(hardware, options)
+    found: Verification | ScheduleVerification = moved.judged(regime.verify(hardware, options))
+    return dataclasses.replace(found, requests=request_checks(plan, found))

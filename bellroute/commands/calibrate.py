@@ -16,12 +16,21 @@ from router.formats.networks import network_suffix
 from router.formats.schedules import read_plan_or_schedule
 from router.io.files import naming, read_bytes
 from router.io.numbers import parse_number
+from router.topology.graphs import Graph
 
 if TYPE_CHECKING:
     from physics import Calibration, LinkEstimate
 
 LAB_OPTIONS = "link", "readout_error", "lab_shots", "drift", "joint", "cautious"
-LINK_OPTIONS = "link_fidelity", "link_rate", "from_length", "fibre", "capacity", "slot_time"
+LINK_OPTIONS = (
+    "link_fidelity",
+    "link_rate",
+    "link_modes",
+    "from_length",
+    "fibre",
+    "capacity",
+    "slot_time",
+)
 
 
 @click.command("calibrate")
@@ -93,7 +102,7 @@ def command(
         raise OptionError("-o saves a measured network, so it needs --measurements")
     if output:
         network_suffix(output)
-    graph = inputs.read_network(named["network"], given) if "network" in named else None
+    graph = _whole_network(named["network"], given) if "network" in named else None
     plan = read_plan_or_schedule(named["plan"]) if "plan" in named else None
     if plan and graph is None:
         inputs.check_set_nodes(given, plan)
@@ -130,6 +139,16 @@ def command(
         _show(calibration)
     is_met = not calibration.verification or calibration.verification.met
     return 0 if calibration.ok and (is_met or not given["require_met"]) else 1
+
+
+def _whole_network(name: str, given: inputs.Given) -> Graph:
+    """Read a network, and mark it so that a link which it lacks counts as lost."""
+    graph = inputs.read_network(name, given)
+
+    from physics.calibration.calibrate import IS_WHOLE
+
+    graph.graph[IS_WHOLE] = True
+    return graph
 
 
 def _warn_of_unused_options(given: inputs.Given, named: dict[str, str]) -> None:

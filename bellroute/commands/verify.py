@@ -7,6 +7,7 @@ import click
 import router
 from bellroute import console, views
 from bellroute.commands import inputs, options
+from bellroute.commands.calibrate import LINK_OPTIONS
 from bellroute.regimes import regime_of
 from router.formats.schedules import read_plan_or_schedule
 from router.io.documents import dump_json
@@ -15,9 +16,14 @@ from router.io.files import write_file
 
 @click.command("verify")
 @click.argument("plan_file", metavar="FILE")
+@click.option(
+    "--network",
+    metavar="NETWORK",
+    help="Run the routes on these links. One that is missing or dead fails its routes.",
+)
 @options.model
 @options.shots
-@options.seed
+@options.network
 @click.option(
     "--links", is_flag=True, help="Also show each link's predicted and simulated success."
 )
@@ -28,6 +34,7 @@ from router.io.files import write_file
 def command(
     plan_file: str,
     *,
+    network: str | None,
     links: bool,
     trees: bool,
     require_met: bool,
@@ -43,10 +50,11 @@ def command(
     Examples:
       bellroute verify plan.json
       bellroute verify plan.json --model werner
+      bellroute verify schedule.json --network after-the-cut.csv
       bellroute verify plan.json --shots 20000 --seed 1
       bellroute verify schedule.json --set t2=0.1 --shots 20000
     """
-    inputs.check_outputs([output], [plan_file, given["model"]])
+    inputs.check_outputs([output], [plan_file, network, given["model"]])
     plan = read_plan_or_schedule(plan_file)
     regime = regime_of(plan)
     if links and regime.on_demand:
@@ -54,14 +62,18 @@ def command(
     inputs.check_set_nodes(given, plan)
     if not given["shots"]:
         has_pipelines = any(isinstance(route.tree, router.Pipeline) for route in plan.routes)
-        inputs.warn_if_given(["confidence"] if has_pipelines else ["confidence", "seed"], "--shots")
+        is_random = has_pipelines or network
+        inputs.warn_if_given(["confidence"] if is_random else ["confidence", "seed"], "--shots")
+    if network is None:
+        inputs.warn_if_given([*LINK_OPTIONS, "link_setting", "encoding", "columns"], "--network")
+    graph = None if network is None else inputs.load_network(network, given, regime.on_demand)
 
     import physics
 
     with console.progress("Verifying") as progress:
         model = inputs.load_model(given, usual=plan.model)
         sampling = {key: given[key] for key in ("shots", "seed", "confidence")}
-        verification = physics.verify(plan, model, progress=progress, **sampling)
+        verification = physics.verify(plan, model, network=graph, progress=progress, **sampling)
     if output:
         write_file(output, dump_json(verification.to_dict()))
     if as_json:

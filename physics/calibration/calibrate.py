@@ -22,13 +22,13 @@ from physics.calibration.findings import (
     judge_plan,
     judge_unsuited,
 )
-from physics.calibration.given_links import Moved, moved_onto
+from physics.calibration.given_links import moved_onto
 from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.regimes import regime_of
 from physics.verdicts import Verification
-from physics.verification import verify
+from physics.verification import verify_moved
 from router import MODELS, FileError, Model, Plan, Schedule, checks, load_model
 from router.algorithms.prepared import model_for
 from router.formats.schedules import plan_or_schedule_from_dict
@@ -51,6 +51,8 @@ FORMAT = "bellroute-calibration"
 VERSION = 5
 # The share of a link's errors that may be other than bit flips, for the paper's model to suit it.
 OTHER_ERRORS = 0.1
+# A graph with this attribute has all the links that there are, even if each of them was measured.
+IS_WHOLE = "is_whole"
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,6 +149,7 @@ def calibrate(
         network: A graph. Adds each link's ladder. Links need a fidelity; a capacity limits the
             rounds.
             A plan or a schedule is verified on these links, and a finding says what differs.
+            A link that is missing or dead fails the routes that use it.
             Without a network, the plan may stand here.
         plan: A plan or a schedule. Adds each route's promise beside its result. With a schedule,
             links get no ladders, since those are for a time slot.
@@ -180,15 +183,14 @@ def calibrate(
         )
     is_whole = network is not None
     estimates = tuple(measurements)
+    has_all_links = is_whole and not _is_just_measured(check_graph(network), estimates)
     if estimates:
         network = measured_network(estimates, network, cautious=cautious)
     network = nx.Graph() if network is None else check_graph(network)
     if is_whole:
-        check_names(hardware, network)
+        check_names(hardware, _with_nodes_of(network, plan))
     elif not plan:
         warn_of_other_names(hardware, network)
-    # A network of just the measured links says nothing of the others.
-    has_all_links = is_whole and not 0 < len(network.edges) <= len(estimates)
     moved = moved_onto(regime, network, has_all_links) if regime else None
     links = [] if regime and not regime.has_ladders else _raw_links(network, hardware)
 
@@ -205,11 +207,15 @@ def calibrate(
     link_ladders = comparisons.compare_ladders(runner, hardware, links, progress)
     advised = _advised(link_ladders, estimates, hardware)
     nodes = comparisons.compare_nodes(runner, hardware)
-    options = {"shots": shots, "seed": seed, "confidence": confidence, "progress": progress}
-    verification = _verified(moved, hardware, options) if moved else None
+    verification = None
+    if moved:
+        verification = moved.regime.with_losses(
+            verify_moved(
+                moved, hardware, shots=shots, seed=seed, confidence=confidence, progress=progress
+            )
+        )
     findings = [
         *(judge_plan(verification) if verification else []),
-        *(moved.findings if moved else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
         *judge_links(advised, estimates),
         *judge_errors(runner, estimates, cautious),
@@ -236,6 +242,22 @@ def calibrate(
     )
 
 
+def _is_just_measured(network: Graph, estimates: Sequence[LinkEstimate]) -> bool:
+    """Tell whether a network was made of measured links alone, and so says nothing of others."""
+    if network.graph.get(IS_WHOLE) or not 0 < len(network.edges) <= len(estimates):
+        return False
+    return all("state" in link for link in network.edges.values())
+
+
+def _with_nodes_of(network: Graph, plan: Plan | Schedule | None) -> Graph:
+    """Return a network with the nodes that a plan knows, which a cut may have taken out of it."""
+    if plan is None:
+        return network
+    known = network.copy()
+    known.add_nodes_from([*plan.model.nodes, *(n for route in plan.routes for n in route.path)])
+    return known
+
+
 def _advised(
     ladders: Sequence[Ladder], estimates: Sequence[LinkEstimate], model: Model
 ) -> list[Ladder]:
@@ -254,35 +276,18 @@ def _advised(
 
 
 def _raw_links(network: Graph, model: Model) -> list[tuple[RawLink, int, tuple[Node, Node]]]:
-    """Return each link with its capacity and its ends."""
+    """Return each link with its capacity and its ends. A dead one needs no fidelity."""
     links = []
     for node, other, given in network.edges(data=True):
         capacity = MAX_PAIRS if given.get("capacity") is None else given["capacity"]
+        if given.get("fidelity") is None and 0 in (capacity, given.get("rate")):
+            continue
         values = check_link(node, other, given | {"capacity": capacity}, complete=True)
         ends = node, other
         own = check_link_at_one_setting(*ends, given) | {"length": link_length(network, *ends)}
         link = RawLink.of(ends, own, model, slot_time_of(network))
         links.append((link, values["capacity"], ends))
     return links
-
-
-def _verified(
-    moved: Moved, hardware: Model, options: dict[str, Any]
-) -> Verification | ScheduleVerification:
-    """Links that differ are other hardware than was planned for, so only thresholds bind there."""
-    found: Any = moved.regime.with_losses(verify(moved.regime.made, hardware, **options))
-    changed = {route.request for route in found.routes if moved.changes(route.path)}
-    routes = (
-        route.on_other_hardware()
-        if moved.changes(route.path)
-        or (route.overstated == "chance_met" and route.request in changed)
-        else route
-        for route in found.routes
-    )
-    verification: Verification | ScheduleVerification = dataclasses.replace(
-        found, routes=tuple(routes)
-    )
-    return verification
 
 
 def read_calibration(path: FilePath) -> Calibration:

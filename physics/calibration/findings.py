@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import router
 from physics.calibration.comparisons import (
@@ -13,8 +14,8 @@ from physics.calibration.comparisons import (
 )
 from physics.lab.links import LinkEstimate
 from physics.verdicts import TOLERANCE, BaseVerification
-from router.errors import counted
-from router.plans.plan import unmet_text
+from router.errors import counted, listed
+from router.plans.plan import requests_text, unmet_text
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,12 @@ class Finding:
 
 def judge_plan(verification: BaseVerification) -> list[Finding]:
     """Say whether the routes of a plan or a schedule keep their promises, and what is unmet."""
-    findings = [_judge_thresholds(verification)]
-    faults = [Finding(*each) for each in verification.faults()] + _doubts(verification)
+    running = [route for route in verification.routes if not route.lost]
+    findings = (
+        [_judge_thresholds(verification, running)] if running or not verification.routes else []
+    )
+    faults = _lost_routes(verification)
+    faults += [Finding(*each) for each in verification.faults()] + _doubts(verification)
     if faults:
         findings = [*faults, *(each for each in findings if each.status != "holds")]
     findings += [Finding("note", text) for text in verification.notes()]
@@ -41,18 +46,48 @@ def judge_plan(verification: BaseVerification) -> list[Finding]:
         findings.append(Finding("note", unmet_text(verification.unmet, verification.names)))
     elif verification.met:
         findings.append(Finding("note", verification.met_text()))
+    if verification.network_notes is not None:
+        findings += [Finding("note", text) for text in verification.network_notes]
+        findings += _lost_service(verification)
     return findings
 
 
-def _judge_thresholds(verification: BaseVerification) -> Finding:
-    verdicts = [route.threshold_verdict for route in verification.routes]
-    routes, hardware = verification.routes, f"on model {verification.model.name}"
+def _lost_routes(verification: BaseVerification) -> list[Finding]:
+    """Say which routes fail for each link that is missing or dead."""
+    numbers: dict[str, list[int]] = {}
+    for number, route in enumerate(verification.routes, 1):
+        for why in route.lost:
+            numbers.setdefault(why, []).append(number)
+    findings = []
+    for why, own in numbers.items():
+        routes = f"routes {listed(own, 30)} give" if len(own) > 1 else f"route {own[0]} gives"
+        findings.append(Finding("breaks", f"{why[0].upper()}{why[1:]}, so {routes} no pairs."))
+    return findings
+
+
+def _lost_service(verification: BaseVerification) -> list[Finding]:
+    """Say who gets nothing on a network that was given, and whether to plan again for it."""
+    requests, texts = verification.requests, []
+    cut_off = [each.request for each in requests if each.stated_delivered and each.delivered == 0]
+    if cut_off:
+        texts.append(f"All service is lost for {requests_text(cut_off, verification.names)}.")
+    unmet = verification.unmet or ()
+    if verification.verdict == "fail" or any(requests[place].was_met for place in unmet):
+        command = "schedule" if verification.per == "second" else "route"
+        texts.append(f"Plan again on this network, with `bellroute {command}`.")
+    return [Finding("note", " ".join(texts))] if texts else []
+
+
+def _judge_thresholds(verification: BaseVerification, routes: Sequence[Any]) -> Finding:
+    verdicts = [route.threshold_verdict for route in routes]
+    hardware = f"on model {verification.model.name}"
     if not routes:
         return Finding("note", "There are no routes to verify.")
     failed = [route for route, verdict in zip(routes, verdicts, strict=True) if verdict == "fail"]
     unsure = verdicts.count("inconclusive")
     worst = min(failed or routes, key=lambda route: route.margin)
-    of_all = f"of {counted(len(routes), 'route')}"
+    noun = "route" if len(routes) == len(verification.routes) else "remaining route"
+    of_all = f"of {counted(len(routes), noun)}"
     if failed:
         more = f" Another {unsure} are inconclusive." if unsure else ""
         return Finding(

@@ -1,11 +1,10 @@
-"""Moving a plan or a schedule onto the links of the network that it is calibrated with."""
+"""Moving a plan or a schedule onto the links of the network that it is verified on."""
 
 import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from physics.calibration.findings import Finding
 from physics.regimes import Regime, regime_of
 from router import Link, PlanError
 from router.errors import listed
@@ -26,43 +25,64 @@ class Moved(NamedTuple):
     Attributes:
         regime: The plan or the schedule.
         changed: The ends of each link whose pairs or times differ from those planned for.
-        findings: What differs, in words.
+        lost: Why each link that is missing or dead is so. It keeps its values in `regime`.
+        notes: What differs, in words. None if no network was given.
     """
 
     regime: Regime
     changed: set[frozenset[Node]]
-    findings: list[Finding]
+    lost: dict[Link, str]
+    notes: tuple[str, ...] | None
 
     def changes(self, path: Sequence[Node]) -> bool:
         """Tell whether a path has a link that differs."""
         return not self.changed.isdisjoint(map(frozenset, itertools.pairwise(path)))
 
+    def judged(self, found: Any) -> Any:
+        """Return its verification with the notes. On links that differ, only thresholds bind."""
+        changed = {route.request for route in found.routes if self.changes(route.path)}
+        routes = (
+            route.on_other_hardware()
+            if self.changes(route.path)
+            or (route.overstated == "chance_met" and route.request in changed)
+            else route
+            for route in found.routes
+        )
+        return dataclasses.replace(found, routes=tuple(routes), network_notes=self.notes)
 
-def moved_onto(regime: Regime, network: Graph, is_whole: bool) -> Moved:
+
+class _LostError(Exception):
+    """A link makes no pairs in the network. The text says why, and follows the link's name."""
+
+
+def moved_onto(regime: Regime, network: Graph | None, is_whole: bool) -> Moved:
     """Return a plan on a network's links. What the network does not state stays as it was.
 
     Args:
         regime: The plan or the schedule.
-        network: The network.
-        is_whole: Whether it must have every link of the plan, and not just some measured ones.
-
-    Raises:
-        PlanError: If it lacks a link, or a schedule's link makes no pairs in it.
+        network: The network, or None to leave it on its own links.
+        is_whole: Whether it has all the links that there are, and not just some measured ones.
+            Then a link that it lacks is lost.
     """
+    if network is None or not (is_whole or network):
+        return Moved(regime, set(), {}, None)
     nodes = {plain_text(node): node for node in network}
     in_slot = regime.in_slot_of(network)
     plan, noun, notes = in_slot.made, regime.noun, []
-    links, unstated = [], set[str]()
+    links, lost, unstated = [], {}, set[str]()
     for link in plan.links:
         node, other = (nodes.get(plain_text(end)) for end in (link.source, link.destination))
-        if not network.has_edge(node, other):
-            if is_whole:
-                raise PlanError(f"the {noun} uses link {link.name}, which the network lacks")
+        if not (is_whole or network.has_edge(node, other)):
             links.append(link)
             continue
         choices = []
         for own in link.choices:
-            stated = in_slot.link_values(_stated(network, node, other, own), node, other)
+            try:
+                stated = _stated(in_slot, network, node, other, own)
+            except _LostError as why:
+                lost[own] = f"link {own.name} {why}"
+                choices.append(own)
+                continue
             keys = "fidelity", "capacity", "rate", "length", *TIMING_KEYS
             unstated.update(key for key in keys if _lacks(stated, own, key))
             choices.append(_with_values(own, stated))
@@ -92,25 +112,32 @@ def moved_onto(regime: Regime, network: Graph, is_whole: bool) -> Moved:
             f"Where the network states no {' or '.join(sorted(unstated))}, the {noun}'s is used."
         )
     moved = regime_of(dataclasses.replace(plan, links=tuple(links)))
-    changed = {link.ends for link in differing}
+    changed = {link.ends for link in (*differing, *lost)}
     if in_slot is not regime:
         notes.append(f"The plan is verified in the network's slot of {plan.slot_time:g} s.")
         changed = set(plan.links_by_ends)
-    return Moved(moved, changed, [Finding("note", text) for text in notes])
+    return Moved(moved, changed, lost, tuple(notes))
 
 
-def _stated(network: Graph, node: Node, other: Node, link: Link) -> Values:
+def _stated(regime: Regime, network: Graph, node: Node, other: Node, link: Link) -> Values:
     """Return what a network states for a link, at the setting that was planned for."""
+    if not network.has_edge(node, other):
+        raise _LostError("is missing from the network")
     given = network.edges[node, other]
     if given.get("settings") is not None:
         if link.setting is None:
             raise PlanError(f"link {link.name} has settings in the network; plan again with them")
+        offered = check_link(node, other, given | {"setting": None})["settings"]
+        if link.setting not in (each["name"] for each in offered):
+            raise _LostError("is missing from the network")
         given = given | {"setting": link.setting}
     values = check_link(node, other, given)
+    if why := regime.why_dead(values):
+        raise _LostError(f"is dead ({why})")
     length = link_length(network, node, other)
     if length is not None:
         values["length"] = length
-    return values
+    return regime.link_values(values, node, other)
 
 
 def _lacks(stated: Values, link: Link, key: str) -> bool:

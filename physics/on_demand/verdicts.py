@@ -2,12 +2,14 @@
 
 import dataclasses
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 from physics.aer.sampling import FEWEST_ACCEPTED
 from physics.culprits import Culprit
 from physics.losses import Losses
 from physics.on_demand.sampling import EventSample
+from physics.request_checks import RequestCheck
 from physics.verdicts import TOLERANCE, BaseRouteCheck, BaseVerification
 from router import Forecast, Model, PartForecast
 from router.errors import listed
@@ -46,6 +48,7 @@ class ScheduledRouteCheck(BaseRouteCheck):
         unsettled: Why a pipeline's simulation gives no verdict, if it has not forgotten its start.
         every_pair: Whether the threshold holds for its worst pair.
         spread: The fidelities of a sample of its pairs, at even shares from the worst to the best.
+        lost: Each of its links that is missing or dead, with the reason. It then gives no pairs.
     """
 
     rate: float
@@ -62,6 +65,7 @@ class ScheduledRouteCheck(BaseRouteCheck):
     unsettled: str | None = None
     every_pair: bool = False
     spread: tuple[float, ...] = dataclasses.field(default=(), repr=False)
+    lost: tuple[str, ...] = ()
 
     @property
     def is_statistical(self) -> bool:
@@ -179,6 +183,9 @@ class ScheduleVerification(BaseVerification):
         pauses: For each demand, the most seconds in which none of its routes runs.
         chances_met: For each demand with a deadline, a lower bound on the chance that those routes
             meet it on this hardware. None for the others.
+        requests: Each request's stated figures beside what it gets.
+        network_notes: How the links of the network that was given differ from the schedule's. None
+            without a network.
     """
 
     model: Model
@@ -191,8 +198,12 @@ class ScheduleVerification(BaseVerification):
     cycle_seconds: float | None = None
     pauses: tuple[float | None, ...] = ()
     chances_met: tuple[float | None, ...] = ()
+    requests: tuple[RequestCheck, ...] = ()
+    network_notes: tuple[str, ...] | None = None
 
     on_demand = True
+    per = "second"
+    _units = MappingProxyType(dict.fromkeys(("rate", "simulated_rate"), "pairs/s while it runs"))
     why_unsure = "The forecast's error is too large"
 
     @property
@@ -252,6 +263,7 @@ class ScheduleVerification(BaseVerification):
             {"request": route.request, "path": path_text(route.path)}
             | {key: getattr(route, key) for key in (*keys, "verdict", "simulated_worst")}
             | {"culprit": route.culprit and str(route.culprit)}
+            | ({"lost": "; ".join(route.lost)} if route.lost else {})
             | {
                 f"sample_{key}": " ".join(map(str, value)) if isinstance(value, tuple) else value
                 for key, value in (vars(route.sample) if route.sample else {}).items()

@@ -147,7 +147,10 @@ class _Verifier:
             exact=None,
             every_pair=self._schedule.requests[request].request.every_pair,
             doubts=doubts_on(links_under(route.tree, self._links)),
+            lost=self._options.lost_among(links_under(route.tree, self._schedule.links_by_ends)),
         )
+        if check.lost:
+            return check
         try:
             check = self._with_figures(check, route, place)
         except NoPairError as error:

@@ -55,8 +55,6 @@ def test_a_network_that_makes_fewer_pairs():
     assert not found.ok and "5 raw pairs of 4" in found.findings[0].text
     slower = physics.calibrate(network(rate=50), schedule_on(network())).verification
     assert slower.routes[0].simulated_rate == pytest.approx(1 / (1 / 100 + 1 / 50 - 1 / 150), 2e-3)
-    with pytest.raises(router.PlanError, match="link 1 - 2, which the network lacks"):
-        physics.calibrate(chain([100]), schedule_on(network()))
 
 
 @pytest.mark.parametrize("suffix", ["json", "graphml", "csv"])
