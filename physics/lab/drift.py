@@ -5,7 +5,7 @@ Drift is taken to multiply each count by its own random factor, whose standard d
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from physics.lab.data import OUTCOMES, Correlator, Projection
 from physics.lab.evidence import Array, projectors
-from physics.lab.runs import pooled_correlator, pooled_projections, repeats
+from physics.lab.runs import pooled_correlator, pooled_projections, repeats, runs_by_setting
 
 # What is assumed of settings that were counted one by one, if the data cannot show it.
 USUAL_DRIFT = 0.03
@@ -26,10 +26,31 @@ _SIGNS = np.array([(a * b, a, b) for a, b in OUTCOMES]).T
 
 @dataclass(frozen=True)
 class Measured:
-    """The measurements that an estimate rests on: correlators, or else projections."""
+    """The measurements that an estimate rests on: correlators, or else projections.
+
+    Attributes:
+        runs: For each setting that was pooled into the correlators, two rows with a column for each
+            run: its counts, and what a steady source would have given.
+    """
 
     correlators: Sequence[Correlator] = ()
     projections: Sequence[Projection] = ()
+    runs: Sequence[Array] = ()
+
+    def with_runs(self, pooled: Sequence[Projection]) -> "Measured":
+        """Return the same, with the runs of the projections that its correlators were made of."""
+        runs = []
+        for own in runs_by_setting(pooled):
+            counts, exposures = np.transpose([(run.counts, run.exposure) for run in own])
+            if counts.any():
+                runs.append(np.array([counts, counts.sum() * exposures / exposures.sum()]))
+        return replace(self, runs=runs)
+
+    @property
+    def left_by_pooling(self) -> float:
+        """The share of a run's drift that is left in the mean: a half, for four equal runs."""
+        shares = (float(np.linalg.norm(steady) / steady.sum()) for _, steady in self.runs)
+        return max(shares, default=1.0)
 
     def widened(self, drift: float, is_raw: bool = True) -> "Measured":
         """Return each setting once, with fewer counts, whose shot noise is then the whole noise.
@@ -55,7 +76,12 @@ class Measured:
         else:
             table = np.concatenate([_whitened(each, drift) for each in self.correlators])
         fit, _, rank, _ = np.linalg.lstsq(table[:, :-1], table[:, -1], rcond=1e-9)
-        return float(np.sum((table[:, :-1] @ fit - table[:, -1]) ** 2)), len(table) - int(rank)
+        chi_squared = float(np.sum((table[:, :-1] @ fit - table[:, -1]) ** 2))
+        redundant = len(table) - int(rank)
+        for counts, steady in self.runs:
+            chi_squared += float(np.sum((counts - steady) ** 2 / (steady + (drift * steady) ** 2)))
+            redundant += len(counts) - 1
+        return chi_squared, redundant
 
     def drift_at(self, chi_squared: float) -> float:
         """Return the least drift that brings the misfit down to this.

@@ -3,7 +3,8 @@
 1. `drift` widens each measurement by the scatter that goes beyond shot noise, and `runs`
    pools those that were repeated.
 2. `evidence` estimates the nine correlations, linearly, with limits for any sum of them.
-3. With full tomography, `tomography` finds the physical state and the best rotation.
+3. With full tomography, `tomography` finds the physical state and the best rotation. With two
+   bases and their crossed ones, it finds the best rotation within their plane.
 4. The weight of each Bell state is such a sum. The cautious state has each of the three errors at
    its upper limit. The risk is split among them, so that all the limits hold at once (Bonferroni).
 """
@@ -13,6 +14,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from physics.intervals import check_confidence
@@ -31,10 +33,12 @@ from physics.lab.runs import STEADY_FREEDOM, runs_differ
 from physics.lab.tomography import (
     PHI_PLUS,
     best_rotation,
+    best_rotation_in_plane,
     coefficients,
     likeliest_state,
     nearest_state,
     selection_bias,
+    selection_bias_in_plane,
 )
 from router import NetworkError, checks
 from router.errors import counted, warn
@@ -48,6 +52,8 @@ LIKE_BASES = "XX", "YY", "ZZ"
 _TURNS = np.array([np.diag(signs) for signs in ((1, 1, 1), (-1, -1, 1), (1, -1, -1), (-1, 1, -1))])
 # Data are taken as impossible if their noise would take a weight that far below 0 this seldom.
 IMPOSSIBLE = 1e-4
+# With two bases, a rotation must gain more than noise could lend it with this risk.
+CHANCE_GAIN = 0.05
 NO_FIT = (
     f"no state fits its data, even with a drift of {MOST_DRIFT:.0%}; check the settings' labels "
     "and times, or give the standard errors"
@@ -64,6 +70,7 @@ class _Fit(NamedTuple):
         missing: The place in `LIKE_BASES` of the one that was not measured, if any.
         is_possible: Whether some state could give the data.
         is_uneven: Whether settings lack whole bases, so that some sums are far better known.
+        in_plane: The rotation that crossed bases show, if it is better than any Pauli.
     """
 
     correlations: Array
@@ -72,6 +79,7 @@ class _Fit(NamedTuple):
     missing: int | None = None
     is_possible: bool = True
     is_uneven: bool = False
+    in_plane: Array | None = None
 
     @property
     def nearest(self) -> int:
@@ -89,6 +97,8 @@ class _Fit(NamedTuple):
     @property
     def rotation(self) -> Array:
         """What the destination must do to its Bloch sphere."""
+        if self.in_plane is not None:
+            return self.in_plane
         return _TURNS[self.nearest] if self.matrix is None else best_rotation(self.correlations)
 
 
@@ -109,7 +119,8 @@ def estimate(
     own, weights = _weights(fit.physical, np.eye(3)), _weights(fit.physical, rotation)
     if fit.missing is not None:
         weights = _least_state(weights, fit.missing)
-        own = [weights[kind ^ nearest] for kind in range(4)]  # Paulis multiply as places XOR
+        by_pauli = _least_state(_weights(fit.physical, _TURNS[nearest]), fit.missing)
+        own = [by_pauli[kind ^ nearest] for kind in range(4)]  # Paulis multiply as places XOR
     fidelity = weights[0] if weights[0] <= 1 else _physical(weights)[0]
     low, high, errors = _limits(fit, risk) if fit.evidence else (1.0, 0.0, weights[1:])
     errors = [max(error, weight, 0.0) for error, weight in zip(errors, weights[1:], strict=True)]
@@ -129,7 +140,7 @@ def estimate(
         state=_physical(weights),
         cautious_state=_physical([1 - sum(errors), *errors]),
         clipped=min(eigenvalues) < -1e-9,
-        rotation=None if fit.matrix is None else (x, y, z),
+        rotation=None if fit.matrix is None and fit.in_plane is None else (x, y, z),
         pauli_fidelity=own[nearest],
         unrotated_fidelity=own[0],
         coefficients=means,
@@ -152,22 +163,23 @@ def _fit_with_drift(
 ) -> tuple[_Fit, float, str | None]:
     """Return the fit, the drift and where that comes from. The `caveats` are brought up to date."""
     measured = _usable(data)
-    redundant = measured.misfit(0)[1]
+    between_settings = measured.misfit(0)[1]
     is_one_by_one = data.matrix is not None or any(each.is_alone for each in data.projections)
+    if is_one_by_one and between_settings < FEWEST_REDUNDANT:
+        measured = _with_telling_runs(measured, data)
+    redundant = measured.misfit(0)[1]
     drift, source = (0.0, None) if stated is None else (stated, "stated")
     if stated is None and is_one_by_one and redundant < FEWEST_REDUNDANT:
         drift, source = USUAL_DRIFT, "assumed"
-    allowed = drift
     if redundant:
         found = measured.drift_at(redundant)
         if found > drift or not source:
             drift, source = found, "measured"
-    if redundant >= FEWEST_REDUNDANT:
-        allowed = max(allowed, measured.cautious_drift(redundant, risk / 3))
-    allowed = max(allowed, drift)
+    most = measured.cautious_drift(redundant, risk / 3) if redundant >= FEWEST_REDUNDANT else 0.0
+    allowed = max(max(most, drift) * measured.left_by_pooling, stated or 0.0)
 
     is_raw = True
-    if AVERAGED in caveats and measured.correlators and redundant >= AMPLY_REDUNDANT:
+    if AVERAGED in caveats and measured.correlators and between_settings >= AMPLY_REDUNDANT:
         del caveats[AVERAGED]
         is_raw = False
     pooled = measured.widened(0, is_raw)
@@ -186,8 +198,14 @@ def _fit_with_drift(
         caveats[NO_FIT] = None
         return first, drift, source
     if more > allowed:  # the least drift that could fit is no bound on it
-        return fit_at(2 * more), more, "measured"
+        return fit_at(2 * more), max(more, drift), "measured"
     return fit, drift, source
+
+
+def _with_telling_runs(measured: Measured, data: LinkData) -> Measured:
+    """Add the runs that were pooled into whole bases, if there are enough to show the drift."""
+    with_runs = measured if measured.projections else measured.with_runs(data.projections)
+    return with_runs if with_runs.misfit(0)[1] >= FEWEST_REDUNDANT else measured
 
 
 def _only_runs_differ(pooled: Measured) -> bool:
@@ -219,9 +237,30 @@ def _usable(data: LinkData) -> Measured:
 
 def _missing(correlators: Sequence[Correlator]) -> list[int]:
     """Return the places of those of XX, YY and ZZ that the correlators do not determine."""
+    known = _determined(correlators)
+    return [axis for axis in range(3) if not known[axis, axis]]
+
+
+def _determined(correlators: Sequence[Correlator]) -> NDArray[np.bool_]:
+    """Return which of the 3 by 3 correlations the correlators determine."""
     rows = np.unique(linear.products(correlators), axis=0)
     seen = np.linalg.pinv(rows, linear.RANK_TOLERANCE) @ rows if len(rows) else np.zeros((9, 9))
-    return [axis for axis in range(3) if seen[4 * axis, 4 * axis] < 1 - 1e-6]
+    return np.diag(seen).reshape(3, 3) >= 1 - 1e-6
+
+
+def _rotation_in_plane(fit: _Fit, correlators: Sequence[Correlator]) -> Array | None:
+    """Return the rotation that two bases and their crossed ones show, unless a Pauli is as good."""
+    assert fit.evidence and fit.missing is not None
+    axes = [axis for axis in range(3) if axis != fit.missing]
+    if not _determined(correlators)[np.ix_(axes, axes)].all():
+        return None
+    rotation = best_rotation_in_plane(fit.correlations, fit.missing)
+    rotated, plain = (
+        _least_state(_weights(fit.correlations, each), fit.missing)[0]
+        for each in (rotation, fit.rotation)
+    )
+    bias = selection_bias_in_plane(fit.evidence, rotation, fit.missing, CHANCE_GAIN)
+    return rotation if rotated - bias > plain + 1e-9 else None
 
 
 def _fit(measured: Measured, given: Matrix | None, least_freedom: float) -> _Fit:
@@ -244,6 +283,8 @@ def _fit(measured: Measured, given: Matrix | None, least_freedom: float) -> _Fit
         )
     else:
         fit = _Fit(evidence.correlations, evidence, None, next(iter(_missing(correlators)), None))
+        if fit.missing is not None:
+            fit = fit._replace(in_plane=_rotation_in_plane(fit, correlators))
     # `_limits` shares its risk among the three errors.
     return fit._replace(is_possible=fit.is_possible and min(_limits(fit, 3 * IMPOSSIBLE)[2]) >= 0)
 
@@ -274,9 +315,12 @@ def _limits(fit: _Fit, risk: float) -> tuple[float, float, list[float]]:
     # Each measured basis sees the sum of two errors: one of its own, and one that both see.
     shared = _seen_by_both(fit.missing)
     sums = {kind: {kind: 1, shared: 1} for kind in (1, 2, 3) if kind != shared}
-    most = {kind: of_sum(signs, 1 / 2)[1] for kind, signs in sums.items()}
+    bias = 0.0
+    if fit.in_plane is not None:
+        bias = selection_bias_in_plane(evidence, rotation, fit.missing, risk)
+    most = {kind: of_sum(signs, 1 / 2)[1] + bias / 2 for kind, signs in sums.items()}
     high = 1 - max(of_sum(signs, 1 / 4)[0] for signs in sums.values())
-    low = of_sum({0: 1, shared: -1}, 1 / 2)[0]
+    low = of_sum({0: 1, shared: -1}, 1 / 2)[0] - bias
     return low, high, [most.get(kind, min(most.values())) for kind in (1, 2, 3)]
 
 

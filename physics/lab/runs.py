@@ -70,17 +70,22 @@ def pooled_correlator(runs: Sequence[Correlator], widened: Sequence[Correlator])
     )
 
 
+def runs_by_setting(projections: Sequence[Projection]) -> list[list[Projection]]:
+    """Return the runs of each setting, in their order."""
+    runs: dict[Axes, list[Projection]] = defaultdict(list)
+    for each in projections:
+        runs[each.axes].append(each)
+    return list(runs.values())
+
+
 def pooled_projections(projections: Sequence[Projection], drift: float) -> list[Projection]:
     """Return each setting's total, with fewer counts whose shot noise includes the drift.
 
     Runs of n counts each add n + (drift n)^2 to the variance of their total. So at 1% of drift,
     two runs of 10,000 have the same relative noise as a single steady count of 10,000.
     """
-    runs: dict[Axes, list[Projection]] = defaultdict(list)
-    for each in projections:
-        runs[each.axes].append(each)
     pooled = []
-    for own in runs.values():
+    for own in runs_by_setting(projections):
         counts, exposures = np.transpose([(run.counts, run.exposure) for run in own])
         total, exposure = float(counts.sum()), float(exposures.sum())
         share = 1 / (1 + drift**2 * float(counts @ counts) / total) if total else 1.0

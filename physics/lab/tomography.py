@@ -87,6 +87,36 @@ def best_rotation(correlations: Array) -> Array:
     return rotation
 
 
+def best_rotation_in_plane(correlations: Array, missing: int) -> Array:
+    """Return the best rotation that can be judged without the `missing` axis of either side.
+
+    It keeps the plane of the two measured axes, but may turn it over. With ZZ = XX = 0.66 and
+    ZX = -XZ = 0.66, an eighth of a turn about Y makes both ZZ and XX 0.66 times root 2, or 0.93.
+    """
+    axes = [axis for axis in range(3) if axis != missing]
+    left, _, right = np.linalg.svd((PHI_PLUS @ correlations)[np.ix_(axes, axes)])
+    rotation = np.zeros((3, 3))
+    rotation[np.ix_(axes, axes)] = left @ right
+    rotation[missing, missing] = np.sign(np.linalg.det(left @ right))
+    return rotation
+
+
+def selection_bias_in_plane(
+    evidence: Evidence, rotation: Array, missing: int, risk: float
+) -> float:
+    """Return `selection_bias` for the least fidelity that two bases allow, which is their mean.
+
+    There is one angle to fit, and the fidelity has half of the two correlations, not a quarter.
+    """
+    i, j = (axis for axis in range(3) if axis != missing)
+    aligned = PHI_PLUS @ evidence.correlations @ rotation.T
+    twist = np.zeros((3, 3))
+    twist[i, j], twist[j, i] = 1, -1
+    low, high = evidence.limits(PHI_PLUS @ twist @ rotation, ONE_DEVIATION)
+    gain = ((high - low) / 2) ** 2 / max(aligned[i, i] + aligned[j, j], 1e-3)
+    return float(chdtri(1, risk) * gain / 2)
+
+
 def selection_bias(evidence: Evidence, rotation: Array, risk: float) -> float:
     """Return how much fidelity the choice of a rotation may owe to the noise that it was fitted to.
 
