@@ -2,10 +2,12 @@
 
 import io
 import itertools
+import re
 from typing import Any
 
 import numpy as np
 
+from physics.lab.arrays import rows_of
 from physics.lab.data import AXES, Correlator, LinkData, Matrix
 from physics.lab.tomography import coefficients
 from router import FileError, NetworkError, checks
@@ -15,6 +17,7 @@ ROUNDING = 0.02
 # Linear inversion can give a negative eigenvalue, but not below this.
 LEAST_EIGENVALUE = -0.25
 NO_SHOTS = "a density matrix does not say how many shots lay behind it; give --lab-shots"
+_QOBJ = re.compile(r"Qobj data\s*=")
 
 
 def is_npy(data: bytes) -> bool:
@@ -30,6 +33,30 @@ def from_npy(data: bytes) -> Matrix:
         return np.asarray(np.load(io.BytesIO(data), allow_pickle=False), complex)
     except Exception as error:  # a damaged header raises errors of many kinds
         raise FileError(f"not a density matrix in numpy's format ({error})") from None
+
+
+def is_qutip(text: str) -> bool:
+    """Tell whether text holds an object as QuTiP prints it."""
+    return bool(_QOBJ.search(text))
+
+
+def from_qutip(text: str) -> Matrix:
+    """Return the density matrix of an operator, a ket or a bra as QuTiP prints it."""
+    _, *printed = _QOBJ.split(text)
+    if len(printed) > 1:
+        raise FileError(f"the file holds {len(printed)} QuTiP objects; keep only the pair's state")
+    array, end, _ = printed[0].partition("]]")
+    rows = rows_of(re.sub(r"\s+", " ", array) + end, ()) if end and "..." not in array else []
+    widths = [len(row) for row in rows]
+    if widths == [4] * 4:
+        return np.array(rows, complex)
+    if widths not in ([1] * 4, [4]):
+        raise FileError(
+            "this QuTiP object is not the whole state of two qubits, which has 4 by 4 numbers, or "
+            "4 as a ket; if it has more qubits, print state.ptrace([a, b]) for the pair's two"
+        )
+    ket = np.ravel(rows) if len(rows) == 4 else np.conj(rows[0])
+    return np.asarray(np.outer(ket, ket.conj()), complex)
 
 
 def link_of(source: Any, destination: Any, given: Any, shots: int | None) -> LinkData:

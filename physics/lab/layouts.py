@@ -1,13 +1,14 @@
 """The layouts that a table of measurements may have, and telling which one it has."""
 
 import itertools
+import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from physics.lab.data import AXES, opposite
 from router import FileError
-from router.errors import listed
+from router.errors import listed, warn
 from router.io import sheets
 from router.io.columns import (
     ENDS,
@@ -20,6 +21,7 @@ from router.io.columns import (
     plain_name,
 )
 from router.io.lines import plain_lines
+from router.io.numbers import parse_number
 from router.io.sheets import Line, Sheet
 from router.io.tables import Content
 
@@ -86,6 +88,7 @@ _BY_SIDE = {
     "setting_b": Column("bob b setting2 basisb basis2 polb pol2 idler photon2", "text", True),
     "counts": Column(_COUNTS, required=True),
 }
+_SETTING_KEYS = "setting", "setting_a", "setting_b"
 _DEGREES = {"deg|degrees|°": 1, "rad": 57.29577951308232}
 _BY_ANGLES = {
     "angle_a": Column("alpha angle1 theta1 thetaa", required=True, units=_DEGREES),
@@ -158,8 +161,7 @@ def find_table(content: Content, names: ColumnNames) -> tuple[Sheet, Heading] | 
             continue
     lines, separator = plain_lines(content)
     lines = [line for line in lines if len(line[1]) > 1]
-    has_places = any(name.isdigit() for name in names.values())
-    names = names if has_places else ColumnNames(_evident_places(lines))
+    names = _with_evident_places(lines, names)
     if not (lines and names):
         return None
     has_header = not any(_is_number(c) or letters_of(c) in SETTINGS for c in lines[0][1])
@@ -183,25 +185,72 @@ def no_layout(content: Content, names: ColumnNames) -> FileError:
 
     layout, (number, cells) = max(itertools.product(LAYOUTS, lines), key=closeness)
     missing = Heading(layout.columns, names).missing(cells) or ["counts"]
+    if any(map(_is_number, cells)):  # it is no header, so every column needs its place
+        missing = list(dict.fromkeys([*Heading(layout.columns).missing([]), "counts"]))
+    places = ",".join(f"{key}={place}" for place, key in enumerate(missing, 1))
     return FileError(
         f"line {number}: found no column for {' and '.join(missing)} among "
         f"{listed(repr(str(cell)[:30]) for cell in cells) or 'its cells'}. The nearest layout is "
         f"{layout.name}, as in {layout.example}. Rename the columns, or give names or places, as "
-        f"in --columns {missing[0]}=1"
+        f"in --columns {places}"
     )
 
 
-def _evident_places(lines: list[Line]) -> dict[str, int]:
-    """Return the places of the columns if most lines are just a setting and its counts."""
-    for keys in (("setting", "counts"), ("setting_a", "setting_b", "counts")):
-        fitting = sum(
-            len(cells) == len(keys) and letters_of("".join(map(str, cells[:-1]))) in SETTINGS
+def _with_evident_places(lines: list[Line], names: ColumnNames) -> ColumnNames:
+    """Return the places that were given, and those that rows of a setting and numbers show."""
+    given = names if any(name.isdigit() for name in names.values()) else ColumnNames()
+    for keys in (("setting",), ("setting_a", "setting_b")):
+        size = len(keys)
+        rows = [
+            cells
             for _, cells in lines
+            if len(cells) > size and letters_of("".join(map(str, cells[:size]))) in SETTINGS
+        ]
+        if 2 * len(rows) <= len(lines) or not any(map(str.isdigit, str(lines[0][1][-1]))):
+            continue
+        places = {key: str(place) for place, key in enumerate(keys, 1)}
+        if any(places.get(key) != place for key, place in given.items() if key in _SETTING_KEYS):
+            break
+        places |= given
+        if "counts" not in places:
+            places["counts"] = str(_place_of_counts(rows, places))
+        merged = ColumnNames(places, given.shared)
+        merged.found = given.found
+        return merged
+    return given
+
+
+def _place_of_counts(rows: Sequence[Sequence[Any]], places: dict[str, str]) -> int:
+    """Return which of the columns without a name holds the coincidences, counted from 1.
+
+    They change severalfold with the setting. An entangled pair's singles do not, and a clock or a
+    row's number only rises. Accidentals and errors may, but are smaller and stand after them.
+    """
+    width = min(map(len, rows))
+    free = [place for place in range(1, width + 1) if str(place) not in places.values()]
+    if len(free) < 2:
+        return free[0] if free else width + 1
+    columns = {
+        place: [parse_number(row[place - 1], "a count") for row in rows]
+        for place in free
+        if all(_is_number(row[place - 1]) for row in rows)
+    }
+    varying = [n for n, own in columns.items() if max(own) > 2 * min(own) and own != sorted(own)]
+    best = max(varying, key=lambda place: sum(columns[place]), default=free[0])
+    if varying:
+        others = [own for place, own in columns.items() if place != best]
+        singles = [own for own in others if all(map(operator.ge, own, columns[best]))]
+        may_be_times = any(
+            1 < len(set(own)) <= len(own) / 4 and min(own) > 0 and own not in singles
+            for own in others
         )
-        has_header = bool(lines) and not any(map(str.isdigit, str(lines[0][1][-1])))
-        if 2 * fitting > len(lines) and not has_header:
-            return {key: place for place, key in enumerate(keys, 1)}
-    return {}
+        if not may_be_times and (len(varying) == 1 or (best == free[0] and len(singles) > 1)):
+            warn(f"there is no header, so column {best} was taken as the coincidences")
+            return best
+    raise FileError(
+        "there is no header, and the numbers do not show what each column holds; give the place "
+        f"of the coincidences, as in --columns counts={best}, and that of any time, as time=PLACE"
+    )
 
 
 def _is_number(cell: Any) -> bool:

@@ -125,6 +125,8 @@ def read_data(
         if density.is_npy(data):
             return [_of_matrix(ends, density.from_npy(data), readout_error, shots)]
         content = content_of(data, encoding)
+        if isinstance(content, str) and density.is_qutip(content):
+            return [_of_matrix(ends, density.from_qutip(content), readout_error, shots)]
         if isinstance(content, str) and re.match(r'\s*\{\s*"', content):
             return [_of_document(ends, parse_json(content), readout_error, shots)]
         if isinstance(content, str) and printed.is_printed(content):
