@@ -9,6 +9,7 @@ from typing import Any
 from router.errors import FileError, warn
 from router.formats.topology import Listing
 from router.io.columns import ColumnNames
+from router.io.numbers import is_decimal
 from router.io.sheets import Line, Sheet
 from router.io.tables import cell_text
 
@@ -19,6 +20,9 @@ _ENDS_IN_DICT = re.compile(r"\s\{(['\"].*)?\}$")
 _DASH = re.compile(r"<?[-=]{1,3}>?|[\u2013\u2014\u2194\u2192]")
 # A name has a letter or a digit, and none of the marks of a program's syntax.
 _NAME = re.compile(r"(?=.*\w)[^{}<>=]*")
+# Both ends in one cell: as Python prints a pair, or around a dash.
+_PAIR = re.compile(r"""[(\[] ?['"]?([^][(),'"]+)['"]?, ?['"]?([^][(),'"]+)['"]?[)\]]""")
+_DASHED_PAIR = re.compile(rf"(\w[\w. ]*?) ?(?:{_DASH.pattern}) ?(\w[\w. ]*)")
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?%?")
 
 
@@ -60,18 +64,31 @@ def as_sheet(
 
     The first two cells are the ends. The others are used only if `columns` gives their places.
     """
-    lines = _without_counts(lines)
-    joined = _around_dashes(lines, separator)
+    _refuse_q_cast(lines)
+    by_place = any(columns.get(end, "").isdigit() for end in ("source", "destination"))
+    lines = _without_counts(lines, by_place)
+    if lines and all(re.fullmatch(r"[(\[][^)\]]*", str(cells[0])) for _, cells in lines):
+        raise FileError(
+            f"line {lines[0][0]}: its ends stand in brackets; delete the brackets, "
+            "and put one separator between all cells"
+        )
+    paired = None if by_place else _from_first_cell(lines)
+    joined = paired or _around_dashes(lines, separator)
     if joined:
         lines, is_sure = joined, True
     widths = {len(cells) for _, cells in lines}
+    if lines and min(widths) < 2 and (is_sure or _are_numbers(lines[-1][1])):
+        number = next(number for number, cells in lines if len(cells) < 2)
+        raise FileError(f"line {number}: a link needs two names; add the other, or delete the line")
     if not lines or min(widths) < 2:
         return None
     if not is_sure and (len(widths) > 1 or _is_header(lines)):
         return None
-    if not any(columns.get(end, "").isdigit() for end in ("source", "destination")):
+    if not (by_place or paired):
         _check_links(lines, separator, columns)
-    header = [columns.key_of("", place) or "" for place in range(1, max(widths) + 1)]
+    # Each cell's column in the file. Two ends that shared a cell have none of their own.
+    numbers = [0, 0, *range(2, max(widths))] if paired else list(range(1, max(widths) + 1))
+    header = [columns.key_of("", number) or "" for number in numbers]
     columns.found.update(filter(None, header))
     free = [place for place, key in enumerate(header) if not key]
     for key in ("source", "destination"):
@@ -79,16 +96,72 @@ def as_sheet(
             header[free.pop(0)] = key
     if free:
         warn(
-            f"there is no header, so column {free[0] + 1} is unused; say what it holds, "
-            f"as in --columns capacity={free[0] + 1}"
+            f"there is no header, so column {numbers[free[0]]} is unused; say what it holds, "
+            f"as in --columns {_likely_key(lines, free[0])}={numbers[free[0]]}"
         )
     kept = [place for place, key in enumerate(header) if key]
     rows: list[Line] = [
         (number, [cells[place] if place < len(cells) else "" for place in kept])
         for number, cells in lines
     ]
-    unused = tuple(f"column {place + 1}, which has no name" for place in free)
+    unused = tuple(f"column {numbers[place]}, which has no name" for place in free)
     return Sheet((0, [header[place] for place in kept]), rows, separator, unused)
+
+
+def with_paired_ends(lines: list[Line], separator: str | None) -> Sheet | None:
+    """Return the table under a header such as `edge,fidelity`, if both ends share a cell."""
+    rows = _from_first_cell(lines[1:]) if len(lines) > 1 else None
+    if not rows:
+        return None
+    number, (first, *others) = lines[0]
+    is_link = any(pattern.fullmatch(str(first)[:200]) for pattern in (_PAIR, _DASHED_PAIR))
+    if is_link or not others or any(_are_numbers([cell]) for cell in others):
+        return None
+    return Sheet((number, ["source", "destination", *others]), rows, separator)
+
+
+def _likely_key(lines: list[Line], place: int) -> str:
+    """Return what a column could hold, as an example that would be accepted."""
+    texts = [str(cells[place]) for _, cells in lines[:1000] if place < len(cells)]
+    if not any(map(is_decimal, texts)):
+        return "capacity"
+    is_share = all(re.fullmatch(r"0?[.,]\d+|1([.,]0*)?|.*%|", text) for text in texts)
+    return "fidelity" if is_share else "length"
+
+
+def _from_first_cell(lines: list[Line]) -> list[Line] | None:
+    """Return the cells of lines such as `"(0, 1)",0.9` or `A-B,0.9`, if all are like that.
+
+    A node may have such a name too, so the next cell must not look like the other end.
+    """
+    seconds = [cell for _, cells in lines for cell in cells[1:2] if cell != ""]
+    if 2 * sum(not _are_numbers([cell]) for cell in seconds) > len(seconds):
+        return None
+    patterns = [_PAIR, _DASHED_PAIR] if any(map(is_decimal, seconds)) else [_PAIR]
+    for pattern in patterns:
+        split: list[Line] = []
+        for number, cells in lines:
+            found = pattern.fullmatch(str(cells[0])[:200])
+            if not found or any(map(is_decimal, found.groups())):
+                break
+            split.append((number, [*map(str.strip, found.groups()), *cells[1:]]))
+        else:
+            return split
+    return None
+
+
+def _refuse_q_cast(lines: list[Line]) -> None:
+    """Refuse the layout of Q-CAST: the count of nodes, three constants, the nodes and the links."""
+    if len(lines) < 5 or any(len(cells) != 1 or not _are_numbers(cells) for _, cells in lines[:4]):
+        return
+    count = int(lines[0][1][0]) if _are_whole(lines[0][1]) else 0
+    if 0 < count < len(lines) - 4 and all(len(cells) > 1 for _, cells in lines[4:]):
+        first = lines[4 + count][0]
+        raise FileError(
+            "this is laid out as a topology of Q-CAST, whose nodes and constants are not read; "
+            f"delete all above line {first}, where its links start, and give --columns capacity=3 "
+            "if their numbers of channels are to count as pairs in a slot"
+        )
 
 
 def _around_dashes(lines: list[Line], separator: str | None) -> list[Line] | None:
@@ -118,6 +191,11 @@ def _check_links(lines: list[Line], separator: str | None, columns: ColumnNames)
     for number, cells in lines:
         for cell in (cell for cell in cells[:2] if cell != "" and not _NAME.fullmatch(str(cell))):
             raise FileError(f"line {number}: {reprlib.repr(cell)} is not a node's name; {cure}")
+        for cell in filter(is_decimal, cells[:2]):
+            raise FileError(
+                f"line {number}: {cell} looks like a value or a coordinate, not a node's name; "
+                f"each line must start with a link's two ends, or {cure}"
+            )
         if separator == " " and len(cells) > 2:
             unnamed = [c for n, c in enumerate(cells[2:], 3) if not columns.key_of("", n)]
             if not _are_numbers([cell for cell in unnamed if cell not in ("", "-")]):
@@ -143,7 +221,7 @@ def _is_header(lines: list[Line]) -> bool:
     return not has_figures and not any(cell in cells[:2] for cells in others for cell in first[:2])
 
 
-def _without_counts(lines: list[Line]) -> list[Line]:
+def _without_counts(lines: list[Line], by_place: bool) -> list[Line]:
     """Drop the numbers of nodes and links that may stand above the list, if they are right."""
     alone = 0
     while alone < min(2, len(lines)) and len(lines[alone][1]) == 1 and _are_whole(lines[alone][1]):
@@ -152,6 +230,13 @@ def _without_counts(lines: list[Line]) -> list[Line]:
     if not (alone or is_together):
         return lines
     above, links = lines[: alone or 1], lines[alone or 1 :]
+    for number, cells in links:
+        has_figures = bool(alone) and not by_place and any(map(is_decimal, cells[:2]))
+        if has_figures or (len(cells) == 1 and _are_numbers(cells)):
+            raise FileError(
+                f"line {number}: this is no link, so the file holds more than a count and a list "
+                "of links; keep only the lines that start with a link's two ends"
+            )
     counts = [int(cell) for _, cells in above for cell in cells]
     nodes = len({cell for _, cells in links for cell in cells[:2]})
     is_link_count = len(links) in (counts[-1], 2 * counts[-1])

@@ -9,7 +9,7 @@ from router.errors import FileError, warn
 from router.formats.topology import Listing
 from router.io.columns import ColumnNames
 from router.io.files import naming
-from router.io.numbers import parse_number
+from router.io.numbers import is_decimal, parse_number
 from router.io.sheets import Line
 from router.io.tables import cell_text, check_cell
 
@@ -63,7 +63,9 @@ def _layout(lines: list[Line]) -> tuple[list[str], list[Line]] | None:
     top, side = _texts(lines[0][1]), _texts([cells[0] for _, cells in lines])
     top = top[: max(index for index, text in enumerate(top) if text) + 1]
     count = len(lines) - 1
-    if count > 1 and all(side[1:]) and len(top) <= count + 1 and len(set(side[1:])) == count:
+    # A symmetric matrix without names also has the same cells above and beside.
+    has_names = all(side[1:]) and not (_is_numeric(side) and side[0] and any(map(is_decimal, side)))
+    if count > 1 and has_names and len(top) <= count + 1 and len(set(side[1:])) == count:
         if top[-count:] == side[1:]:  # names above and beside, with or without a corner
             return side[1:], _square(lines[1:], 1, count)
         if sorted(top[-count:]) == sorted(side[1:]) and not _is_numeric(top[-count:]):
@@ -73,7 +75,11 @@ def _layout(lines: list[Line]) -> tuple[list[str], list[Line]] | None:
         size = len(rows)
         is_alike = all(names) and len({name.isascii() and name.isdigit() for name in names}) == 1
         is_square = is_alike and size == len(set(names)) == len(names) > 1
-        if is_square and all(len(cells) == size + skip for _, cells in rows):
+        if (
+            is_square
+            and not any(map(is_decimal, names))
+            and all(len(cells) == size + skip for _, cells in rows)
+        ):
             square = _square(rows, skip, size)
             if _is_adjacency([_texts(cells) for _, cells in square]):
                 return names, square

@@ -23,7 +23,7 @@ def plain_lines(content: Content) -> tuple[list[Line], str | None]:
         return next((lines for lines in content.pages.values() if lines), []), None
     rows = (line.strip() for line in reversed(content[-100_000:].split("\n")))
     last = next((line for line in rows if line and line[0] not in "#%"), "")
-    has_decimal_commas = " " in last and not re.search(r"\D,|,\D|,\d+,", last)
+    has_decimal_commas = " " in last and not re.search(r"\D,|,\D|,[\d.]+,|,\d\d?\.\d", last)
     separator = next((mark for mark in ";\t|," if mark in last), " ")
     separator = " " if separator == "," and has_decimal_commas else separator
     text = content.replace("\t", " ") if separator == " " else content

@@ -21,15 +21,22 @@ KM_IN = {
 }
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 # The units of a link's times, as files spell them: "ms", "msec", "milliseconds" and so on.
-TIME_UNITS = {
+SHORT_TIME_UNITS = {
     name: SECONDS_IN[f"{short}s"]
     for short, long in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"))
     for name in (f"{short}s", f"{short}sec", f"{long}second", f"{long}seconds")
 } | {"\u03bcs": 1e-6, "\u03bcsec": 1e-6}
+TIME_UNITS = (
+    SHORT_TIME_UNITS
+    | dict.fromkeys(("min", "minute", "minutes"), SECONDS_IN["min"])
+    | dict.fromkeys(("h", "hour", "hours"), SECONDS_IN["h"])
+)
 _TIME_UNIT = "|".join(TIME_UNITS)
+# In a name such as latency_min, "min" is more likely a minimum.
+_UNIT_IN_NAME = "|".join([*SHORT_TIME_UNITS, "minutes", "hours"])
 _TIME = re.compile(rf"(.*[\d.)])\s*({_TIME_UNIT})", re.IGNORECASE)
 _TIME_NAME = re.compile(
-    rf"(.+?)(?:[ _/(\[-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))((?i:{_TIME_UNIT}))[)\]]?"
+    rf"(.+?)(?:[ _/(\[-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))((?i:{_UNIT_IN_NAME}))[)\]]?"
 )
 _LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 
@@ -47,6 +54,18 @@ def decimal_mark(text: str, fraction: bool) -> str | None:
     text = _UNCERTAIN.sub("", text[:100])
     found = _DECIMAL.fullmatch(text)
     return found[1] if found and (fraction or not _EITHER.fullmatch(text)) else None
+
+
+def is_decimal(cell: Any) -> bool:
+    """Tell whether a cell is a number that is not whole, and so hardly a name.
+
+    >>> [is_decimal(cell) for cell in ("0.81", "-3,5", "1e-3", "95%", "2.0", "10.0.0.1")]
+    [True, True, True, True, False, False]
+    """
+    text = str(cell)[:100].translate(_LOOKALIKES).replace(",", ".")
+    if not _PLAIN.fullmatch(text.removesuffix("%")):
+        return False
+    return text.endswith("%") or float(text) % 1 > 0
 
 
 def parse_number(value: Any, name: str, mark: str | None = ".", fraction: bool = False) -> Any:
@@ -80,8 +99,8 @@ def parse_number(value: Any, name: str, mark: str | None = ".", fraction: bool =
             f"{name} {value!r} could have a decimal mark or a thousands mark; "
             "write it without the mark, or with other than three decimals"
         )
-    is_decimal = fraction or (either and either[1] == mark)
-    found = None if is_decimal else _GROUPED.fullmatch(text)
+    has_no_thousands = fraction or (either and either[1] == mark)
+    found = None if has_no_thousands else _GROUPED.fullmatch(text)
     if found:
         text = f"{found[1].replace(found[2], '')}.{found[3] or ''}"
     text = text.replace(",", ".")
