@@ -17,9 +17,18 @@ from router.formats.topology import (
     settle_bare_latencies,
     warn_of_classical,
 )
-from router.io.columns import ENDS, PERCENT, RATE_UNITS, Column, ColumnNames, Heading, NoHeaderError
+from router.io.columns import (
+    ENDS,
+    PAIRS_A_SECOND,
+    PERCENT,
+    RATE_UNITS,
+    Column,
+    ColumnNames,
+    Heading,
+    NoHeaderError,
+)
 from router.io.lines import line_count, plain_lines
-from router.io.numbers import TIME_UNITS, Seconds, split_time_unit
+from router.io.numbers import SHORT_TIME_UNITS, Seconds, split_time_unit
 from router.io.sheets import HEADER_LINES
 from router.io.tables import Content, Table, read_sheet, read_table, write_table
 from router.limits import MAX_COLUMNS
@@ -27,7 +36,9 @@ from router.topology.graphs import Graph, Values, build_graph, check_link
 from router.topology.settings import as_rows
 
 COLUMNS = ENDS | {
-    "fidelity": Column("fid f f0 linkfidelity rawfidelity", "fraction", units=PERCENT),
+    "fidelity": Column(
+        "fid f f0 linkfidelity rawfidelity", "fraction", units=PERCENT, is_measured=True
+    ),
     "capacity": Column(
         "cap linkcapacity pairsperslot",
         units={
@@ -38,22 +49,36 @@ COLUMNS = ENDS | {
     "rate": Column(
         "entanglementrate pairrate generationrate linkrate eprrate pairspersecond",
         units={CLASSICAL_UNIT: None, **RATE_UNITS},
+        is_measured=True,
+        by_unit=dict.fromkeys(
+            ("capacity", "cap", "linkcapacity", "bandwidth", "throughput"), PAIRS_A_SECOND
+        ),
     ),
     "attenuation": Column(
         "attenuationdbkm attenuationdbperkm lossdbkm lossdbperkm",
         units={"db ?(/|per) ?km": 1, "db ?(/|per) ?m": 1000},
+        is_measured=True,
     ),
-    "loss": Column("totalloss linkloss", units={"db": 1}, is_vague=True),
+    "loss": Column("totalloss linkloss", units={"db": 1}, is_vague=True, is_measured=True),
     "length": Column(
         "distance dist km fibrelength fiberlength",
         units={"km": 1, "m": 0.001, "mi(les)?": 1.609344},
+        is_measured=True,
     ),
     "state": Column(kind="text"),
     "doubt": Column(kind="text"),
     "modes": Column(),
-    "round_trip": Column(kind="time", units=TIME_UNITS),
-    "attempt_time": Column("attemptduration attemptperiod", "time", units=TIME_UNITS),
-    "latency": Column("classicallatency linklatency", "time", units=TIME_UNITS, is_vague=True),
+    "round_trip": Column(kind="time", units=SHORT_TIME_UNITS),
+    "attempt_time": Column(
+        "attemptduration attemptperiod", "time", units=SHORT_TIME_UNITS, is_measured=True
+    ),
+    "latency": Column(
+        "classicallatency linklatency",
+        "time",
+        units=SHORT_TIME_UNITS,
+        is_vague=True,
+        is_measured=True,
+    ),
     "pauli": Column(kind="text"),
     "rotation": Column(kind="text"),
     "estimate": Column(kind="fraction"),
@@ -139,7 +164,12 @@ def _table(content: Content, columns: ColumnNames, suffix: str) -> Table[tuple[s
         except NoHeaderError as error:
             refusal = FileError(f"{error}; if there is no header, --columns source=1,destination=2")
     is_sure = is_list or suffix in edge_lists.SUFFIXES
-    sheet = edge_lists.as_sheet(*plain_lines(content), columns, is_sure)
+    lines, separator = plain_lines(content)
+    has_places = any(name.isdigit() for name in columns.values())
+    sheet = None if has_places else edge_lists.with_paired_ends(lines, separator)
+    if sheet:
+        return read_sheet(sheet, Heading(COLUMNS, columns), _convert)
+    sheet = edge_lists.as_sheet(lines, separator, columns, is_sure)
     if sheet:
         columns.check_found()
         return read_sheet(sheet, Heading(COLUMNS), _convert)

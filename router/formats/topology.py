@@ -11,7 +11,7 @@ from typing import Any
 
 from router import checks
 from router.errors import FileError, LimitError, counted, listed, warn
-from router.io.columns import ColumnNames, plain_name
+from router.io.columns import PAIRS_A_SECOND, ColumnNames, plain_name, unqualified
 from router.io.documents import parse_json
 from router.io.files import naming
 from router.io.numbers import (
@@ -82,9 +82,13 @@ _TIME_KEYS = "round_trip", "attempt_time", "latency"
 # A time whose name ends in a unit is first kept as "latency in ms" or the like.
 _TIMES_IN = {f"{key} in {unit}": (key, unit) for key in _TIME_KEYS for unit in TIME_UNITS}
 _LINK_KEYS |= {plain_name(name): name for name in _TIMES_IN}
-_LINK_KEYS |= {plain_name(key + unit): name for name, (key, unit) in _TIMES_IN.items()}
+_LINK_KEYS |= {
+    plain_name(key + unit): name for name, (key, unit) in _TIMES_IN.items() if unit != "min"
+}
 # The names under which a capacity or a rate counts entangled pairs, whatever the format.
 _UNMISTAKABLE = {"capacity": "pairs_per_slot", "rate": "rate_hz"}
+# The keys whose names may be qualified, as in measured_fidelity.
+_MEASURED = {"fidelity", "rate", "rate_hz"}
 _QUANTUM_KEYS = {"fidelity", "state", "settings", "setting"}
 _UNBUILT = re.compile(
     "propos|plan|construct|decommission|inactive|abandon|retired|future|design", re.IGNORECASE
@@ -166,13 +170,14 @@ def _checked_links(
     The attributes whose names we do not know are added to `seen`.
     """
     renamed = {plain_name(name): key for key, name in columns.items() if key in _LINK_KEYS.values()}
-    stated = {plain_name(name) for *_, link in listing.links for name in link} if renamed else ()
+    stated = set(map(plain_name, {name for *_, link in listing.links for name in link}))
     renamed = {name: key for name, key in renamed.items() if name in stated}
     columns.found.update(renamed.values())
     columns.check_found()
     keys = {name: key for name, key in _LINK_KEYS.items() if key not in renamed.values()} | renamed
     for key in set(renamed.values()).intersection(_TIME_KEYS):
         keys[plain_name(columns[key])] = f"{key} in {split_time_unit(columns[key])[1] or 's'}"
+    keys |= _qualified_keys(stated, keys)
     picked = [(node, other, _pick(link, keys, seen)) for node, other, link in listing.links]
     left_out = _settle_times([values for *_, values in picked])
     is_quantum = not listing.classical or any(_QUANTUM_KEYS & v.keys() for *_, v in picked)
@@ -181,6 +186,9 @@ def _checked_links(
         for end in (node, other):
             if end not in names:
                 raise FileError(f"a link ends at {reprlib.repr(end)}, which is not among the nodes")
+        has_rate = "rate" in values or "rate_hz" in values
+        if "capacity" in values and not has_rate and _is_pairs_a_second(values.get("unit")):
+            values["rate_hz"] = values.pop("capacity")
         for key, plain in _UNMISTAKABLE.items():
             may_count = is_quantum or key in renamed.values()
             if plain in values:
@@ -193,6 +201,21 @@ def _checked_links(
     for key, count in classical.items():
         warn_of_classical(key, count)
     return checked, left_out + [f"link {key!r} (classical)" for key in classical]
+
+
+def _qualified_keys(stated: set[str], keys: dict[str, str]) -> dict[str, str]:
+    """Return our key for names such as measured_fidelity, if no other name gives that figure."""
+    found = {name: keys.get(name) or keys.get(unqualified(name), "") for name in stated}
+    uses = Counter(key.removesuffix("_hz") for key in found.values())
+    return {
+        name: key
+        for name, key in found.items()
+        if key in _MEASURED and uses[key.removesuffix("_hz")] == 1
+    }
+
+
+def _is_pairs_a_second(unit: Any) -> bool:
+    return isinstance(unit, str) and bool(re.fullmatch(PAIRS_A_SECOND, unit, re.IGNORECASE))
 
 
 def _settle_times(links: Sequence[Values]) -> list[str]:

@@ -14,9 +14,15 @@ from router.limits import MAX_COLUMNS
 
 _UNIT = re.compile(
     r"(.*?)\s*(?:[(\[]([^)\]]*)[)\]]|[ _/](?:in )?"
-    r"(km|m|mi|miles|percent|pct|[kmgt]b\S*|[kmg]?hz|db)|(%))",
+    r"(km|m|mi|miles|percent|pct|[kmgt]b\S*|[kmg]?hz|db|eprps|ebps|(?:pairs|eprs?|ebits?)/s)|(%))",
     re.IGNORECASE,
 )
+# Words around a name that say how a figure was got, or of what, and leave its meaning as it is.
+_QUALIFIER = (
+    "(?:measured|meas|observed|estimated|mean|average|avg|median|typical|raw|initial|elementary"
+    "|link|edge|entanglement|generation|heralded|bell|epr|pair|state)"
+)
+_QUALIFIED = re.compile(f"{_QUALIFIER}{{0,4}}(.+?)(?:measured|meas|mean|average|avg)?")
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,9 @@ class Column:
         words: The words that may stand in place of a number.
         is_vague: Whether its name means something else when it has another unit.
         pattern: A regular expression for further names.
+        is_measured: Whether its name may be qualified, as in "Measured rate", if no other
+            column has the plain name.
+        by_unit: The names that it has only with a unit, and the pattern of that unit.
     """
 
     synonyms: str = ""
@@ -41,6 +50,8 @@ class Column:
     words: tuple[str, ...] = ()
     is_vague: bool = False
     pattern: str = ""
+    is_measured: bool = False
+    by_unit: Mapping[str, str] = field(default_factory=dict)
 
 
 Columns = Mapping[str, Column]
@@ -48,8 +59,10 @@ Columns = Mapping[str, Column]
 ColumnPlaces = dict[str, tuple[int, float]]
 
 PERCENT = {"%|percent|pct": 0.01, "0-1|fraction|-": 1}
+PAIRS_A_SECOND = r"eprps|ebps|((raw |bell |epr )?pairs?|ebits?|eprs?) ?(/|per) ?s(ec(ond)?)?"
 RATE_UNITS = {
-    r"hz|cps|s\^?-1|(1|(raw |bell |epr )?pairs|ebits?|eprs?)? ?(/|per) ?s(ec(ond)?)?": 1,
+    PAIRS_A_SECOND: 1,
+    r"hz|cps|s\^?-1|1? ?(/|per) ?s(ec(ond)?)?": 1,
     "khz": 1e3,
     "(?-i:MHz)": 1e6,
     "ghz": 1e9,
@@ -116,6 +129,16 @@ class ColumnNames(dict[str, str]):
 def plain_name(text: str) -> str:
     """Return a name in lower case, with only its letters and digits."""
     return "".join(filter(str.isalnum, text.casefold()))
+
+
+def unqualified(name: str) -> str:
+    """Return a plain name without the words that only qualify it.
+
+    >>> unqualified("measuredbellstatefidelity"), unqualified("ratemean"), unqualified("errorrate")
+    ('fidelity', 'rate', 'errorrate')
+    """
+    found = _QUALIFIED.fullmatch(name)
+    return found[1] if found else name
 
 
 @dataclass(frozen=True)
@@ -195,7 +218,22 @@ class Heading:
             readings = {plain_name(str(cell)[:100]): "", plain_name(name): unit}
             known = ((self._key_for(name, unit), unit) for name, unit in reversed(readings.items()))
             matches.append(next(((k, unit) for k, unit in known if k and k not in given), None))
+        taken = {match[0] for match in matches if match} | set(given)
+        for place, cell in enumerate(cells):
+            if not matches[place] and not given[place]:
+                match = self._qualified_match(str(cell)[:100])
+                matches[place] = match if match and match[0] not in taken else None
         return matches
+
+    def _qualified_match(self, cell: str) -> tuple[str, str] | None:
+        """Return the column and the unit of a cell such as "Measured rate (Hz)"."""
+        name, unit = _split_unit(cell)
+        if not unit:
+            name, unit = split_time_unit(cell)
+        key = self._key_for(unqualified(plain_name(name)), unit)
+        if key and self.columns[key].is_measured and (not unit or key in self._with_unit(unit)):
+            return key, unit
+        return None
 
     def _name_and_unit(self, cell: str, key: str | None) -> tuple[str, str]:
         """Split a header cell. An ending such as "_s" is a unit only in the column of a time."""
@@ -204,6 +242,9 @@ class Heading:
         return (name, unit) if unit and column and column.kind == "time" else _split_unit(cell)
 
     def _key_for(self, name: str, unit: str) -> str | None:
+        for each, column in self.columns.items():
+            if name in column.by_unit and re.fullmatch(column.by_unit[name], unit, re.IGNORECASE):
+                return each
         key = self._by_name.get(name)
         if key is None:
             patterns = ((key, column.pattern) for key, column in self.columns.items())
