@@ -96,7 +96,9 @@ def _with_value(model: router.Model, key: str, value: float, name: str | None) -
     for each in [None, *(model.nodes if key in NODE_KEYS else ())] if name is None else [name]:
         own: dict[str, Any] = {key: value}
         if key in DECAY_KEYS:
-            own = {each_key: getattr(model.node(each), each_key) for each_key in DECAY_KEYS} | own
+            times = {each_key: getattr(model.node(each), each_key) for each_key in DECAY_KEYS}
+            stated = model.nodes.get(each, {}) if each else {}
+            own = times | {k: math.inf for k in DECAY_KEYS if stated.get(k) == math.inf} | own
             longest = 2 * (own["t1"] or math.inf)
             for shorter in ("t2", "t2_busy"):
                 if own[shorter]:
