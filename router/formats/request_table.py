@@ -32,8 +32,8 @@ ON_DEMAND = {
     "within": Column("deadline", "time", units=TIME_UNITS),
     "every_pair": Column("eachpair", "text"),
 }
-ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True)
-ANSWERS |= dict.fromkeys(("no", "n", "false", "0"), False)
+ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True)
+ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "0.0", "-"), False)
 
 
 def read_requests(
