@@ -27,11 +27,11 @@ def judge_errors(
         rotation = best_rotation(state, runner.model.protocol)
         leaves = (Leaf((link.source, link.destination), 4, each) for each in (rotation, ""))
         turned, plain = (_after_rounds(runner, leaf, RawLink(state)) for leaf in leaves)
-        text = f"It needs no rotation: one and two rounds give {plain} on Aer."
+        text = f"Quarter turns gain nothing: one and two rounds give {plain} on Aer."
         if turned != plain:
             text = (
-                f"With the rotation {rotation}, one and two rounds give {turned} on Aer, "
-                f"and without it {plain}."
+                f"With quarter turns about {rotation}, one and two rounds give {turned} on Aer, "
+                f"and without them {plain}."
             )
         findings.append(Finding("note", f"Link {link.name}: {largest}. {text}"))
     return findings
