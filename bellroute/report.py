@@ -1,6 +1,7 @@
 """A calibration as one self-contained HTML page, in the order of its reader's questions."""
 
 import base64
+import datetime
 import itertools
 import warnings
 from typing import Any
@@ -15,14 +16,18 @@ from bellroute.plots.network import plot_plan
 from bellroute.plots.schedule import plot_spread, plot_timetable, plot_waiting
 from bellroute.plots.trees import plot_tree
 from bellroute.regimes import regime_of
+from circuits.steps import Round, in_order
 from physics import Calibration
+from physics.aer.builder import StepBuilder
+from physics.aer.runner import gates_of
 from physics.verdicts import TOLERANCE
-from router import Plan, Schedule, checks
+from router import Model, Plan, Schedule, checks
 from router.errors import warn
 from router.hardware.loading import model_text
 from router.io.files import FilePath, check_writable, write_file
 from router.io.text import brief_path, printable
 from router.on_demand.cycles import timed
+from router.operations.ladder import ANY_ENDS
 from router.topology.graphs import Graph, check_graph
 
 TREES_DRAWN = 12
@@ -33,6 +38,8 @@ def write_report(
     path: FilePath,
     graph: Graph | None = None,
     plan: Plan | Schedule | None = None,
+    *,
+    title: str | None = None,
 ) -> None:
     """Write the page: the verdict, what each request gets, the map, and what limits it.
 
@@ -41,6 +48,7 @@ def write_report(
         path: The file.
         graph: The network to draw. By default the one that was calibrated.
         plan: The plan or the schedule. By default the one that was calibrated.
+        title: What the page is called, above its verdict.
 
     Raises:
         BellrouteError: On bad input, or if the file cannot be written.
@@ -70,6 +78,9 @@ def write_report(
     of_formulas = calibration.formula_findings
     page = environment.get_template("report.html").render(
         calibration=calibration,
+        title=title or "Bellroute calibration",
+        date=datetime.date.today().isoformat(),
+        circuits=_circuits(calibration.model),
         made=plan,
         regime=regime_of(verification),
         findings=[each for each in calibration.findings if each not in of_formulas],
@@ -130,6 +141,20 @@ def _pictures(
             pictures["spread"] = [plot_spread(verification)]
             pictures["waiting"] = [plot_waiting(verification)]
     return pictures
+
+
+def _circuits(model: Model) -> dict[str, str]:
+    """Return Qiskit's drawings of a round and a swap, on nodes with no hardware of their own."""
+    builder = StepBuilder(model)
+    machine, pair = builder.machine(model), builder.steps.raw()
+    purified = machine.purify(pair, pair, ANY_ENDS, model.round_time)
+    steps = {
+        "A round keeps the pair on qubits 0 and 1, if qubits 2 and 3 then read the same.": next(
+            step for step in in_order([purified]) if isinstance(step, Round)
+        ),
+        "A swap leaves its pair on qubits 0 and 3.": machine.swap(pair, pair, ANY_ENDS[0]),
+    }
+    return {text: str(gates_of(step).draw("text", fold=-1)) for text, step in steps.items()}
 
 
 def _data_url(figure: Figure) -> str:

@@ -68,9 +68,10 @@ def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
     for index, check in enumerate(results):
         if check.meets_threshold and not late[index]:
             counting[check.request].append(index)
-    unmet, chances = [], []
+    unmet, chances, throughputs = [], [], []
     for number, (given, own) in enumerate(zip(plan.requests, counting, strict=True)):
         request, throughput = given.request, sum(yields[index].throughput for index in own)
+        throughputs.append(float(throughput))
         chances.append(request.chance_of(total([counts[index][-1] for index in own])))
         is_served = request.is_served_by(throughput * (1 + TOLERANCE))
         if not (
@@ -83,6 +84,7 @@ def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
         unmet=tuple(unmet),
         overbooked=tuple(overbooked_memories(plan.qubits, hardware)),
         chances_met=tuple(chances),
+        throughputs=tuple(throughputs),
         overbooked_links=tuple(overbooked_links(plan)),
         names=names_of(plan),
     )

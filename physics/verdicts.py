@@ -269,6 +269,7 @@ class Verification(BaseVerification):
             without it.
         overbooked: The nodes at which the plan holds more qubits than this hardware has. Any makes
             the verdict "fail".
+        throughputs: For each request, the throughput of those routes. None likewise.
         chances_met: For each request, the chance that a slot gives it all its pairs from those
             routes. None likewise.
         overbooked_links: A phrase for each link of which the plan takes more raw pairs than it
@@ -290,6 +291,7 @@ class Verification(BaseVerification):
     names: tuple[str | None, ...] = ()
     requests: tuple[RequestCheck, ...] = ()
     network_notes: tuple[str, ...] | None = None
+    throughputs: tuple[float, ...] | None = None
 
     @property
     def fits(self) -> bool:
@@ -344,4 +346,6 @@ class Verification(BaseVerification):
         head = {"format": "bellroute-verification", "version": self.model.version}
         chances = self.chances_met and list(self.chances_met)
         own = {"chances_met": chances, "overbooked_links": list(self.overbooked_links)}
-        return head | self._content() | own
+        return (
+            head | self._content() | own | {"throughputs": self.throughputs and [*self.throughputs]}
+        )

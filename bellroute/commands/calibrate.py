@@ -78,6 +78,7 @@ LINK_OPTIONS = (
     "-o", "--output", metavar="FILE", help="Save the measured network: .json, .graphml or .csv."
 )
 @click.option("--report", metavar="FILE", help="Write one self-contained HTML page.")
+@click.option("--title", metavar="TEXT", help="What the report is called.")
 @options.json
 def command(
     files: tuple[str, ...], output: str | None, report: str | None, as_json: bool, **given: Any
@@ -98,6 +99,7 @@ def command(
     inputs.check_outputs(
         [output, report], [*named.values(), *given["measurements"], given["model"]]
     )
+    inputs.refuse(given, [] if report else ["title"], "needs --report")
     if output and not given["measurements"]:
         raise OptionError("-o saves a measured network, so it needs --measurements")
     if output:
@@ -132,7 +134,8 @@ def command(
     if report:
         from bellroute.report import write_report
 
-        write_report(calibration, report, graph if "network" in named or not plan else None, plan)
+        drawn = graph if "network" in named or not plan else None
+        write_report(calibration, report, drawn, plan, title=given["title"])
     if as_json:
         console.print_json(calibration.to_dict())
     else:

@@ -92,7 +92,8 @@ class InASlot(Regime):
             return {}
         chance = made.requests[place].request.chance
         wanted = f" of {chance_text(chance)}" if chance else ""
-        return {"full slots": chance_text(found.chances_met[place]) + wanted}
+        cells = {"throughput": rate_text(found.throughputs[place])} if found.throughputs else {}
+        return cells | {"full slots": chance_text(found.chances_met[place]) + wanted}
 
     def usual_algorithms(self, model: router.Model) -> list[str]:
         return ["q-tree"] if model.needs_q_tree else list(self.algorithms)

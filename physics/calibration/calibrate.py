@@ -19,6 +19,7 @@ from physics.calibration.findings import (
     Finding,
     judge_formulas,
     judge_links,
+    judge_paper,
     judge_plan,
     judge_unsuited,
 )
@@ -98,7 +99,8 @@ class Calibration(Tabular):
     def formula_findings(self) -> list[Finding]:
         """Those of its findings that are about the formulas."""
         ladders = self.ladders + self.links
-        return judge_formulas(self.model, self.rounds, ladders, self.chains, self.nodes)
+        found = judge_formulas(self.model, self.rounds, ladders, self.chains, self.nodes)
+        return found + [f for f in judge_paper(self.rounds, self.chains) if f in self.findings]
 
     @property
     def ok(self) -> bool:
@@ -217,6 +219,7 @@ def calibrate(
     findings = [
         *(judge_plan(verification) if verification else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
+        *([] if regime and not regime.has_ladders else judge_paper(rounds, chains)),
         *judge_links(advised, estimates),
         *judge_errors(runner, estimates, cautious),
         *judge_unsuited(len(link_ladders) - len(advised)),

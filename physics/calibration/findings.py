@@ -125,7 +125,7 @@ def judge_formulas(
     chains: Sequence[ChainPoint],
     nodes: Sequence[NodeCheck],
 ) -> list[Finding]:
-    """Say whether the model's formulas agree with Aer, and how far off the paper's would be."""
+    """Say whether the model's formulas agree with Aer."""
     rungs: list[PairComparison] = [rung for ladder in ladders for rung in ladder.rungs]
     gaps = [point.simulated - point.predicted for point in chains]
     findings = [
@@ -142,6 +142,11 @@ def judge_formulas(
         findings.append(_agreement("The nodes' own rounds and swaps", errors))
         usual = "The other formulas were tried on a node with no hardware of its own."
         findings.append(Finding("note", usual))
+    return findings
+
+
+def judge_paper(rounds: Sequence[RoundPoint], chains: Sequence[ChainPoint]) -> list[Finding]:
+    """Say how far the paper's formulas overstate what this hardware gives, if they do."""
     by_round = max(router.purified_fidelity(p.x1, p.x2) - p.simulated for p in rounds)
     by_chain = max(point.product_rule - point.simulated for point in chains)
     over = [
@@ -149,13 +154,8 @@ def judge_formulas(
         for what, gap in (("one round's fidelity", by_round), ("a swap chain's", by_chain))
         if gap > TOLERANCE
     ]
-    if over:
-        findings.append(
-            Finding(
-                "note", f"On this hardware the paper's formulas overstate {', and '.join(over)}."
-            )
-        )
-    return findings
+    text = f"On this hardware the paper's formulas overstate {', and '.join(over)}."
+    return [Finding("note", text)] if over else []
 
 
 def judge_links(ladders: Sequence[Ladder], estimates: Sequence[LinkEstimate]) -> list[Finding]:
@@ -167,9 +167,10 @@ def judge_links(ladders: Sequence[Ladder], estimates: Sequence[LinkEstimate]) ->
     for link in estimates:
         name = f"Link {link.name}"
         if link.rotation is not None:
+            has = "has at least" if link.unmeasured else "has"
             notes.append(
                 f"{name} has fidelity {link.fidelity:.4f} if {link.destination} applies "
-                f"{link.gate} to each pair, as plans assume. Without it, it has "
+                f"{link.gate} to each pair, as plans assume. Without it, it {has} "
                 f"{link.unrotated_fidelity:.4f}, and with the best Pauli, {link.pauli}, "
                 f"{link.pauli_fidelity:.4f}."
             )

@@ -117,3 +117,14 @@ def test_no_message_lists_thousands_of_nodes():
 
 def test_a_simulated_pair_shows_its_fidelity():
     assert "fidelity 0.900000" in repr(physics.simulate_round(0.75, 0.75))
+
+
+def test_it_has_a_title_a_date_its_circuits_and_the_figure_behind_its_verdict(cli, write, tmp_path):
+    links = write("links.csv", "source,destination,fidelity,capacity\nA,B,0.8,16\nB,C,0.8,16\n")
+    cli("route", links, "--request", "A", "C", "--min-fidelity", 0.85, "--pairs", 5, "-o", "p.json")
+    assert cli("calibrate", "p.json", "--report", "r.html", "--title", "Run <7>")[0] == 0
+    text = words(tmp_path / "r.html")
+    assert re.search(r"Run <7> on model paper, \d{4}-\d\d-\d\d", text) and "┤ H ├" in text
+    # Eight attempts that succeed with a chance of 0.68 have a throughput of 5.44.
+    assert re.search(r"5 at 0.85 4.\d\d .* 5.44 .* met", text)
+    assert cli("calibrate", "p.json", "--title", "Run")[0] == 2
