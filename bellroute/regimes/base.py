@@ -120,12 +120,13 @@ class Regime(abc.ABC):
             return *self.timed(graph, requests, algorithm, model, **options), ()
         function = Lenient(algorithm)
         made, seconds = self.timed(graph, requests, function, model, **options)
-        served: list[Any] = list(made.requests)
+        served: Any = list(made.requests)
         for place, why in function.misses:
             if not served[place].routes:
                 served[place] = dataclasses.replace(served[place], shortfall=why)
         misses = tuple(f"request {place + 1}: {why}" for place, why in function.misses)
-        return dataclasses.replace(made, requests=tuple(served)), seconds, misses
+        served = tuple(served)
+        return dataclasses.replace(made, requests=served), seconds, misses
 
     @abc.abstractmethod
     def figures(self, made: Any) -> Record:

@@ -146,8 +146,10 @@ class _Chart:
             _mark(axes, self._places(measured, nudge), measured, measure)
         if not self._is_scale:
             names = [printable(each) for each in self._values]
-            slant = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > 30 else {}
-            axes.set_xticks(range(len(names)), names, **slant)
+            if sum(map(len, names)) > 30:
+                axes.set_xticks(range(len(names)), names, rotation=25, ha="right")
+            else:
+                axes.set_xticks(range(len(names)), names)
             axes.set_xlim(-0.5, len(names) - 0.5)
         elif all(isinstance(each, int) for each in self._values):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
