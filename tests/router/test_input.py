@@ -144,7 +144,7 @@ def test_multigraphs_and_directed_graphs(kind, links, right, said):
         ("swap_success = 0", "swap_success must be above 0"),
         ("gate_error = '0.1'", "gate_error must be"),
         ("product_rule = true\ngate_error = 0.1", "product_rule"),
-        ("version = 5", "up to version 4"),
+        ("version = 6", "up to version 5"),
         ("t2 =", "not valid TOML"),
     ],
 )
