@@ -186,9 +186,11 @@ class Fronts:
             groups.append(rounds)
             tried, purest = set(map(id, inputs.trees)), _best_fidelity(front)
             inputs = front = self._thinned(Trees([front, rounds]), limits)
-            if done + 1 < most:
+            gains = _best_fidelity(front) > purest + 1e-6
+            # There are many more long stretches than links, so those only get it if they are stuck.
+            if done + 1 < most and (len(path) == 2 or not gains):
                 inputs = self._with_promising(front, rounds)
-            if done >= EFFORTS[-1].rounds and _best_fidelity(front) < purest + 1e-6:
+            if done >= EFFORTS[-1].rounds and not gains:
                 break
         return groups, front
 
