@@ -26,7 +26,7 @@ CITIES = 6
 # Each schedule is run for so many stretches of its deadlines, which ask for so many pairs.
 STRETCHES, PAIRS, CHANCE = 150, 3, 0.9
 # A schedule is not run if its fastest link could make more raw pairs than this meanwhile.
-MOST_RAW_PAIRS = 60_000
+MOST_RAW_PAIRS = 150_000
 
 
 def played(made: router.Schedule, graph: nx.Graph, seconds: float) -> dict[int, np.ndarray]:
@@ -53,7 +53,8 @@ def is_late(moments: np.ndarray, given: router.ScheduledDemand, cycle: float | N
 
 def row(platform: str) -> list[object]:
     model, _, _, threshold = cases.PLATFORMS[platform]
-    options = {"max_routes": 1, "pipeline": platform in cases.MODES, "work_limit": 1.5}
+    has_modes = platform in cases.MODES
+    options = {"max_routes": 1, "pipeline": has_modes, "work_limit": 4 if has_modes else 1.5}
     ratios, pairs, below, deadlines, late = [], 0, 0, 0, 0
     for seed in range(3000, 3000 + CITIES):
         graph = nx.relabel_nodes(cases.city(platform, seed), str)
