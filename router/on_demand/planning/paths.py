@@ -18,6 +18,8 @@ from router.topology.graphs import Node
 
 # No path of more links than this is planned: even its bare swaps take seconds to forecast.
 MOST_HOPS = 256
+# The shortest paths have most links in common. After so many come those that can run beside them.
+BEFORE_DETOURS = 5
 # The work of one look at a link in a search for a path.
 LINK_WORK = 3e-6
 
@@ -102,10 +104,24 @@ class Paths:
 
         def listed() -> Iterator[list[Node]]:
             by_length = nx.shortest_simple_paths(self._graph, *ends, weighed(self._length))
-            yield next(by_length)
+            yield (shortest := next(by_length))
             # The path of best fidelity, which the listing may reach only after many faster ones.
             yield nx.shortest_path(self._graph, *ends, weighed(self._least_loss))
+            yield from itertools.islice(by_length, BEFORE_DETOURS)
+            yield from detours(shortest)
             yield from by_length
+
+        def detours(path: list[Node]) -> Iterator[list[Node]]:
+            """Yield paths that share no link, with each other or with this one."""
+            taken, weight = set[frozenset[Node]](), weighed(self._length)
+
+            def if_free(node: Node, other: Node, link: object) -> float | None:
+                return None if frozenset((node, other)) in taken else weight(node, other, link)
+
+            with contextlib.suppress(nx.NetworkXNoPath):
+                while True:
+                    taken.update(map(frozenset, itertools.pairwise(path)))
+                    yield (path := nx.shortest_path(self._graph, *ends, if_free))
 
         yield from _distinct(listed())
 

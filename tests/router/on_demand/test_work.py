@@ -35,3 +35,14 @@ def test_a_schedule_says_whether_more_work_could_gain(pipeline):
     demands = [router.Demand(0, 1, 0.8)]
     whole = router.schedule(chain([100]), demands, MODEL, work_limit=60, pipeline=pipeline)
     assert whole.routes and not whole.is_cut_short
+
+
+def test_a_long_detour_is_found_beside_many_short_paths_that_share_a_link():
+    graph = nx.Graph([("A", "hub")])
+    for number in range(40):
+        nx.add_path(graph, ["hub", number, "B"])
+    nx.add_path(graph, "AvwxyzB")
+    for link in graph.edges.values():
+        link.update(fidelity=0.999, rate=100, length=0)
+    made = router.schedule(graph, [router.Demand("A", "B", 0.8)], werner(t2=10), work_limit=1)
+    assert tuple("AvwxyzB") in [route.path for route in made.routes]
