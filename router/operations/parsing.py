@@ -94,7 +94,7 @@ def shared_path(paths: tuple[Path, ...]) -> Path:
     """Return the path of a round on parts with these paths."""
     if paths[0] != paths[-1]:
         raise AuditError(
-            f"the pools of a round must span the same path, "
+            f"the parts of a round must span the same path, "
             f"not {brief_path(paths[0])} and {brief_path(paths[-1])}"
         )
     return paths[0]
@@ -105,7 +105,7 @@ def joined_path(paths: tuple[Path, ...]) -> Path:
     for left, right in itertools.pairwise(paths):
         if left[-1] != right[0]:
             raise AuditError(
-                f"the pools of a swap do not meet: one ends at {left[-1]}, "
+                f"the parts of a swap do not meet: one ends at {left[-1]}, "
                 f"and the next starts at {right[0]}"
             )
     return (paths[0][0], *(node for path in paths for node in path[1:]))
