@@ -75,15 +75,15 @@ def tuning() -> tuple[float, str]:
 JOBS = {
     "forecast, 8 links": (forecasting,),
     **{f"100,000 deliveries, 4 links of {name}": (simulating, name) for name in cases.ONE_MODE},
-    "8 links, limit 0.5 s": (planning, "links", 8, 0.5),
-    "8 links, limit 3 s": (planning, "links", 8, 3),
-    "4 links of 8 settings, limit 3 s": (tuning,),
-    "32 links, limit 3 s": (planning, "links", 32, 3),
-    "10,000 nodes, limit 3 s": (planning, "nodes", 10_000, 3),
-    "20 demands, limit 3 s": (planning, "demands", 20, 3),
-    "200 demands, limit 3 s": (planning, "demands", 200, 3),
-    "200 demands, limit 10 s": (planning, "demands", 200, 10),
-    "200 demands, limit 30 s": (planning, "demands", 200, 30),
+    "8 links, work 0.5": (planning, "links", 8, 0.5),
+    "8 links, work 3": (planning, "links", 8, 3),
+    "4 links of 8 settings, work 3": (tuning,),
+    "32 links, work 3": (planning, "links", 32, 3),
+    "10,000 nodes, work 3": (planning, "nodes", 10_000, 3),
+    "20 demands, work 3": (planning, "demands", 20, 3),
+    "200 demands, work 3": (planning, "demands", 200, 3),
+    "200 demands, work 10": (planning, "demands", 200, 10),
+    "200 demands, work 30": (planning, "demands", 200, 30),
 }
 
 

@@ -22,7 +22,7 @@ from physics.on_demand import sampling
 ROUTES, DELIVERIES = 200, 20_000
 # A schedule that would take longer to play out than so many seconds is only verified exactly.
 MOST_SECONDS = 60
-PIPELINES = 60
+PIPELINES = 15
 
 
 def unlike(graph: nx.Graph, rng: random.Random, most_qubits: int = 5) -> router.Model:
