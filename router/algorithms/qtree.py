@@ -18,8 +18,8 @@ def allocate(
     """Return the best plan of trees that is found within the budget. See `SlotPlanner`.
 
     Every pumping plan is a plan of trees, but the search among trees can settle below the best of
-    them. Nor does the rotation that usually suits a link suit every tree. So with some of the budget
-    left it also searches without rotations, then makes Q-MAX's search, and takes the best plan.
+    them. Nor does the rotation that usually suits a link suit every tree. So with budget left it
+    also searches without rotations, then makes Q-MAX's search, and takes the best plan.
     """
     planner = SlotPlanner(network, requests, AnyTree(), budget, **options)
     planner.start()
