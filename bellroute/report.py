@@ -154,7 +154,7 @@ def _circuits(model: Model) -> dict[str, str]:
         ),
         "A swap leaves its pair on qubits 0 and 3.": machine.swap(pair, pair, ANY_ENDS[0]),
     }
-    return {text: str(gates_of(step).draw("text", fold=-1)) for text, step in steps.items()}
+    return {text: str(gates_of(step).draw("text", fold=80)) for text, step in steps.items()}
 
 
 def _data_url(figure: Figure) -> str:
