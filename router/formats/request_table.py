@@ -1,6 +1,7 @@
 """Request tables: source, destination, min_fidelity, weight, name, and what each one wants."""
 
-from collections.abc import Callable, Collection, Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from router.errors import FileError, RequestError, listed, quiet, warn
@@ -34,6 +35,8 @@ ON_DEMAND = {
 }
 ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "1.0"), True)
 ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "0.0", "-"), False)
+
+HasColumn = Callable[[str], bool]
 
 
 def read_requests(
@@ -115,16 +118,17 @@ def read_demands(
     given = {"min_fidelity": min_fidelity} | {k: v for k, v in usual.items() if v is not None}
     unused: set[str] = set()
 
-    def make(row: dict[str, Any], headers: Collection[str]) -> Demand:
+    def make(row: dict[str, Any], has_column: HasColumn) -> Demand:
         if row.get("rate") == "max":
             del row["rate"]
         if isinstance(answer := row["every_pair"], str):
             if answer.casefold() not in ANSWERS:
                 raise RequestError(f"every_pair must be yes or no, not {answer!r}")
             row["every_pair"] = ANSWERS[answer.casefold()]
-        if "within" not in headers and (pairs, within, chance) == (None, None, None):
+        has_no_flags = (pairs, within, chance) == (None, None, None)
+        if has_no_flags and row.keys() & PAIRS.keys() and not has_column("within"):
             unused.update(key for key in PAIRS if row.pop(key, None))  # they are for a time slot
-        if chance is not None and ("within" in row or "within" not in headers):
+        if chance is not None and ("within" in row or not has_column("within")):
             row.setdefault("chance", chance)
         return Demand(**row)
 
@@ -146,12 +150,17 @@ def _read(
     names: Mapping[str, Any] | None,
     columns: Columns,
     given: dict[str, Any],
-    make: Callable[[dict[str, Any], Collection[str]], R],
+    make: Callable[[dict[str, Any], HasColumn], R],
 ) -> list[R]:
     """Return a table's rows. A key that is `given` as None must be in every row.
 
-    `make` takes a row, and the names of the table's columns.
+    `make` takes a row, and what tells whether the table has a column. Asking that reads it again.
     """
+
+    @functools.cache
+    def has_column(key: str) -> bool:
+        with quiet():
+            return key in read_table(content, heading, dict).headers
 
     def convert(row: dict[str, Any]) -> R:
         row = given | row
@@ -162,13 +171,11 @@ def _read(
                 )
         if graph is not None:
             row |= {end: find_node(graph, row[end]) for end in ENDS}
-        return make(row, headers)
+        return make(row, has_column)
 
     with naming(name_of(path)):
         content = read_content(path, encoding)
         heading = Heading(columns, ColumnNames.of(names, columns))
-        with quiet():
-            headers = read_table(content, heading, dict).headers
         requests = read_table(content, heading, convert).rows
         if not requests:
             raise FileError("the table has no requests")
