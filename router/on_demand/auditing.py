@@ -85,11 +85,10 @@ def _route_faults(schedule: Schedule) -> Iterator[_Fault]:
             why = f": {OUTDATED}" if is_old else ""
             demand = given.request
             least = min(demand.held_fidelity(each, errors=0) for each in (found, route))
-            misses = demand.held_fidelity(route, errors=0) < demand.floor
             if demand.every_pair:
-                misses |= least < demand.floor
+                misses = least < demand.floor
             else:
-                misses |= kind_of(tree).misses(found, demand.floor)
+                misses = route.fidelity < demand.floor or kind_of(tree).misses(found, demand.floor)
             if misses:
                 text = (
                     f"route {name} has {'a worst ' * demand.every_pair}fidelity {least:.6f}, "
