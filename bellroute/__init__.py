@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bellroute.questions.frontiers import Frontier, FrontierPoint, frontier
     from bellroute.questions.pairs import AllPairs, all_pairs
     from bellroute.questions.tolerances import Tolerance, Trial, tolerance
-    from bellroute.report import write_report
+    from bellroute.report.page import write_report
     from bellroute.sweeps.results import Results
     from bellroute.sweeps.runner import sweep
     from bellroute.sweeps.store import read_sweep
@@ -43,7 +43,7 @@ _NAMES = {
     "bellroute.questions.frontiers": ("Frontier", "FrontierPoint", "frontier"),
     "bellroute.questions.pairs": ("AllPairs", "all_pairs"),
     "bellroute.questions.tolerances": ("Tolerance", "Trial", "tolerance"),
-    "bellroute.report": ("write_report",),
+    "bellroute.report.page": ("write_report",),
     "bellroute.sweeps.results": ("Results",),
     "bellroute.sweeps.runner": ("sweep",),
     "bellroute.sweeps.store": ("read_sweep",),

@@ -14,13 +14,32 @@ from rich.table import Table
 from rich.text import Text
 
 from router.io.documents import dump_json
-from router.io.text import printable
+from router.io.records import Record
+from router.io.text import fidelity_text, printable, rate_text
+from router.plans.plan import chance_text
 
 # Off a terminal, the seconds until a long job first says what it is doing, and between such lines.
 FIRST_WORD, NEXT_WORD = 4.0, 10.0
 
 # A longer table is cut here, since laying it out would take longer than the routing.
 MOST_ROWS = 200
+
+# The columns that hold words rather than figures.
+WORDS = [
+    "node",
+    "link",
+    "ends",
+    "path",
+    "source",
+    "destination",
+    "tree",
+    "family",
+    "makes",
+    "apply",
+    "drift",
+    "shortfall",
+    "verdict",
+]
 
 STYLES = {
     "pass": "green",
@@ -79,6 +98,28 @@ def print_table(
 def print_records(records: Sequence[Mapping[str, object]], left: Sequence[str] = ()) -> None:
     """Print a table whose rows each have the headers as their keys."""
     print_table(list(records[0]) if records else [], (list(r.values()) for r in records), left)
+
+
+def show_records(records: Sequence[Record]) -> None:
+    """Print flat dicts as a table, without the columns that none has."""
+    keys = [key for key in records[0] if any(record[key] is not None for record in records)]
+    print_table(
+        [key.replace("_", " ") for key in keys],
+        ([_cell(key, record[key]) for key in keys] for record in records),
+        WORDS,
+    )
+
+
+def _cell(key: str, value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return "-" if value is None else value
+    if "fidelity" in key or key == "best_by_pumping":
+        return fidelity_text(value)
+    if key == "chance_met":
+        return chance_text(value)
+    return f"{value:.7g}" if key == "value" else rate_text(value)
 
 
 def _width(header: str, column: list[str]) -> int:

@@ -9,7 +9,7 @@ from qiskit_aer.noise import NoiseModel
 
 import physics
 import router
-from bellroute.report_tables import tables_of
+from bellroute.report.tables import tables_of
 from tests.on_demand import chain, link, schedule_of, stage, tunable, werner
 
 DECAYING = werner(t2=0.1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import router
-from bellroute import console, views
+from bellroute import console
 from bellroute.commands import inputs, options
 from bellroute.regimes import regime_of
 from router import OptionError
@@ -132,7 +132,7 @@ def command(
     if output:
         router.write_network(graph, output)
     if report:
-        from bellroute.report import write_report
+        from bellroute.report.page import write_report
 
         drawn = graph if "network" in named or not plan else None
         write_report(calibration, report, drawn, plan, title=given["title"])
@@ -211,6 +211,8 @@ def _sort_inputs(files: tuple[str, ...], plan: str | None) -> dict[str, str]:
 
 
 def _show(calibration: "Calibration") -> None:
+    from bellroute.report import tables
+
     console.print_table(
         ("verdict", f"model {calibration.model.name}"),
         ((finding.status, finding.text) for finding in calibration.findings),
@@ -218,16 +220,16 @@ def _show(calibration: "Calibration") -> None:
     )
     if calibration.measurements:
         console.say()
-        views.show_records(list(map(views.measured_row, calibration.measurements)))
+        console.show_records(list(map(tables.measured_row, calibration.measurements)))
     if calibration.nodes:
         console.say()
-        views.show_records(views.node_rows(calibration.model, calibration.nodes))
+        console.show_records(tables.node_rows(calibration.model, calibration.nodes))
     regime = regime_of(calibration.verification)
     is_of_links = calibration.links or calibration.measurements
     ladders = calibration.advised_links if is_of_links else calibration.ladders
     if ladders and not regime.on_demand:
         console.say()
-        views.show_records(list(map(views.ladder_row, ladders)))
+        console.show_records(list(map(tables.ladder_row, ladders)))
     if calibration.verification:
         console.say()
         regime.show_verification(calibration.verification, verdict=False)

@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
-from bellroute import console, views
+from bellroute import console
 from bellroute.commands import inputs, options
 from bellroute.comparison import Comparison, compare, least_bound
 from bellroute.regimes import Regime
+from bellroute.regimes.in_a_slot import tables
 from router.errors import counted, listed
 
 
@@ -47,7 +48,7 @@ def command(network: str, as_json: bool, **given: Any) -> None:
         return
     _show(entries, regime)
     if bound is not None:
-        console.say(views.bound_text(bound))
+        console.say(tables.bound_text(bound))
 
 
 def _show(entries: Comparison, regime: Regime) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import router
-from bellroute import console, views
+from bellroute import console
 from bellroute.commands import inputs, options
 from bellroute.plugins import find_object
 from router import OptionError
@@ -48,6 +48,7 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
 
     with console.progress("Measuring the device's operations"):
         import physics
+        from bellroute.report.tables import node_rows
         from physics.aer.runner import StepRunner
         from physics.calibration.comparisons import compare_nodes
 
@@ -59,5 +60,5 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
         model = inputs.load_model(given | {"model": model})
         checks = compare_nodes(StepRunner(model), model)
     router.write_model(model, output)
-    views.show_records(views.node_rows(model, checks))
+    console.show_records(node_rows(model, checks))
     console.say(f"The first qubit of each node is kept, and the second read. Wrote {output}.")

@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
-from bellroute import console, exports
+from bellroute import console
 from bellroute.commands import inputs, options
+from bellroute.plan_network import load_graphml
 from bellroute.regimes import regime_of
 from bellroute.regimes.base import Content
 from router import OptionError
@@ -58,7 +59,7 @@ def command(
     content: Content
     if to == "graphml":
         graph = inputs.read_network(network, given) if network else None
-        content = exports.load_graphml(made, graph)
+        content = load_graphml(made, graph)
     else:
         content = regime_of(made).export(made, to, route, output)
     _write(content, output, sources=[plan_file, network])

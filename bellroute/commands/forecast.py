@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 import router
-from bellroute import console, schedule_views
+from bellroute import console
 from bellroute.commands import inputs, options, outputs
+from bellroute.regimes.on_demand import tables
 from router.io.documents import parse_json
 from router.io.files import decode, naming, read_bytes
 from router.io.numbers import parse_number
@@ -55,10 +56,10 @@ def command(network: str, tree_file: str, **given: Any) -> int:
         document = {"format": "bellroute-forecast", "version": 1} | found.to_dict()
         console.print_json(document | {"verification": verification and verification.to_dict()})
     else:
-        schedule_views.show_forecast(tree, found)
+        tables.show_forecast(tree, found)
         if verification:
             console.say()
-            schedule_views.show_verification(verification)
+            tables.show_verification(verification)
     return int(bool(verification and not verification.ok))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import router
-from bellroute import console, views
+from bellroute import console
 from bellroute.commands import inputs, options
 from bellroute.questions.frontiers import Frontier, frontier
 from bellroute.questions.pairs import AllPairs, all_pairs
@@ -73,9 +73,9 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     if as_json:
         console.print_json(found.to_dict())
     elif isinstance(found, AllPairs):
-        views.show_records(found.to_records())
+        console.show_records(found.to_records())
     elif found.points:
-        views.show_records([{"point": n} | each for n, each in enumerate(found.to_records(), 1)])
+        console.show_records([{"point": n} | each for n, each in enumerate(found.to_records(), 1)])
     else:
         console.say(f"There are no points: {found.shortfall}.")
     return int(not found.ok)

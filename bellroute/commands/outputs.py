@@ -27,7 +27,7 @@ def write_and_verify(made: Plan | Schedule, graph: Graph, picked: int | None, gi
 
         with console.progress("Verifying") as progress:
             if given["report"]:
-                from bellroute.report import write_report
+                from bellroute.report.page import write_report
 
                 calibration = physics.calibrate(plan=made, progress=progress)
                 write_report(calibration, given["report"], graph, made)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from bellroute import console, views
+from bellroute import console
 from bellroute.commands import inputs, options
 from bellroute.questions.dials import DIALS
 from bellroute.questions.tolerances import tolerance
@@ -75,7 +75,7 @@ def command(network: str, plot: str | None, output: str | None, as_json: bool, *
             records = [
                 {"value": r["value"], "met": r["met"], "pairs/s": r["delivered"]} for r in records
             ]
-        views.show_records(records)
+        console.show_records(records)
         console.say()
         console.say(found.sentence())
         if found.plan and found.verification:

@@ -5,10 +5,11 @@ from typing import Any, cast
 import click
 
 import router
-from bellroute import console, views
+from bellroute import console
 from bellroute.commands import inputs, options
 from bellroute.commands.calibrate import LINK_OPTIONS
 from bellroute.regimes import regime_of
+from bellroute.regimes.in_a_slot import tables
 from router.formats.schedules import read_plan_or_schedule
 from router.io.documents import dump_json
 from router.io.files import write_file
@@ -79,7 +80,7 @@ def command(
     if as_json:
         console.print_json(verification.to_dict())
     elif links:
-        views.show_verification(cast("physics.Verification", verification), links, trees)
+        tables.show_verification(cast("physics.Verification", verification), links, trees)
     else:
         regime.show_verification(verification, plan, trees=trees)
     return 0 if verification.ok and (verification.met or not require_met) else 1

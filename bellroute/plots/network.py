@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from bellroute.exports import plan_network
+from bellroute.plan_network import plan_network
 from bellroute.plots.figures import COLOURS, GREY, colour, drawing, save
 from bellroute.plots.layout import MOST_NAMED, lay_out, name_nodes
 from router import Plan, PlanError, Route, Schedule, ScheduledRoute, checks

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bellroute.console import print_records, print_table, say
-from bellroute.views import BOTTLENECKS_SHOWN, show_closing_notes, show_verdict
+from bellroute.regimes.tables import BOTTLENECKS_SHOWN, show_closing_notes, show_verdict
 from router import Demand, Forecast, PartForecast, Schedule
 from router.errors import counted
 from router.io.records import Record

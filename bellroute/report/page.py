@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from bellroute import report_tables
 from bellroute.plots import calibration as plots
 from bellroute.plots.figures import COLOURS, font_note, render
 from bellroute.plots.network import plot_plan
 from bellroute.plots.schedule import plot_spread, plot_timetable, plot_waiting
 from bellroute.plots.trees import plot_tree
 from bellroute.regimes import regime_of
+from bellroute.report.tables import tables_of
 from circuits.steps import Round, in_order
 from physics import Calibration
 from physics.aer.builder import StepBuilder
@@ -68,7 +68,7 @@ def write_report(
     if note:
         warn(note)
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bellroute"),
+        loader=jinja2.PackageLoader("bellroute.report", ""),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -76,7 +76,7 @@ def write_report(
     )
     environment.filters |= {"path": brief_path, "printable": printable, "url": _data_url}
     of_formulas = calibration.formula_findings
-    page = environment.get_template("report.html").render(
+    page = environment.get_template("page.html").render(
         calibration=calibration,
         title=title or "Bellroute calibration",
         date=datetime.date.today().isoformat(),
@@ -87,7 +87,7 @@ def write_report(
         of_formulas=of_formulas,
         formulas_hold=all(each.status != "breaks" for each in of_formulas),
         trees=trees,
-        tables=report_tables.tables_of(calibration, plan),
+        tables=tables_of(calibration, plan),
         model_text=model_text(calibration.model),
         pictures=pictures,
         font_note=note,

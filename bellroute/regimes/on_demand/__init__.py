@@ -10,7 +10,6 @@ from types import MappingProxyType
 from typing import Any
 
 import router
-from bellroute import schedule_exports, schedule_views
 from bellroute.regimes import replays
 from bellroute.regimes.base import (
     TRIAL_WORK,
@@ -20,6 +19,7 @@ from bellroute.regimes.base import (
     Regime,
     with_default_work,
 )
+from bellroute.regimes.on_demand import exports, tables
 from router import OptionError, Schedule
 from router.io.documents import dump_json
 from router.io.files import FilePath
@@ -58,33 +58,33 @@ class OnDemand(Regime):
         router.write_schedule(made, path)
 
     def show(self, made: Schedule, trees: bool) -> None:
-        schedule_views.show_schedule(made, trees)
+        tables.show_schedule(made, trees)
 
     def show_verification(
         self, found: Any, made: Any = None, *, trees: bool = False, verdict: bool = True
     ) -> None:
-        schedule_views.show_verification(found, made if trees else None, verdict)
+        tables.show_verification(found, made if trees else None, verdict)
 
     def export(self, made: Schedule, to: str, route: int | None, output: str | None) -> Content:
         if to == "qasm3":
             raise OptionError("a circuit cannot wait for a random time; give --to programs")
         if to == "csv":
             audit_for_export(made, is_for_nodes=False)
-            return schedule_exports.routes_csv(timed(made))
+            return exports.routes_csv(timed(made))
         programs = router.node_programs(made)
         suffix = ".csv" if to == "nodes" else ".json"
         if not output or output.endswith(suffix):
             every = list(programs.values())
-            return schedule_exports.tasks_csv(every) if to == "nodes" else dump_json(every)
+            return exports.tasks_csv(every) if to == "nodes" else dump_json(every)
         files = {}
         for number, (node, program) in enumerate(programs.items(), 1):
             name = re.sub(r"[^\w-]+", "_", str(node))[:40]
-            text = schedule_exports.tasks_csv([program]) if to == "nodes" else dump_json(program)
+            text = exports.tasks_csv([program]) if to == "nodes" else dump_json(program)
             files[f"node-{number}-{name}{suffix}"] = text
         return files
 
     def route_cells(self, check: Any) -> Record:
-        cells = {"worst pair": schedule_views.worst_text(check.simulated_worst)}
+        cells = {"worst pair": tables.worst_text(check.simulated_worst)}
         cells["pairs/s while it runs"] = rate_text(check.simulated_rate)
         cells["share of time"] = share_text(check.share)
         if check.sample:
@@ -94,17 +94,17 @@ class OnDemand(Regime):
     def request_cells(self, made: Any, found: Any, place: int) -> Record:
         demand, cells = made.requests[place].request, {}
         if demand.within or demand.every_pair:
-            wants = schedule_views.wants_text(demand).replace("max", "all")
-            cells["wants"] = f"{wants} at {schedule_views.threshold_text(demand)}"
+            wants = tables.wants_text(demand).replace("max", "all")
+            cells["wants"] = f"{wants} at {tables.threshold_text(demand)}"
         if any(given.request.within for given in made.requests):
             chance = found.chances_met[place]
             cells["chance in time"] = "-" if chance is None else chance_text(chance)
         if found.cycle_seconds:
-            cells["longest pause"] = schedule_views.pause_text(found.pauses[place])
+            cells["longest pause"] = tables.pause_text(found.pauses[place])
         return cells
 
     def bottleneck_rows(self, made: Schedule) -> list[Record]:
-        return schedule_views.bottleneck_rows(made)
+        return tables.bottleneck_rows(made)
 
     def options_for(self, algorithm: Algorithm, options: Mapping[str, Any]) -> dict[str, Any]:
         """A user's function does not see these. They are for the timetable of its routes."""

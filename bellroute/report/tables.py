@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from bellroute.console import figure
 from bellroute.regimes import Planned, Regime, regime_of
-from bellroute.views import BOTTLENECKS_SHOWN, ladder_row, measured_row, node_rows
+from bellroute.regimes.tables import BOTTLENECKS_SHOWN
 from physics import Calibration, LinkEstimate
+from physics.calibration.comparisons import Ladder, NodeCheck
 from physics.request_checks import request_verdict
+from router import Model
 from router.io.records import Record
-from router.io.text import brief_path, path_text, rate_text
+from router.io.text import brief_path, path_text, printable, rate_text, seconds_text
 
 
 def tables_of(calibration: Calibration, plan: Planned | None) -> dict[str, list[Record]]:
@@ -74,3 +77,53 @@ def _route_row(number: int, route: Any, names: Sequence[str | None], regime: Reg
 
 def _measured_row(link: LinkEstimate) -> Record:
     return measured_row(link) | {"to narrow the gap": link.advice}
+
+
+def measured_row(link: LinkEstimate) -> Record:
+    """Return what a table says of a measured link."""
+    interval = f"{link.low:.4f} to {link.high:.4f}"
+    if link.caveats:
+        interval += " (not trusted)"
+    return {
+        "link": link.name,
+        "makes": link.bell_state,
+        "apply": "a rotation" if link.rotation else link.pauli,
+        "fidelity": f"at least {link.fidelity:.4f}" if link.unmeasured else f"{link.fidelity:.4f}",
+        f"{link.confidence * 100:g}% interval": interval,
+        "cautious": f"{link.cautious_state[0]:.4f}",
+        "drift": f"{link.drift:.1%} {link.drift_source}" if link.drift_source else "-",
+    }
+
+
+def ladder_row(ladder: Ladder) -> Record:
+    """Return what a table says of a ladder at its best round."""
+    row = {"link": path_text(ladder.link or ["example"]), "raw": f"{ladder.fidelity:.4f}"}
+    best = vars(ladder.rungs[ladder.best_round])
+    figures = {key.replace("_", " "): f"{value:.6f}" for key, value in best.items()}
+    return row | {"best round": ladder.best_round} | figures
+
+
+def node_rows(model: Model, checks: Sequence[NodeCheck]) -> list[Record]:
+    """Return a row for each of a model's nodes, without the columns that none has."""
+    rows = []
+    for check in checks:
+        node = model.node(check.name)
+        rows.append(
+            {
+                "node": printable(check.name),
+                "qubits": ", ".join(map(str, node.device.qubits)) if node.device else "-",
+                "gate error": figure(node.gate_error or None, ".3g"),
+                "readout error": figure(node.readout_error or None, ".3g"),
+                "t1": seconds_text(node.t1),
+                "t2": seconds_text(node.t2),
+                "t2 busy": seconds_text(node.t2_busy),
+                "store error": figure(node.store_error or None, ".3g"),
+                "swap success": figure(node.swap_success if node.swap_success < 1 else None, ".3g"),
+                "memory": figure(node.memory, "d"),
+                "interfaces": figure(node.interfaces, "d"),
+                "after a round": f"{check.round.simulated:.4f}",
+                "after a swap": f"{check.swap.simulated:.4f}",
+            }
+        )
+    headers = [key for key in (rows[0] if rows else ()) if any(row[key] != "-" for row in rows)]
+    return [{key: row[key] for key in headers} for row in rows]

@@ -9,7 +9,6 @@ from types import MappingProxyType
 from typing import Any
 
 import router
-from bellroute import exports, views
 from bellroute.regimes import replays
 from bellroute.regimes.base import (
     TRIAL_WORK,
@@ -19,6 +18,7 @@ from bellroute.regimes.base import (
     Regime,
     with_default_work,
 )
+from bellroute.regimes.in_a_slot import exports, tables
 from router import OptionError, Plan
 from router.errors import counted
 from router.hardware.loading import idle_keys
@@ -50,12 +50,12 @@ class InASlot(Regime):
         router.write_plan(made, path)
 
     def show(self, made: Plan, trees: bool) -> None:
-        views.show_plan(made, trees)
+        tables.show_plan(made, trees)
 
     def show_verification(
         self, found: Any, made: Any = None, *, trees: bool = False, verdict: bool = True
     ) -> None:
-        views.show_verification(found, trees=trees, verdict=verdict)
+        tables.show_verification(found, trees=trees, verdict=verdict)
 
     def export(self, made: Plan, to: str, route: int | None, output: str | None) -> Content:
         if to in ("nodes", "programs"):
@@ -85,7 +85,7 @@ class InASlot(Regime):
         return cells
 
     def bottleneck_rows(self, made: Plan) -> list[Record]:
-        return views.bottleneck_rows(made)
+        return tables.bottleneck_rows(made)
 
     def request_cells(self, made: Plan, found: Any, place: int) -> Record:
         if not found.chances_met:

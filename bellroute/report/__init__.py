@@ -1,0 +1,1 @@
+"""The calibration report: `page.py` fills `page.html` with pictures and with `tables.py`."""
