@@ -57,10 +57,11 @@ def request_checks(made: Any, found: Any) -> tuple[RequestCheck, ...]:
     routes: list[list[Any]] = [[] for _ in made.requests]
     for route in found.routes:
         routes[route.request].append(route)
-    checks, unmet = [], set(found.unmet)
+    checks, unmet = [], set(found.unmet or ())
     for place, (given, own) in enumerate(zip(made.requests, routes, strict=True)):
         request, counted = given.request, [route for route in own if route.meets_threshold]
         is_known = found.fits or not counted
+        pairs = math.fsum(route.simulated_delivered or 0.0 for route in counted)
         check = RequestCheck(
             request=place,
             name=request.name,
@@ -69,19 +70,19 @@ def request_checks(made: Any, found: Any) -> tuple[RequestCheck, ...]:
             min_fidelity=request.min_fidelity,
             wanted=None if request.wanted == math.inf else request.wanted,
             stated_delivered=given.delivered,
-            delivered=math.fsum(r.simulated_delivered for r in counted) if is_known else None,
+            delivered=pairs if is_known else None,
             stated_fidelity=min((route.promised for route in own), default=None),
             fidelity=min((route.simulated for route in own if route.simulated), default=None),
             stated_chance=given.chance_met,
-            chance=found.chances_met[place] if is_known else None,
+            chance=found.chances_met[place] if is_known and found.chances_met else None,
             was_met=given.is_met,
-            verdict=request_verdict(own, is_unmet=place in unmet, fits=found.fits),
+            verdict=_verdict(own, is_unmet=place in unmet, fits=found.fits),
         )
         checks.append(check)
     return tuple(checks)
 
 
-def request_verdict(routes: Sequence[Any], is_unmet: bool, fits: bool) -> str:
+def _verdict(routes: Sequence[Any], is_unmet: bool, fits: bool) -> str:
     """Return the verdict on a request with these verified routes."""
     verdicts = {route.verdict for route in routes}
     if "fail" in verdicts or (routes and not fits):

@@ -232,4 +232,4 @@ def _show(calibration: "Calibration") -> None:
         console.show_records(list(map(tables.ladder_row, ladders)))
     if calibration.verification:
         console.say()
-        regime.show_verification(calibration.verification, verdict=False)
+        regime.tables.show_verification(calibration.verification, verdict=False)

@@ -61,7 +61,7 @@ def command(
         graph = inputs.read_network(network, given) if network else None
         content = load_graphml(made, graph)
     else:
-        content = regime_of(made).export(made, to, route, output)
+        content = regime_of(made).exports.export(made, to, route, output)
     _write(content, output, sources=[plan_file, network])
 
 

@@ -67,7 +67,7 @@ def command(network: str, plot: str | None, as_json: bool, **given: Any) -> int:
     if folder and isinstance(found, Frontier):
         folder.mkdir(parents=True, exist_ok=True)
         for number, point in enumerate(found.points, 1):
-            regime_of(point.plan).save(point.plan, folder / f"{number}.json")
+            regime_of(point.plan).exports.save(point.plan, folder / f"{number}.json")
     if plot:
         found.plot(plot)
     if as_json:

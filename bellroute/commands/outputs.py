@@ -20,7 +20,7 @@ def check(given: Given, read: Iterable[str | None]) -> None:
 def write_and_verify(made: Plan | Schedule, graph: Graph, picked: int | None, given: Given) -> Any:
     """Write the files that the options ask for. Return the verification, if one was wanted."""
     if given["output"]:
-        regime_of(made).save(made, given["output"])
+        regime_of(made).exports.save(made, given["output"])
     verification = None
     if given["verify"] or given["report"]:
         import physics
@@ -49,10 +49,10 @@ def present(made: Plan | Schedule, graph: Graph, picked: int | None, given: Give
             made.to_dict() | ({"verification": verification.to_dict()} if verification else {})
         )
     else:
-        regime.show(made, given["trees"])
+        regime.tables.show(made, given["trees"])
         if verification:
             console.say()
-            regime.show_verification(verification)
+            regime.tables.show_verification(verification)
         elif given["require_met"] and made.unmet:
             console.say(unmet_text(made.unmet, names_of(made)))
     is_met = verification.met if verification else not made.unmet

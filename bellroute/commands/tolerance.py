@@ -61,7 +61,7 @@ def command(network: str, plot: str | None, output: str | None, as_json: bool, *
             **settings,
         )
     if output and found.plan:
-        regime.save(found.plan, output)
+        regime.exports.save(found.plan, output)
     elif output:
         console.tell(f"warning: no plan meets the requests, so {output} is not written")
     if plot:
@@ -80,5 +80,5 @@ def command(network: str, plot: str | None, output: str | None, as_json: bool, *
         console.say(found.sentence())
         if found.plan and found.verification:
             console.say()
-            regime.show_verification(found.verification)
+            regime.tables.show_verification(found.verification)
     return int(not found.ok)

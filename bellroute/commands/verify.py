@@ -77,10 +77,11 @@ def command(
         verification = physics.verify(plan, model, network=graph, progress=progress, **sampling)
     if output:
         write_file(output, dump_json(verification.to_dict()))
+    trees_of: Any = plan if trees else None
     if as_json:
         console.print_json(verification.to_dict())
     elif links:
-        tables.show_verification(cast("physics.Verification", verification), links, trees)
+        tables.show_verification(cast("physics.Verification", verification), trees_of, links=True)
     else:
-        regime.show_verification(verification, plan, trees=trees)
+        regime.tables.show_verification(verification, trees_of)
     return 0 if verification.ok and (verification.met or not require_met) else 1

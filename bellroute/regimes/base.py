@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import router
 from router.io.files import FilePath
@@ -27,6 +27,35 @@ def with_default_work(options: Mapping[str, Any], work: float) -> dict[str, Any]
     return dict(options)
 
 
+class Tables(Protocol):
+    """A regime's `tables.py`. `made` is a plan or a schedule, and `found` is its verification."""
+
+    def show(self, made: Any, /, trees: bool) -> None:
+        """Print the routes and what each request gets."""
+
+    def show_verification(self, found: Any, /, trees_of: Any = None, verdict: bool = True) -> None:
+        """Print each route's result, with the parts of the trees if `trees_of` is `made`."""
+
+    def bottleneck_rows(self, made: Any, /) -> list[Record]:
+        """Return a row for each link or node that limits the result."""
+
+    def route_cells(self, check: Any) -> Record:
+        """Return the report's columns for a verified route that only this regime has."""
+
+    def request_cells(self, made: Any, found: Any, place: int) -> Record:
+        """Return the report's columns for a verified request that only this regime has."""
+
+
+class Exports(Protocol):
+    """A regime's `exports.py`."""
+
+    def save(self, made: Any, path: FilePath) -> None:
+        """Write the plan or the schedule as JSON."""
+
+    def export(self, made: Any, to: str, route: int | None, output: str | None) -> Content:
+        """Return what `bellroute export` writes, in any format but GraphML."""
+
+
 class Regime(abc.ABC):
     """Planning in a time slot, or on demand. `made` is always a plan or a schedule of its own.
 
@@ -39,6 +68,8 @@ class Regime(abc.ABC):
         other_regime: Where those have an effect, in words.
         algorithms: Its built-in algorithms, with the options that each takes.
         compared: The figures of a comparison, each with its format.
+        tables: Its module of tables.
+        exports: Its module of files.
     """
 
     on_demand: bool
@@ -49,38 +80,8 @@ class Regime(abc.ABC):
     other_regime: str
     algorithms: Mapping[str, Collection[str]]
     compared: Mapping[str, str]
-
-    # Commands
-
-    @abc.abstractmethod
-    def save(self, made: Any, path: FilePath) -> None:
-        """Write it as JSON."""
-
-    @abc.abstractmethod
-    def show(self, made: Any, trees: bool) -> None:
-        """Print it."""
-
-    @abc.abstractmethod
-    def show_verification(
-        self, found: Any, made: Any = None, *, trees: bool = False, verdict: bool = True
-    ) -> None:
-        """Print its verification, if wanted with each tree's parts and with the closing verdict."""
-
-    @abc.abstractmethod
-    def export(self, made: Any, to: str, route: int | None, output: str | None) -> Content:
-        """Return what `bellroute export` writes, for any format but GraphML."""
-
-    @abc.abstractmethod
-    def route_cells(self, check: Any) -> Record:
-        """Return what a report's table says of a verified route's pairs."""
-
-    @abc.abstractmethod
-    def bottleneck_rows(self, made: Any) -> list[Record]:
-        """Return a table's row for each of its bottlenecks."""
-
-    def request_cells(self, made: Any, found: Any, place: int) -> Record:
-        """Return what else a report's table says of a verified request."""
-        return {}
+    tables: Tables
+    exports: Exports
 
     # Comparisons and studies
 

@@ -1,11 +1,12 @@
 """What the tables of plans and of schedules have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bellroute.console import WORDS, figure, print_records, say
-from router import Plan, Schedule
+from router import Demand, Plan, Request, Schedule
 from router.errors import counted, listed
+from router.io.records import Record
 from router.io.text import path_text, rate_text
 from router.plans.plan import chance_text
 from router.plans.route import gates_on
@@ -14,6 +15,45 @@ if TYPE_CHECKING:
     from physics import ScheduleVerification, Verification
 
 BOTTLENECKS_SHOWN = 5
+
+
+def request_heading(number: int, request: Request | Demand) -> Record:
+    """Return the first cells of a request's row."""
+    return {
+        "request": request.label(number),
+        "ends": path_text((request.source, request.destination)),
+        "threshold": threshold_text(request),
+    }
+
+
+def threshold_text(held: Any) -> str:
+    """Return the threshold of a request or a verified route, with "each" if it binds each pair."""
+    return f"{held.min_fidelity:.10g}{' each' if getattr(held, 'every_pair', False) else ''}"
+
+
+def route_headings(requests: Sequence[Any]) -> Iterator[tuple[Any, Record]]:
+    """Yield each route of a plan's or a schedule's requests, with the first cells of its row."""
+    routes = (
+        (given.request.label(number), route)
+        for number, given in enumerate(requests, 1)
+        for route in given.routes
+    )
+    for number, (request, route) in enumerate(routes, 1):
+        yield route, {"route": number, "request": request, "path": path_text(route.path)}
+
+
+def show_rows(rows: Sequence[Record], left: Sequence[str] = WORDS) -> None:
+    """Print a table and a blank line, or nothing if there are no rows."""
+    if rows:
+        print_records(rows, left)
+        say()
+
+
+def show_bottlenecks(rows: Sequence[Record]) -> None:
+    """Print the first few bottlenecks, if there are any."""
+    if rows:
+        say()
+        print_records(rows[:BOTTLENECKS_SHOWN], left=("bottleneck",))
 
 
 def show_closing_notes(made: Plan | Schedule) -> None:
@@ -64,5 +104,4 @@ def _show_before_and_after(verification: "Verification | ScheduleVerification") 
             for when, chance in (("before", each.stated_chance), ("after", each.chance)):
                 row[f"chance {when}"] = "-" if chance is None else chance_text(chance)
         rows.append(row | {"verdict": each.verdict})
-    print_records(rows, WORDS)
-    say()
+    show_rows(rows)

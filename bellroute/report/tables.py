@@ -1,6 +1,5 @@
-"""The tables of a report."""
+"""The tables of a calibration, for the report and for the terminal."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ from bellroute.regimes import Planned, Regime, regime_of
 from bellroute.regimes.tables import BOTTLENECKS_SHOWN
 from physics import Calibration, LinkEstimate
 from physics.calibration.comparisons import Ladder, NodeCheck
-from physics.request_checks import request_verdict
+from physics.request_checks import RequestCheck, request_checks
 from router import Model
 from router.io.records import Record
 from router.io.text import brief_path, path_text, printable, rate_text, seconds_text
@@ -19,48 +18,41 @@ def tables_of(calibration: Calibration, plan: Planned | None) -> dict[str, list[
     """Return the rows of each table, by its name."""
     verification: Any = calibration.verification
     regime, routes = regime_of(verification), verification.routes if verification else ()
-    has_both = plan is not None and verification is not None
+    # An earlier release's calibration has no checks of requests, so they are made again.
+    checks = request_checks(plan, verification) if plan and verification else ()
     return {
-        "requests": _request_rows(plan, verification, regime) if has_both else [],
+        "requests": [_request_row(each, plan, verification, regime) for each in checks],
         "routes": [_route_row(*each, verification.names, regime) for each in enumerate(routes, 1)],
-        "bottlenecks": regime.bottleneck_rows(plan)[:BOTTLENECKS_SHOWN] if plan else [],
+        "bottlenecks": regime.tables.bottleneck_rows(plan)[:BOTTLENECKS_SHOWN] if plan else [],
         "measured": list(map(_measured_row, calibration.measurements)),
         "nodes": node_rows(calibration.model, calibration.nodes),
         "links": list(map(ladder_row, calibration.advised_links)),
     }
 
 
-def _request_rows(plan: Any, verification: Any, regime: Regime) -> list[Record]:
-    """Return what each request wants, and what the routes that keep their threshold give it."""
-    rows, is_moved = [], verification.network_notes is not None
-    for place, given in enumerate(plan.requests):
-        request = given.request
-        own = [route for route in verification.routes if route.request == place]
-        counted = [route for route in own if route.meets_threshold]
-        wanted = "all" if request.wanted == math.inf else f"{request.wanted:.10g}"
-        fidelities = [route.simulated for route in own if not route.lost]
-        ends = path_text((request.source, request.destination))
-        row = {
-            "request": f"{place + 1}. {request.name}: {ends}"
-            if request.name
-            else f"{place + 1}. {ends}",
-            "wants": f"{wanted} at {request.min_fidelity:.10g}",
-            **({"before": rate_text(given.delivered)} if is_moved else {}),
-            f"gets {regime.per}": rate_text(
-                sum(route.simulated_delivered or 0.0 for route in counted)
-            ),
-            "fidelity": f"{min(fidelities):.4f}" if fidelities else "-",
-            "key bits": rate_text(sum(route.simulated_key or 0.0 for route in counted)),
-        }
-        row |= regime.request_cells(plan, verification, place)
-        row["verdict"] = request_verdict(
-            own, is_unmet=place in (verification.unmet or ()), fits=verification.fits
-        )
-        why = "; ".join(dict.fromkeys(each for route in own for each in route.lost))
-        if row["verdict"] != "met" and (why or given.shortfall):
-            row["why"] = why or given.shortfall
-        rows.append(row)
-    return rows
+def _request_row(check: RequestCheck, plan: Any, verification: Any, regime: Regime) -> Record:
+    """Return what a request wants, and what it gets from the routes that meet its threshold."""
+    place, ends = check.request, path_text((check.source, check.destination))
+    routes = [route for route in verification.routes if route.request == place]
+    wanted = "all" if check.wanted is None else f"{check.wanted:.10g}"
+    row = {
+        "request": f"{place + 1}. {check.name}: {ends}" if check.name else f"{place + 1}. {ends}",
+        "wants": f"{wanted} at {check.min_fidelity:.10g}",
+    }
+    if verification.network_notes is not None:
+        row["before"] = rate_text(check.stated_delivered)
+    bits = sum(route.simulated_key or 0.0 for route in routes if route.meets_threshold)
+    can_run = check.delivered is not None
+    row[f"gets {regime.per}"] = rate_text(check.delivered or 0.0) if can_run else "-"
+    row["fidelity"] = figure(check.fidelity, ".4f")
+    row["key bits"] = rate_text(bits) if can_run else "-"
+    row |= regime.tables.request_cells(plan, verification, place)
+    row["verdict"] = check.verdict
+    lost = "; ".join(dict.fromkeys(link for route in routes for link in route.lost))
+    why = lost or plan.requests[place].shortfall
+    if check.verdict != "met" and why:
+        row["why"] = why
+    return row
 
 
 def _route_row(number: int, route: Any, names: Sequence[str | None], regime: Regime) -> Record:
@@ -69,7 +61,7 @@ def _route_row(number: int, route: Any, names: Sequence[str | None], regime: Reg
     row = {"path": path, "route": number, "request": route.request + 1, "verdict": route.verdict}
     row |= {"threshold": f"{route.min_fidelity:.4f}", "promised": f"{route.promised:.4f}"}
     row["simulated"] = "-" if route.lost else f"{route.simulated:.4f}"
-    row |= regime.route_cells(route)
+    row |= regime.tables.route_cells(route)
     if route.sample:
         row["sampled interval"] = f"{route.sample.low:.4f} to {route.sample.high:.4f}"
     return row | ({"costs it most": route.culprit} if route.culprit else {})

@@ -13,19 +13,22 @@ from bellroute.regimes import replays
 from bellroute.regimes.base import (
     TRIAL_WORK,
     Algorithm,
-    Content,
     Planned,
     Regime,
     with_default_work,
 )
+from bellroute.regimes.base import Content as Content
 from bellroute.regimes.in_a_slot import exports, tables
-from router import OptionError, Plan
-from router.errors import counted
+from router import OptionError as OptionError
+from router import Plan
+from router.errors import counted as counted
 from router.hardware.loading import idle_keys
-from router.io.files import FilePath
+from router.io.files import FilePath as FilePath
 from router.io.records import Record
-from router.io.text import rate_text, seconds_text
-from router.plans.plan import chance_text, slots_text
+from router.io.text import rate_text as rate_text
+from router.io.text import seconds_text as seconds_text
+from router.plans.plan import chance_text as chance_text
+from router.plans.plan import slots_text
 from router.routing import RARE, SOLVER_MODULES
 from router.topology.graphs import Graph, Node
 from router.topology.link_values import slot_facts
@@ -45,55 +48,7 @@ class InASlot(Regime):
     compared = MappingProxyType(
         {"delivered": ".2f", "throughput": ".2f", "mean_fidelity": ".4f", "utilisation": ".1%"}
     )
-
-    def save(self, made: Plan, path: FilePath) -> None:
-        router.write_plan(made, path)
-
-    def show(self, made: Plan, trees: bool) -> None:
-        tables.show_plan(made, trees)
-
-    def show_verification(
-        self, found: Any, made: Any = None, *, trees: bool = False, verdict: bool = True
-    ) -> None:
-        tables.show_verification(found, trees=trees, verdict=verdict)
-
-    def export(self, made: Plan, to: str, route: int | None, output: str | None) -> Content:
-        if to in ("nodes", "programs"):
-            raise OptionError(f"--to {to} takes a schedule, and this is a plan for a time slot")
-        if to == "csv":
-            return exports.routes_csv(made)
-
-        import physics
-
-        count = len(made.routes)
-        if route is None and count and output and not output.endswith(".qasm"):
-            return {f"route-{n + 1}.qasm": physics.route_qasm(made, n) for n in range(count)}
-        if route is None and count == 1:
-            route = 1
-        if route is None or not 1 <= route <= count:
-            advice = f": give --route 1 to {count}, or -o FOLDER for all" if count else ""
-            raise OptionError(f"the plan has {counted(count, 'route')}{advice}")
-        return physics.route_qasm(made, route - 1)
-
-    def route_cells(self, check: Any) -> Record:
-        pairs = check.simulated_delivered
-        cells = {"delivered": "-" if pairs is None else rate_text(pairs)}
-        if check.ready is not None:
-            cells["ready"] = seconds_text(check.ready)
-        if check.sample:
-            cells["accepted shots"] = f"{check.sample.accepted} of {check.sample.shots}"
-        return cells
-
-    def bottleneck_rows(self, made: Plan) -> list[Record]:
-        return tables.bottleneck_rows(made)
-
-    def request_cells(self, made: Plan, found: Any, place: int) -> Record:
-        if not found.chances_met:
-            return {}
-        chance = made.requests[place].request.chance
-        wanted = f" of {chance_text(chance)}" if chance else ""
-        cells = {"throughput": rate_text(found.throughputs[place])} if found.throughputs else {}
-        return cells | {"full slots": chance_text(found.chances_met[place]) + wanted}
+    tables, exports = tables, exports
 
     def usual_algorithms(self, model: router.Model) -> list[str]:
         return ["q-tree"] if model.needs_q_tree else list(self.algorithms)

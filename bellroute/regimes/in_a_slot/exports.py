@@ -1,6 +1,10 @@
-"""A plan as a table of routes."""
+"""The files of a plan: its JSON, a table of its routes, and their circuits."""
 
-from router import Plan
+import router
+from bellroute.regimes.base import Content
+from router import OptionError, Plan
+from router.errors import counted
+from router.io.files import FilePath
 from router.io.tables import write_table
 from router.io.text import path_text
 from router.plans.plan import names_of
@@ -20,6 +24,31 @@ COLUMNS = (
     "delivered",
     "version",
 )
+
+
+def save(made: Plan, path: FilePath) -> None:
+    """Write a plan as JSON."""
+    router.write_plan(made, path)
+
+
+def export(made: Plan, to: str, route: int | None, output: str | None) -> Content:
+    """Return the routes as CSV, or as OpenQASM 3 for one file or for a folder."""
+    if to in ("nodes", "programs"):
+        raise OptionError(f"--to {to} takes a schedule, and this is a plan for a time slot")
+    if to == "csv":
+        return routes_csv(made)
+
+    import physics
+
+    count = len(made.routes)
+    if route is None and count and output and not output.endswith(".qasm"):
+        return {f"route-{n + 1}.qasm": physics.route_qasm(made, n) for n in range(count)}
+    if route is None and count == 1:
+        route = 1
+    if route is None or not 1 <= route <= count:
+        advice = f": give --route 1 to {count}, or -o FOLDER for all" if count else ""
+        raise OptionError(f"the plan has {counted(count, 'route')}{advice}")
+    return physics.route_qasm(made, route - 1)
 
 
 def routes_csv(plan: Plan) -> str:

@@ -4,7 +4,15 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from bellroute.console import WORDS, figure, print_records, say
-from bellroute.regimes.tables import BOTTLENECKS_SHOWN, show_closing_notes, show_verdict
+from bellroute.regimes.tables import (
+    request_heading,
+    route_headings,
+    show_bottlenecks,
+    show_closing_notes,
+    show_rows,
+    show_verdict,
+    threshold_text,
+)
 from router import Allocation, Part, Plan, Purify, Route, Tree
 from router.errors import counted, listed
 from router.io.records import Record
@@ -12,13 +20,13 @@ from router.io.text import path_text, rate_text, seconds_text
 from router.plans.plan import chance_text
 
 if TYPE_CHECKING:
-    from physics import RouteCheck, Verification
+    from physics import LinkCheck, RouteCheck, Verification
 
 # A tree whose line is longer than this is summarised.
 LONGEST_TREE = 32
 
 
-def show_plan(plan: Plan, trees: bool = False) -> None:
+def show(plan: Plan, trees: bool) -> None:
     """Print a plan's routes, what each request gets, and the totals."""
     if plan.routes:
         _show_routes(plan)
@@ -41,9 +49,7 @@ def show_plan(plan: Plan, trees: bool = False) -> None:
     show_closing_notes(plan)
     if plan.bound is not None:
         say(bound_text(plan.bound))
-    if plan.bottlenecks:
-        say()
-        print_records(bottleneck_rows(plan)[:BOTTLENECKS_SHOWN], left=("bottleneck",))
+    show_bottlenecks(bottleneck_rows(plan))
 
 
 def bottleneck_rows(plan: Plan) -> list[Record]:
@@ -62,10 +68,7 @@ def bottleneck_rows(plan: Plan) -> list[Record]:
 def _request_row(number: int, given: Allocation) -> Record:
     request = given.request
     wanted = f" of {chance_text(request.chance)}" if request.chance else ""
-    return {
-        "request": request.label(number),
-        "ends": path_text((request.source, request.destination)),
-        "threshold": f"{request.min_fidelity:.10g}",
+    return request_heading(number, request) | {
         "pairs": "max" if request.wants_all else request.pairs,
         "throughput": rate_text(given.throughput),
         "delivered": rate_text(given.delivered),
@@ -82,18 +85,14 @@ def bound_text(bound: float) -> str:
 def _show_routes(plan: Plan) -> None:
     """Print the routes by rounds and attempts if those describe them all, or else by tree."""
     has_trees = any(route.rounds is None for route in plan.routes)
-    rows: list[Record] = []
-    for number, given in enumerate(plan.requests, 1):
-        for route in given.routes:
-            row = {
-                "route": len(rows) + 1,
-                "request": given.request.label(number),
-                "path": path_text(route.path),
-            }
-            row |= {"tree": _tree_cell(route.tree)} if has_trees else _pumping_cells(route)
-            row["fidelity"] = f"{route.fidelity:.4f}"
-            row |= {key: rate_text(getattr(route, key)) for key in ("throughput", "delivered")}
-            rows.append(row | ({"ready": seconds_text(route.ready)} if plan.model.on_clock else {}))
+    rows = []
+    for route, row in route_headings(plan.requests):
+        row |= {"tree": _tree_cell(route.tree)} if has_trees else _pumping_cells(route)
+        row["fidelity"] = f"{route.fidelity:.4f}"
+        row |= {key: rate_text(getattr(route, key)) for key in ("throughput", "delivered")}
+        if plan.model.on_clock:
+            row["ready"] = seconds_text(route.ready)
+        rows.append(row)
     print_records(rows, [*WORDS, "rounds", "attempts"])
     is_short = [len(str(route.tree)) <= LONGEST_TREE for route in plan.routes if has_trees]
     if any(is_short):
@@ -137,33 +136,34 @@ def _show_parts(routes: Iterable[Sequence[Part]]) -> None:
 
 
 def show_verification(
-    verification: "Verification", links: bool = False, trees: bool = False, verdict: bool = True
+    verification: "Verification",
+    trees_of: Plan | None = None,
+    verdict: bool = True,
+    *,
+    links: bool = False,
 ) -> None:
     """Print each route's promise beside its result, and name what fails."""
     routes = list(enumerate(verification.routes, 1))
-    if routes:
-        print_records([_check_row(*each, verification) for each in routes], WORDS)
-        say()
-    if trees:
-        _show_parts(route.parts for _, route in routes)
-    if links and routes:
-        keys = "predicted_success", "simulated_success", "simulated_fidelity"
-        rows = [
-            {"route": number, "link": path_text((k.source, k.destination)), "rounds": k.rounds}
-            | {key.replace("_", " "): f"{getattr(k, key):.6f}" for key in keys}
-            for number, route in routes
-            for k in route.links
-        ]
-        print_records(rows, WORDS)
-        say()
+    show_rows([_check_row(number, route, verification) for number, route in routes])
+    if trees_of:
+        _show_parts(route.parts for route in verification.routes)
+    if links:
+        show_rows([_link_row(number, link) for number, route in routes for link in route.links])
     show_verdict(verification, verdict)
+
+
+def _link_row(number: int, link: "LinkCheck") -> Record:
+    keys = "predicted_success", "simulated_success", "simulated_fidelity"
+    ends = path_text((link.source, link.destination))
+    row = {"route": number, "link": ends, "rounds": link.rounds}
+    return row | {key.replace("_", " "): f"{getattr(link, key):.6f}" for key in keys}
 
 
 def _check_row(number: int, route: "RouteCheck", verification: "Verification") -> Record:
     pairs = route.simulated_delivered
     row = {"route": number, "path": path_text(route.path)}
     row["delivered"] = "-" if pairs is None else rate_text(pairs)
-    row["threshold"] = f"{route.min_fidelity:.10g}"
+    row["threshold"] = threshold_text(route)
     row["promised"] = f"{route.promised:.4f}"
     row["simulated"] = "-" if route.lost else f"{route.simulated:.4f}"
     sample = route.sample
@@ -177,3 +177,24 @@ def _check_row(number: int, route: "RouteCheck", verification: "Verification") -
         row["margin"] = "-" if route.lost else f"{route.margin:+z.4f}"
     row |= {"ready": seconds_text(route.ready)} if verification.model.on_clock else {}
     return row | {"verdict": route.verdict}
+
+
+def route_cells(check: "RouteCheck") -> Record:
+    """Return a route's pairs, its time and its shots, for the report."""
+    pairs = check.simulated_delivered
+    cells = {"delivered": "-" if pairs is None else rate_text(pairs)}
+    if check.ready is not None:
+        cells["ready"] = seconds_text(check.ready)
+    if check.sample:
+        cells["accepted shots"] = f"{check.sample.accepted} of {check.sample.shots}"
+    return cells
+
+
+def request_cells(made: Plan, found: "Verification", place: int) -> Record:
+    """Return the figures on which a request's verdict rests, for the report."""
+    if not found.chances_met:
+        return {}
+    chance = made.requests[place].request.chance
+    wanted = f" of {chance_text(chance)}" if chance else ""
+    cells = {"throughput": rate_text(found.throughputs[place])} if found.throughputs else {}
+    return cells | {"full slots": chance_text(found.chances_met[place]) + wanted}

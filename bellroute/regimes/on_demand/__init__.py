@@ -2,7 +2,6 @@
 
 import importlib
 import math
-import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -14,21 +13,23 @@ from bellroute.regimes import replays
 from bellroute.regimes.base import (
     TRIAL_WORK,
     Algorithm,
-    Content,
     Planned,
     Regime,
     with_default_work,
 )
+from bellroute.regimes.base import Content as Content
 from bellroute.regimes.on_demand import exports, tables
-from router import OptionError, Schedule
-from router.io.documents import dump_json
-from router.io.files import FilePath
+from router import OptionError as OptionError
+from router import Schedule
+from router.io.documents import dump_json as dump_json
+from router.io.files import FilePath as FilePath
 from router.io.records import Record
-from router.io.text import rate_text, share_text
-from router.on_demand.auditing import audit_for_export
-from router.on_demand.cycles import timed
+from router.io.text import rate_text as rate_text
+from router.io.text import share_text as share_text
+from router.on_demand.auditing import audit_for_export as audit_for_export
+from router.on_demand.cycles import timed as timed
 from router.on_demand.notes import SLOW
-from router.plans.plan import chance_text
+from router.plans.plan import chance_text as chance_text
 from router.scheduling import SCHEDULE, SCHEDULE_ALGORITHMS, SCHEDULE_OPTIONS, SOLVER_MODULE
 from router.topology.graphs import Graph, Node, check_graph
 
@@ -53,58 +54,7 @@ class OnDemand(Regime):
     compared = MappingProxyType(
         {"delivered": ".4g", "least": ".4g", "key_rate": ".4g", "mean_fidelity": ".4f"}
     )
-
-    def save(self, made: Schedule, path: FilePath) -> None:
-        router.write_schedule(made, path)
-
-    def show(self, made: Schedule, trees: bool) -> None:
-        tables.show_schedule(made, trees)
-
-    def show_verification(
-        self, found: Any, made: Any = None, *, trees: bool = False, verdict: bool = True
-    ) -> None:
-        tables.show_verification(found, made if trees else None, verdict)
-
-    def export(self, made: Schedule, to: str, route: int | None, output: str | None) -> Content:
-        if to == "qasm3":
-            raise OptionError("a circuit cannot wait for a random time; give --to programs")
-        if to == "csv":
-            audit_for_export(made, is_for_nodes=False)
-            return exports.routes_csv(timed(made))
-        programs = router.node_programs(made)
-        suffix = ".csv" if to == "nodes" else ".json"
-        if not output or output.endswith(suffix):
-            every = list(programs.values())
-            return exports.tasks_csv(every) if to == "nodes" else dump_json(every)
-        files = {}
-        for number, (node, program) in enumerate(programs.items(), 1):
-            name = re.sub(r"[^\w-]+", "_", str(node))[:40]
-            text = exports.tasks_csv([program]) if to == "nodes" else dump_json(program)
-            files[f"node-{number}-{name}{suffix}"] = text
-        return files
-
-    def route_cells(self, check: Any) -> Record:
-        cells = {"worst pair": tables.worst_text(check.simulated_worst)}
-        cells["pairs/s while it runs"] = rate_text(check.simulated_rate)
-        cells["share of time"] = share_text(check.share)
-        if check.sample:
-            cells["worst 5% below"] = f"{check.sample.fidelity_5:.4f}"
-        return cells
-
-    def request_cells(self, made: Any, found: Any, place: int) -> Record:
-        demand, cells = made.requests[place].request, {}
-        if demand.within or demand.every_pair:
-            wants = tables.wants_text(demand).replace("max", "all")
-            cells["wants"] = f"{wants} at {tables.threshold_text(demand)}"
-        if any(given.request.within for given in made.requests):
-            chance = found.chances_met[place]
-            cells["chance in time"] = "-" if chance is None else chance_text(chance)
-        if found.cycle_seconds:
-            cells["longest pause"] = tables.pause_text(found.pauses[place])
-        return cells
-
-    def bottleneck_rows(self, made: Schedule) -> list[Record]:
-        return tables.bottleneck_rows(made)
+    tables, exports = tables, exports
 
     def options_for(self, algorithm: Algorithm, options: Mapping[str, Any]) -> dict[str, Any]:
         """A user's function does not see these. They are for the timetable of its routes."""

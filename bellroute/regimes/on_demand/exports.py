@@ -1,11 +1,18 @@
-"""A schedule as tables: of its routes, and of what each node does."""
+"""The files of a schedule: its JSON, a table of its routes, and each node's program."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from router import Schedule
+import router
+from bellroute.regimes.base import Content
+from router import OptionError, Schedule
+from router.io.documents import dump_json
+from router.io.files import FilePath
 from router.io.tables import write_table
 from router.io.text import path_text
+from router.on_demand.auditing import audit_for_export
+from router.on_demand.cycles import timed
 from router.on_demand.programs.rules import Data
 from router.on_demand.route_kinds import links_under
 from router.plans.route import gates_on
@@ -32,6 +39,31 @@ _PHRASES = {
     "swapped": "the qubit has been swapped",
     "tracked": "its track has come",
 }
+
+
+def save(made: Schedule, path: FilePath) -> None:
+    """Write a schedule as JSON."""
+    router.write_schedule(made, path)
+
+
+def export(made: Schedule, to: str, route: int | None, output: str | None) -> Content:
+    """Return the routes as CSV, or the nodes' programs for one file or for a folder."""
+    if to == "qasm3":
+        raise OptionError("a circuit cannot wait for a random time; give --to programs")
+    if to == "csv":
+        audit_for_export(made, is_for_nodes=False)
+        return routes_csv(timed(made))
+    programs = router.node_programs(made)
+    suffix = ".csv" if to == "nodes" else ".json"
+    if not output or output.endswith(suffix):
+        every = list(programs.values())
+        return tasks_csv(every) if to == "nodes" else dump_json(every)
+    files = {}
+    for number, (node, program) in enumerate(programs.items(), 1):
+        name = re.sub(r"[^\w-]+", "_", str(node))[:40]
+        text = tasks_csv([program]) if to == "nodes" else dump_json(program)
+        files[f"node-{number}-{name}{suffix}"] = text
+    return files
 
 
 def routes_csv(schedule: Schedule) -> str:

@@ -3,9 +3,17 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bellroute.console import print_records, print_table, say
-from bellroute.regimes.tables import BOTTLENECKS_SHOWN, show_closing_notes, show_verdict
-from router import Demand, Forecast, PartForecast, Schedule
+from bellroute.console import WORDS, print_records, print_table, say
+from bellroute.regimes.tables import (
+    request_heading,
+    route_headings,
+    show_bottlenecks,
+    show_closing_notes,
+    show_rows,
+    show_verdict,
+    threshold_text,
+)
+from router import Demand, Forecast, PartForecast, Schedule, ScheduledDemand
 from router.errors import counted
 from router.io.records import Record
 from router.io.text import fidelity_text, pace_text, path_text, rate_text, seconds_text, share_text
@@ -22,7 +30,7 @@ TREES_SHOWN = 6
 UNITS = {"total": "pairs a second", "fair": "pairs a second each", "key": "bits a second"}
 
 
-def show_schedule(schedule: Schedule, trees: bool = False) -> None:
+def show(schedule: Schedule, trees: bool) -> None:
     """Print a schedule's routes with their trees, its timetable, and what each demand gets."""
     routes = schedule.routes
     if routes:
@@ -34,23 +42,7 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
             say("--trees shows what each route does.")
             say()
         _show_phases(schedule)
-    print_table(
-        ("request", "ends", "threshold", "wants", "pairs/s", "key bits/s", "pause", "shortfall"),
-        (
-            (
-                given.request.label(number),
-                path_text((given.request.source, given.request.destination)),
-                threshold_text(given.request),
-                wants_text(given.request),
-                rate_text(given.delivered),
-                rate_text(given.key_rate),
-                pause_text(given.pause),
-                given.shortfall or "none",
-            )
-            for number, given in enumerate(schedule.requests, 1)
-        ),
-        left=("ends", "shortfall"),
-    )
+    print_records([_request_row(*each) for each in enumerate(schedule.requests, 1)], WORDS)
     for number, given in enumerate(schedule.requests, 1):
         if given.chance_met is not None:
             label, chance = given.request.label(number), chance_text(given.chance_met)
@@ -62,14 +54,17 @@ def show_schedule(schedule: Schedule, trees: bool = False) -> None:
     how = "On demand" if schedule.algorithm == OURS else f"On demand, by {schedule.algorithm}"
     say(f"{how}, on model {schedule.model.name}: {total}.")
     show_closing_notes(schedule)
-    if schedule.bottlenecks:
-        say()
-        print_records(bottleneck_rows(schedule)[:BOTTLENECKS_SHOWN], left=("bottleneck",))
+    show_bottlenecks(bottleneck_rows(schedule))
 
 
-def threshold_text(held: "Demand | ScheduledRouteCheck") -> str:
-    """Return a threshold, and whether it is for every pair."""
-    return f"{held.min_fidelity:.10g}{' each' if held.every_pair else ''}"
+def _request_row(number: int, given: ScheduledDemand) -> Record:
+    return request_heading(number, given.request) | {
+        "wants": wants_text(given.request),
+        "pairs/s": rate_text(given.delivered),
+        "key bits/s": rate_text(given.key_rate),
+        "pause": pause_text(given.pause),
+        "shortfall": given.shortfall or "none",
+    }
 
 
 def wants_text(demand: Demand) -> str:
@@ -109,28 +104,18 @@ def show_forecast(tree: RouteTree, found: Forecast) -> None:
 
 
 def _show_routes(schedule: Schedule) -> None:
-    numbered = [
-        (given.request.label(n), route)
-        for n, given in enumerate(schedule.requests, 1)
-        for route in given.routes
+    rows = [
+        row
+        | {
+            "fidelity": f"{route.fidelity:.4f}",
+            "worst": worst_text(route.worst_fidelity),
+            "pairs/s": rate_text(route.rate),
+            "95% within": seconds_text(route.time_95, 3),
+            "share of time": share_text(route.share),
+        }
+        for route, row in route_headings(schedule.requests)
     ]
-    print_table(
-        ("route", "request", "path", "fidelity", "worst", "pairs/s", "95% within", "share of time"),
-        (
-            (
-                index,
-                number,
-                path_text(route.path),
-                f"{route.fidelity:.4f}",
-                worst_text(route.worst_fidelity),
-                rate_text(route.rate),
-                seconds_text(route.time_95, 3),
-                share_text(route.share),
-            )
-            for index, (number, route) in enumerate(numbered, 1)
-        ),
-        left=("path",),
-    )
+    print_records(rows, WORDS)
     if any(route.share < 1 for route in schedule.routes):
         say("A route's rate and waiting time hold during its turns, and leave out the pauses.")
     say()
@@ -180,29 +165,28 @@ def show_verification(
 ) -> None:
     """Print each route's promise beside its result, the event simulation, and what fails."""
     routes = list(enumerate(verification.routes, 1))
-    if routes:
-        rows = [
-            {
-                "route": number,
-                "path": path_text(route.path),
-                "pairs/s": rate_text(route.rate),
-                "on Aer": rate_text(route.simulated_rate),
-                "threshold": threshold_text(route),
-                "promised": f"{route.promised:.4f}",
-                "simulated": f"{route.simulated:.4f}" if route.exact else "-",
-                "worst": worst_text(route.simulated_worst),
-                "margin": f"{route.margin:+z.4f}" if route.exact else "-",
-                "verdict": route.verdict,
-            }
-            for number, route in routes
-        ]
-        print_records(rows, left=("path", "verdict"))
-        say()
-    for (number, check), route in zip(routes, trees_of.routes if trees_of else (), strict=False):
-        show_tree(number, route.tree, check.parts)
-    if any(route.sample for _, route in routes):
+    show_rows([_check_row(number, check) for number, check in routes])
+    if trees_of:
+        for (number, check), route in zip(routes, trees_of.routes, strict=True):
+            show_tree(number, route.tree, check.parts)
+    if any(check.sample for check in verification.routes):
         _show_samples(verification)
     show_verdict(verification, verdict)
+
+
+def _check_row(number: int, route: "ScheduledRouteCheck") -> Record:
+    return {
+        "route": number,
+        "path": path_text(route.path),
+        "pairs/s": rate_text(route.rate),
+        "on Aer": rate_text(route.simulated_rate),
+        "threshold": threshold_text(route),
+        "promised": f"{route.promised:.4f}",
+        "simulated": f"{route.simulated:.4f}" if route.exact else "-",
+        "worst": worst_text(route.simulated_worst),
+        "margin": f"{route.margin:+z.4f}" if route.exact else "-",
+        "verdict": route.verdict,
+    }
 
 
 def _show_samples(verification: "ScheduleVerification") -> None:
@@ -228,3 +212,27 @@ def _show_samples(verification: "ScheduleVerification") -> None:
     )
     say("Qubits and interfaces are the most that each node of the path used at once.")
     say()
+
+
+def route_cells(check: "ScheduledRouteCheck") -> Record:
+    """Return a route's worst pairs, its rate and its share of the time, for the report."""
+    cells = {"worst pair": worst_text(check.simulated_worst)}
+    cells["pairs/s while it runs"] = rate_text(check.simulated_rate)
+    cells["share of time"] = share_text(check.share)
+    if check.sample:
+        cells["worst 5% below"] = f"{check.sample.fidelity_5:.4f}"
+    return cells
+
+
+def request_cells(made: Schedule, found: "ScheduleVerification", place: int) -> Record:
+    """Return a demand's guarantees and its longest pause, for the report."""
+    demand, cells = made.requests[place].request, {}
+    if demand.within or demand.every_pair:
+        wants = wants_text(demand).replace("max", "all")
+        cells["wants"] = f"{wants} at {threshold_text(demand)}"
+    if any(given.request.within for given in made.requests):
+        chance = found.chances_met[place]
+        cells["chance in time"] = "-" if chance is None else chance_text(chance)
+    if found.cycle_seconds:
+        cells["longest pause"] = pause_text(found.pauses[place])
+    return cells
