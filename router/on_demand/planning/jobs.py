@@ -118,7 +118,7 @@ class Job:
         )
         notes = self._notes(made, has_pipelines)
         if not timetable.is_solved:
-            notes.append("the solver found no optimum, so the timetable is a greedy one")
+            notes.append("the solver found no optimum, so the timetable was filled greedily")
         advice: list[str] = []
         if algorithm == OURS:
             gain = (
@@ -129,7 +129,7 @@ class Job:
             priced, is_whole = bottlenecks(planner, timetable, budget)
             made = dataclasses.replace(made, bottlenecks=priced)
             if not is_whole:
-                advice.append("the limit was reached before every link and node was priced")
+                advice.append("the work or time limit was reached, so some bottlenecks may be missing")
             if gain:
                 advice.append(
                     "modes or qubits lie idle: with --pipeline, the main route could be about "
@@ -178,7 +178,10 @@ class Job:
                 why = deadlines.shortfall(made, search.number)
             elif not found.is_met and (ideal.is_met or (ideal.routes and not found.routes)):
                 cycle = seconds_text(self.cycle or made.cycle_seconds)
-                why = f"turns too short: a cycle of {cycle} loses too much; give a longer --cycle"
+                why = (
+                    f"turns too short: with a cycle of {cycle}, too many pairs are lost as routes "
+                    "start and stop; give a longer --cycle"
+                )
             elif not found.is_met:
                 why = explain(search, ideal.delivered, timetable, made.objective, budget)
             requests.append(dataclasses.replace(found, shortfall=why))
@@ -190,7 +193,7 @@ class Job:
             warn_of_free_waits(made.links, made.model)
             warn_of_doubts(each for link in made.links for each in link.choices)
         if self.cycle and made.routes and not made.cycle_seconds:
-            warn("cycle is unused, since no route ever stops")
+            warn("cycle is unused, since every route runs all the time")
         # A demand without a route may owe that to the caution on any link.
         links = self.planner.hardware.links.values() if made.unmet else made.links
         used = ((k.source, k.destination, k.setting) for link in links for k in link.choices)

@@ -33,18 +33,22 @@ def explain(
         return _without_routes(routes, budget)
     fastest = max(each.rate for each in routes.candidates.values() if each.forecast)
     if demand.rate and fastest < demand.rate * MARGIN and delivered >= 0.99 * fastest:
-        why = "the best route for a key" if objective == "key" else "the fastest route found"
+        why = "the best route for secret key" if objective == "key" else "the fastest route found"
         return f"too slow: {why} gives {pace_text(fastest)} at this fidelity"
     if demand.within and not delivered:
         return (
-            f"deadline missed: others take its links and nodes; alone it gets {pace_text(fastest)}"
+            "deadline missed: other demands use its links and nodes; "
+            f"its fastest route alone gives {pace_text(fastest)}"
         )
     if not timetable.is_solved:
         return "the solver found no timetable, so the demands were served one by one, best first"
     if not delivered:
-        return "time used up: other demands make more of its links and nodes; try --objective fair"
+        return (
+            "time used up: its links and nodes go to demands that add more to the objective; "
+            "try --objective fair"
+        )
     if objective == "key" and delivered < 0.99 * fastest:
-        return "time used up, or slower routes give more secret bits"
+        return "time used up by other demands, or a slower route was chosen for its higher key rate"
     return (
         "time used up: it shares links or nodes with other demands; "
         f"its fastest route alone gives {pace_text(fastest)}"
@@ -54,14 +58,15 @@ def explain(
 def _without_routes(routes: Routes, budget: Budget) -> str:
     demand = routes.demand
     if not routes.is_searched:
-        is_low = routes.purest and routes.purest[0] < demand.min_fidelity
-        best = f", only fidelities up to {routes.purest[0]:.3f}" if routes.purest and is_low else ""
+        best = ""
+        if routes.purest and routes.purest[0] < demand.min_fidelity:
+            best = f"; the best fidelity so far is about {routes.purest[0]:.3f}"
         limit = "time" if budget.has_clock_struck else "work"
         return f"out of {limit}: no route was found within the {limit} limit{best}"
     if not routes.paths:
         return _without_paths(routes)
     if not routes.purest:
-        return "threshold out of reach: every tree that was tried ends at fidelity 0.5 or less"
+        return "threshold out of reach: every route that was tried has a fidelity of 0.5 or less"
     fidelity, tree = routes.purest
     reach = f"the best fidelity found is about {fidelity:.3f}"
     with contextlib.suppress(LimitError, OutOfBudget):
@@ -110,7 +115,7 @@ def _what_limits(hardware: Hardware, path: Path, fidelity: float, budget: Budget
     try:
         cases = [(reach(k, model), name) for name, k, model in _perfected(links, hardware.model)]
     except OutOfBudget:
-        return "; the search ended before it could tell what limits it"
+        return "; the search ended before it could tell which hardware limits the fidelity"
     notable = sorted((case for case in cases if case[0] > fidelity + NOTABLE), reverse=True)
     if not notable:
         return ""
@@ -125,10 +130,10 @@ def _perfected(links: Links, model: Model) -> Iterator[tuple[str, Links, Model]]
         links,
         model.without("gate_error", "readout_error", "device"),
     )
-    yield "no decay", links, model.without(*DECAY_KEYS)
+    yield "no memory decay", links, model.without(*DECAY_KEYS)
     if model.has_busy_memories:
         yield "no dephasing by attempts", links, model.without("t2_busy")
     if model.has_store_errors:
-        yield "perfect storing", links, model.without("store_error")
+        yield "no store error", links, model.without("store_error")
     yield "more memory", links, model.without("memory")
     yield "more interfaces", links, model.without("interfaces")

@@ -154,8 +154,8 @@ def _what_is_possible(routes: list[Running], cycle: float | None, demand: Demand
             middle_time = math.sqrt(short * long)
             short, long = (short, middle_time) if holds(pairs, middle_time) else (middle_time, long)
         options.append(f"{counted(pairs, 'pair')} within {seconds_text(1.01 * long, 3)}")
-    possible = f"it can have {', or '.join(options)}" if options else "it can have next to no pairs"
-    return f"deadline missed: with a chance of {100 * chance:g}%, {possible}"
+    possible = ", or ".join(options) or "almost no pairs"
+    return f"deadline missed: with a chance of {100 * chance:g}%, its routes can deliver {possible}"
 
 
 def _with_demands(schedule: Schedule, demands: list[Demand]) -> Schedule:

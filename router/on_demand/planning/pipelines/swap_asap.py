@@ -42,7 +42,9 @@ def swap_asap(
         return reasons
     for design in designs:
         if design.useful_rate:
-            reasons[design.demand] = "time used up by other demands, or too slow to simulate"
+            reasons[design.demand] = (
+                "time used up by other demands, or its pipeline takes too long to simulate"
+            )
         else:
             reasons[design.demand] = out_of_reach(planner.searches[design.demand], design.tree.path)
     return reasons
@@ -51,7 +53,10 @@ def swap_asap(
 def out_of_reach(routes: Routes, path: Path) -> str:
     """Return the reason why a usual protocol gives a demand nothing along a path."""
     what = "no secret key in reach" if routes.metric.wants_key else "threshold out of reach"
-    return f"{what}: no cut-off will do over {counted(len(path) - 1, 'link')} without purification"
+    return (
+        f"{what}: the fidelity over {counted(len(path) - 1, 'link')} is too low at any cut-off, "
+        "and this protocol does not purify"
+    )
 
 
 def _design(routes: Routes, path: Path, budget: Budget) -> Design:
