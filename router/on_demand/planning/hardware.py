@@ -28,7 +28,7 @@ class Hardware:
         self.links, self.model = links, model
         self.operations, self.paths = FormulaOperations(links, model, is_worst), Paths(links, model)
         self._fronts: dict[tuple[Effort, int], Fronts] = {}
-        self.doubted = frozenset(ends for ends, link in links.items() if link.doubt)
+        self.unreliable_links = frozenset(ends for ends, link in links.items() if link.doubt)
 
     @functools.cached_property
     def at_worst(self) -> "Hardware":
@@ -44,9 +44,9 @@ class Hardware:
             self._fronts[key] = Fronts(self.operations, effort, 2.0 ** key[1])
         return self._fronts[key].whole(path, limits, budget)
 
-    def is_sound(self, path: Path) -> bool:
+    def is_reliable(self, path: Path) -> bool:
         """Tell whether no link of a path has a doubt."""
-        return self.doubted.isdisjoint(map(frozenset, itertools.pairwise(path)))
+        return self.unreliable_links.isdisjoint(map(frozenset, itertools.pairwise(path)))
 
     def bare_time(self, path: Path) -> float:
         """Return about the seconds for a pair from swaps alone, in halves and without cut-offs."""

@@ -129,7 +129,9 @@ class Job:
             priced, is_whole = bottlenecks(planner, timetable, budget)
             made = dataclasses.replace(made, bottlenecks=priced)
             if not is_whole:
-                advice.append("the work or time limit was reached, so some bottlenecks may be missing")
+                advice.append(
+                    "the work or time limit was reached, so some bottlenecks may be missing"
+                )
             if gain:
                 advice.append(
                     "modes or qubits lie idle: with --pipeline, the main route could be about "

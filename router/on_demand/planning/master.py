@@ -295,10 +295,11 @@ class _ColumnGeneration:
             route: solution.values[route.demand] * useful_rate / self._units[route.demand]
             for route, useful_rate in self._useful_rates.items()
         }
-        for route in values if self._pairs else ():
-            pairs = self._pairs.get(route.demand)
-            if pairs:
-                values[route] -= solution.prices.get(pairs, 0.0) * self._share_of_rate(route)
+        if self._pairs:
+            for route in values:
+                pairs = self._pairs.get(route.demand)
+                if pairs:
+                    values[route] -= solution.prices.get(pairs, 0.0) * self._share_of_rate(route)
         price = solution.prices.get(self._time, 0.0) * (1 + GAIN) + 1e-9
         phases = self._master.packing.best_phases(values)[:COLUMNS_AT_ONCE]
         return sum(self._add(p) for p in phases if sum(values[route] for route in p) > price) > 0

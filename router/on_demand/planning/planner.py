@@ -103,9 +103,9 @@ class Planner:
                     self._add_lean_routes(served, min(effort, 2), budget.share(LEAN))
             with self._step():
                 self._settle(budget.share(SETTLING), may_tune=effort > 1)
-            if effort == 2 and self.hardware.doubted:
+            if effort == 2 and self.hardware.unreliable_links:
                 with self._step():
-                    self._take_doubts(served, budget.share(SEARCHING))
+                    self._search_unreliable_links(served, budget.share(SEARCHING))
             if effort > 1:
                 is_last = effort == len(EFFORTS) - 1 and not has_settings
                 with self._step():
@@ -124,18 +124,18 @@ class Planner:
     def final_timetable(self, budget: Budget) -> Timetable:
         """Return the timetable of exact routes. Those with a doubt serve only who needs them."""
         useful_rates = self.exact_rates()
-        sound = {
-            each: w for each, w in useful_rates.items() if self.hardware.is_sound(each.tree.path)
+        reliable = {
+            each: w for each, w in useful_rates.items() if self.hardware.is_reliable(each.tree.path)
         }
-        if len(sound) == len(useful_rates):
+        if len(reliable) == len(useful_rates):
             return self.master.solve(useful_rates, budget)
-        short = self._short_in(self.master.solve(sound, budget.share(0.5)))
+        unmet = self._unmet_in(self.master.solve(reliable, budget.share(0.5)))
         allowed = {
-            each: w for each, w in useful_rates.items() if each in sound or each.demand in short
+            each: w for each, w in useful_rates.items() if each in reliable or each.demand in unmet
         }
         return self.master.solve(allowed, budget)
 
-    def _short_in(self, timetable: Timetable) -> set[int]:
+    def _unmet_in(self, timetable: Timetable) -> set[int]:
         """Return the demands that a timetable does not serve."""
         delivered = [0.0] * len(self.searches)
         for route, share in timetable.shares().items():
@@ -148,12 +148,12 @@ class Planner:
             or (each.within and delivered[number] < self.master.wanted[number])
         }
 
-    def _take_doubts(self, served: list[Routes], budget: Budget) -> None:
+    def _search_unreliable_links(self, served: list[Routes], budget: Budget) -> None:
         """Also search unreliable links, but only for demands that are still unmet."""
-        short = self._short_in(self._solve(budget, is_optimistic=True))
-        opened = [routes for routes in served if routes.number in short and routes.avoided]
+        unmet = self._unmet_in(self._solve(budget, is_optimistic=True))
+        opened = [routes for routes in served if routes.number in unmet and routes.avoided]
         for routes in opened:
-            routes.take_doubts()
+            routes.allow_unreliable_links()
         self._list_paths(opened, budget)
 
     @contextlib.contextmanager

@@ -68,13 +68,13 @@ def with_best_rotations(route: Route, operations: FormulaOperations, wants_key: 
             other = with_rotations(route, dict.fromkeys(changed, rotation))
             gains = figures(other) - best
             if gains.min() > -ROUNDING and (
-                gains.max() > ROUNDING or _turns(other) < _turns(route)
+                gains.max() > ROUNDING or _quarter_turns(other) < _quarter_turns(route)
             ):
                 route, best = other, best + gains
     return route
 
 
-def _turns(route: Route) -> int:
+def _quarter_turns(route: Route) -> int:
     return sum(len(part.rotate) for _, part in route.walk())
 
 

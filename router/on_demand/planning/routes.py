@@ -52,7 +52,7 @@ class Routes:
         paths: The paths tried so far, with the best useful rate that was estimated on each.
         purest: The tree of the highest fidelity that was seen before a route was found.
         is_searched: Whether the search for a first route has ended, with or without one.
-        takes_doubts: Whether its paths may have links with a doubt.
+        allows_unreliable: Whether its paths may have links with a doubt.
         purifies_deeply: Whether its first route took more rounds than a search usually tries.
         listed: How many further paths have been listed since its first route.
         misses: How many of the latest of those have given no route.
@@ -65,7 +65,7 @@ class Routes:
     paths: dict[Path, float] = field(default_factory=dict)
     purest: tuple[float, TimedTree] | None = None
     is_searched: bool = False
-    takes_doubts: bool = False
+    allows_unreliable: bool = False
     purifies_deeply: bool = False
     listed: int = 0
     misses: int = 0
@@ -87,11 +87,11 @@ class Routes:
     @property
     def avoided(self) -> frozenset[frozenset[Node]]:
         """The links that its paths keep off."""
-        return frozenset() if self.takes_doubts else self.hardware.doubted
+        return frozenset() if self.allows_unreliable else self.hardware.unreliable_links
 
-    def take_doubts(self) -> None:
+    def allow_unreliable_links(self) -> None:
         """List paths over links with a doubt too, from now on."""
-        self.takes_doubts, self._listing = True, None
+        self.allows_unreliable, self._listing = True, None
         self.listed = self.misses = 0
 
     def next_path(self, budget: Budget) -> Path | None:
@@ -122,13 +122,15 @@ class Routes:
     def find_first(self, budget: Budget) -> None:
         """Find one exact route: on sound links if there is one, and else on any."""
         if not self._find_first(budget) and self.avoided:
-            self.take_doubts()
+            self.allow_unreliable_links()
             self._find_first(budget)
         self.is_searched = True
 
     def _find_first(self, budget: Budget) -> bool:
         """Allow slower and slower trees until one meets the threshold, and tell if one does."""
-        known = [path for path in self.paths if self.takes_doubts and self.hardware.is_sound(path)]
+        known: list[Path] = []
+        if self.allows_unreliable:  # the reliable paths have been tried already
+            known = [path for path in self.paths if self.hardware.is_reliable(path)]
         for stage, (slowdown, count) in enumerate(SLOWDOWNS):
             for path in self._first_paths(count, known, budget):
                 is_long = len(path) > LONG_PATH and stage == 0
@@ -179,8 +181,8 @@ class Routes:
 
     def _adopt(self, tree: TimedTree, budget: Budget) -> bool:
         """Keep a tree as a candidate if it can be made exact."""
-        turned = with_best_rotations(tree, self.hardware.operations, self.metric.wants_key)
-        new = Candidate(self.number, turned, 0.0, 0.0)
+        rotated = with_best_rotations(tree, self.hardware.operations, self.metric.wants_key)
+        new = Candidate(self.number, rotated, 0.0, 0.0)
         will_do = self.make_exact(new, budget)
         if will_do:
             self.candidates[_shape(tree)], self.paths[tree.path] = new, new.useful_rate

@@ -58,7 +58,9 @@ def _with_paths(
     for routes in planner.searches:
         demand = routes.demand
         path = paths.of_fewest_hops(demand.source, demand.destination)
-        for node in path or ():
+        if not path:
+            continue
+        for node in path:
             is_end = node in (demand.source, demand.destination)
             needs = least_qubits(is_end), 1 if is_end else interfaces
             for noun, need, has in zip(
@@ -67,7 +69,7 @@ def _with_paths(
                 if has < need:
                     why = f"node {node} needs {counted(need, noun)} for it, and has {has}"
                     reasons.setdefault(routes.number, f"this protocol cannot run: {why}")
-        if path and routes.number not in reasons:
+        if routes.number not in reasons:
             yield routes, path
 
 

@@ -85,7 +85,7 @@ def test_a_link_that_just_meets_the_threshold():
     assert best_route(chain([10], 0.9), 0.9, werner(t2=1)).delivered == pytest.approx(10)
 
 
-def test_what_is_said_to_be_in_reach_can_be_had_and_absurd_waits_are_told():
+def test_the_best_fidelity_named_can_be_reached_and_a_very_slow_route_gives_a_warning():
     graph, model = chain([20, 15]), werner(t2=0.02, memory=2)
     why = best_route(graph, 0.99, model).requests[0].shortfall
     assert re.match(r"threshold out of reach: .* at one pair in .* with perfect links", why)
@@ -172,7 +172,7 @@ def test_the_path_of_best_fidelity_is_tried_however_many_are_faster():
 @pytest.mark.parametrize(
     ("rate", "paths"), [(None, [(0, 2, 1)]), (50, [(0, 2, 1)]), (150, [(0, 1), (0, 2, 1)])]
 )
-def test_a_link_with_a_doubt_is_taken_only_if_sound_ones_fall_short(rate, paths):
+def test_an_unreliable_link_is_used_only_if_the_demand_is_unmet_without_it(rate, paths):
     graph = chain([100], 0.99)
     graph.edges[0, 1]["doubt"] = "unsure"
     graph.add_edges_from([(0, 2), (2, 1)], rate=120, fidelity=0.99, length=0)

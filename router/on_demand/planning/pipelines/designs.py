@@ -79,8 +79,8 @@ class Design(Candidate):
         curve = sizing.flow(sizing.qubits[:, None], sizing.cutoffs[:, None] * SCALES, merged=merged)
         self._curve = Flow(*(np.broadcast_to(row, SCALES.shape) for row in curve))
         # With the shortest cut-offs, the rate can be too small for the closed forms to mean much.
-        self._is_sound = self._curve.rate >= NEGLIGIBLE * self._curve.rate.max()
-        self._purest = float(self._curve.fidelity[self._is_sound].max())
+        self._is_valid = self._curve.rate >= NEGLIGIBLE * self._curve.rate.max()
+        self._purest = float(self._curve.fidelity[self._is_valid].max())
         self._losses = np.maximum(self._purest - self._curve.fidelity, 0)
         self._place = int(np.abs(np.log(SCALES)).argmin())
         super().__init__(demand, self._pipeline(self._place), 0.0, 0.0)
@@ -124,13 +124,13 @@ class Design(Candidate):
         rates, losses = rate * self._curve.rate, loss * self._losses
         fidelities = self._purest - losses
         useful_rates = self._metric.useful_rate(rates, self._states(fidelities))
-        useful_rates = np.where(self._is_sound, useful_rates, 0.0)
-        sure, floor = fidelities - standard_errors * scatter * losses, self._metric.demand.floor
+        useful_rates = np.where(self._is_valid, useful_rates, 0.0)
+        assured, floor = fidelities - standard_errors * scatter * losses, self._metric.demand.floor
         if self._longest is not None:
-            sure = np.where(np.arange(len(SCALES)) < self._longest, 1.0, 0.0)
-        place = best_case(useful_rates * PREFERENCE, sure, floor)
+            assured = np.where(np.arange(len(SCALES)) < self._longest, 1.0, 0.0)
+        place = best_case(useful_rates * PREFERENCE, assured, floor)
         self.rate = float(rates[place])
-        self.useful_rate = float(useful_rates[place]) if sure[place] >= floor else 0.0
+        self.useful_rate = float(useful_rates[place]) if assured[place] >= floor else 0.0
         if place != self._place:
             self._place = place
             self.tree = self._pipeline(place)

@@ -117,8 +117,8 @@ class Proposals:
         routes, designs = self._routes, []
         for merit, shape in shapes:
             if math.exp(merit) > least / 2:  # fitting hardly ever doubles a rate
-                turned = with_best_rotations(shape, self._operations, routes.metric.wants_key)
-                sizing = Sizing(allotment, turned, routes.metric, self._budget)
+                rotated = with_best_rotations(shape, self._operations, routes.metric.wants_key)
+                sizing = Sizing(allotment, rotated, routes.metric, self._budget)
                 sizing.fit(self._rng)
                 limits = self._paths.limits_along(shape.path)
                 sizings = [sizing.trimmed([is_lean or qubits == math.inf for qubits, _ in limits])]

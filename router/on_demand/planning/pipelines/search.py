@@ -162,7 +162,7 @@ class PipelineSearch:
             _rescale(design, self._promise_deliveries)
             metric = self._planner.searches[design.demand].metric
             running = metric.while_running(design.rate, design.useful_rate)
-            factor = promised * _luck(design, is_optimistic)
+            factor = promised * _confidence_factor(design, is_optimistic)
             if self._promise_deliveries < PROMISE_DELIVERIES:
                 # Large buffers may need a longer run than the budget allows, and then give nothing.
                 # To settle they often take twice their least deliveries.
@@ -222,7 +222,7 @@ def _used_in(timetable: Timetable) -> list[Design]:
     return sorted(used, key=lambda each: main[each.demand] is not each)
 
 
-def _luck(design: Design, is_optimistic: bool) -> float:
+def _confidence_factor(design: Design, is_optimistic: bool) -> float:
     """Return the factor on a design's rate if it is two errors better, or else one error worse.
 
     A mean over n pairs has an error of about 1 / sqrt(n). So after 250 the factors are 1.13 and
@@ -237,9 +237,8 @@ def _luck(design: Design, is_optimistic: bool) -> float:
 def _learn(design: Design, simulation: Simulation) -> None:
     """Correct a design by a run, or give it up if its pairs take too many events."""
     count = simulation.batches.count
-    if simulation.events > MOST_EVENTS_PER_PAIR * (
-        count + 10
-    ):  # a few pairs can be missing by luck
+    # The 10 allows for a run that has a few pairs too few by chance.
+    if simulation.events > MOST_EVENTS_PER_PAIR * (count + 10):
         design.corrections = Corrections(rate=0.0)
     elif count >= FEW_DELIVERIES:
         means = simulation.batches.means()
