@@ -1,4 +1,4 @@
-"""What a pipeline may use along a path: how many copies share it, and the qubits of each."""
+"""Divides the modes and qubits along a path among identical copies of a pipeline."""
 
 import itertools
 from collections.abc import Sequence
@@ -11,39 +11,39 @@ from router.on_demand.pipelines.stages import Stage, modes_of_copy
 from router.on_demand.planning.pipelines.flows import LONGEST_QUEUE
 from router.operations.parsing import Path
 
-# A path whose links have no more modes than this has a single pipeline, which may use them all.
+# If no link has more modes than this, the path has a single copy, which may use them all.
 FEW_MODES = 100
-# Beyond those, a link uses only enough to be this many times as fast as the slowest. That feeds two
-# nested rounds, and more would only make pairs to drop, which take as long to simulate as any.
+# Beyond `FEW_MODES`, a link uses only enough modes to be this many times as fast as the slowest.
+# That feeds two nested rounds. Further pairs would be dropped, but would still slow the simulation.
 SURPLUS = 6
-# A run must be longer the larger its buffers are, so a copy has about so many modes of a link at
-# most. One with three times as many would gain about 2% from pooling its buffers.
+# Larger buffers need longer simulations, so a copy has at most about this many modes of a link. A
+# copy with three times as many would gain only about 2% from its larger buffers.
 MODES_PER_COPY = 32
-# Where another link has too few modes for more copies, a copy uses up to so many.
+# If another link has too few modes to allow more copies, a copy may use up to this many.
 MOST_MODES = 400
 # With fewer qubits than this at the end of a link, a copy would lose much for lack of a buffer.
 LEAST_QUBITS = 16
-# The fewest copies are taken whose time for a pair is within this factor of the shortest.
+# The number of copies is the smallest whose time for a pair is within this factor of the best.
 NEARLY_AS_FAST = 1.01
-# Beside its attempts and a full queue, a link's end may hold so many pairs for nested rounds.
+# The qubits at a link's end for nested rounds, besides those for attempts and for a full queue.
 QUBITS_FOR_ROUNDS = 8
-# No run could settle with more qubits than this at one end of a link.
+# With more qubits than this at one end of a link, no simulation could reach steady state.
 MOST_QUBITS = 10_000
 
 
 class Allotment:
-    """A path's modes and qubits, shared out among equal copies of a pipeline.
+    """A path's modes and qubits, divided among identical copies of a pipeline.
 
-    An array of qubits has a row for each link's near end and far end, in turn. So the inner node n
-    has the rows 2n - 1 and 2n.
+    An array of qubits has two rows for each link, one for each end. So the inner node n has the
+    rows 2n - 1 and 2n.
 
     Args:
         operations: The hardware.
         path: The nodes.
-        memories: The qubits that each may give to all the copies, or infinity.
+        memories: The qubits that each node may give to all the copies together, or infinity.
 
     Attributes:
-        copies: How many there are.
+        copies: The number of copies.
         links: The path's links, without qubits.
     """
 
@@ -66,7 +66,7 @@ class Allotment:
         return modes_of_copy(link, self.operations.links, self.copies)
 
     def even_split(self) -> list[Stage]:
-        """Return the links with each node's qubits split evenly, or none if it has too few."""
+        """Return the links with each node's qubits split evenly, or [] if a node has too few."""
         counts = self.split(self._most[:, None], np.ones(len(self._most)))
         if (counts < 1).any():
             return []
@@ -74,12 +74,12 @@ class Allotment:
         return [link._replace(reserved=(near, far)) for link, (near, far) in both]
 
     def split(self, wishes: Array, least: Array) -> Array:
-        """Return all of a copy's qubits that could pay, split between a node's links as wished.
+        """Split each node's useful qubits for one copy between its two links, in given ratios.
 
         Args:
-            wishes: The qubits that are wished for, with a column for each case. Only the ratio of
-                a node's two rows counts.
-            least: The fewest for each row.
+            wishes: The qubits wanted, with the shape (2 x links, cases), which the result has too.
+                Only the ratio of a node's two rows matters.
+            least: The fewest qubits for each row.
         """
         most, memories = self._most[:, None], self._memories[:, None]
         counts = np.tile(np.minimum(most, memories.repeat(2, axis=0)[1:-1]), wishes.shape[1])
@@ -99,10 +99,10 @@ class Allotment:
         return 1 / max(each.rate or 0.0 for each in choices) + self.operations.model.hold_time
 
     def _useful_qubits(self, modes: Array, seconds: Array, path: Path) -> Array:
-        """Return the most qubits that could pay at one end of each link.
+        """Return the most qubits that can be useful at one end of each link.
 
-        They are for its attempts, for a full queue, for rounds, and for the pairs that are in gates
-        or await news. By Little's law, 10 modes of 500 Hz have 10 of those if the delay is 2 ms.
+        They serve its attempts, a full queue, nested rounds, and the pairs that wait for gates or
+        messages. By Little's law, 10 modes of 500 Hz keep 10 pairs waiting if that delay is 2 ms.
         """
         model, signal_time = self.operations.model, self.operations.signal_time(path)
         delay = 2 * (signal_time + model.swap_time + model.round_time) + model.restart_time
@@ -114,13 +114,13 @@ class Allotment:
 def _best_copies(modes: Array, seconds: Array, memories: Array) -> int:
     """Return the fewest copies that make nearly the best use of the links' modes.
 
-    The slowest link sets the rate, and the spare pairs of the others pay for rounds. So a number of
-    copies is judged by the slowest link's time for a pair, plus the links' mean time. Equal links
-    of 400 and 150 modes get 15 copies, since with 13 the second would leave 7 modes idle.
+    The slowest link sets the rate, and the surplus pairs of the others can be used to purify. So
+    the cost of a number of copies is the slowest link's time for a pair, plus the links' mean time.
+    Two links of 400 and 150 equal modes get 15 copies, since 13 would leave 7 of the 150 idle.
 
     Args:
-        modes: Those of each link.
-        seconds: The time that one of them takes for a pair.
+        modes: The modes of each link.
+        seconds: For each link, the mean time that one mode takes for a pair.
         memories: The qubits of each node.
     """
     if modes.max() <= FEW_MODES:
@@ -129,7 +129,7 @@ def _best_copies(modes: Array, seconds: Array, memories: Array) -> int:
     qubits = np.minimum(at_ends[:-1], at_ends[1:])
     at_once = np.minimum(modes, qubits)
     most = min(modes.min(), qubits.min() / LEAST_QUBITS, 2 * at_once.max() / MODES_PER_COPY)
-    copies = np.arange(1, max(int(most), 1) + 1)[:, None]  # and a column for each link
+    copies = np.arange(1, max(int(most), 1) + 1)[:, None]  # broadcasts to (choices, links)
     at_work = copies * np.clip(at_once // copies, 1, MODES_PER_COPY)
     costs = (seconds / at_work).max(axis=1) + (seconds / at_work).mean(axis=1)
     return int((costs <= NEARLY_AS_FAST * costs.min()).argmax()) + 1

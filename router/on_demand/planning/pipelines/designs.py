@@ -23,27 +23,29 @@ from router.on_demand.worst_pairs import worst_fidelity
 
 # The factors by which all of a design's cut-offs may change together, in steps of 5%.
 SCALES = np.geomspace(1 / 300, 30, 185)
-# Shorter cut-offs give better pairs, so those that are e times as long must gain 0.1% of the rate.
+# Shorter cut-offs give better pairs, so cut-offs e times as long must gain 0.1% in rate to be
+# chosen.
 PREFERENCE = SCALES**-0.001
-# What a run shows of another scale fades over this distance in the logarithm. The loss to waiting
-# can be right at one scale, and 40% too low at three times that.
+# A run's weight at another scale falls by a factor of e over this distance in log(scale). The
+# estimated loss from waiting can be right at one scale, and 40% too low at three times that scale.
 REACH = 0.4
 # The factors by which the cut-offs may change when the hardware is upgraded.
 NEAR_SCALES = np.geomspace(0.3, 3, 41)
-# A loss of fidelity, or a share of the highest rate, that is below this means nothing.
+# A loss of fidelity, or a share of the highest rate, counts as zero below this.
 NEGLIGIBLE = 1e-9
-# With so few qubits at some link, each swap that is merged can gain up to about this factor.
+# If a link's end has at most 3 qubits, each merged swap can raise the rate by up to about 1.5
+# times.
 FEW_QUBITS, MERGING_GAIN = 3, 1.5
 
 
 class Corrections(NamedTuple):
-    """How simulations differ from the closed forms, at each scale or at all alike.
+    """The factors from the closed forms to the simulations, as numbers or as arrays over `SCALES`.
 
     Attributes:
         rate: The factor on the rate.
-        loss: The factor on the fidelity that is lost to waiting.
-        scatter: The standard deviation of a mean fidelity, times the root of its deliveries, as a
-            share of that loss.
+        loss: The factor on the fidelity that is lost in waiting.
+        scatter: The standard error of the mean fidelity times sqrt(deliveries), as a share of that
+            loss.
     """
 
     rate: Array | float = 1.0
@@ -52,18 +54,19 @@ class Corrections(NamedTuple):
 
 
 class Design(Candidate):
-    """A fitted shape, whose nested swaps may be merged into the swap above them.
+    """A pipeline with fitted qubits and cut-offs, whose nested swaps may be merged into one.
 
-    One scale for all its cut-offs is still free. It is set by the closed forms, as simulations
-    correct them. Those know only swaps of two parts, so merged ones lean on the corrections.
+    One factor on all its cut-offs, the scale, is still free. It is chosen by the closed forms, as
+    corrected by simulations. The closed forms model only swaps of two inputs, so the figures for
+    merged swaps rely on those corrections.
 
     Attributes:
         sizing: The shape with its qubits and cut-offs.
-        merged: The swaps that are merged.
-        corrections: What its simulations have shown.
-        deliveries: The pairs of one copy that have been simulated.
-        events_per_pair: How many events each took.
-        runs: The simulations so far.
+        merged: The swaps that are merged into the swap above them.
+        corrections: The corrections from its simulations so far.
+        deliveries: How many pairs those simulations of one copy have delivered.
+        events_per_pair: The simulated events for each pair, in the latest run.
+        runs: The number of simulations so far.
     """
 
     def __init__(
@@ -78,7 +81,7 @@ class Design(Candidate):
         self.deliveries, self.events_per_pair, self.runs = 0, 0.0, 0
         curve = sizing.flow(sizing.qubits[:, None], sizing.cutoffs[:, None] * SCALES, merged=merged)
         self._curve = Flow(*(np.broadcast_to(row, SCALES.shape) for row in curve))
-        # With the shortest cut-offs, the rate can be too small for the closed forms to mean much.
+        # At the shortest cut-offs, the rate can be too small for the closed forms to be accurate.
         self._is_valid = self._curve.rate >= NEGLIGIBLE * self._curve.rate.max()
         self._purest = float(self._curve.fidelity[self._is_valid].max())
         self._losses = np.maximum(self._purest - self._curve.fidelity, 0)
@@ -88,7 +91,7 @@ class Design(Candidate):
         self.rescale(0.0)
 
     def _longest_for_every_pair(self) -> int:
-        """Return how many of the scales keep even the worst pair at the threshold."""
+        """Count the scales at which even the worst pair meets the threshold, by bisection."""
         operations, floor = self.sizing.allotment.operations, self._metric.demand.floor
 
         def misses(place: int) -> bool:
@@ -99,26 +102,26 @@ class Design(Candidate):
 
     @property
     def outline(self) -> object:
-        """What it is, apart from its cut-offs."""
+        """A key that identifies the design apart from its cut-offs."""
         return self.demand, shape_of(self.tree.root), self.tree.copies, *self.sizing.qubits.tolist()
 
     @property
     def merging_gain(self) -> float:
-        """About the most that its merged swaps may gain. With few qubits they save much waiting."""
+        """About the largest factor that merging may gain. With few qubits it saves much waiting."""
         has_few = min(self.sizing.qubits) <= FEW_QUBITS
         return MERGING_GAIN ** len(self.merged) if has_few else 1.0
 
     def variants(self) -> list["Design"]:
-        """Return it as it is and, if it has nested swaps, with those made as soon as possible."""
+        """Return this design and, if it has nested swaps, a variant in which they are merged."""
         swaps = [step for step in self.sizing.steps if step.operation == "swap"]
         inner = [part for swap in swaps for part in swap.parts if part.operation == "swap"]
         return [self, Design(self.demand, self.sizing, self._metric, inner)] if inner else [self]
 
     def rescale(self, standard_errors: float) -> None:
-        """Set the scale and the rates, so that the threshold is kept by some margin.
+        """Choose the scale with the highest useful rate that meets the threshold by a margin.
 
         Args:
-            standard_errors: The margin, in errors of a mean over one delivery.
+            standard_errors: The margin, in units of the standard error for a single delivery.
         """
         rate, loss, scatter = self.corrections
         rates, losses = rate * self._curve.rate, loss * self._losses
@@ -136,11 +139,11 @@ class Design(Candidate):
             self.tree = self._pipeline(place)
 
     def learn(self, means: Means, deliveries: int, events: int) -> None:
-        """Correct the closed forms by a simulation of the design as it stands.
+        """Update the corrections from a simulation at the present scale, by kernel smoothing.
 
-        If they gave 100 pairs a second that lose 0.02 to waiting, and the run 90 that lose 0.03,
-        the factors are 0.9 and 1.5. Each scale takes the mean over all runs, weighted by their
-        deliveries and by how near they were.
+        Suppose that the closed forms give 100 pairs a second that lose 0.02 of fidelity in waiting,
+        and the run gives 90 that lose 0.03. The factors are then 0.9 and 1.5. Each scale takes the
+        mean over all runs, weighted by their deliveries and by how near their scales were.
         """
         estimate, lost = self._losses[self._place], self._purest - means.fidelity
         loss = scatter = 1.0
@@ -156,12 +159,13 @@ class Design(Candidate):
         self.events_per_pair = events / deliveries
 
     def gains(self) -> dict[ResourceKey, float]:
-        """Return the share of its useful rate that it gains from each upgrade of a link or node."""
+        """Return the relative gain in useful rate from each upgrade of a link or node."""
         sizing, count = self.sizing, len(self.sizing.links)
         hops = [frozenset(link.path) for link in sizing.links]
         upgrades: list[ResourceKey] = [(kind, hop) for kind in ("rate", "modes") for hop in hops]
         upgrades += [("memory", node) for link in sizing.links for node in link.path]
-        # A column for each upgrade, and a last one for the design as it is.
+        # The shape is (upgrades, upgrades + 1, 1): case n applies upgrade n, and the last case
+        # none. The last axis broadcasts over `NEAR_SCALES`.
         units = np.eye(len(upgrades), len(upgrades) + 1)[..., None]
         per_copy = units / sizing.allotment.copies
         found = sizing.flow(

@@ -1,9 +1,9 @@
-"""Closed forms for a pipeline's stages, on many at once. They guide the search and promise nothing.
+"""Closed-form estimates of a pipeline's stages, on many cases at once. They only guide the search.
 
-A stage is taken as a Poisson source that slows down as its pairs queue up and hold its qubits. A
-swap of two parts is then a matching queue, which is a birth-death chain. Little's law links a
-stage's rate to its qubits: each is busy for a mean time for every pair that comes out
-(doi:10.1287/opre.9.3.383).
+A stage is modelled as a Poisson source that slows down as its pairs queue up and occupy its qubits.
+A swap of two inputs is then a matching queue, which is a birth-death chain. Little's law
+(doi:10.1287/opre.9.3.383) relates a stage's rate to its qubits: the mean number of busy qubits is
+the rate times the time for which a qubit is busy for each output pair.
 """
 
 import math
@@ -18,9 +18,9 @@ from router.on_demand.densities import Array, mean_decay
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.pipelines.stages import Stage
 
-# A longer queue than this would add under 2% to a swap's rate, so none is followed.
+# Queues are truncated at this length. Longer ones would add under 2% to a swap's rate.
 LONGEST_QUEUE = 24
-# Rates and chances are kept above this, so that they can divide.
+# Rates and probabilities are kept above this, to avoid division by zero.
 TINY = 1e-30
 # A queue's weight grows by at most this factor with each pair, so that the product stays finite.
 MOST_GROWTH = 1e8
@@ -30,14 +30,14 @@ STEP_WORK, CASE_WORK, LENGTH_WORK = 2e-4, 2.5e-7, 4e-8
 
 
 class Flow(NamedTuple):
-    """What a stage gives while all its pairs are taken at once.
+    """The output of a stage if each of its pairs is consumed as soon as it is ready.
 
     Attributes:
         rate: Its pairs a second.
-        near_qubits: The qubits at its near end that can hold its pairs.
-        far_qubits: Those at its far end.
-        near_seconds: How long a near qubit is busy for each pair.
-        far_seconds: How long a far one is.
+        near_qubits: The qubits at its first node that can hold its pairs.
+        far_qubits: The same at its last node.
+        near_seconds: How long a qubit at its first node is busy for each pair.
+        far_seconds: The same at its last node.
         x: The mean X correlation of its pairs.
         y: The mean Y correlation.
         z: The mean Z correlation.
@@ -63,14 +63,17 @@ class Flow(NamedTuple):
         return np.asarray(fidelity_of(self.correlations))
 
     def supply(self, queued: Array | int, near_delay: float, far_delay: float) -> Array:
-        """Return its rate while so many of its pairs wait, if a used qubit comes back so late."""
+        """Return the stage's rate while `queued` of its pairs wait, by Little's law.
+
+        The delays are the extra seconds until a used qubit at each end is free again.
+        """
         near = (self.near_qubits - queued) / (self.near_seconds + near_delay)
         far = (self.far_qubits - queued) / (self.far_seconds + far_delay)
         return np.asarray(np.minimum(np.maximum(np.minimum(near, far), 0.0), self.rate))
 
 
 def work_of(cases: int, qubits: float) -> float:
-    """Return the work of estimating one step in so many cases, with up to so many qubits."""
+    """Return the work of estimating one step in this many cases, with at most this many qubits."""
     return STEP_WORK + cases * (CASE_WORK + LENGTH_WORK * min(qubits, LONGEST_QUEUE))
 
 
@@ -81,10 +84,10 @@ def of_link(
     modes: Array | float,
     speed: Array | float = 1.0,
 ) -> Flow:
-    """Return a link's flow, if it were so much faster. Its qubits have a row for each end.
+    """Return the flow of a link whose rate is multiplied by `speed`.
 
-    An attempt takes a mode and a qubit of each end. So 8 modes of 100 Hz, with 5 and 20 qubits,
-    give 500 pairs a second.
+    `qubits` has a row for each end. An attempt needs a mode and a qubit at each end. So 8 modes of
+    100 Hz, with 5 and 20 qubits, give 500 pairs a second.
     """
     source, (near, far) = operations.source(link), qubits
     seconds = np.asarray(1 / (source.rate * speed) + source.delay)
@@ -93,11 +96,12 @@ def of_link(
 
 
 def of_round(operations: FormulaOperations, stage: Stage, feed: Flow, cutoff: Array) -> Flow:
-    """Return the flow of rounds on a stage's pairs. At most one of them waits, for the next.
+    """Return the flow of purification rounds on a stage's pairs, as a renewal process.
 
-    A try waits 1 / first for one pair. The second comes within the cut-off with the chance
-    met = 1 - exp(-second x cutoff), after a mean wait of met / second. At 100 pairs a second and a
-    cut-off of 10 ms, met is 0.63, and so there are 0.63 / 16.3 ms = 39 rounds a second.
+    At most one pair waits for a partner. The first pair arrives after a mean time of 1 / first. The
+    second arrives within the cut-off with probability met = 1 - exp(-second x cutoff), and the mean
+    wait is met / second. At 100 pairs a second and a cut-off of 10 ms, met is 0.63, so there are
+    0.63 / 16.3 ms = 39 rounds a second.
     """
     wait, seconds = operations.times(stage.path, stage.path)
     span, restart = operations.model.span(*stage.ends), operations.model.restart_time
@@ -108,17 +112,18 @@ def of_round(operations: FormulaOperations, stage: Stage, feed: Flow, cutoff: Ar
     kept = feed._replace(x=feed.x * dephased, y=feed.y * dephased, z=feed.z * relaxed)
     pair, success = span.purify(kept.correlations, feed.correlations, wait)
     pairs = np.maximum(met * success, TINY)
+    # Each try consumes 1 + met input pairs on average, and gives `pairs` output pairs.
     busy = ((1 + met) * (each + delay) / pairs for each in (feed.near_seconds, feed.far_seconds))
     rate = pairs / (1 / first + met / second)
     return _flow(rate, (feed.near_qubits - 1, feed.far_qubits - 1), tuple(busy), pair)
 
 
 class _Queue(NamedTuple):
-    """The pairs of one input of a swap, while they wait for the other's.
+    """The pairs of one input of a swap that wait for a pair from the other input.
 
     Attributes:
-        weight: The chance that any waits, over the chance that none of either input does.
-        arriving: That times the mean rate at which more of them come meanwhile.
+        weight: The probability that this queue is not empty, over the probability that both are.
+        arriving: `weight` times the mean rate of arrivals while this queue is not empty.
     """
 
     weight: Array
@@ -134,12 +139,15 @@ def of_swap(
     *,
     is_merged: bool = False,
 ) -> Flow:
-    """Return the flow of swaps between two stages' pairs. A merged one's wait for no news.
+    """Return the flow of swaps between two stages, from a stationary birth-death chain.
 
-    The state is the number of pairs that wait, on one side or the other. A pair of one side is
-    swapped whenever it waits and the other side brings one. With 20 and 15 pairs a second, one
-    qubit each and no cut-off, the left side waits with the weight 20/15 and the right with 15/20,
-    against 1 for neither. That gives (15 x 20/15 + 20 x 15/20) / 3.08 = 11.4 swaps a second.
+    The chain's state is the number of waiting pairs, which are all on one side. A waiting pair is
+    swapped when the other side delivers one. Take 20 and 15 pairs a second, one qubit each and no
+    cut-off. A waiting pair on the left has the weight 20/15, and one on the right 15/20, against 1
+    for none. That gives (15 x 20/15 + 20 x 15/20) / 3.08 = 11.4 swaps a second.
+
+    With `is_merged`, the swap is part of a larger one, so its output does not decay while the
+    outcome is signalled.
     """
     model, middle = operations.model, stage.parts[0].path[-1]
     seconds, _ = operations.times(stage.path, stage.parts[0].path)
@@ -149,7 +157,7 @@ def of_swap(
     )
     longest = int(min(max(np.max(left.far_qubits), np.max(right.near_qubits)), LONGEST_QUEUE))
     shape = np.broadcast(cutoff, *left[:5], *right[:5]).shape
-    lengths = np.arange(longest + 1.0).reshape(-1, *[1] * len(shape))
+    lengths = np.arange(longest + 1.0).reshape(-1, *[1] * len(shape))  # (lengths, *cases)
     supplies = left.supply(lengths, outer, inner), right.supply(lengths, inner, outer)
     fastest = [np.maximum(supply[0], TINY) for supply in supplies]
 
@@ -183,10 +191,11 @@ def of_swap(
 
 
 def _queue(supply: Array, other: Array, cutoff: Array, lengths: Array) -> _Queue:
-    """Return the stationary weights of one side of the birth-death chain.
+    """Return the stationary weights of one side of the birth-death chain, by detailed balance.
 
-    The queue grows at the rate `supply`, and shrinks at the rate `other`. The cut-off's factor is
-    exact for a queue of one, and it caps a long one near what `other` brings within the cut-off.
+    The queue grows at the rate `supply`, and shrinks at the rate `other`. The factor for the
+    cut-off is exact for a queue of one pair. It limits a long queue to about the number of pairs
+    that the other side delivers within the cut-off.
     """
     growth = supply[:-1] / other * -np.expm1(-other * cutoff / lengths[1:])
     weights = np.cumprod(np.minimum(growth, MOST_GROWTH), axis=0)
@@ -196,13 +205,17 @@ def _queue(supply: Array, other: Array, cutoff: Array, lengths: Array) -> _Queue
 def _wait(queue: _Queue, own: Array, other: Array, decay: float, cutoff: Array) -> Array:
     """Return the typical wait of a pair that is swapped, before the cut-off limits it.
 
-    The newest pair goes first. In a full buffer it waits just for the other side. In one with room,
-    newer pairs get ahead of it, so it waits for a busy period of an M/M/1 queue.
+    The queue is last in, first out. In a full buffer, the newest pair waits only for the other
+    side's next pair. In a buffer with room, newer pairs overtake it, so it waits for a busy period
+    of an M/M/1 queue.
 
-    Long periods count less, by a weight exp(-s t). The logarithmic derivative of the period's
-    Laplace transform gives their mean as w(s) = 1 / sqrt((a - b)^2 + s (s + 2a + 2b)), for sides of
-    rates a and b. It matters most where a = b. Then w(s) is about 1 / (2 sqrt(s b)), and each cause
-    adds to s what would by itself give the right wait:
+    Long periods are discounted by a weight exp(-s t). For sides of rates a and b, the logarithmic
+    derivative of the period's Laplace transform gives the weighted mean
+
+        w(s) = 1 / sqrt((a - b)^2 + s (s + 2a + 2b)).
+
+    The discount matters most at a = b, where w(s) is about 1 / (2 sqrt(s b)).
+    Three effects each add to s the value that would be right for it alone:
 
     - Decay at the rate d costs the integral of w from 0 to d, which is d w(d / 4).
     - The periods' density falls as t^(-3/2) / (2 sqrt(pi b)). So those within a cut-off T have the
@@ -220,10 +233,11 @@ def _wait(queue: _Queue, own: Array, other: Array, decay: float, cutoff: Array) 
 def _left_after(
     span: Span, rate: Array, cutoff: Array, is_worst: bool
 ) -> tuple[Array | float, Array | float]:
-    """Return what a wait leaves of X and Y, and of Z, if it is exponential and ends in time.
+    """Return the factors on the X and Y correlations, and on Z, from an exponential wait.
 
-    That is the mean of exp(-decay x t) over the waits t within the cut-off. Without a cut-off it is
-    rate / (rate + decay): 0.96 for a rate of 100 and a decay of 4. The worst wait is the cut-off.
+    Each is the mean of exp(-decay x t) over the waits t that end within the cut-off. Without a
+    cut-off it is rate / (rate + decay): 0.96 for a rate of 100 and a decay of 4. With `is_worst`,
+    the wait is the whole cut-off.
     """
     if is_worst:
         return np.exp(-span.dephasing_rate * cutoff), np.exp(-span.relaxation_rate * cutoff)
@@ -238,7 +252,10 @@ def _left_after(
 def _flow(
     rate: Array, qubits: Sequence[Array], busy: Sequence[Array], pair: Iterable[Array | float]
 ) -> Flow:
-    """Return a flow whose qubits are enough for its rate, and just enough if there is one."""
+    """Return a flow whose busy times obey Little's law.
+
+    A busy time is at most qubits / rate, and is exactly 1 / rate at an end with a single qubit.
+    """
     rate = np.maximum(rate, TINY)
     near, far = (
         np.where(count > 1, np.minimum(seconds, count / rate), 1 / rate)
@@ -261,7 +278,7 @@ def of_pipeline(
         root: The pipeline. Its own qubits and cut-offs are not read.
         link_flow: Gives the flow of each link.
         cutoffs: The cut-off of each round and swap, or an array of them.
-        merged: The swaps that are part of the swap above them. Their pairs wait for no news.
+        merged: The swaps that are merged into the swap above them, as `of_swap` describes.
     """
 
     def flow_of(stage: Stage) -> Flow:
@@ -278,6 +295,6 @@ def of_pipeline(
 
 
 def delivered(operations: FormulaOperations, flow: Flow, copies: int) -> Flow:
-    """Return what so many copies of a last stage give. Its qubits restart after each delivery."""
+    """Return the total flow from all copies of a pipeline, with a restart after each delivery."""
     restart = operations.model.restart_time
     return flow._replace(rate=copies * flow.supply(0, restart, restart))

@@ -11,12 +11,12 @@ from router.on_demand.planning.planner import Planner
 
 # A hint needs only the size of the gain, so it takes little effort.
 GLANCE = Effort(labels=4, cutoffs=3, splits=1, rounds=3)
-# A smaller gain than this factor is not worth a word.
+# A gain below this factor is not reported.
 LARGE_GAIN = 1.5
 
 
 def pipeline_gain(planner: Planner, timetable: Timetable, budget: Budget) -> float | None:
-    """Return about how many times as fast a pipeline would be as the main route, if many."""
+    """Estimate the factor by which a pipeline would beat the main route, or None if small."""
     shares, hardware = timetable.shares(), planner.hardware
     if not shares:
         return None

@@ -18,32 +18,33 @@ from router.on_demand.planning.rotations import with_best_rotations
 from router.on_demand.planning.routes import Routes
 from router.operations.parsing import Path
 
-# A demand's best route is nearly always on its first few paths. So many more serve further routes.
+# A demand's best route is nearly always on its first 3 paths. If it may have several routes, or
+# there are other demands, 5 more are searched.
 FIRST_PATHS, MORE_PATHS = 3, 5
-# The shapes that are fitted at each look, and at a thorough one for a single route.
+# How many shapes a search fits, and how many a thorough one fits if only one route is wanted.
 SHAPES, MOST_SHAPES = 2, 6
-# The share of a demand's best rate down to which a design is of use: alone, and beside others.
-# Alone it is still low, since merged swaps can do far better than the closed forms say.
+# A design is kept if it reaches this share of the demand's best rate: if only one route is wanted,
+# and otherwise. Both are low, since merged swaps can do far better than the closed forms predict.
 ALONE, BESIDE = 0.2, 0.05
-# A path gets a thorough look if its first one shows this share of the best rate.
+# A path is searched thoroughly if the quick search reaches this share of the best rate.
 PROMISING = 0.6
-# On a path of more nodes than this, swaps are only tried in halves.
+# On a path of more nodes than this, only balanced trees of swaps are tried.
 LONG_PATH = 10
-# Beside other routes, pipelines are also offered that leave all but these shares of each node free.
+# To leave room for other routes, designs are also made with these shares of each node's qubits.
 LEAN_SHARES = 0.5, 0.25
-# A design with more qubits than this at the end of a link is slow to settle. So it is also offered
-# without those that hardly pay, in case work is short.
+# A design with more qubits than this at a link's end is slow to reach steady state. So a trimmed
+# variant is offered too, in case the budget is too small to simulate the full one.
 MANY_QUBITS = 64
 
 
 class Proposals:
-    """Looks at one demand's paths, and fits the best shapes on each.
+    """Searches one demand's paths, and fits the best shapes on each. One search is called a look.
 
     Args:
         routes: The demand, with its trees.
         paths: Lists the paths that a pipeline can take.
         is_alone: Whether there is just one route to find.
-        rng: For the search for qubits.
+        rng: The random numbers for the search for qubits.
         budget: When this is spent, a look raises `OutOfBudget`.
     """
 
@@ -57,9 +58,10 @@ class Proposals:
         self._best_on: dict[Path, Design] = {}
 
     def __iter__(self) -> Iterator[list[Design]]:
-        """Yield the designs of one look after another, the likeliest to be of use first.
+        """Yield the designs from one search after another, the most promising first.
 
-        A quick look at a few paths tells which deserve a thorough one, and which a leaner one.
+        A quick search of a few paths shows which deserve a thorough one. Unless only one route is
+        wanted, each path is also searched with fewer qubits.
         """
         demand, best_on = self._routes.demand, self._best_on
         listed = self._paths.between(demand.source, demand.destination, self._routes.avoided)
@@ -77,7 +79,7 @@ class Proposals:
                     yield from self._lean_looks(path)
 
     def _quick_look(self, path: Path, share: float = 1.0) -> list[Design]:
-        """Return the best designs on a share of the nodes' qubits, from an even split of them."""
+        """Return the best designs on a share of each node's qubits, split evenly at first."""
         allotment = Allotment(self._operations, path, self._memories(path, share))
         links, metric = allotment.even_split(), self._routes.metric
         if not links:
@@ -89,7 +91,7 @@ class Proposals:
         return self._fitted(allotment, shapes, least, is_lean=not self._is_alone)
 
     def _thorough_look(self, path: Path) -> list[Design]:
-        """Return more designs, from the qubits that the quick look has fitted."""
+        """Return the designs of a wider search, starting from the best split of qubits so far."""
         best = self._best_on[path]
         allotment, least = best.sizing.allotment, PROMISING * best.useful_rate
         effort = THOROUGH if len(path) <= LONG_PATH else THOROUGH._replace(splits=1)
@@ -103,7 +105,7 @@ class Proposals:
                 yield self._quick_look(path, share)
 
     def _memories(self, path: Path, share: float) -> list[float]:
-        """Return a share of each node's qubits, but as many as a pipeline needs at least."""
+        """Return a share of each node's qubits, but no fewer than a pipeline needs."""
         memories = []
         for node, (qubits, _) in zip(path, self._paths.limits_along(path), strict=True):
             least = least_qubits(is_end=node in (path[0], path[-1]))
@@ -113,7 +115,7 @@ class Proposals:
     def _fitted(
         self, allotment: Allotment, shapes: list[tuple[float, Stage]], least: float, is_lean: bool
     ) -> list[Design]:
-        """Return the designs of some shapes that give more than `least`, and note the best."""
+        """Fit these shapes, record the best, and return the designs with a rate above `least`."""
         routes, designs = self._routes, []
         for merit, shape in shapes:
             if math.exp(merit) > least / 2:  # fitting hardly ever doubles a rate

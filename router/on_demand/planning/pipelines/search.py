@@ -1,4 +1,4 @@
-"""Which pipelines are simulated and for how long, and the promise of those that are chosen."""
+"""Chooses among pipelines by simulation, and finds the rate and fidelity to promise for each."""
 
 import math
 from collections import deque
@@ -26,29 +26,29 @@ from router.on_demand.planning.pipelines.proposals import Proposals
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.tuning import SAFETY
 
-# The most of what is left that goes on the proposals, then on the race, and on one timetable.
+# The shares of the remaining budget for the proposals, for the race, and for one timetable.
 PROPOSING, RACING, SOLVING = 0.25, 0.45, 0.1
-# The promises' runs are sized for this share of what is left. The rest is for those that fail,
-# and for a machine on which a unit of work takes more than a second.
+# The final runs, which give the promises, are sized for this share of the remaining budget. The
+# rest is for runs that must be repeated, and for machines on which a unit takes over a second.
 PROMISING = 0.6
-# The run for a promise aims for these errors, in rate and in fidelity, in at most so many events.
+# A final run aims for these standard errors in rate and fidelity, within this many events.
 PROMISE_ERRORS, PROMISE_EVENTS = (0.007, 0.0003), 6_000_000
-# The deliveries that it takes for that, as the search expects.
+# The deliveries that a final run is expected to need for those errors.
 PROMISE_DELIVERIES = 20_000
-# A design gets so many runs for a promise, with shorter cut-offs after each that fails.
+# A design gets up to this many final runs, with shorter cut-offs after each that fails.
 PROMISE_TRIES = 3
 # The deliveries of a design's first run in the race, of its second, and so on.
 RUNS = 250, 750, 2000, 5000
-# A run of fewer deliveries than this shows nothing.
+# A run with fewer deliveries than this is too short to correct a design.
 FEW_DELIVERIES = 30
-# A pipeline whose pairs take more events than this is too slow to promise.
+# A pipeline that needs more events than this for each pair is too slow to simulate, and is dropped.
 MOST_EVENTS_PER_PAIR = 2000
 # A design that has not been simulated may be this much better than its estimate.
 UNTRIED_GAIN = 1.15
-# The gaps between pairs deviate by about this share of their mean: a little less than Poisson's.
+# The coefficient of variation of the time between deliveries, a little under a Poisson process's 1.
 GAP_DEVIATION = 0.8
-# Cut-offs allow for so many standard errors between the race and the promise's run. About one
-# promise in nine then fails, and is run again.
+# The cut-offs allow for a difference of this many standard errors between the race and the final
+# run. About one final run in nine then misses the threshold, and is repeated.
 NOISE_DEVIATIONS = 1.2
 # The work of rescaling one design.
 RESCALING_WORK = 8e-5
@@ -73,7 +73,7 @@ class PipelineSearch:
         return self.choose_among(self._proposed(budget.share(PROPOSING)), budget)
 
     def choose_among(self, designs: Sequence[Design], budget: Budget) -> bool:
-        """Choose and promise pipelines from these. Tell whether any has been added."""
+        """Race these designs, and add the winners as exact routes. Tell whether any was added."""
         self._designs = list(designs)
         if not designs:
             return False
@@ -87,13 +87,13 @@ class PipelineSearch:
         return any(design.forecast for design in chosen)
 
     def _is_spent(self, budget: Budget) -> bool:
-        """Tell whether a budget is spent, when there is more to do."""
+        """Tell whether a budget is spent, and if so record that the search was cut short."""
         is_spent = budget.is_spent
         self.was_cut_short |= is_spent
         return is_spent
 
     def _proposed(self, budget: Budget) -> list[Design]:
-        """Return the distinct designs of all demands, which take turns to look at a path."""
+        """Return the distinct designs of all demands, which take turns to search one path each."""
         planner, rng = self._planner, np.random.default_rng(self._seed)
         paths = Paths(planner.hardware.links, planner.hardware.model, for_pipelines=True)
         paths.budget = budget
@@ -109,7 +109,11 @@ class PipelineSearch:
         return list(found.values())
 
     def _race(self, budget: Budget) -> None:
-        """Simulate the designs that the timetable would use if they were lucky, again and again."""
+        """Simulate the designs that the timetable uses at their upper confidence bounds.
+
+        This repeats until every design in use has had all its `RUNS`, or the race's budget is
+        spent.
+        """
         racing = budget.share(RACING)
         while True:
             used = _used_in(self._solve(budget, is_optimistic=True))
@@ -131,7 +135,7 @@ class PipelineSearch:
             self._promise_deliveries = self._affordable(events_per_pair, budget.share(PROMISING))
 
     def _affordable(self, events_per_pair: float, budget: Budget) -> float:
-        """Return the deliveries to plan a promise for, if each takes so many events."""
+        """Return how many deliveries a final run can afford, at this many events for each."""
         wanted = PROMISE_DELIVERIES * events_per_pair / EVENTS_PER_UNIT
         work = budget.affordable(wanted)
         if work >= wanted:
@@ -140,7 +144,7 @@ class PipelineSearch:
         return max(PROMISE_DELIVERIES * work / wanted, LEAST_DELIVERIES)
 
     def _settling(self, design: Design, deliveries: float) -> Pipeline:
-        """Return a design's pipeline, with no cut-off too long for a promise from so many pairs."""
+        """Return a design's pipeline, with cut-offs capped so that a run reaches steady state."""
         tree, operations = design.tree, self._operations
         seconds = max(deliveries, least_deliveries(tree)) * tree.copies / design.rate
         return off_the_beat(settling_within(tree, operations, seconds), operations)
@@ -151,11 +155,11 @@ class PipelineSearch:
         return Simulation(tree, self._operations, seed)
 
     def _solve(self, budget: Budget, is_optimistic: bool) -> Timetable:
-        """Return the timetable of the trees and the designs, each at its best or its worst."""
+        """Return the timetable of trees and designs, at their upper or lower confidence bounds."""
         useful_rates = self._planner.exact_rates()
         budget.spend(RESCALING_WORK * len(self._designs))
-        # A promise lies some errors under the mean, and a timetable counts it one more lower. With
-        # 20,000 deliveries, that leaves 1 - 4 x 0.8 / 141 = 0.977 of the rate.
+        # A promised rate is three standard errors below the mean, and the timetable subtracts one
+        # more. With 20,000 deliveries, that leaves 1 - 4 x 0.8 / 141 = 0.977 of the rate.
         error = GAP_DEVIATION / math.sqrt(self._promise_deliveries)
         promised = 1 - (PROMISE_DEVIATIONS + 1) * error
         for design in self._designs:
@@ -164,8 +168,8 @@ class PipelineSearch:
             running = metric.while_running(design.rate, design.useful_rate)
             factor = promised * _confidence_factor(design, is_optimistic)
             if self._promise_deliveries < PROMISE_DELIVERIES:
-                # Large buffers may need a longer run than the budget allows, and then give nothing.
-                # To settle they often take twice their least deliveries.
+                # Penalise large buffers, whose run may not reach steady state within the budget.
+                # They often need twice their `least_deliveries`.
                 affordable = max(self._promise_deliveries / 2, LEAST_DELIVERIES)
                 factor *= min(affordable / least_deliveries(design.tree), 1)
             if running * factor:
@@ -176,7 +180,7 @@ class PipelineSearch:
         return timetable
 
     def _promise(self, design: Design, share: float, budget: Budget) -> bool:
-        """Run a design once more, on a share of the budget. Add it if it keeps its threshold."""
+        """Give a design its final run, and add it as a route if it meets the threshold."""
         own = budget.share(PROMISING * share)
         planned = self._affordable(design.events_per_pair, own)
         planned = max(min(planned, PROMISE_EVENTS / design.events_per_pair), LEAST_DELIVERIES)
@@ -203,7 +207,7 @@ class PipelineSearch:
 
 
 def _in_turn(looks: Sequence[Proposals]) -> Iterator[list[Design]]:
-    """Yield each demand's first look, then each one's second, and so on."""
+    """Yield the designs from each demand's first search, then from its second, and so on."""
     waiting = deque(map(iter, looks))
     while waiting:
         own = waiting.popleft()
@@ -223,10 +227,11 @@ def _used_in(timetable: Timetable) -> list[Design]:
 
 
 def _confidence_factor(design: Design, is_optimistic: bool) -> float:
-    """Return the factor on a design's rate if it is two errors better, or else one error worse.
+    """Return the factor on a design's rate for its upper or lower confidence bound.
 
-    A mean over n pairs has an error of about 1 / sqrt(n). So after 250 the factors are 1.13 and
-    0.94. Racing whatever is best by such a bound is the rule of the upper confidence bound.
+    The bounds are two standard errors above the mean, and one below. A mean over n pairs has a
+    relative error of about 1 / sqrt(n), so after 250 pairs the factors are 1.13 and 0.94. Always
+    simulating what is best by the upper bound is the UCB rule for multi-armed bandits.
     """
     if not design.deliveries:
         return UNTRIED_GAIN * design.merging_gain if is_optimistic else 0.0
@@ -235,7 +240,7 @@ def _confidence_factor(design: Design, is_optimistic: bool) -> float:
 
 
 def _learn(design: Design, simulation: Simulation) -> None:
-    """Correct a design by a run, or give it up if its pairs take too many events."""
+    """Correct a design's estimates by a run, or drop it if each pair takes too many events."""
     count = simulation.batches.count
     # The 10 allows for a run that has a few pairs too few by chance.
     if simulation.events > MOST_EVENTS_PER_PAIR * (count + 10):
@@ -246,11 +251,11 @@ def _learn(design: Design, simulation: Simulation) -> None:
 
 
 def _rescale(design: Design, deliveries: float) -> None:
-    """Set a design's cut-offs so that a run of this length will very likely bear them out.
+    """Scale a design's cut-offs so that a final run of this length very likely succeeds.
 
-    The margin is what the promise will take off, and the noise between that run and those so far.
-    For runs of 20,000 and 5,000 pairs, that noise is 1.2 x sqrt(1 / 20,000 + 1 / 5,000) = 0.019 of
-    one pair's deviation.
+    The margin covers the standard errors that the promise subtracts, and the sampling noise between
+    the final run and the runs so far. For runs of 20,000 and 5,000 pairs, that noise is 1.2 x
+    sqrt(1 / 20,000 + 1 / 5,000) = 0.019 standard deviations of one pair's fidelity.
     """
     known = max(design.deliveries, RUNS[-1])
     for_noise = NOISE_DEVIATIONS * math.sqrt(1 / deliveries + 1 / known)

@@ -1,6 +1,6 @@
-"""Pipelines along a path, by dynamic programming over its stretches, for one split of the qubits.
+"""Builds pipelines along a path by dynamic programming over its segments, for one split of qubits.
 
-As for trees, each stretch keeps a thinned Pareto front of rate against fidelity.
+As for trees, each segment keeps a thinned Pareto front of rate against fidelity.
 """
 
 import math
@@ -22,17 +22,17 @@ from router.on_demand.planning.pipelines.flows import Flow
 from router.on_demand.planning.pipelines.sizing import merit_of
 from router.on_demand.planning.rotations import leaves_for
 
-# The efforts of a first look at a path, and of a second at a promising one.
+# The efforts of the first search of a path, and of the second search of a promising one.
 QUICK = Effort(labels=7, cutoffs=4, splits=2, rounds=5)
 THOROUGH = Effort(labels=16, cutoffs=7, splits=4, rounds=5)
-# No stretch keeps a pipeline that is slower than its fastest by more than this factor.
+# A segment drops any pipeline that is slower than its fastest by more than this factor.
 SLOWEST = 200
-# A wait that may last this many of its means is as good as never cut off.
+# A cut-off of this many mean waits is as good as none.
 ENDLESS = 40.0
-# The cut-offs that are tried span these multiples of the mean wait, or these of the time of decay
-# if that is less. Shorter ones lose most pairs for little fidelity, and longer ones gain no rate.
+# The cut-offs that are tried span these multiples of the mean wait, or of the decay time if that
+# gives less. Shorter ones lose most pairs for little fidelity, and longer ones gain no rate.
 IN_WAITS, IN_DECAYS = (0.5, 10.0), (0.02, 1.5)
-# A shape is of interest only if its merit is within this of the best one's, a factor of 2 in rate.
+# A shape is kept only if its `merit_of` is within this of the best, which is a factor of 2 in rate.
 CLOSE_MERIT = 0.7
 # Many of a table's best pipelines differ only in cut-offs, so this many are read for each shape.
 COLUMNS_PER_SHAPE = 8
@@ -41,14 +41,14 @@ THINNING_WORK, COLUMN_WORK = 2e-4, 1e-7
 
 
 class Tried(NamedTuple):
-    """Pipelines on one stretch that end in the same step, and a table with the `Flow` of each.
+    """Pipelines on one segment that end in the same step, with the `Flow` of each.
 
     Attributes:
-        step: That step, with any parts.
-        inputs: What is kept of the stretches that feed it.
-        choices: For each pipeline, a column with the place of its part in each input, and the
-            cut-off.
-        table: A column for each pipeline.
+        step: That step. Its parts are placeholders.
+        inputs: The Pareto fronts of the segments that feed it.
+        choices: The index of each pipeline's part in each input, and then its cut-off, with the
+            shape (inputs + 1, pipelines).
+        table: The flows, with the shape (8, pipelines).
     """
 
     step: Stage
@@ -64,7 +64,7 @@ class Tried(NamedTuple):
 
 
 class Kept(NamedTuple):
-    """Pipelines on one stretch, and a table with the `Flow` of each as a column."""
+    """Pipelines on one segment, and a table of their flows with the shape (8, pipelines)."""
 
     stages: list[Stage]
     table: Array
@@ -75,14 +75,14 @@ class Kept(NamedTuple):
 
 
 class Shapes:
-    """Tries pipelines whose swaps have two parts each.
+    """Searches the pipelines along a path whose swaps have two inputs each.
 
     Args:
-        allotment: What a copy of the pipeline has.
+        allotment: The modes and qubits that one copy may use.
         links: The path's links, each with its qubits.
-        effort: How thorough it is.
-        least_rate: Pipelines whose copies together are slower than this are of no use.
-        budget: When this is spent, it raises `OutOfBudget`.
+        effort: How thorough the search is.
+        least_rate: A pipeline is pruned if all its copies together are slower than this.
+        budget: When this is spent, the search raises `OutOfBudget`.
     """
 
     def __init__(
@@ -99,7 +99,7 @@ class Shapes:
         self._kept: dict[tuple[int, int], Kept] = {}
 
     def best(self, metric: RouteMetric, count: int) -> list[tuple[float, Stage]]:
-        """Return the path's best few pipelines that differ in more than cut-offs, with merits."""
+        """Return up to `count` of the best pipelines of distinct shapes, each after its merit."""
         ranked = []
         for group in self._tried(0, len(self._links)):
             flow = flows.delivered(self._operations, Flow(*group.table), self._allotment.copies)
@@ -121,7 +121,7 @@ class Shapes:
         return self._kept[start, end]
 
     def _tried(self, start: int, end: int) -> list[Kept | Tried]:
-        """Return what is tried on the stretch between two places of the path."""
+        """Return all the pipelines that are tried on the segment from `start` to `end`."""
         self._budget.check()
         groups: list[Kept | Tried] = []
         if end - start == 1:
@@ -144,7 +144,7 @@ class Shapes:
         return groups
 
     def _thinned(self, groups: Sequence[Kept | Tried]) -> Kept:
-        """Return the best pipelines in each bin of rate, less those that a faster one beats."""
+        """Return the pipeline of highest fidelity in each bin of rate, without dominated ones."""
         table = np.hstack([group.table for group in groups])
         self._budget.spend(THINNING_WORK + COLUMN_WORK * table.shape[1])
         rates, fidelities = table[0], Flow(*table).fidelity
@@ -170,7 +170,10 @@ class Shapes:
         return _tabled(step, (left, right), [rows, columns, cutoffs], found)
 
     def _rounds(self, kept: Kept) -> Tried | None:
-        """Return rounds on each pipeline that has the qubits, unless not even two would gain."""
+        """Return a purification round on each pipeline that has the qubits and the rate for one.
+
+        Return None if neither one round nor two would raise the fidelity of any.
+        """
         every = Flow(*kept.table)
         has_qubits = np.minimum(every.near_qubits, every.far_qubits) > 1
         columns = np.flatnonzero(has_qubits & (every.rate > 2 * self._least_rate))
@@ -188,7 +191,7 @@ class Shapes:
         return _tabled(step, (kept,), [columns, cutoffs], found)
 
     def _cutoffs(self, step: Stage, rates: Array) -> Array:
-        """Return a column of cut-offs for inputs of each of these rates."""
+        """Return the cut-offs to try at these input rates, with the shape (cut-offs, rates)."""
         decay = max(self._operations.decay(part.ends).max() for part in step.parts)
         if not decay:
             return ENDLESS / rates[None]
@@ -199,7 +202,7 @@ class Shapes:
 
 
 def shape_of(stage: Stage) -> object:
-    """Return what a pipeline is, apart from its qubits and its cut-offs."""
+    """Return a key that identifies a pipeline apart from its qubits and its cut-offs."""
     if stage.parts:
         return stage.operation, *map(shape_of, stage.parts)
     return stage.path, stage.setting, stage.rotate

@@ -1,4 +1,4 @@
-"""The qubits and the cut-offs of one shape of pipeline, fitted by the closed forms."""
+"""Optimises the qubits and the cut-offs of one shape of pipeline, on the closed forms."""
 
 import copy
 import math
@@ -16,37 +16,38 @@ from router.on_demand.planning.pipelines import flows
 from router.on_demand.planning.pipelines.allotment import Allotment
 from router.on_demand.planning.pipelines.flows import Flow
 
-# The search for qubits tries so many random changes at each of these sizes, in the logarithms.
+# The search for qubits tries this many random changes at each of these step sizes in log(qubits).
 TRIES, QUBIT_STRIDES = 64, (0.3, 0.15, 0.07)
-# The search for cut-offs takes these strides, and tries so many scales at once.
+# The strides of the search for cut-offs, and how many scales it tries at once.
 CUTOFF_STRIDES, SCALES_AT_ONCE = (0.7, 0.35), 33
-# It may leave this share of the allowed error unused, since a design is rescaled anyway.
+# That search may end this share of 1 - threshold above the threshold, as designs are rescaled
+# later.
 TOLERANCE = 0.003
-# A pair that has waited so many times of decay is of no use. No cut-off is longer, or shorter than
-# this share of that.
+# The longest cut-off, in decay times, after which a pair is useless. The shortest is this share of
+# the longest.
 LONGEST_CUTOFF, SHORTEST_CUTOFF = 3.0, 1e-12
-# Missing the threshold by 1% of the error that it allows counts as losing so many % of the rate,
-# which is about what shorter cut-offs would cost to make up for it.
+# Missing the threshold by 1% of 1 - threshold counts as a loss of this many percent of the rate.
+# That is about what the shorter cut-offs needed to meet it would cost.
 PENALTY = 12
-# Clearing it by 1% counts as gaining so many %. Otherwise cut-offs would grow without end where the
-# closed forms just keep the threshold, and be in the wrong ratios if a run shows otherwise.
+# Exceeding it by 1% counts as a gain of this many percent. Otherwise cut-offs would grow without
+# limit where the estimates allow, and have the wrong ratios if a simulation shows a lower fidelity.
 REWARD = 0.3
-# Qubits are given back where that loses less than this share of the rate.
+# Qubits are released if that costs less than this share of the rate.
 SMALL_LOSS = 0.004
-# The shares of its qubits that the end of a link may keep, in steps of 15%.
+# The shares of its qubits that are tried when a link's end releases some, in steps of 15%.
 KEPT_SHARES = np.geomspace(0.02, 1, 28)
 
 
 class Sizing:
-    """One shape, whose qubits and cut-offs can be varied in many cases at once.
+    """One shape of pipeline, whose qubits and cut-offs can be varied in many cases at once.
 
     Attributes:
-        allotment: What a copy of it has.
+        allotment: The modes and qubits that one copy may use.
         shape: The pipeline as it was given.
         links: Its links.
         steps: Its rounds and swaps.
-        qubits: Those of each link's near end and far end, in turn.
-        cutoffs: That of each step.
+        qubits: The qubits at each link's two ends, with the shape (2 x links,).
+        cutoffs: The cut-off of each step, with the shape (steps,).
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Sizing:
         self.qubits = np.array([link.reserved for link in self.links], dtype=float).ravel()
         self.cutoffs = np.array([step.cutoff for step in self.steps], dtype=float)
         rounds = [step.ends for step in self.steps if step.operation == "purify"]
+        # A link's end needs one qubit, and one more for each round that ends there.
         self._least = 1.0 + np.array(
             [
                 sum(ends[side] == link.path[side] for ends in rounds)
@@ -75,7 +77,11 @@ class Sizing:
         more_modes: Array | None = None,
         merged: Collection[Stage] = (),
     ) -> Flow:
-        """Return what all its copies deliver. Each array has a row for each of its things."""
+        """Return the estimated flow that all the copies deliver together.
+
+        `qubits` has a row for each end of a link, `cutoffs` for each step, and `speeds` and
+        `more_modes` for each link. Any further axes are cases, and are broadcast together.
+        """
         operations, rows = self.allotment.operations, {k: row for row, k in enumerate(self.links)}
 
         def link_flow(link: Stage) -> Flow:
@@ -100,7 +106,7 @@ class Sizing:
             self._fit_cutoffs(LONGEST_CUTOFF / decay)
 
     def _fit_qubits(self, rng: np.random.Generator) -> None:
-        """Search at random, since a gain often takes changes at several nodes at once."""
+        """Split the qubits by random search, since a gain often needs changes at several nodes."""
         for stride in QUBIT_STRIDES:
             changes = stride * rng.standard_normal((len(self.qubits), TRIES))
             changes[:, 0] = 0
@@ -126,10 +132,11 @@ class Sizing:
             self.cutoffs = seconds(best.place)
 
     def trimmed(self, may_give_back: Sequence[bool]) -> "Sizing":
-        """Return it without the qubits that hardly pay, at those nodes that may give them back."""
+        """Return a sizing without the qubits that add almost no rate, at the nodes marked True."""
         rows = np.flatnonzero(np.repeat(may_give_back, 2)[1:-1])
         if not len(rows):
             return self
+        # The shape is (2 x links, ends that may release qubits, shares). Each case trims one end.
         qubits = np.tile(self.qubits[:, None, None], (1, len(rows), len(KEPT_SHARES)))
         for case, row in enumerate(rows.tolist()):
             qubits[row, case] = np.maximum(

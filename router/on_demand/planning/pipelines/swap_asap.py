@@ -13,7 +13,7 @@ from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
 from router.operations.parsing import Path
 
-# The closed forms take the protocol as swaps in halves, without rounds.
+# The closed forms approximate the protocol by a balanced tree of swaps, without purification.
 BARE = QUICK._replace(splits=1, rounds=0)
 
 
@@ -23,7 +23,7 @@ def swap_asap(
     """Give each demand the protocol's pipeline along its path, on evenly split qubits.
 
     Returns:
-        By the demands' places, why each has no route if it has none.
+        For each demand's index, the reason to report if the demand ends up without a route.
     """
     budget, designs, reasons = budget.at_least(FIRST_ROUTES), [], {}
     try:
@@ -60,7 +60,7 @@ def out_of_reach(routes: Routes, path: Path) -> str:
 
 
 def _design(routes: Routes, path: Path, budget: Budget) -> Design:
-    """Return swaps in halves, all merged into one."""
+    """Return a balanced tree of swaps with one common cut-off, merged into a single swap."""
     memories = [qubits for qubits, _ in routes.hardware.paths.limits_along(path)]
     allotment = Allotment(routes.hardware.operations.pipelined, path, memories)
     [(_, shape)] = Shapes(allotment, allotment.even_split(), BARE, 0, budget).best(routes.metric, 1)
