@@ -1,25 +1,35 @@
 """The planner behind `router.schedule`.
 
-Follow a demand for pairs of fidelity 0.85 from A to D. `jobs` runs one call from start to end, and
-`planner` takes steps 1 to 5 in passes of rising effort, each within a share of the budget.
+Take a demand for pairs of fidelity 0.85 from A to D. `jobs` runs one call from start to end, and
+`planner` repeats steps 1 to 5 in passes of rising effort, each within a share of the budget.
 
-1. Paths. `paths` lists those that are short in time or in fidelity lost, say A - B - C - D.
-2. Trees. `fronts` builds trees along a path by dynamic programming: first on each link, then on
-   A - C and B - D, then on A - D. Each stretch keeps only the trees that no other beats in time, in
-   fidelity and in qubits. Their figures are the closed forms of `estimates`, which take
-   microseconds and are a few percent off.
-3. Cut-offs. The best few trees get their cut-offs from `polishing`, still by the estimates, and
-   `routes` keeps them as the demand's `candidates`. They are ranked by their useful rate, which
-   `metrics` defines. Beside other demands, `lean_routes` has a path searched again on part of a
-   node. Where links are tunable, `neighbours` tries other settings in the end.
+1. Paths. `paths` lists the paths that are fast or lose little fidelity, say A - B - C - D.
+2. Trees. `fronts` builds trees along a path by dynamic programming over its segments: first on each
+   link, then on A - C and B - D, then on A - D. Each segment keeps a Pareto front in time, fidelity
+   and qubits. The figures come from the closed forms in `estimates`, which take microseconds and
+   are a few percent off.
+3. Cut-offs. `polishing` optimises the cut-offs of the best few trees, still by the estimates, and
+   `routes` keeps these trees as the demand's `candidates`. If there are other demands,
+   `lean_routes` searches a path again with fewer qubits and interfaces. If links are tunable,
+   `neighbours` tries other settings at the end.
 4. Timetable. `master` is a linear programme that shares the time among phases, which are sets of
-   routes that fit the nodes together. `packing` finds the phase that is worth most at its prices.
-5. Exact figures. If the programme uses a candidate, `tuning` sets its cut-offs by the forecast, so
-   that it just keeps 0.85. The programme is then solved again. Only such routes are promised.
-6. Result. `cycles`, outside this package, puts the timetable into seconds. `shortfall` says why a
-   demand is short, and `bottlenecks` what better hardware would gain.
+   routes that can run at once. `packing` looks for the most valuable phases at its dual prices.
+5. Exact figures. If the programme uses a candidate, `tuning` sets its cut-offs by the full
+   forecast, so that the fidelity just meets 0.85. The programme is then solved again.
+6. Result. `cycles`, outside this package, turns the shares into seconds. `shortfall` explains why a
+   demand is unmet, and `bottlenecks` estimates what better hardware would gain.
 
-Steps 3 and 5 use one search, in `cutoffs`. The package `pipelines` adds candidates of its own
-before step 6. `usual` and `given` take the place of steps 1 to 3 and 5, with the field's usual
-protocols or with a user's own routes.
+Steps 3 and 5 share the optimiser in `cutoffs`. The package `pipelines` adds its own candidates
+before step 6. `usual` and `given` replace steps 1 to 3 and 5, with the field's usual protocols or
+with a user's own routes.
+
+These terms are used throughout:
+
+- A route's *useful rate* is its pairs a second, or for the objective "key" its secret bits a
+  second.
+- A candidate is *estimated* while its figures come from closed forms, and *exact* once a forecast
+  shows that it meets the threshold. Only exact routes enter a schedule, whose stated rate and
+  fidelity are its *promise*.
+- A route's *shape* is its links, swaps and purification rounds, without its cut-offs.
+- A *step* of a route is one swap or purification round, and a *leaf* is one link.
 """

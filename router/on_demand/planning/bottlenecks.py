@@ -1,4 +1,4 @@
-"""What a faster link or a larger node would gain, at the prices of the programme."""
+"""Estimates what a faster link or a larger node would gain, at the programme's dual prices."""
 
 import contextlib
 import math
@@ -23,7 +23,8 @@ from router.on_demand.schedules import ScheduleBottleneck
 from router.on_demand.trees import TimedTree
 from router.operations.trees import Ends
 
-# The factors by which a route's cut-offs may change when a link is faster. Mostly they grow.
+# The factors that are tried on a route's cut-offs when a link is faster. The best is usually over
+# 1.
 SCALES = np.geomspace(0.25, 16, 49)
 # A gain of less than this share of the objective is within the error of the estimates.
 LEAST_GAIN = 0.005
@@ -32,7 +33,7 @@ LEAST_GAIN = 0.005
 def bottlenecks(
     planner: Planner, timetable: Timetable, budget: Budget
 ) -> tuple[tuple[ScheduleBottleneck, ...], bool]:
-    """Return the links and nodes that have a price, dearest first, and whether all were tried."""
+    """Return the upgrades that would pay, the best first, and whether all were evaluated."""
     useful_rates = planner.exact_rates()
     values = {
         route: useful_rate * timetable.values[route.demand]
@@ -62,7 +63,7 @@ def bottlenecks(
 
 
 def _own_gains(planner: Planner, route: Candidate, budget: Budget) -> dict[ResourceKey, float]:
-    """Return the share of its useful rate that a route gains from each upgrade, as it stands."""
+    """Return the relative gain in a route's useful rate from each upgrade, with the same shape."""
     if not isinstance(route, Design):
         faster = _faster_links(planner.searches[route.demand], route, budget)
         return {("rate", frozenset(hop)): gain for hop, gain in faster.items()}
@@ -75,14 +76,17 @@ def _own_gains(planner: Planner, route: Candidate, budget: Budget) -> dict[Resou
 
 
 def _faster_links(routes: Routes, route: Candidate, budget: Budget) -> dict[Ends, float]:
-    """Return the share of its useful rate that a route gains from each link at twice the rate."""
+    """Return the relative gain in a tree's useful rate from doubling the rate of each link."""
     hops = list(pairwise(route.tree.path))
+    # Each link's speeds have the shape (links + 1, 1): row n doubles link n, and the last row none.
+    # The estimates then have the shape (links + 1, scales).
     speeds = dict(zip(hops, 1 + np.eye(len(hops), len(hops) + 1)[:, :, None], strict=True))
     found = estimates.of_tree(routes.hardware.operations, route.tree, _scaled, budget, speeds)
     seconds, fidelity, *state = np.broadcast_arrays(
         found.seconds, found.fidelity, *weights(found.correlations), SCALES
     )[:-1]
-    # The last row is the route as it is. The others may use up the fidelity that it has spare.
+    # Every case must keep the present estimated fidelity, less the route's margin over its
+    # threshold.
     now = int(np.abs(np.log(SCALES)).argmin())
     floor = fidelity[-1, now]
     if route.forecast:
@@ -106,7 +110,7 @@ def _larger_nodes(
 ) -> dict[ResourceKey, float]:
     """Return what a phase gains from one more qubit or interface at each node of its routes.
 
-    Either another route then fits, or one that has filled the node can be replaced by a better one.
+    Either one more route then fits, or a route at a full node can be replaced by a better one.
     """
     packing, gains = planner.master.packing, {}
     order = packing.ranked(values)
@@ -138,7 +142,7 @@ def _regrown(
     resource: ResourceKey,
     budget: Budget,
 ) -> float:
-    """Return the share of its useful rate that a route's path gains from one more of a resource."""
+    """Return the relative gain from searching a route's path again with one more of a resource."""
     path = route.tree.path
 
     def best_rate() -> float:

@@ -13,12 +13,13 @@ class Candidate:
     """A route that a demand may use.
 
     Attributes:
-        demand: The demand's place, from 0.
+        demand: The demand's index.
         tree: The tree or the pipeline. Making it exact changes only its cut-offs.
         rate: Its pairs a second.
-        useful_rate: What it adds to the objective in a second, before weights. 0 if it will not do.
-        forecast: Its forecast, once `rate` and `useful_rate` are exact and the threshold is kept.
-        is_tuned: Whether each cut-off has been set to its best.
+        useful_rate: Its pairs or secret bits a second, or 0 if it misses the threshold.
+        forecast: Its forecast, once that has shown that it meets the threshold. The rates are then
+            exact.
+        is_tuned: Whether each cut-off has been optimised separately.
     """
 
     demand: int
@@ -30,7 +31,7 @@ class Candidate:
 
     @cached_property
     def needs(self) -> dict[tuple[str, Any], int]:
-        """What it takes while it runs: each link, and each node's memory and interfaces."""
+        """The resources that it occupies while it runs: links, memory qubits and interfaces."""
         hops = map(frozenset, itertools.pairwise(self.tree.path))
         return (
             {("link", hop): 1 for hop in hops}

@@ -1,8 +1,9 @@
-"""Closed forms for a step, on many trees at once. They guide the search and promise nothing.
+"""Closed-form estimates of a swap or round, on many trees at once. They only guide the search.
 
-Each part's time is taken as a fixed time plus an exponential one, with the true mean and about the
-true variance. That its state depends on its time is left out. Brand, Coopmans and Elkouss
-(arXiv:1912.07688) give the exact recursion that this stands in for; `waiting` computes that.
+The time that a part takes is modelled as a shifted exponential: a fixed time plus an exponential
+one, with the true mean and about the true variance. The correlation between its state and its time
+is ignored. Brand, Coopmans and Elkouss (arXiv:1912.07688) give the exact recursion that this
+approximates, and `waiting` computes it.
 """
 
 import math
@@ -18,16 +19,16 @@ from router.on_demand.operations import Delays, FormulaOperations
 from router.on_demand.trees import TimedTree
 from router.operations.trees import Ends
 
-# A wait that may last this many of its means is as good as never cut off.
+# A cut-off of this many mean waits is as good as none.
 ENDLESS = 25.0
-# The work of estimating a step, and more for each case.
+# The work of estimating a step: for the call, and for each case.
 STEP_WORK, CASE_WORK = 1.9e-4, 7e-8
 # How fast a waiting pair's X and Y correlations decay, and how fast its Z correlation does.
 _Decay = tuple[float, float]
 
 
 class Estimate(NamedTuple):
-    """A part's mean time in seconds, the fixed share of that, and its mean correlations."""
+    """A part's mean time in seconds, the fixed part of that time, and its mean correlations."""
 
     seconds: Array
     fixed: Array
@@ -52,7 +53,7 @@ class Estimate(NamedTuple):
 
 
 class _Meeting(NamedTuple):
-    """One attempt to have both inputs at once.
+    """One attempt to have both inputs of a step ready within the cut-off.
 
     Attributes:
         chance: The chance that the wait ends before the cut-off.
@@ -60,7 +61,7 @@ class _Meeting(NamedTuple):
         first_spread: Its standard deviation.
         wait: The mean wait that follows, up to the cut-off.
         wait_spread: The standard deviation that the wait would have without a cut-off.
-        dephased: The mean share of the X and Y correlations that a wait leaves, if it ends in time.
+        dephased: The mean factor on the X and Y correlations from a wait that ends in time.
         relaxed: The same for the Z correlation.
     """
 
@@ -79,9 +80,10 @@ def work_of(cases: int) -> float:
 
 
 def of_link(operations: FormulaOperations, tree: TimedTree, speed: Values = 1.0) -> Estimate:
-    """Return the estimate for a link, if it were so many times as fast.
+    """Return the estimate for a link whose rate is multiplied by `speed`.
 
-    With attempts of chance p, the time until a herald deviates by sqrt(1 - p) of its mean.
+    If each attempt succeeds with probability p, the time until a herald is geometric, and its
+    standard deviation is sqrt(1 - p) times its mean. That is taken as the exponential part.
     """
     source = operations.source(tree)
     mean: Any = 1 / (source.rate * speed)
@@ -92,9 +94,9 @@ def of_link(operations: FormulaOperations, tree: TimedTree, speed: Values = 1.0)
 def usual_wait(
     operations: FormulaOperations, tree: TimedTree, one: Estimate, other: Estimate
 ) -> tuple[Array, Array]:
-    """Return about the least time that a step's earlier input waits, and the mean of the rest.
+    """Estimate the shortest wait of a step's earlier input, and its mean wait beyond that.
 
-    It only sets the scale of the cut-offs that are tried. Where both inputs are made at once, the
+    These only set the scale of the cut-offs that are tried. If both inputs are made at once, the
     wait is the difference of their fixed times, give or take the larger spread.
     """
     if tree.first is not None:
@@ -114,7 +116,7 @@ def of_step(
 ) -> Estimate:
     """Return the estimate for the step at a tree's root, on these inputs and with this cut-off.
 
-    `stored` is the share of the correlations that storing the early pair leaves.
+    `stored` is the factor on the correlations from moving the early pair into memory.
     """
     one, other = inputs
     model, (wait, seconds) = operations.model, operations.times(tree.path, tree.parts[0].path)
@@ -129,7 +131,7 @@ def of_step(
         fastest = np.max(decays, axis=0) if tree.first is None else decays[tree.first]
         dephased, relaxed = (np.exp(-rate * cutoff) for rate in fastest)
         met = met._replace(dephased=dephased, relaxed=relaxed)
-    # A round's kept pair is the one that waits, and for a swap it makes no difference which does.
+    # Decay acts on `one`. In a round that is the kept pair, and a swap's inputs are symmetric.
     dephased, relaxed = met.dephased * stored, met.relaxed * stored
     waited: Any = one.x * dephased, one.y * dephased, one.z * relaxed
     span = model.span(*tree.ends)
@@ -159,7 +161,7 @@ def of_tree(
         tree: The tree. Its own cut-offs are not read.
         cutoff: Gives a step's cut-off, or an array of them, from the step and its `usual_wait`.
         budget: Counts the work.
-        speeds: For each link, how many times as fast it is to be.
+        speeds: For each link, the factor on its rate.
     """
     known: dict[TimedTree, Estimate] = {}
     for _, part in reversed(list(tree.walk())):
@@ -181,12 +183,13 @@ def of_tree(
 def _in_turn(
     early: Estimate, late: Estimate, decay: _Decay, cutoff: Array, delay: float
 ) -> _Meeting:
-    """Return an attempt in which the early pair waits for a fixed and an exponential time.
+    """Return an attempt that makes one input after the other, while the early pair waits.
 
-    Let the exponential time have the mean s, and let the cut-off leave it T. It ends in time with
-    the chance 1 - exp(-T/s), and lasts s times that on average. A correlation that decays at the
-    rate r keeps the mean of exp(-r t) over the waits that end in time, which is
-    (1 - exp(-T (r + 1/s))) / (1 + r s) / chance. With s = T = 1/r, that is 0.432 / 0.632:
+    The wait is a fixed time plus an exponential one of mean s. Let T be the cut-off less the fixed
+    time. The exponential part ends in time with probability p = 1 - exp(-T/s), and lasts s p on
+    average. A correlation that decays at the rate r is multiplied by the mean of exp(-r t) over the
+    waits that end in time, which is (1 - exp(-T (r + 1/s))) / ((1 + r s) p). With s = T = 1/r, that
+    is 0.432 / 0.632:
 
     >>> one_second = Estimate(seconds=1.0, fixed=0.0, x=1.0, y=1.0, z=1.0)
     >>> met = _in_turn(one_second, one_second, decay=(1.0, 0.0), cutoff=1.0, delay=0.0)
@@ -216,10 +219,11 @@ def _in_turn(
 def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Array) -> _Meeting:
     """Return an attempt that makes both inputs at once.
 
-    The wait is the difference of the two times. Its density peaks at the difference of their fixed
-    parts, and falls exponentially to each side. Decay is exponential too, so between the cut-offs
-    on both sides, zero and the peak, each mean is the integral of one exponential. Of two times
-    with a mean of 1 s, the first ends after 0.5 s, and the other within 1 s more in 63% of cases:
+    The wait is the difference of two shifted exponential times, so it has an asymmetric Laplace
+    distribution, with its peak at the difference of the fixed times. Memory decay is exponential
+    too. So each mean is a sum of three integrals of an exponential: from minus the cut-off to zero,
+    from zero to the peak, and from the peak to the cut-off. For two times with a mean of 1 s, the
+    first ends after 0.5 s on average, and the other within 1 s more in 63% of cases:
 
     >>> one_second = Estimate(seconds=1.0, fixed=0.0, x=1.0, y=1.0, z=1.0)
     >>> met = _at_once(one_second, one_second, decays=[(0.0, 0.0)] * 2, cutoff=1.0)
@@ -236,7 +240,11 @@ def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Array
     height, at_zero = 1 / (ahead + behind), np.exp(-peak / ahead)
 
     def pieces(rate_ahead: Values, rate_behind: Values) -> tuple[Array, Array, Array]:
-        """Weigh by decay: the one behind waits; the one ahead does, before the peak; after it."""
+        """Return the three integrals of the wait's density, weighted by these decay rates.
+
+        In the first, the input that is behind comes first and waits. In the others the input that
+        is ahead waits, for less and for more than the peak.
+        """
         slope = (1 / ahead - rate_ahead) * rising
         top = np.exp(np.maximum(slope, 0) - peak / ahead)
         return (
@@ -254,6 +262,7 @@ def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Array
         sum(pieces(*ordered(*rates))) / chance if any(rates) else 1.0
         for rates in zip(*decays, strict=True)
     )
+    # The mean time from the shorter fixed time until the first input is ready.
     spread = ahead - height * at_zero * ahead**2
     wait = rising + ahead * (reversed_order - before) + behind * after
     first = np.minimum(one.fixed, other.fixed) + spread
@@ -271,17 +280,18 @@ def _at_once(one: Estimate, other: Estimate, decays: list[_Decay], cutoff: Array
 def _repeated(
     met: _Meeting, cutoff: Array, step: float, success: Values, delays: Delays
 ) -> tuple[Array, Array]:
-    """Return the mean time until an attempt succeeds, and that less its standard deviation.
+    """Return the mean time until an attempt succeeds, and the fixed part of that time.
 
-    By Wald's identity, the mean is an attempt's mean time over its chance of success. The variance
-    follows in the same way from an attempt's mean square. A fixed plus an exponential time with
-    these two moments has the fixed part that is returned.
+    By Wald's identity, the mean is an attempt's mean time over its success probability. The
+    variance follows in the same way from an attempt's mean square. A shifted exponential with these
+    two moments has a fixed part equal to the mean less the standard deviation.
     """
     chance, first = met.chance, met.first
     dropped = np.maximum(1 - chance, 0)
     wait = np.maximum(met.wait - cutoff * dropped, 0) / chance  # of those that end in time
-    # Under a short cut-off a wait is uniform, and its variance is a third of its mean's square.
-    # Without one it is exponential, and has all of that. The cube joins the two to within a third.
+    # Under a short cut-off a wait is uniform, with a variance of mean^2 / 3. Without a cut-off it
+    # is exponential, with a variance of mean^2. The cube interpolates between these to within a
+    # third.
     variance = (1 + 2 * chance * chance * chance) / 3 * np.minimum(wait, met.wait_spread) ** 2
     whole = first + wait + step
     cut_short = first + cutoff + delays.after_cutoff

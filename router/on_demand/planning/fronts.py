@@ -1,9 +1,9 @@
-"""Trees along a path, by dynamic programming over its stretches.
+"""Builds trees along a path, by dynamic programming over its segments.
 
-A stretch's trees come from swapping those of two shorter stretches, and then from rounds on its
-own. Only a thinned Pareto front is kept: of time, of fidelity, and of the qubits at its two ends.
-That loses little, because a part that is slower, worse and needs more qubits than another hardly
-ever makes a better whole.
+A segment's trees come from swapping the trees of two shorter segments, and then from purification
+rounds on the results. Each segment keeps only a thinned Pareto front in time, fidelity, and the
+qubits needed at its two ends. That loses little: a part that is slower, has a lower fidelity and
+needs more qubits than another hardly ever gives a better tree.
 """
 
 import functools
@@ -28,18 +28,20 @@ from router.operations.parsing import Path
 NodeLimits = tuple[tuple[float, float], ...]
 Places = NDArray[np.intp]
 
-# Rounds that are nested deeper than this allows would pass the limit on a tree's parts.
+# The most qubits at one end of a tree. Deeper nesting of rounds would exceed the limit on its
+# parts.
 MOST_QUBITS = 12
-# A tree has up to this many parts for each node and for four more, unless it purifies deeply.
-# Larger ones are slow to forecast, and hardly ever the best.
+# A tree on n nodes has at most this times (n + 4) parts, unless the search allows `MANY_ROUNDS`.
+# Larger trees are slow to forecast, and hardly ever the best.
 PARTS_PER_NODE = 16
-# Where both parts of a swap can be made at once, one is only made first if it is this much slower.
-# Then the faster one would mostly wait and decay.
+# If a swap can make both inputs at once, making one first is tried only if it is slower than the
+# other by this factor. Made at once, the faster pair would then mostly wait and decay.
 SLOWER = 2.0
-# A dropped tree gets another round if no kept one would then have less than this times its error.
+# A dropped tree still gets another round, unless a kept tree is as fast and would have at most this
+# times its infidelity after that round.
 PROMISING = 1.05
-# The range of the cut-offs that are tried, in times of decay. Below it a wait costs next to no
-# fidelity, and above it a pair is of next to no use.
+# The range of the cut-offs that are tried, in units of the decay time. A shorter wait costs almost
+# no fidelity, and a longer one leaves an almost useless pair.
 SHORTEST, LONGEST = 2e-4, 1.2
 # The work of choosing from a table of trees, or of building one, apart from its estimates.
 TABLE_WORK = 3e-5
@@ -49,10 +51,10 @@ class Effort(NamedTuple):
     """How thorough a search is.
 
     Attributes:
-        labels: The trees kept for each stretch and each need of qubits.
-        cutoffs: The cut-offs tried for each step.
-        splits: The nodes tried for each stretch's last swap.
-        rounds: The rounds tried on top of each other on a link. Longer stretches get one less.
+        labels: How many bins of time a segment's front has, for each count of qubits at its ends.
+        cutoffs: How many cut-offs are tried for each step.
+        splits: How many nodes are tried for a segment's last swap.
+        rounds: How many successive rounds are tried on a link. Longer segments get one fewer.
     """
 
     labels: int
@@ -63,17 +65,17 @@ class Effort(NamedTuple):
 
 # The efforts of the planner's passes. The first is cheap enough for dozens of paths.
 EFFORTS = Effort(4, 4, 1, 2), Effort(5, 5, 3, 2), Effort(8, 7, 7, 3), Effort(14, 9, 15, 4)
-# With this many rounds a search purifies deeply: it goes on for as long as a round gains fidelity.
+# With this many rounds allowed, a search purifies for as long as a round raises the fidelity.
 MANY_ROUNDS = 24
-# The plain trees: swaps in halves, alone or with pumping and nested rounds at every level.
+# The efforts for balanced trees of swaps: without purification, and with any rounds at every level.
 HALVING, PLAIN = Effort(1, 1, 1, 0), Effort(8, 3, 1, MANY_ROUNDS)
 
 
 class Figures(NamedTuple):
-    """The rows of a table of trees, which has a column for each tree.
+    """The rows of a table of trees, which has the shape (8, trees).
 
-    The first five are an `Estimate`. The others count the qubits that a tree needs at its two ends,
-    and its parts.
+    The first five rows are an `Estimate`. The others count the qubits that a tree needs at its
+    first (near) and last (far) node, and its parts.
     """
 
     seconds: Array
@@ -124,7 +126,7 @@ class _Steps(NamedTuple):
 
 
 class Trees:
-    """Many trees on one stretch, with their `table`."""
+    """Many trees on one segment, with the `table` of their `Figures`."""
 
     def __init__(self, groups: Sequence[Front | _Steps]) -> None:
         self._groups = groups
@@ -141,7 +143,7 @@ class Trees:
 
 
 class Fronts:
-    """The fronts of one effort, without the trees that take more than `slowest` seconds a pair."""
+    """The Pareto fronts at one effort, of the trees that take at most `slowest` seconds a pair."""
 
     def __init__(self, operations: FormulaOperations, effort: Effort, slowest: float) -> None:
         self._operations, self._effort, self._slowest = operations, effort, slowest
@@ -149,7 +151,7 @@ class Fronts:
         self._budget = Budget()
 
     def whole(self, path: Path, limits: NodeLimits, budget: Budget) -> Trees:
-        """Return all the trees that are tried on a whole path, with more cut-offs at their roots.
+        """Return every tree that is tried on a whole path, with twice the cut-offs at its root.
 
         Raises:
             OutOfBudget: If the budget is spent first.
@@ -169,7 +171,7 @@ class Fronts:
     def _groups(
         self, path: Path, limits: NodeLimits, levels: Sequence[int], cutoffs: int
     ) -> tuple[list[Front | _Steps], Front]:
-        """Return the trees that are tried on a stretch, and their front."""
+        """Return all the trees that are tried on a segment, and their Pareto front."""
         groups: list[Front | _Steps] = []
         if len(path) == 2:
             leaves = leaves_for(TimedTree("link", path), self._operations, self._effort.rounds > 0)
@@ -187,7 +189,8 @@ class Fronts:
             tried, purest = set(map(id, inputs.trees)), _best_fidelity(front)
             inputs = front = self._thinned(Trees([front, rounds]), limits)
             gains = _best_fidelity(front) > purest + 1e-6
-            # There are many more long stretches than links, so those only get it if they are stuck.
+            # Longer segments far outnumber links, so they retry dropped trees only if this round
+            # has not raised the fidelity.
             if done + 1 < most and (len(path) == 2 or not gains):
                 inputs = self._with_promising(front, rounds)
             if done >= EFFORTS[-1].rounds and not gains:
@@ -195,9 +198,10 @@ class Fronts:
         return groups, front
 
     def _with_promising(self, front: Front, rounds: _Steps) -> Front:
-        """Return a front with the trees that it has dropped, but that gain most from another round.
+        """Return a front together with the dropped trees that would gain most from another round.
 
-        A round can lower the fidelity, and yet turn the errors so that the next one sees them.
+        A round can lower the fidelity, and yet change the errors so that the next round detects
+        them.
         """
         self._budget.spend(2 * TABLE_WORK)
         trees = Trees([front, rounds])
@@ -206,6 +210,7 @@ class Fronts:
         later = np.sum(span.purify(pair, pair, 0.0)[0], axis=0)
         count = len(front.trees)
         best = best_by_time(found.seconds, later, np.zeros(len(later), int), self._effort.labels)
+        # The shape is (kept trees, best trees). 3 - later is 4 times the infidelity.
         matches = (found.seconds[:count, None] <= found.seconds[best]) & (
             3 - later[:count, None] <= PROMISING * (3 - later[best])
         )
@@ -216,6 +221,7 @@ class Fronts:
     def _swaps(
         self, path: Path, limits: NodeLimits, levels: Sequence[int], cutoffs: int
     ) -> Iterator[_Steps]:
+        """Yield the swaps at each node that is tried, with the inputs made at once or in turn."""
         last = len(path) - 1
         places = sorted(range(1, last), key=lambda place: (levels[place], abs(2 * place - last)))
         for place in places[: self._effort.splits]:
@@ -238,7 +244,7 @@ class Fronts:
     def _rounds(
         self, front: Front, tried: set[int], limits: NodeLimits, cutoffs: int
     ) -> _Steps | None:
-        """Return the rounds on two trees of a front, unless both have been tried together."""
+        """Return the rounds on each two trees of a front, unless both are already in `tried`."""
         if not front.trees:
             return None
         is_new = np.array([id(tree) not in tried for tree in front.trees])
@@ -252,7 +258,10 @@ class Fronts:
     def _steps(
         self, kind: TimedTree, left: Front, right: Front, fits: NDArray[np.bool_], count: int
     ) -> _Steps | None:
-        """Return this kind of step on each two trees that fit, with `count` cut-offs and none."""
+        """Try this kind of step on each two trees that fit, with `count` cut-offs and with none.
+
+        `fits` has the shape (left trees, right trees).
+        """
         self._budget.check(TABLE_WORK)
         a, b = _crossed(left, right)
         least = self._least_seconds(kind, a, b)
@@ -264,13 +273,14 @@ class Fronts:
         cutoffs = self._cutoffs(kind, a.estimate, b.estimate, least[lefts, rights], count)
         made = self._figures(kind, a, b, cutoffs)
         self._budget.spend(TABLE_WORK + estimates.work_of(cutoffs.size))
-        table = np.empty((len(made), *cutoffs.shape))
+        table = np.empty((len(made), *cutoffs.shape))  # (figures, cut-offs, pairs of inputs)
         for row, values in zip(table, made, strict=True):
             row[:] = values
         if not (self._operations.is_worst and len(cutoffs) > 1):
             cutoffs[0] = math.inf
 
-        # A sum of 1 is fidelity 0.5, and the estimates can be a little too low.
+        # A quality of 1 is a fidelity of 0.5. The limit is 0.49, since estimates can be a little
+        # low.
         tries, places = np.nonzero((made.seconds <= self._slowest) & (made.quality > 0.96))
         if not len(places):
             return None
@@ -306,9 +316,10 @@ class Fronts:
         return Figures(*found, near_qubits=near, far_qubits=far, parts=a.parts + b.parts + 1)
 
     def _stored(self, kind: TimedTree, left: Figures, right: Figures) -> Values:
-        """Return the share of the correlations that storing leaves, for each two inputs.
+        """Return the factor on the correlations from storing the early pair, for each two inputs.
 
-        An end has already stored its qubit just if it has had a round, and so takes two qubits.
+        An end's qubit is already in memory exactly if that end has had a round, which shows in its
+        needing more than one qubit.
         """
         left_over: Values = 1.0
         if not self._operations.model.has_store_errors:
@@ -324,11 +335,16 @@ class Fronts:
     def _cutoffs(
         self, kind: TimedTree, one: Estimate, other: Estimate, least: Array, count: int
     ) -> Array:
-        """Return a column of cut-offs for each two inputs. The first stands for none."""
+        """Return the cut-offs to try, with the shape (cut-offs, pairs of inputs).
+
+        Row 0 is long enough to stand for no cut-off.
+        """
         start, wait = estimates.usual_wait(self._operations, kind, one, other)
         decay = max(each.max() for each in self._operations.input_decays(kind))
         if not decay:
             return np.asarray(start + ENDLESS * wait)[None]
+        # Three mean waits cover 95% of the waits. A short cut-off T succeeds with a probability of
+        # about T / wait, so one below wait x least / slowest would make the tree too slow.
         longest = np.minimum(3 * wait, LONGEST / decay)
         shortest = np.minimum(
             np.maximum(wait * least / self._slowest, SHORTEST / decay), longest / 3
@@ -339,7 +355,7 @@ class Fronts:
         )
 
     def _thinned(self, trees: Trees, limits: NodeLimits) -> Front:
-        """Return a front: the best trees of each need of qubits, less those that others beat."""
+        """Return the best tree in each bin of time and of qubits, without the dominated ones."""
         table, found = trees.table, trees.figures
         if not table.size:
             return Front([], table)
@@ -347,12 +363,14 @@ class Fronts:
         seconds, quality = found.seconds, found.quality
         needs = (found.near_qubits * (MOST_QUBITS + 1) + found.far_qubits).astype(int)
         kept = best_by_time(seconds, quality, needs, self._effort.labels)
-        # A tree that takes no more than half of a node's qubits fits beside any such other.
+        # Any two trees that each need at most half of a node's qubits fit together. So smaller
+        # needs count as half.
         (near, _), (far, _) = limits[0], limits[-1]
         near_qubits = np.maximum(found.near_qubits[kept], min(near, 2 * MOST_QUBITS) // 2)
         far_qubits = np.maximum(found.far_qubits[kept], min(far, 2 * MOST_QUBITS) // 2)
         costs = np.array([seconds[kept], -quality[kept], near_qubits, far_qubits])
-        # Tree i beats tree j if it is no worse in any cost. Of two equals, the earlier stays.
+        # Tree i dominates tree j if it is no worse in any cost. Of two equal trees, the earlier
+        # stays.
         no_worse = (costs[:, :, None] <= costs[:, None]).all(axis=0)
         is_earlier = np.triu(np.ones_like(no_worse), 1)
         kept = kept[~(no_worse & (is_earlier | ~no_worse.T)).any(axis=0)]
@@ -360,7 +378,7 @@ class Fronts:
 
 
 def _crossed(left: Front, right: Front) -> tuple[Figures, Figures]:
-    """Return two fronts' figures, so that they broadcast to a row and a column for each tree."""
+    """Return two fronts' figures, shaped to broadcast to (left trees, right trees)."""
     return Figures(*left.table[:, :, None]), Figures(*right.table[:, None])
 
 
@@ -369,9 +387,10 @@ def _best_fidelity(front: Front) -> float:
 
 
 def best_by_time(seconds: Array, quality: Array, groups: Places, bins: int) -> Places:
-    """Return the places of each group's fastest tree, and of its best in each bin of time.
+    """Return the indices of each group's fastest tree, and of its best tree in each bin of time.
 
-    The bins are narrow near the fastest, where a little time buys the most fidelity.
+    The bins are even in sqrt(log(time / fastest time)). So they are narrow near the fastest tree,
+    where a little more time gains the most fidelity.
     """
     fastest = np.full(groups.max() + 1, math.inf)
     np.minimum.at(fastest, groups, seconds)
@@ -385,9 +404,13 @@ def best_by_time(seconds: Array, quality: Array, groups: Places, bins: int) -> P
 
 @functools.lru_cache(maxsize=64)
 def halving_levels(links: int) -> tuple[int, ...]:
-    """Return for each node of a path how many halvings it takes to split there.
+    """Return each node's depth in the recursive bisection of a path, or 0 for the two ends.
 
-    Stretches prefer the nodes of low level, so that with few splits they still share their parts.
+    A segment tries its swap at the nodes of least depth first. So even when few nodes are tried,
+    different segments reuse the same shorter ones.
+
+    >>> halving_levels(4)
+    (0, 2, 1, 2, 0)
     """
     if links == 1:
         return 0, 0

@@ -19,9 +19,9 @@ from router.plans.route import Links
 
 
 class Hardware:
-    """The links and the nodes, with all that the searches of several demands can share.
+    """The links and the nodes, with the caches that the searches of all demands share.
 
-    With `is_worst`, its estimates are of the pair whose every wait lasts to its cut-off.
+    With `is_worst`, the estimates are for the worst pair, whose every wait lasts to its cut-off.
     """
 
     def __init__(self, links: Links, model: Model, is_worst: bool = False) -> None:
@@ -32,24 +32,30 @@ class Hardware:
 
     @functools.cached_property
     def at_worst(self) -> "Hardware":
-        """The same for the demands that hold every pair to their thresholds."""
+        """The same hardware with worst-pair estimates, for demands with `every_pair`."""
         return Hardware(self.links, self.model, is_worst=True)
 
     def trees(
         self, path: Path, limits: NodeLimits, effort: Effort, slowest: float, budget: Budget
     ) -> Trees:
-        """Return trees on a path that take up to `slowest` seconds a pair, or a little more."""
+        """Return the trees on a path whose mean time for a pair is at most `slowest` seconds.
+
+        The limit is rounded up to a power of 2, so that similar searches share their Pareto fronts.
+        """
         key = (effort, math.ceil(math.log2(slowest)))
         if key not in self._fronts:
             self._fronts[key] = Fronts(self.operations, effort, 2.0 ** key[1])
         return self._fronts[key].whole(path, limits, budget)
 
     def is_reliable(self, path: Path) -> bool:
-        """Tell whether no link of a path has a doubt."""
+        """Tell whether a path avoids all unreliable links, which are those with a `doubt`."""
         return self.unreliable_links.isdisjoint(map(frozenset, itertools.pairwise(path)))
 
     def bare_time(self, path: Path) -> float:
-        """Return about the seconds for a pair from swaps alone, in halves and without cut-offs."""
+        """Estimate the seconds for one pair from a balanced tree of swaps, without purification.
+
+        It has no cut-offs, and makes the two inputs of each swap one after the other.
+        """
         if len(path) == 2:
             return 1 / (self.links[frozenset(path)].rate or math.inf) + self.model.hold_time
         half = len(path) // 2

@@ -1,4 +1,4 @@
-"""One call of `router.schedule`: the search, the timetable in seconds, and what is said of them."""
+"""One call of `router.schedule`: the search, the timetable in seconds, and the explanations."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -27,26 +27,26 @@ from router.topology.estimates import caution_notes
 from router.topology.graphs import Graph
 from router.topology.nodes import positions
 
-# The shares of the budget by which the search ends, and the search for first routes does. The rest
-# is for the last timetable and for explaining it.
+# The shares of the budget for the whole search, and for the search for first routes. The rest is
+# for the final timetable and its explanations.
 SEARCH, FIRST_SEARCH = 0.87, 0.95
-# With deadlines the search ends sooner, since they take several timetables.
+# With deadlines the search gets only this share, since the timetable must be solved several times.
 BEFORE_DEADLINES = 0.5
-# With pipelines, the search for trees ends by this share, and that for first ones by twice it.
+# With pipelines, the search for trees gets this share, and the search for first trees twice that.
 TREES = 0.2
-# However little is left, the last timetable and the explanations may each take this much work.
+# The final timetable and the explanations each get this much work, even if the budget is spent.
 LAST_WORK = 0.1
 
 
 @dataclasses.dataclass
 class Job:
-    """Makes a schedule in one of four ways.
+    """Makes a schedule from trees, from pipelines, by a usual protocol or by a user's function.
 
     Attributes:
-        planner: Holds the routes of all of them.
+        planner: Holds the candidate routes, wherever they come from.
         graph: The network.
         budget: What the whole job may spend.
-        cycle: The cycle that its user has given, if any.
+        cycle: The length of the cycle in seconds, if the user has fixed it.
     """
 
     planner: Planner
@@ -55,12 +55,12 @@ class Job:
     cycle: float | None
 
     def with_trees(self) -> Schedule:
-        """Return our planner's schedule of trees."""
+        """Return the planner's own schedule, with trees only."""
         self.planner.run(self._for_search(), self.budget.share(FIRST_SEARCH))
         return self._finished(OURS, {}, has_pipelines=False)
 
     def with_pipelines(self, seed: int) -> Schedule:
-        """Return our planner's schedule, with pipelines wherever they beat trees."""
+        """Return the planner's own schedule, with pipelines wherever they beat trees."""
         planner, budget = self.planner, self.budget
         planner.run(budget.share(TREES), budget.share(2 * TREES))
         search = PipelineSearch(planner, seed)
@@ -104,7 +104,7 @@ class Job:
         return self._finished(name, reasons, has_pipelines=False)
 
     def _finished(self, algorithm: str, reasons: Reasons, has_pipelines: bool) -> Schedule:
-        """Return the schedule of the routes so far. Other algorithms say why some have none."""
+        """Return the schedule of the routes found. `reasons` says why a demand has no route."""
         planner, graph, budget = self.planner, self.graph, self.budget
         deadlines = DeadlinePlanner(planner.master, self._solved, self.cycle)
         timetable, endless, made = deadlines.run(budget.share(0.8))
@@ -142,7 +142,7 @@ class Job:
         )
 
     def _solved(self) -> tuple[Timetable, Schedule]:
-        """Return the timetable, and that as a schedule in which turns still last for ever."""
+        """Return the timetable, and its schedule without the losses from starting and stopping."""
         timetable = self.planner.final_timetable(self.budget.share(0.5).at_least(LAST_WORK))
         shares, planner = timetable.shares(), self.planner
         order = sorted(shares, key=lambda each: (each.demand, -shares[each] * each.rate))
@@ -166,7 +166,7 @@ class Job:
     def _explained(
         self, timed: Timed, deadlines: DeadlinePlanner, reasons: Reasons
     ) -> tuple[ScheduledDemand, ...]:
-        """Return the demands, each with why it is short."""
+        """Return the scheduled demands, each with the reason why it is unmet, if it is."""
         timetable, endless, made = timed
         requests, searches = [], self.planner.searches
         budget = self.budget.at_least(LAST_WORK)
@@ -190,13 +190,13 @@ class Job:
         return tuple(requests)
 
     def _notes(self, made: Schedule, has_pipelines: bool) -> list[str]:
-        """Warn of what is doubtful or unused, and return the notes on the routes."""
+        """Warn of unreliable input and unused options, and return the notes on the routes."""
         if made.links:
             warn_of_free_waits(made.links, made.model)
             warn_of_doubts(each for link in made.links for each in link.choices)
         if self.cycle and made.routes and not made.cycle_seconds:
             warn("cycle is unused, since every route runs all the time")
-        # A demand without a route may owe that to the caution on any link.
+        # If a demand is unmet, a cautious estimate of any link may be the cause, used or not.
         links = self.planner.hardware.links.values() if made.unmet else made.links
         used = ((k.source, k.destination, k.setting) for link in links for k in link.choices)
         notes = slow_routes(made.routes) + caution_notes(self.graph, used)

@@ -1,9 +1,9 @@
-"""The limits within which a path is searched again, so that more routes can run at once.
+"""Chooses the limits for searches for lean routes, which leave room for other routes to run.
 
-The best route for a demand alone may take all of a node, where a slower one would leave half of it
-to another demand. For example, a swap that makes its two links in turn takes 4/3 as long as one
-that makes them at once, and needs one interface where that needs two. So paths are first searched
-on half of every node, and then on just what the other routes of a phase leave free.
+The best route for one demand may occupy a whole node, while a slower route would leave half of it
+to another demand. For example, a swap that makes its two links one after the other takes 4/3 as
+long as one that makes them at once, but needs one interface instead of two. So a path is searched
+first with half of each node's resources, and then with what the other routes of a phase leave free.
 """
 
 import math
@@ -20,12 +20,12 @@ from router.on_demand.planning.packing import ResourceKey
 from router.on_demand.planning.routes import Routes
 from router.operations.parsing import Path
 
-# Each demand is offered routes on half of every node along so many of its paths.
+# This many of each demand's paths are searched with half of each node's resources.
 LEAN_PATHS = 4
 
 
 class LeanSearch(NamedTuple):
-    """A demand's place, one of its paths, and the qubits and interfaces that it may use there."""
+    """A demand's index, one of its paths, and the qubits and interfaces that it may use there."""
 
     demand: int
     path: Path
@@ -44,10 +44,10 @@ def on_halves(searches: Sequence[Routes]) -> Iterator[LeanSearch]:
 
 
 def in_gaps(searches: Sequence[Routes], timetable: Timetable) -> list[LeanSearch]:
-    """Return the searches in what a phase leaves free, as it is or without one of its routes.
+    """Return the searches in the resources that a phase leaves free, with or without one route.
 
-    At the programme's prices, each can gain at most what the best route on its path gives, less
-    what the route that makes way gives. Those that can gain most come first.
+    They are sorted by an upper bound on their gain at the dual prices, the largest first. The bound
+    is the value of the best route on the path, less the value of the route that is removed.
     """
     values, gains = timetable.values, defaultdict[LeanSearch, float](float)
     priced = (routes for routes in searches if values[routes.number] > 0)
@@ -67,7 +67,7 @@ def in_gaps(searches: Sequence[Routes], timetable: Timetable) -> list[LeanSearch
 
 
 def load_of(routes: Iterable[Candidate]) -> Counter[ResourceKey]:
-    """Return what some routes take together."""
+    """Return the resources that some routes occupy together."""
     used: Counter[ResourceKey] = Counter()
     for route in routes:
         used.update(route.needs)

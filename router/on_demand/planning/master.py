@@ -1,9 +1,10 @@
-"""The master programme: the share of the time for each phase, by column generation.
+"""The master linear programme: the share of the time for each phase, by column generation.
 
-There is a variable for each set of routes that can run together, which is far too many to list. So
-the programme is solved on a few, and its dual values price the time and each demand's pairs. A set
-whose routes give more than the time costs is added, until `packing` finds none. See Lübbecke and
-Desrosiers, "Selected topics in column generation", doi:10.1287/opre.1050.0234.
+There is a variable for each set of routes that can run together, and these are far too many to
+list. So the programme is solved with a few of them, which gives dual prices for the time and for
+each demand's pairs. `packing` then looks for a set whose pairs are worth more than its time. That
+set is added, and this repeats until none is found. See Lübbecke and Desrosiers, "Selected topics in
+column generation", doi:10.1287/opre.1050.0234.
 """
 
 import math
@@ -18,32 +19,32 @@ from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.packing import Packing
 from router.on_demand.schedules import Demand
 
-# A demand for a rate is planned this much higher, so that there is time to make up for its turns.
+# A demand's rate is raised by this factor, to make up for the pairs that its turns will lose.
 MARGIN = 1.005
-# The solver cannot tell a smaller share of a best route, or of the greatest weight, from 0.
+# Scaled rates and weights are kept above this, since the solver cannot tell smaller ones from 0.
 LEAST = 1e-5
-# A phase is added if it beats the price of time by this share, which is well within a forecast's
-# error. So many are added at once: fewer take more runs of the solver, and more slow each.
+# A phase is added if its value exceeds the dual price of time by this share, which is well within a
+# forecast's error. Up to 8 are added at once: fewer need more solver runs, and more slow each run.
 GAIN, COLUMNS_AT_ONCE = 1e-4, 8
 # A smaller share of the time than this is rounding error.
 LEAST_SHARE = 1e-9
-# The work that one run of the solver may take past the budget, so that there is a timetable.
+# One solver run may exceed the budget by this much work, so that there is a timetable.
 LAST_RUN = 0.25
-# The work of a solution apart from the solver's: for each route, and again in each pricing.
+# The work for each route outside the solver: once in each solution, and again in each pricing step.
 ROUTE_WORK, PRICING_WORK = 3e-5, 2e-5
 
 RouteSet = tuple[Candidate, ...]
 
 
 class Timetable(NamedTuple):
-    """An optimum of the programme.
+    """An optimal solution of the linear programme.
 
     Attributes:
-        phases: The share of each phase that has one.
-        values: What a unit of useful rate, free of charge, would add for each demand.
+        phases: The share of the time for each phase that is used.
+        values: Each demand's dual price: what one more unit of useful rate adds to the objective.
         score: The figures by which timetables are compared, the more important first.
-        is_solved: False if the solver gave no optimum, so that the phases are only greedy ones.
-        for_deadlines: The share of its rate that each demand gets, of those that are served first.
+        is_solved: False if the solver found no optimum, so that the phases were filled greedily.
+        for_deadlines: For each demand in `Master.first`, the share of its rate that is reserved.
     """
 
     phases: dict[RouteSet, float]
@@ -53,7 +54,7 @@ class Timetable(NamedTuple):
     for_deadlines: tuple[float, ...] = ()
 
     def shares(self) -> dict[Candidate, float]:
-        """Return the share of each route."""
+        """Return the share of the time during which each route runs."""
         shares: dict[Candidate, float] = defaultdict(float)
         for phase, share in self.phases.items():
             for route in phase:
@@ -62,7 +63,7 @@ class Timetable(NamedTuple):
 
 
 class _Whole:
-    """A resource that is shared out in fractions: the time, or the rate that a demand wants."""
+    """A resource of which there is one unit to share: the time, or the rate that a demand wants."""
 
     spare = 1.0
 
@@ -79,11 +80,11 @@ class _PhaseColumn(Column):
 
 
 class Master:
-    """Solves the programme anew as the candidates change, starting from its last phases.
+    """Solves the programme again as the candidates change, warm-started from its recent phases.
 
     Attributes:
-        wanted: The pairs a second that each demand is to get at most.
-        first: The places of the demands with deadlines, in the order in which they are served.
+        wanted: The most pairs a second that each demand should get.
+        first: The indices of the demands with deadlines, in the order in which they are served.
     """
 
     def __init__(
@@ -105,7 +106,8 @@ class Master:
         """Return the best timetable of routes with these useful rates, within the budget."""
         if self._max_routes is None:
             return self._solve(useful_rates, budget)
-        # Each demand keeps its best routes, or else those that serve it most when all may be used.
+        # Try two ways to obey `max_routes`: keep each demand's fastest routes, or keep those that
+        # deliver most when there is no limit.
         found = self._solve(self._first_few(useful_rates, useful_rates), budget)
         if len(self.demands) == self._max_routes == 1:
             return found
@@ -120,6 +122,7 @@ class Master:
     def _first_few(
         self, useful_rates: Mapping[Candidate, float], merits: Mapping[Candidate, float]
     ) -> dict[Candidate, float]:
+        """Return the useful rates of each demand's `max_routes` routes of highest merit."""
         counts, kept = [0] * len(self.demands), {}
         for candidate in sorted(useful_rates, key=lambda each: -merits[each]):
             counts[candidate.demand] += 1
@@ -138,10 +141,10 @@ class Master:
     def _filled(
         self, timetable: Timetable, useful_rates: Mapping[Candidate, float]
     ) -> dict[RouteSet, float]:
-        """Return the phases with each further route that fits and whose demand still wants pairs.
+        """Greedily add to the phases each route that fits and whose demand still wants pairs.
 
-        The programme cannot see a gain that is tiny beside its whole objective. A phase is split
-        where a demand needs only some of it.
+        The solver misses gains that are tiny compared with the whole objective, and this recovers
+        them. A phase is split in two if the added route needs only part of its time.
         """
         lacking = [MARGIN * rate for rate in self.wanted]
         for used, share in timetable.shares().items():
@@ -174,10 +177,11 @@ class Master:
 
 
 class _ColumnGeneration:
-    """One solution of the programme.
+    """One solution of the programme by column generation.
 
-    Rates can differ by many orders of magnitude, which the solver's tolerances would swallow. So
-    each demand's supply is counted in units of its best route, and the largest weight is 1.
+    Rates can differ by many orders of magnitude, so small ones would fall below the solver's
+    tolerances. Each demand's supply is therefore scaled to units of its best route's useful rate,
+    and the weights are scaled so that the largest is 1.
     """
 
     def __init__(self, master: Master, useful_rates: Mapping[Candidate, float]) -> None:
@@ -192,7 +196,8 @@ class _ColumnGeneration:
         self._scale = max(weights)
         self._weights = [max(weight / self._scale, LEAST) for weight in weights]
         self._time = _Whole()
-        # For a key, a demand's rate limits its pairs and not its bits. So it has a row of its own.
+        # For a key, the supply is in secret bits, but a demand's rate limits its pairs. So that
+        # limit is a separate constraint.
         self._pairs = {
             n: _Whole()
             for n, demand in enumerate(master.demands)
@@ -205,14 +210,14 @@ class _ColumnGeneration:
         self._solutions: list[Solution[_PhaseColumn]] = []
 
     def _weight_of(self, number: int) -> float:
-        """Return what one of a demand's units counts for, or with "fair" how many are its share."""
+        """Return the weight of a demand's scaled unit, or for "fair" its units at a level of 1."""
         weight, unit = self._master.demands[number].weight, self._units[number]
         if not unit:
             return 0.0
         return weight / unit if self._is_fair else weight * unit
 
     def _cap_of(self, number: int) -> float:
-        """Return the most units that a demand can use."""
+        """Return the largest supply that a demand can use, in its scaled units."""
         unit = self._units[number]
         if not unit:
             return 0.0
@@ -236,7 +241,7 @@ class _ColumnGeneration:
             return Timetable({}, [0.0] * len(self._units), (0.0,), is_solved=False)
         last, unit = self._solutions[-1], 1 / self._scale if self._is_fair else self._scale
         values = [v * unit / (each or 1) for v, each in zip(first.values, self._units, strict=True)]
-        if not self._is_fair:  # the dual of a demand that gets nothing can be anything higher
+        if not self._is_fair:  # an unserved demand's dual price is not unique, so cap it
             values = [min(v, d.weight) for v, d in zip(values, self._master.demands, strict=True)]
         total = sum(w * pairs for w, pairs in zip(self._weights, last.supplied, strict=True))
         score = (first.level * unit, sum(last.supplied)) if self._is_fair else (total * unit,)
@@ -244,10 +249,11 @@ class _ColumnGeneration:
         return Timetable(self._trimmed(last.flows), values, score, for_deadlines=served)
 
     def _floors(self, budget: Budget) -> list[float]:
-        """Return what each deadline is sure to get: all at once if they fit, and else one by one.
+        """Return the supply that is reserved for each demand with a deadline.
 
-        By Markov's inequality, a mean below `chance` x `pairs` cannot meet a deadline. One that can
-        get no more than that gives way to the others.
+        If they do not all fit, they are served one by one in order of priority. By Markov's
+        inequality, a mean count below `chance` x `pairs` cannot meet a deadline, so nothing is
+        reserved for a demand that cannot reach that mean.
         """
         floors, caps = [0.0] * len(self._caps), self._caps
         first = [number for number in self._master.first if caps[number]]
@@ -268,7 +274,7 @@ class _ColumnGeneration:
         return floors
 
     def _trimmed(self, flows: Mapping[_PhaseColumn, float]) -> dict[RouteSet, float]:
-        """Return shares that take no more than all the time, or than the demands need."""
+        """Scale the shares down if they sum to more than 1, or if every demand is oversupplied."""
         supplied = [0.0] * len(self._caps)
         for phase, share in flows.items():
             for number, gives in phase.gives.items():
@@ -278,7 +284,7 @@ class _ColumnGeneration:
         return {phase.routes: min(share * scale, 1.0) for phase, share in flows.items()}
 
     def converge(self, budget: Budget) -> Solution[_PhaseColumn] | None:
-        """Add phases until none would help, and return the optimum."""
+        """Alternate solving and pricing until no new phase helps, and return the optimum."""
         found = None
         while solution := self._programme.solve(budget.at_least(LAST_RUN)):
             found = solution
@@ -290,7 +296,7 @@ class _ColumnGeneration:
         return found
 
     def _price(self, solution: Solution[_PhaseColumn]) -> bool:
-        """Add the phases that give more than their time costs, and tell whether there are any."""
+        """Add the phases worth more than the dual price of time, and tell whether any is new."""
         values = {
             route: solution.values[route.demand] * useful_rate / self._units[route.demand]
             for route, useful_rate in self._useful_rates.items()

@@ -23,18 +23,21 @@ class RouteMetric(NamedTuple):
 
     @property
     def ranks_by_worst(self) -> bool:
-        """Whether its estimates are of the worst pair. A key needs the mean, if that has no key."""
+        """Whether routes are ranked by estimates for their worst pair.
+
+        For a key at a low threshold they are not, since the worst pair may give no key at all.
+        """
         has_key = self.demand.min_fidelity >= LEAST_WITH_KEY
         return self.demand.every_pair and (has_key or not self.wants_key)
 
     def useful_rate(self, rate: Any, state: Any) -> Any:
-        """Return the pairs a second, or the secret bits of as many pairs as are wanted."""
+        """Return the pairs a second, or the key rate from at most the pairs that are wanted."""
         if not self.wants_key:
             return rate
         return np.minimum(rate, self._most) * np.maximum(secret_fraction(state), 0)
 
     def missing(self, fidelity: Any) -> Any:
-        """Return how far a fidelity is below the threshold, as a share of the error allowed."""
+        """Return how far a fidelity is below the threshold, as a share of 1 - threshold."""
         floor = self.demand.floor
         return np.maximum(floor - fidelity, 0) / max(1 - floor, 1e-9)
 

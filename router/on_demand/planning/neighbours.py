@@ -1,6 +1,7 @@
-"""Trees that differ from a good one by a small change, where links have settings.
+"""The neighbours of a tree, for a local search over the settings of tunable links.
 
-A front keeps only a few trees for each stretch, which is too coarse for many settings on each link.
+A Pareto front keeps only a few trees for each segment, which is too coarse when each link has many
+settings.
 """
 
 import itertools
@@ -9,13 +10,17 @@ from collections.abc import Iterator, Mapping
 from router.on_demand.trees import TimedTree
 from router.plans.route import Links
 
-# Two settings are changed at once only in a tree with up to so many single changes, since the
-# pairs grow with the square.
+# Two settings are changed at once only if a tree has at most this many single changes, since the
+# number of combinations grows with the square.
 MOST_CHANGES = 16
 
 
 def neighbours(tree: TimedTree, links: Links) -> Iterator[TimedTree]:
-    """Yield a tree with one leaf at the next setting, with two, or with a swap's order turned."""
+    """Yield the trees that differ from this one by one small change.
+
+    The change moves one leaf to its next faster or slower setting, or makes one leaf faster and
+    another slower, or reverses the order in which a swap makes its inputs.
+    """
     parts = list(dict.fromkeys(part for _, part in tree.walk()))
     faster, slower = [], []
     for leaf in (part for part in parts if part.setting is not None):

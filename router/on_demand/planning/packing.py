@@ -1,7 +1,8 @@
-"""Which routes can run together, and which such set gives most: a set-packing problem.
+"""Finds valuable sets of routes that can run together, which is a set-packing problem.
 
-A route's needs are the fields of one integer, each under a guard bit. So one subtraction tells
-whether it fits into what is free: a field that is too small borrows its guard bit, and no more.
+The needs of a route are packed into one integer, with a bit field for each resource. In the integer
+of free resources, each field has a guard bit set above it. One subtraction then tests all resources
+at once: the route fits if no field has had to borrow from its guard bit.
 """
 
 import math
@@ -14,7 +15,7 @@ from router.on_demand.planning.candidates import Candidate
 ResourceKey = tuple[str, Any]  # "link" with its ends, or "memory" or "interfaces" with a node
 
 FIELD_BITS = 32  # no phase needs 2^31 of anything
-# The greedy search starts from each of this many best routes. More would slow a large timetable.
+# The greedy search is started from each of this many best routes. More would slow a large job.
 STARTS = 40
 
 
@@ -35,7 +36,7 @@ class Packing:
         self._guards = self._all_free = 0
 
     def ranked(self, values: Mapping[Candidate, float]) -> list[Candidate]:
-        """Return the routes of any value, the best first, and of those with like needs just one."""
+        """Return the routes of positive value, best first, and only the best of equal needs."""
         self._learn(values)
         by_needs = {self._needs[each]: each for each in sorted(values, key=values.__getitem__)}
         return sorted((c for c in by_needs.values() if values[c] > 0), key=lambda c: -values[c])
@@ -48,14 +49,14 @@ class Packing:
     def fitting(
         self, phase: Sequence[Candidate], order: Iterable[Candidate]
     ) -> Iterator[Candidate]:
-        """Yield each of some `ranked` routes that alone would fit into a phase."""
+        """Yield each route of `order`, which comes from `ranked`, that could join a phase."""
         self._learn(phase)
         needs, guards = self._needs, self._guards
         free = self._all_free - sum(needs[each] for each in phase)
         return (each for each in order if (free - needs[each]) & guards == guards)
 
     def unit(self, resource: ResourceKey) -> int:
-        """Return the integer that stands for one of a resource, or 0 if it has no limit."""
+        """Return the packed integer for one unit of a resource, or 0 if it is unlimited."""
         if resource not in self._fields:
             limit, guard = capacity_of(resource, self._model), 1 << FIELD_BITS - 1
             unit = 0 if limit == math.inf else 1 << self._guards.bit_length()
@@ -67,7 +68,10 @@ class Packing:
     def filled(
         self, phase: Iterable[Candidate], order: Iterable[Candidate], extra: int = 0
     ) -> list[Candidate]:
-        """Return a phase with each further `ranked` route that fits, given `extra` resources."""
+        """Return a phase after greedily adding each route of `order` that still fits.
+
+        `order` comes from `ranked`, and `extra` is a packed integer of additional resources.
+        """
         chosen, needs, guards = list(phase), self._needs, self._guards
         free = self._all_free + extra - sum(needs[each] for each in chosen)
         for candidate in order:
@@ -78,14 +82,14 @@ class Packing:
         return chosen
 
     def best_phases(self, values: Mapping[Candidate, float]) -> list[Sequence[Candidate]]:
-        """Return phases of routes with these values, the best first, by greedy searches."""
+        """Return valuable phases, best first, by greedy filling and one step of local search."""
         order = self.ranked(values)
         phases = [self.filled([first], order) for first in order[:STARTS]]
 
         def value(phase: Iterable[Candidate]) -> float:
             return sum(values[each] for each in phase)
 
-        # In the best phases, each route gives way to the best that then fit.
+        # In each of the three best phases, remove one route at a time and refill the phase.
         for phase in sorted(phases, key=value)[-3:]:
             for out in phase:
                 others = (each for each in order if each is not out)

@@ -16,28 +16,28 @@ from router.operations.parsing import Path
 from router.plans.route import Links
 from router.topology.graphs import Node
 
-# No path of more links than this is planned: even its bare swaps take seconds to forecast.
+# No path of more links than this is planned: even without purification, a forecast takes seconds.
 MOST_HOPS = 256
-# The shortest paths have most links in common. After so many come those that can run beside them.
+# The shortest paths share most of their links. So link-disjoint paths are listed after this many.
 BEFORE_DETOURS = 5
-# The work of one look at a link in a search for a path.
+# The work of examining one link in a search for a path.
 LINK_WORK = 3e-6
 
 
 class Paths:
-    """Lists simple paths through the nodes that can swap, the shortest first.
+    """Lists the simple paths whose nodes have enough qubits and interfaces, the shortest first.
 
-    A link's length is its time plus its loss of fidelity, each as a multiple of the network's
-    median. networkx lists them by Yen's algorithm (doi:10.1287/mnsc.17.11.712).
+    A link's length is its mean time plus its loss of fidelity, each divided by the network's
+    median. networkx lists the paths by Yen's algorithm (doi:10.1287/mnsc.17.11.712).
 
     Args:
         links: The links.
         model: The nodes.
-        for_pipelines: Whether a link's modes add to its speed, and an inner node needs two
-            interfaces.
+        for_pipelines: Whether the paths are for pipelines, which use all the modes of a link, and
+            need two interfaces at each inner node.
 
     Attributes:
-        budget: Counts the work. Once it is spent, a listing raises `OutOfBudget` and cannot go on.
+        budget: Counts the work. Once it is spent, a listing raises `OutOfBudget` and cannot resume.
     """
 
     def __init__(self, links: Links, model: Model, for_pipelines: bool = False) -> None:
@@ -58,18 +58,18 @@ class Paths:
         )
 
     def limits_along(self, path: Path) -> NodeLimits:
-        """Return all that the nodes of a path have."""
+        """Return the qubits and interfaces of each node on a path."""
         return tuple(map(self.limits, path))
 
     def any_path(self, source: Node, destination: Node) -> Path | None:
-        """Return a path of fewest hops, whatever its nodes have, or None."""
+        """Return a path of fewest hops, ignoring the nodes' limits, or None if there is none."""
         try:
             return tuple(nx.shortest_path(self._graph, source, destination))
         except (nx.NetworkXNoPath, nx.NodeNotFound):
             return None
 
     def of_fewest_hops(self, source: Node, destination: Node) -> Path | None:
-        """Return the one that loses least fidelity among the paths of fewest hops, or None."""
+        """Return the path that loses least fidelity among those of fewest hops, or None."""
         if not self.any_path(source, destination):
             return None
 
@@ -84,7 +84,7 @@ class Paths:
         destination: Node,
         avoided: Collection[frozenset[Node]] = (),
     ) -> Iterator[Path]:
-        """Yield distinct paths, the likelier first, without the links `avoided`."""
+        """Yield distinct paths without the links `avoided`, the most promising first."""
         ends = source, destination
 
         def is_open(node: Node) -> bool:
@@ -132,11 +132,13 @@ class Paths:
 
     def _least_loss(self, node: Node, other: Node) -> float:
         """Return the fidelity lost on a link and in half of each swap, if no pair ever waits."""
+        # A swap loses (3 - the sum of its factors) / 4 of fidelity, and each of its links bears
+        # half.
         in_swaps = sum(3 - sum(self._model.node(end).swap_factors) for end in (node, other)) / 8
         return 1 - self._links[frozenset((node, other))].fidelity + in_swaps + 1e-9
 
     def _time_and_loss(self, node: Node, other: Node) -> tuple[float, float]:
-        """Return a link's mean time, and the fidelity lost if its pair waits for about as long."""
+        """Return a link's mean time for a pair, and its loss of fidelity with a typical wait."""
         found = self._lengths.get((node, other))
         if found is None:
             link, model = self._links[frozenset((node, other))], self._model
@@ -144,6 +146,8 @@ class Paths:
             seconds = 1 / rate + model.hold_time
             if self._for_pipelines:
                 seconds /= link.modes
+            # A short wait t loses t x dephasing_rate / 2. Take t as half the link's time, and cap
+            # the loss, since a cut-off would end a long wait.
             in_waits = min(seconds * model.span(node, other).dephasing_rate / 4, 0.1)
             loss = self._least_loss(node, other) + in_waits
             seconds /= math.sqrt(model.node(node).swap_success * model.node(other).swap_success)
@@ -152,7 +156,7 @@ class Paths:
 
 
 def _distinct(listing: Iterator[list[Node]]) -> Iterator[Path]:
-    """Yield each path of a listing once. After its first few, one that is too long ends it."""
+    """Yield each path once. A path that is too long is skipped, or after four ends the listing."""
     seen = set[Path]()
     with contextlib.suppress(nx.NetworkXNoPath, nx.NodeNotFound):
         for place, path in enumerate(map(tuple, listing)):

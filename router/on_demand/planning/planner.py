@@ -16,37 +16,37 @@ from router.on_demand.planning.routes import Routes
 from router.on_demand.planning.turns_for_deadlines import first_rate
 from router.on_demand.schedules import Demand
 
-# A demand's search lists this many paths at most. It ends after so many in a row gave nothing,
+# The search lists at most 30 paths for a demand. It stops once 10 in a row have given no route,
 # which saves a fifth of the work on a mesh.
 MOST_PATHS, MOST_MISSES = 30, 10
-# The share of a demand's best useful rate down to which routes are kept. Alone, a route must come
-# within the error of the estimates. Beside others, even a slow one may fill a gap in a phase.
+# A route is kept if it reaches this share of the demand's best useful rate. If only one route is
+# wanted, it must be within the error of the estimates. Otherwise even a slow one may fill a gap.
 ALONE, BESIDE = 0.75, 0.06
-# For each effort after the first, the share of the best path's useful rate that a path needs to get
-# it. It rises, since each effort leaves less for the next to gain, and takes longer.
+# A path is searched at the second, third or fourth effort only if it reaches this share of the best
+# path's useful rate. The share rises, since each effort gains less and takes longer.
 PROMISING = 0.3, 0.5, 0.8
-# At first an estimated route counts for this share of its figure, so that no work goes on
-# forecasting one that only ties with a known route.
+# At first the programme counts an estimated route at this share of its rate, so that no work is
+# spent on forecasting a route that only ties with an exact one.
 DISCOUNT = 0.95
-# Tuning gains a few percent. So in the end an untuned route counts for this much more, or the
-# programme would never leave the tuned ones.
+# Tuning gains a few percent. So in later passes the rate of an untuned route is multiplied by this.
+# Otherwise the programme would always prefer the routes that are already tuned.
 OPTIMISM = 1.06
-# The share of what is left of the budget that a step may take: one that searches for routes, and
-# one that makes them exact. Routes that are only estimated are worth nothing, so that gets more.
+# The share of the remaining budget for a step that searches for routes, and for a step that makes
+# them exact. The second gets more, since a schedule can only use exact routes.
 SEARCHING, SETTLING = 0.25, 0.6
-# The search for lean routes gains most for its work, and soon ends by itself. It has this share.
+# The share for the search for lean routes, which gains most for its work and soon ends by itself.
 LEAN = 0.6
-# The programme is solved again after so many of its gaps are searched, since its prices go stale.
+# The programme is solved again after this many gaps have been searched, to update its dual prices.
 GAPS_AT_ONCE = 4
 
 
 class Planner:
-    """Plans until its budget is spent, or until it has nothing left to try.
+    """Searches for routes until its budget is spent, or until it has nothing left to try.
 
     Attributes:
         hardware: The links and the nodes.
-        searches: Each demand's routes.
-        master: The programme over them.
+        searches: Each demand's search, with its candidate routes.
+        master: The linear programme that shares the time among those routes.
         is_alone: Whether there is just one route to find.
         was_cut_short: Whether more work could still improve the routes.
     """
@@ -71,14 +71,14 @@ class Planner:
         self.was_cut_short = False
 
     def run(self, budget: Budget, for_first_routes: Budget) -> None:
-        """Find routes, and make exact those that the programme wants.
+        """Find routes, and make exact those that the linear programme uses.
 
-        Each step remembers what it has done. So if one has used up its share while the budget is
-        not spent, all of them are taken again, and go on from where they were.
+        Each step caches its results. If a step runs out of its share while some budget remains, all
+        the steps are repeated, and each resumes where it stopped.
         """
         self._find_first_routes(for_first_routes.at_least(FIRST_ROUTES))
         served = [routes for routes in self.searches if routes.best]
-        if self.master.objective == "fair":  # the worst served hold all the others back
+        if self.master.objective == "fair":  # the worst served demands limit the objective
             served.sort(key=lambda routes: routes.best / routes.demand.weight)
         else:
             served.sort(key=lambda routes: -routes.best * routes.demand.weight)
@@ -91,7 +91,7 @@ class Planner:
         self.was_cut_short |= not all(routes.is_searched for routes in self.searches)
 
     def _improve(self, served: list[Routes], budget: Budget) -> None:
-        """Make passes of rising effort. Each leaves routes that can be promised."""
+        """Search in passes of rising effort. Each pass ends by making the routes in use exact."""
         with self._step():
             self._list_paths(served, budget.share(SEARCHING))
         has_settings = any(link.settings for link in self.hardware.links.values())
@@ -116,13 +116,16 @@ class Planner:
                 self._vary_settings(budget)
 
     def exact_rates(self) -> dict[Candidate, float]:
-        """Return the useful rate of each route that keeps its threshold for certain."""
+        """Return the useful rate of each route whose forecast meets its threshold."""
         return {
             each: useful_rate for each, useful_rate in self._useful_rates().items() if each.forecast
         }
 
     def final_timetable(self, budget: Budget) -> Timetable:
-        """Return the timetable of exact routes. Those with a doubt serve only who needs them."""
+        """Return the best timetable of exact routes.
+
+        A demand may use unreliable links only if it is unmet in the timetable without them.
+        """
         useful_rates = self.exact_rates()
         reliable = {
             each: w for each, w in useful_rates.items() if self.hardware.is_reliable(each.tree.path)
@@ -136,7 +139,7 @@ class Planner:
         return self.master.solve(allowed, budget)
 
     def _unmet_in(self, timetable: Timetable) -> set[int]:
-        """Return the demands that a timetable does not serve."""
+        """Return the indices of the demands that a timetable leaves unmet."""
         delivered = [0.0] * len(self.searches)
         for route, share in timetable.shares().items():
             delivered[route.demand] += route.rate * share
@@ -158,17 +161,18 @@ class Planner:
 
     @contextlib.contextmanager
     def _step(self) -> Iterator[None]:
-        """Run a step, which may be cut short by its share of the budget."""
+        """Run one step. If its share of the budget runs out, record that and carry on."""
         try:
             yield
         except OutOfBudget:
             self.was_cut_short = True
 
     def _find_first_routes(self, budget: Budget) -> None:
-        """Give each demand a share of the budget, so that a hard one does not starve the others.
+        """Find one route for each demand, without letting a hard demand use up the budget.
 
-        Most need far less than an even share, so the first pass allows three. While others have
-        routes to improve, the second pass leaves them half of the budget.
+        Most demands need far less than an even share of the budget, so the first pass allows each
+        three such shares. A second pass retries the unfinished ones. It leaves about half of the
+        budget if other demands already have routes to improve.
         """
         self._try_first_routes(budget, even_shares=3)
         has_routes = any(routes.best for routes in self.searches)
@@ -181,11 +185,11 @@ class Planner:
                 routes.find_first(budget.share(min(even_shares / (len(waiting) - done), 1)))
 
     def _least(self, routes: Routes) -> float:
-        """Return the useful rate below which a demand's routes are of no use."""
+        """Return the lowest useful rate at which a route is worth keeping for a demand."""
         return routes.best * (ALONE if self.is_alone else BESIDE)
 
     def _list_paths(self, served: list[Routes], budget: Budget) -> None:
-        """Give each demand in turn another path, with the least effort."""
+        """Search further paths at the lowest effort, one for each demand in turn."""
         for _, routes in itertools.product(range(MOST_PATHS), served):
             path = None
             if routes.misses < MOST_MISSES and routes.listed < MOST_PATHS:
@@ -198,10 +202,10 @@ class Planner:
                 routes.misses = 0 if found else routes.misses + 1
 
     def _deepen(self, served: list[Routes], effort: int, budget: Budget) -> None:
-        """Search the promising paths with more effort, each demand's best first.
+        """Search the promising paths again at a higher effort, each demand's best path first.
 
-        Beside other routes even a slow one may be of use. So in the end every path gets a second
-        look, also those on which the least effort found nothing.
+        When several routes may run, even a slow one can be useful. So the last two passes then
+        cover every path. They always retry the paths on which the lowest effort found nothing.
         """
         share = PROMISING[effort - 1] if self.is_alone or effort == 1 else 0
         queues = []
@@ -217,7 +221,7 @@ class Planner:
             routes.search(path, limits, effort=level, least=least, budget=budget, count=level)
 
     def _vary_settings(self, budget: Budget) -> None:
-        """Try the neighbours of the routes in use, and then those of any that take their place."""
+        """Improve the link settings of the routes in use by local search, until it converges."""
         varied: set[Candidate] = set()
         while True:
             used = [
@@ -233,7 +237,7 @@ class Planner:
             self._settle(budget, may_tune=True, is_optimistic=True)
 
     def _add_lean_routes(self, served: list[Routes], effort: int, budget: Budget) -> None:
-        """Search on half of every node, and then in the gaps of the timetable as that changes."""
+        """Search with half of each node's resources, and then with what each phase leaves free."""
         searches = list(on_halves(served))
         while True:
             for number, path, limits in searches:
@@ -246,7 +250,7 @@ class Planner:
                 return
 
     def _settle(self, budget: Budget, *, may_tune: bool, is_optimistic: bool = False) -> None:
-        """Make exact, and then tune, the routes that the programme uses, until it uses no other."""
+        """Forecast and tune the routes that the programme uses, until it uses no new ones."""
         while True:
             timetable = self._solve(budget, is_optimistic)
             shares, values = timetable.shares(), timetable.values
@@ -263,7 +267,7 @@ class Planner:
         return self.master.solve(self._useful_rates(is_optimistic), budget.share(0.4))
 
     def _useful_rates(self, is_optimistic: bool = False) -> dict[Candidate, float]:
-        """Return each candidate's useful rate, as the programme is to count it."""
+        """Return each candidate's useful rate for the programme, with `DISCOUNT` or `OPTIMISM`."""
         rates = {}
         for routes in filter(lambda each: each.best, self.searches):
             for each in routes.candidates.values():

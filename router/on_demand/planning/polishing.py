@@ -1,7 +1,7 @@
-"""A tree's cut-offs, set by the estimates.
+"""Optimises a tree's cut-offs on the closed-form estimates, which is called polishing.
 
-A front has only a few cut-offs for each step, which near a high threshold can cost half of the
-rate. Polishing frees them, so that trees of different shapes can be compared fairly.
+A Pareto front tries only a few cut-offs for each step, and near a high threshold that can cost half
+of the rate. Polishing varies them continuously, so that different shapes are compared fairly.
 """
 
 import math
@@ -28,18 +28,20 @@ from router.on_demand.trees import TimedTree
 
 # The strides of the search: coarse first, as the fronts' cut-offs are far apart.
 STRIDES = 0.7, 0.4, 0.2
-# It stops when a stride gains less than the error of the estimates, about this share.
+# The search stops when a stride gains less than this share, about the error of the estimates.
 LEAST_GAIN = 0.03
-# The scales that the search tries at once, and how far above the threshold it may end.
+# How many scales are tried at once, and how far above the threshold the search may end, as a share
+# of 1 - threshold.
 CASES, TOLERANCE = 65, 3e-3
 
 
 def polished(
     operations: FormulaOperations, tree: TimedTree, metric: RouteMetric, budget: Budget
 ) -> tuple[TimedTree, float, float] | None:
-    """Return the tree with its best cut-offs, its rate and useful rate, or None if it fails.
+    """Return the tree with its best cut-offs, its rate and its useful rate.
 
-    The search moves each cut-off's logarithm, in mean waits of its step.
+    Return None if it misses the threshold. Each variable of the search is the logarithm of a
+    cut-off, counted from its step's shortest possible wait, in units of the step's mean wait.
     """
     steps = waiting_steps(operations, tree)
     rows = {step: row for row, step in enumerate(steps)}

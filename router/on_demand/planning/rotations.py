@@ -1,8 +1,8 @@
-"""The rotations of a route's raw pairs.
+"""Chooses the local rotations of a route's raw pairs.
 
-The fronts cannot tell one rotation from another, since none changes a link's fidelity. So each link
-enters them with the one that usually suits the protocol. Once a route has its shape, the others are
-tried on it, and a rotation that gains nothing is taken away.
+A rotation does not change a link's fidelity, so the Pareto fronts cannot rank rotations. Each link
+therefore enters them with the rotation that usually suits the purification protocol. Once a route's
+shape is fixed, the other rotations are tried, and any that gains nothing is removed.
 """
 
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ Route = TypeVar("Route", TimedTree, Stage)
 
 
 def leaves_for(link: Route, operations: FormulaOperations, may_rotate: bool) -> list[Route]:
-    """Return a link at each of its settings, with the rotation that usually suits that."""
+    """Return a leaf for each setting of a link, with the rotation that usually suits its state."""
     leaves, model = [], operations.model
     for each in operations.links[frozenset(link.path)].choices:
         rotation = best_rotation(model.raw_state(each.fidelity, each.state), model.protocol)
@@ -31,7 +31,7 @@ def leaves_for(link: Route, operations: FormulaOperations, may_rotate: bool) -> 
 
 
 def _biased_links(route: Route, operations: FormulaOperations) -> list[Path]:
-    """Return the links of a route whose errors are of unequal size."""
+    """Return the links of a route whose three Bell-state errors are not all equal."""
     leaves = dict.fromkeys(part for _, part in route.walk() if not part.parts)
     links = ((leaf.path, operations.link(leaf)) for leaf in leaves)
     errors = ((path, operations.model.raw_state(k.fidelity, k.state)[1:]) for path, k in links)
@@ -39,17 +39,18 @@ def _biased_links(route: Route, operations: FormulaOperations) -> list[Path]:
 
 
 def with_rotations(route: Route, rotations: Mapping[Path, str]) -> Route:
-    """Return a route in which some links have other rotations."""
+    """Return a route with the rotations of the given links replaced."""
     if not route.parts:
         return route._replace(rotate=rotations.get(route.path, route.rotate))
     return route._replace(parts=tuple(with_rotations(part, rotations) for part in route.parts))
 
 
 def with_best_rotations(route: Route, operations: FormulaOperations, wants_key: bool) -> Route:
-    """Return a route whose links each have the shortest rotation that no other beats.
+    """Return a route with its rotations optimised by one pass of coordinate search.
 
-    A rotation beats another if, without waits, the rounds fail no more often and the pairs are
-    better: in fidelity, or for a key in secret bits.
+    Each rotation is tried on all links at once, and then on each link alone. It is judged, without
+    waits, by the success probability and by the fidelity, or for a key the secret fraction. A
+    change is kept if neither falls, and either one rises or fewer quarter turns are needed.
     """
 
     def figures(route: Route) -> Array:
@@ -79,7 +80,7 @@ def _quarter_turns(route: Route) -> int:
 
 
 def _without_waits(part: Route, operations: FormulaOperations) -> Array:
-    """Return a part's state, with the chance that all its steps succeed as its weight."""
+    """Return a part's output state if no pair waits, weighted by its success probability."""
     if not part.parts:
         return operations.source(part).state
     inputs = [_without_waits(each, operations) for each in part.parts]

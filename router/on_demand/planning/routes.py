@@ -1,4 +1,4 @@
-"""One demand's candidate routes: found by estimates, and made exact when they are wanted."""
+"""One demand's candidate routes, which are found by estimates and made exact when needed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -30,16 +30,16 @@ from router.on_demand.trees import TimedTree, check_timed_tree
 from router.operations.parsing import Path
 from router.topology.graphs import Node
 
-# A first route is looked for among trees that are at most so many times slower than bare swaps,
-# each time on this many paths. A tight limit prunes most of the search, and most demands meet it.
+# The stages of the search for a first route. Each gives how many times slower than `bare_time` a
+# tree may be, and how many paths are tried. A tight limit prunes most trees, and usually suffices.
 SLOWDOWNS = (8, 3), (128, 6), (2**14, 4), (2**24, 2)
-# On a path of more links than this, a search could take all the time. Bare swaps are tried first.
+# On a longer path than this, a search could use the whole budget. So swaps alone are tried first.
 LONG_PATH = 40
-# Estimates can be off by this much in fidelity, so a tree that just misses is forecast before a
-# threshold is called out of reach.
+# An estimated fidelity can be off by this much. So a tree that misses by less is forecast in full
+# before the threshold is reported as out of reach.
 ESTIMATE_ERROR = 0.004
-# Better cut-offs can save a tree whose error is too large by up to this share of what is allowed.
-# They cost about a factor of e^STEEPNESS in rate for each whole share.
+# Shorter cut-offs can save a tree that misses the threshold by a share m < 0.25 of 1 - threshold.
+# They multiply its rate by about exp(-6 m). So 0.89 for a threshold of 0.9 keeps 55% of the rate.
 MOST_MISSING, STEEPNESS = 0.25, 6
 
 
@@ -50,12 +50,12 @@ class Routes:
     Attributes:
         candidates: The routes found so far, by their shapes.
         paths: The paths tried so far, with the best useful rate that was estimated on each.
-        purest: The tree of the highest fidelity that was seen before a route was found.
-        is_searched: Whether the search for a first route has ended, with or without one.
-        allows_unreliable: Whether its paths may have links with a doubt.
-        purifies_deeply: Whether its first route took more rounds than a search usually tries.
-        listed: How many further paths have been listed since its first route.
-        misses: How many of the latest of those have given no route.
+        purest: The highest fidelity seen in the search for a first route, with its tree.
+        is_searched: Whether the search for a first route has ended, with or without a route.
+        allows_unreliable: Whether paths may use unreliable links.
+        purifies_deeply: Whether the first route needed more rounds than a search usually tries.
+        listed: How many further paths have been listed since the first route.
+        misses: How many of the latest paths in a row have given no route.
     """
 
     hardware: Hardware
@@ -86,11 +86,11 @@ class Routes:
 
     @property
     def avoided(self) -> frozenset[frozenset[Node]]:
-        """The links that its paths keep off."""
+        """The links that paths must not use."""
         return frozenset() if self.allows_unreliable else self.hardware.unreliable_links
 
     def allow_unreliable_links(self) -> None:
-        """List paths over links with a doubt too, from now on."""
+        """Restart the listing of paths, and allow unreliable links from now on."""
         self.allows_unreliable, self._listing = True, None
         self.listed = self.misses = 0
 
@@ -98,7 +98,7 @@ class Routes:
         """Return a path that has not been tried, if one is left."""
         paths, demand = self.hardware.paths, self.demand
         listing = self._listing or paths.between(demand.source, demand.destination, self.avoided)
-        paths.budget, self._listing = budget, None  # a listing that is cut short cannot go on
+        paths.budget, self._listing = budget, None  # an interrupted listing cannot resume
         path = next((each for each in listing if each not in self.paths), None)
         if path:
             self.paths[path] = 0.0
@@ -120,7 +120,7 @@ class Routes:
         return max(found, key=lambda each: each.useful_rate, default=None)
 
     def find_first(self, budget: Budget) -> None:
-        """Find one exact route: on sound links if there is one, and else on any."""
+        """Find one exact route, using unreliable links only if there is no route without them."""
         if not self._find_first(budget) and self.avoided:
             self.allow_unreliable_links()
             self._find_first(budget)
@@ -151,7 +151,7 @@ class Routes:
         return fidelity > self.demand.floor - ESTIMATE_ERROR and self._adopt(tree, budget)
 
     def _first_paths(self, count: int, skipped: list[Path], budget: Budget) -> Iterator[Path]:
-        """Yield its first few paths but the skipped ones, and list more as they are needed."""
+        """Yield the first `count` paths that are not in `skipped`, listing new ones as needed."""
         for place in range(count):
             while place >= len(self.paths) - len(skipped):
                 if not self.next_path(budget):
@@ -161,7 +161,7 @@ class Routes:
     def _try_trees(
         self, path: Path, effort: Effort, slowdown: float, stage: int, budget: Budget
     ) -> bool:
-        """Tell whether a path gives an exact route that is not too slow beside its bare swaps."""
+        """Tell whether a path gives an exact route within `slowdown` times its `bare_time`."""
         slowest = slowdown * self.hardware.bare_time(path)
         trees = self.hardware.trees(
             path, self.hardware.paths.limits_along(path), effort, slowest, budget
@@ -170,7 +170,7 @@ class Routes:
         return self._make_first(trees, stage, budget)
 
     def _make_first(self, trees: Trees, stage: int, budget: Budget) -> bool:
-        """Make the best of some trees exact as it stands, or failing that a polished one."""
+        """Make the best of these trees exact, or else a polished one. Tell whether it worked."""
         useful_rates = self._feasible_rates(trees)
         if useful_rates.any():
             tree = trees.tree(int(useful_rates.argmax()))
@@ -198,7 +198,10 @@ class Routes:
         budget: Budget,
         count: int = 1,
     ) -> float:
-        """Add a path's best `count` trees that give `least` or more, and return the best rate."""
+        """Add a path's best `count` shapes as candidates, and return their highest useful rate.
+
+        Trees that are much slower than `least` pairs a second are pruned. The result is cached.
+        """
         key = (path, limits, effort)
         if key not in self._searched:
             how_hard = EFFORTS[effort]
@@ -210,7 +213,7 @@ class Routes:
         return self._searched[key]
 
     def has_searched(self, path: Path, limits: NodeLimits, effort: int) -> bool:
-        """Tell whether `search` has been through this."""
+        """Tell whether `search` has already run on this path, with these limits and this effort."""
         return (path, limits, effort) in self._searched
 
     def _useful_rates(self, trees: Trees) -> Array:
@@ -220,21 +223,24 @@ class Routes:
         return np.asarray(self.metric.useful_rate(rates, weights(found.correlations)))
 
     def _feasible_rates(self, trees: Trees) -> Array:
-        """Return the same, with 0 for the trees that miss the threshold."""
+        """Return each tree's estimated useful rate, or 0 if it misses the threshold."""
         meets = trees.figures.estimate.fidelity >= self.demand.floor
         return np.where(meets, self._useful_rates(trees), 0.0)
 
     def _penalised_rates(self, trees: Trees) -> Array:
-        """Return about what each tree would give with the cut-offs that meet the threshold."""
+        """Estimate each tree's useful rate with cut-offs short enough to meet the threshold."""
         missing = self.metric.missing(trees.figures.estimate.fidelity)
         rates = self._useful_rates(trees) * np.exp(-STEEPNESS * missing)
         return np.where(missing < MOST_MISSING, rates, 0.0)
 
     def make_exact(self, candidate: Candidate, budget: Budget) -> bool:
-        """Fit an estimated candidate's cut-offs, or tune an exact one's. Tell if it will do."""
+        """Fit an estimated candidate's cut-offs by the forecast, or tune those of an exact one.
+
+        Tell whether the candidate meets the threshold.
+        """
         found = None
         try:
-            check_timed_tree(candidate.tree)  # one past the limits could not be stored
+            check_timed_tree(candidate.tree)  # a tree that is too large could not be saved
             tuner = Tuner(self.hardware.operations, candidate.tree, self.metric, budget)
             found = tuner.tune() if candidate.forecast else tuner.fit()
         except LimitError:
@@ -252,10 +258,10 @@ class Routes:
             candidate.useful_rate = 0.0
 
     def _keep(self, trees: Trees, count: int, least: float, budget: Budget) -> list[Candidate]:
-        """Polish the best few shapes, keep them as candidates, and return those that may do.
+        """Polish the best `count` shapes, keep them, and return those that meet the threshold.
 
-        As many again are taken from the trees that miss the threshold, since better cut-offs may
-        save them.
+        If memories decay, up to `count` more are chosen by their penalised rates, since shorter
+        cut-offs may save a tree that just misses.
         """
         shapes: dict[object, TimedTree] = {}
         rankings = [self._feasible_rates(trees)]
@@ -274,7 +280,7 @@ class Routes:
         )
 
     def _candidate_for(self, tree: TimedTree, budget: Budget) -> Candidate:
-        """Return the candidate of a tree's shape. A new one gets its best cut-offs by estimates."""
+        """Return the candidate with this tree's shape. If there is none yet, polish and add one."""
         shape = _shape(tree)
         if shape not in self.candidates:
             budget.check()
@@ -286,7 +292,7 @@ class Routes:
         return self.candidates[shape]
 
     def add_neighbours(self, route: Candidate, budget: Budget) -> None:
-        """Add the trees that are near a route's, as far as they need no more of any node."""
+        """Add those `neighbours` of a route that need no more qubits at any node."""
         for tree in neighbours(route.tree, self.hardware.links):
             if tree.qubits() <= route.tree.qubits():
                 self._candidate_for(tree, budget)
@@ -294,7 +300,7 @@ class Routes:
     def _note_purest(self, trees: Trees) -> None:
         if trees.table.size:
             fidelities = trees.figures.estimate.fidelity
-            # Of the trees that come this close to the best, the fastest is the one to name.
+            # Among the trees within 1e-4 of the best fidelity, report the fastest.
             close = np.flatnonzero(fidelities >= fidelities.max() - 1e-4)
             column = close[trees.figures.seconds[close].argmin()]
             if not self.purest or fidelities[column] > self.purest[0] + 1e-4:
@@ -302,7 +308,7 @@ class Routes:
 
 
 def _shape(tree: TimedTree) -> tuple[Node, ...]:
-    """Return what a tree is apart from its cut-offs."""
+    """Return a key that identifies a tree apart from its cut-offs."""
     if not tree.parts:
         return *tree.path, tree.setting, tree.rotate
     return tree.operation, tree.first, *map(_shape, tree.parts)

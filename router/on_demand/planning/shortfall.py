@@ -1,4 +1,4 @@
-"""Saying why a demand was given less than it wants."""
+"""Explains why a demand gets less than it asked for."""
 
 import contextlib
 import itertools
@@ -20,7 +20,7 @@ from router.on_demand.resolving import resolve
 from router.operations.parsing import Path
 from router.plans.route import Links
 
-# A change that would raise the best fidelity by less than this is not named as a limit.
+# Better hardware is mentioned only if it would raise the best fidelity by more than this.
 NOTABLE = 0.002
 
 
@@ -74,7 +74,7 @@ def _without_routes(routes: Routes, budget: Budget) -> str:
         found = resolve(clear_of_heralds(tree, operations), operations, budget)
         sure = demand.held_fidelity(found, SAFETY)
         if any(part.cutoff for part in found.parts):
-            sure -= 3 * ROUGH  # so that asking for this very fidelity can be met
+            sure -= 3 * ROUGH  # so that a demand for the stated fidelity can be met
         whose = " for every pair" if demand.every_pair else ""
         reach = (
             f"the best fidelity found{whose} is {fidelity_text(sure)}, at {pace_text(found.rate)}"

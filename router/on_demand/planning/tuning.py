@@ -1,7 +1,8 @@
-"""A tree's cut-offs, set by the exact forecast so that it just meets a threshold.
+"""Sets a tree's cut-offs by the exact forecast, so that the fidelity just meets the threshold.
 
-`cutoffs` does the search, on forecasts with coarse cells. The result is then forecast in full. If
-that shows the coarse fidelity to be a little off, the search aims that much higher or lower.
+`cutoffs` does the search, on forecasts with a coarse grid of time. The result is then forecast at
+full resolution. If the two fidelities differ, the search is repeated with its target shifted by the
+difference.
 """
 
 import contextlib
@@ -25,17 +26,17 @@ from router.on_demand.trees import TimedTree
 from router.on_demand.waiting import NoPairError, Waiting
 from router.on_demand.worst_pairs import worst_fidelity
 
-# In mean waits: where a step without a cut-off starts; the shortest cut-off, which leaves no wait
-# to cut; and the longest, which is as none.
+# In units of a step's mean wait: the starting value for a step without a cut-off, the shortest
+# cut-off, which allows almost no wait, and the longest, which is as good as none.
 FIRST, SHORTEST, LONGEST = 5.0, 1e-6, 12.0
 # A cut-off that ends a smaller share of the attempts than this is dropped, to spare nodes a timer.
 NEEDLESS = 1e-4
-# How far above its target a fidelity may end, in a first fit and after tuning. Above a threshold
-# of 0.9 both shrink with the error that is allowed.
+# How far above its target a fidelity may end, in a first fit and after tuning. For thresholds above
+# 0.9, both shrink in proportion to 1 - threshold.
 ROUGH, CLOSE = 1e-4, 1.5e-5
-# A promise stays this many estimated errors above its threshold, as the verifier subtracts one.
+# A promised fidelity is this many estimated errors above the threshold. The verifier subtracts one.
 SAFETY = 2
-# The strides of tuning. It stops when one gains less than a forecast's own error, about this share.
+# The strides of tuning. It stops when one gains less than this share, about a forecast's error.
 STRIDES, LEAST_GAIN = (0.5, 0.35, 0.2, 0.1), 1.5e-3
 # The most full forecasts for one result.
 MOST_FORECASTS = 4
@@ -44,7 +45,7 @@ WORST_WORK = 3e-4
 
 
 class Tuned(NamedTuple):
-    """A tree whose forecast keeps the threshold, with the margin for its error."""
+    """A tree whose forecast meets the threshold, with a margin for the forecast's error."""
 
     tree: TimedTree
     forecast: Forecast
@@ -52,7 +53,7 @@ class Tuned(NamedTuple):
 
 
 class Tuner:
-    """Sets the cut-offs of one tree. Each is measured from the least time that its wait can take.
+    """Sets the cut-offs of one tree. Each is counted from its step's shortest possible wait.
 
     Raises:
         LimitError: If the tree as it is given cannot be forecast.
@@ -79,11 +80,13 @@ class Tuner:
                 wait = late.seconds - late.soonest
             wait += max(each.attempt_time for each in inputs)
             rows.append([least, wait, step.cutoff - least if step.cutoff else FIRST * wait])
+        # Each has an entry for each step: its shortest wait, its mean wait beyond that, and its
+        # starting cut-off beyond that.
         self._least, self._waits, start = np.maximum(np.reshape(rows, (-1, 3)).T, 1e-300)
         self._start = np.log(start)
 
     def fit(self) -> Tuned | None:
-        """Return the tree with all its cut-offs scaled alike, or None if no scale will do."""
+        """Scale all cut-offs by one factor to meet the threshold. Return None if no factor does."""
         floor, has_cutoffs = self._metric.demand.floor, any(step.cutoff for step in self._steps)
         if not has_cutoffs and self._waiting.outcome(self._tree).fidelity >= floor:
             found, _ = self._forecast(self._tree)
@@ -92,22 +95,22 @@ class Tuner:
         return self._certified(self._search(ROUGH), self._start, ROUGH)
 
     def tune(self) -> Tuned | None:
-        """Return the tree with each cut-off at its best. Its steps leave work for the forecast."""
+        """Optimise each cut-off separately, and leave some of the budget for the full forecast."""
         search = self._search(CLOSE)
-        # The threshold alone settles a single cut-off, unless a key makes a shorter one pay.
+        # The threshold alone fixes a single cut-off, unless a shorter one gives more secret key.
         strides = STRIDES if len(self._steps) > 1 or self._metric.wants_key else ()
         best = search.best(self._start, strides, LEAST_GAIN, self._budget.share(0.7))
         return self._certified(search, best.place, CLOSE)
 
     def with_one_cutoff(self) -> Tuned | None:
-        """Return the tree with the best cut-off that all its steps have in common."""
+        """Return the tree with the same cut-off at every step, at its best value."""
         if not self._metric.wants_key and (found := self._forecast(self._tree)[0]):
             return found
         if not self._steps:
             return self._forecast(self._tree)[0]
         longest = math.log(LONGEST * (self._least + self._waits).max())
         self._least, self._waits = np.zeros(1), np.exp([longest]) / LONGEST
-        # The tries fall by a factor of e, down to the shortest cut-off.
+        # Scan from the longest cut-off to the shortest, in factors of e.
         places = np.arange(longest, longest + math.log(SHORTEST / LONGEST), -1)[None]
         self._start = places[:, best_case(*self._figures(places), self._metric.demand.floor)]
         return self.tune()
@@ -116,7 +119,7 @@ class Tuner:
         return CutoffSearch(self._figures, self._metric.demand.floor, tolerance * self._fineness)
 
     def _certified(self, search: CutoffSearch, place: Array, tolerance: float) -> Tuned | None:
-        """Scale the cut-offs until the full forecast keeps the threshold, and not by much."""
+        """Scale the cut-offs until the full forecast is just above the threshold."""
         best, tolerance = None, tolerance * self._fineness
         if not self._steps:
             return self._forecast(self._built(place))[0]
@@ -127,18 +130,23 @@ class Tuner:
                 break
             try:
                 found, spare = self._forecast(self._built(point.place))
-            except LimitError:  # a herald may come too near a cut-off, so these must be shorter
+            except LimitError:  # a herald may come too near a cut-off, so try shorter ones
                 found, spare = None, -ROUGH * self._fineness
             if found and not (best and best.useful_rate > found.useful_rate):
                 best = found
             is_at_its_best = point.fidelity > search.floor + tolerance
             if spare >= 0 and (spare <= 4 * tolerance or is_at_its_best):
                 break
+            # Shift the target by the coarse forecast's error, with a margin that grows each try.
             place, search.floor = point.place, point.fidelity - spare + (tries + 0.5) * tolerance
         return best
 
     def _forecast(self, tree: TimedTree) -> tuple[Tuned | None, float]:
-        """Return a tree with its forecast if it will do, and the fidelity that it has spare."""
+        """Forecast a tree in full, without its needless cut-offs.
+
+        Return the result, or None if it misses the threshold or has no useful rate, and the margin
+        of its fidelity over the threshold.
+        """
         parts = zip(tree.walk(), self._waiting.outcomes(tree), strict=True)
         demand = self._metric.demand
         needed = {

@@ -1,8 +1,9 @@
-"""The shares and the cycle with which each deadline holds.
+"""Finds the shares of time and the cycle with which each deadline is met.
 
-The master programme knows only rates, so a deadline enters it as the rate at which pairs that come
-at random would meet it. But a route's pairs may be more regular than that, and its turns lose some.
-So the timetable is put into seconds, its true chances correct those rates, and it is solved again.
+The linear programme knows only rates. So a deadline enters it as the rate at which a Poisson
+process would meet the deadline. But a route's pairs may come more regularly than that, and its
+turns lose some. The rates are therefore corrected by fixed-point iteration: put the timetable into
+seconds, compute the chance of meeting each deadline, adjust the rates, and solve again.
 """
 
 import dataclasses
@@ -20,12 +21,12 @@ from router.on_demand.deadlines import Running, StatedCounts, chance_met
 from router.on_demand.planning.master import Master, Timetable
 from router.on_demand.schedules import Demand, Schedule
 
-# The timetable is solved at least and at most so often, unless the deadlines are settled sooner.
+# Unless the rates converge sooner, there are 6 tries whatever the budget, and at most 14.
 LEAST_TRIES, MOST_TRIES = 6, 14
-# The phases change from try to try, and the chances with them. So rates are only cut after the
-# first few tries, and later ones are raised by more and more.
+# The phases change from try to try, and so do the chances. To force convergence, only this many
+# tries may lower a rate, and later tries raise rates by a growing margin.
 CUTTING_TRIES = 2
-# A rate aims this factor above what its deadline takes, and is cut if it is twice that far above.
+# A rate is set this factor above what its deadline needs, and is lowered if it is AIM^2 above.
 AIM = 1.015
 # One try changes a rate by at most this factor.
 MOST_CHANGE = 1.6
@@ -34,7 +35,7 @@ PHASE_WORK, DEADLINE_WORK = 3e-3, 8e-3
 
 
 class Timed(NamedTuple):
-    """An optimum of the master programme, and its schedule before and after it is in seconds."""
+    """A timetable, its schedule with `endless` turns, and the schedule `made` with real turns."""
 
     timetable: Timetable
     endless: Schedule
@@ -42,7 +43,7 @@ class Timed(NamedTuple):
 
 
 def poisson_mean(pairs: int, chance: float) -> float:
-    """Return the mean of a Poisson count that has so many pairs with this chance.
+    """Return the mean at which a Poisson count is at least `pairs` with this probability.
 
     >>> round(poisson_mean(13, 0.95), 2)
     19.44
@@ -51,18 +52,18 @@ def poisson_mean(pairs: int, chance: float) -> float:
 
 
 def first_rate(demand: Demand) -> float:
-    """Return the pairs a second that are first planned for a demand."""
+    """Return the rate at which a demand first enters the programme, in pairs a second."""
     if not (demand.pairs and demand.within and demand.chance):
         return demand.wanted
     return max(AIM * poisson_mean(demand.pairs, demand.chance) / demand.within, demand.wanted)
 
 
 class DeadlinePlanner:
-    """Puts timetables into seconds, until the deadlines hold or nothing more can be done for them.
+    """Repeats the timetable with corrected rates, until the deadlines are met or no change helps.
 
     Args:
-        master: The programme, whose `wanted` and `first` this changes.
-        solve: Returns its optimum, and that as a schedule in which turns last for ever.
+        master: The linear programme. This class changes its `wanted` and `first`.
+        solve: Returns the programme's optimum, and its schedule with endless turns.
         cycle: The cycle that the user has given, if any.
     """
 
@@ -74,7 +75,7 @@ class DeadlinePlanner:
         self._order = master.first[:]
 
     def run(self, budget: Budget) -> Timed:
-        """Return the try that meets the most important deadlines, and of those the last."""
+        """Return the try that meets the deadlines of highest priority, or the latest of equals."""
         tries = [self._timed()]
         while self._order and len(tries) < MOST_TRIES:
             budget.spend(PHASE_WORK * len(tries[-1].made.phases) + DEADLINE_WORK * len(self._order))
@@ -103,9 +104,11 @@ class DeadlinePlanner:
         return Timed(timetable, endless, self._counts.with_chances(made))
 
     def _correct(self, last: Timed, late: int) -> bool:
-        """Correct the rates by a try's chances, and tell whether another try could do better.
+        """Correct the rates by the chances of the last try, and tell whether to try again.
 
-        `late` counts the tries since rates were last cut.
+        A rate is scaled by the ratio of two Poisson means: the one that gives the chance wanted,
+        and the one that gives the chance found. `late` counts the tries after the first
+        `CUTTING_TRIES`.
         """
         master, changes, starved = self._master, False, []
         for number in master.first:
@@ -123,19 +126,21 @@ class DeadlinePlanner:
                 rate = max(factor * min(master.wanted[number], supplied), demand.wanted)
                 changes |= not math.isclose(rate, master.wanted[number], rel_tol=1e-3)
                 master.wanted[number] = rate
-        # One that cannot be met gives way to the others. But first, those before it may need less.
+        # A deadline that cannot get its rate loses its priority, but only once the rates of the
+        # others have had the chance to fall.
         if starved and (late or not changes) and len(master.demands) > 1:
             master.first.remove(starved[0])
             return True
         return changes
 
     def shortfall(self, made: Schedule, number: int) -> str:
-        """Return what a demand that misses its deadline could have of its routes as they run."""
+        """Return the reason for a missed deadline, with deadlines that the routes could meet."""
         demand, routes = made.requests[number].request, self._counts.routes_of(made, number)
         return _what_is_possible(routes, made.cycle_seconds, demand)
 
 
 def _what_is_possible(routes: list[Running], cycle: float | None, demand: Demand) -> str:
+    """Name the most pairs in the given time, and the least time for all pairs, by bisection."""
     pairs, within, chance = demand.pairs, demand.within, demand.chance
     assert pairs and within and chance
 
@@ -165,9 +170,11 @@ def _with_demands(schedule: Schedule, demands: list[Demand]) -> Schedule:
 
 
 def _cycle_for(demands: list[Demand], usual: float) -> float:
-    """Return a cycle that divides the shortest deadline, and wastes little.
+    """Return the cycle that divides the shortest deadline and wastes the least time.
 
-    A stretch is sure only of its whole cycles. But turns lose more in a cycle below the usual one.
+    An interval that may start at any moment can count only on its whole cycles, which favours a
+    short cycle. But turns lose more in a short one: `TURN_COST` at the `usual` cycle, and twice
+    that at half of it.
     """
     stretches = [each.within for each in demands if each.within]
     shortest = min(stretches)

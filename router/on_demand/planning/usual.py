@@ -16,7 +16,7 @@ from router.on_demand.planning.tuning import Tuner
 from router.on_demand.trees import TimedTree
 from router.operations.parsing import Path
 
-# Why some demands have no route, by their places.
+# The reason why a demand has no route, by the demand's index.
 Reasons = dict[int, str]
 
 
@@ -53,7 +53,10 @@ PROTOCOLS: dict[str, Callable[[Planner, Budget, int], Reasons]] = {
 def _with_paths(
     planner: Planner, reasons: Reasons, interfaces: int
 ) -> Iterator[tuple[Routes, Path]]:
-    """Yield each demand with its path, if each inner node has two qubits and so many interfaces."""
+    """Yield each demand with its path of fewest hops, if the protocol can run on that path.
+
+    Each inner node needs two qubits and `interfaces` interfaces. If not, `reasons` records why.
+    """
     paths = planner.hardware.paths
     for routes in planner.searches:
         demand = routes.demand
@@ -74,7 +77,7 @@ def _with_paths(
 
 
 def _balanced_trees(hardware: Hardware, path: Path) -> Iterator[TimedTree]:
-    """Yield the tree with every link at its purest setting, then at its next, and so on."""
+    """Yield a balanced tree of swaps for each rank of link setting, the highest fidelity first."""
     links = [hardware.links[frozenset(hop)] for hop in itertools.pairwise(path)]
     ranked = [sorted(link.choices, key=lambda each: -each.fidelity) for link in links]
 
@@ -93,7 +96,7 @@ def _balanced_trees(hardware: Hardware, path: Path) -> Iterator[TimedTree]:
 
 
 def _add_with_one_cutoff(routes: Routes, tree: TimedTree, budget: Budget) -> None:
-    """Make a tree the demand's candidate, with its best cut-off, unless it has a better one."""
+    """Tune a tree's common cut-off, and make it the demand's only route if it is the best yet."""
     found = Tuner(routes.hardware.operations, tree, routes.metric, budget).with_one_cutoff()
     if found and found.useful_rate > routes.best:
         rate = found.forecast.sure_rate
