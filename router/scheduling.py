@@ -14,7 +14,7 @@ from router.hardware.loading import ModelLike
 from router.io.text import seconds_text
 from router.limits import MAX_DEMANDS
 from router.on_demand.links import usable_links
-from router.on_demand.route_kinds import RouteTree, check_route_tree
+from router.on_demand.route_kinds import check_route_tree
 from router.on_demand.schedules import OBJECTIVES, Demand, Schedule
 from router.plans.request import check_requests
 from router.plans.route import Links
@@ -171,12 +171,10 @@ def as_schedule(
     >>> as_schedule(graph, {"link": [0, 1]}, "trapped-ions")
     <Schedule: total on trapped-ions, 1 route in 1 phase, 19.61 pairs a second, 0 of 1 demand unmet>
     """
+    from router.on_demand.planning.given import GivenRoute  # this loads the solver
+
     route = check_route_tree(tree)
-
-    def given(*_: Any) -> list[list[RouteTree]]:
-        return [[route]]
-
-    return schedule(graph, [Demand(*route.ends, min_fidelity)], model, algorithm=given)
+    return schedule(graph, [Demand(*route.ends, min_fidelity)], model, algorithm=GivenRoute(route))
 
 
 def _check_algorithm(algorithm: Any, pipeline: Any, options: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
-"""Routes that a user's own function gives: forecast, checked, and offered to the timetable."""
+"""Routes that the user supplies, directly or by a function: forecast, checked and scheduled."""
 
+import contextlib
 import itertools
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -22,19 +23,32 @@ from router.plans.route import Links
 from router.topology.graphs import Graph
 
 
+class GivenRoute:
+    """Stands in for a user's function when the user supplies one route directly."""
+
+    def __init__(self, tree: RouteTree) -> None:
+        self._tree = tree
+        self.__name__ = "given"  # a schedule stores this as its `algorithm`
+
+    def __call__(self, *_: Any) -> list[list[RouteTree]]:
+        """Return the route, as the only route of the only demand."""
+        return [[self._tree]]
+
+
 def name_of(function: Callable[..., Any]) -> str:
-    """Return what a user's function is called."""
+    """Return the name of a user's function."""
     return str(getattr(function, "__name__", type(function).__name__))
 
 
 def add_given_routes(
     planner: Planner, graph: Graph, function: Callable[..., Any], options: Mapping[str, Any]
 ) -> None:
-    """Call a function, and make each route that it returns a candidate.
+    """Call a user's function, and add each route that it returns to the planner's candidates.
 
     Raises:
-        BellrouteError: If it fails, or any of its routes breaks a rule. A `Lenient` function's
-            routes may miss their threshold or overbook, and are then left out.
+        BellrouteError: If the function raises an error or returns an invalid route. The routes of a
+            `Lenient` function are left out instead, if they miss their threshold or need more than
+            the hardware has.
     """
     name, hardware = f"the algorithm {name_of(function)}", planner.hardware
     demands = [routes.demand for routes in planner.searches]
@@ -53,7 +67,9 @@ def add_given_routes(
     if len(answers) != len(demands):
         raise AuditError(f"{name} returned {len(answers)} lists of routes for {every}")
     for routes, answer in zip(planner.searches, answers, strict=True):
-        with naming(f"{name}, for {_described([routes.demand], demands)}"):
+        place_text = f"{name}, for {_described([routes.demand], demands)}"
+        # A user who supplied the route directly wrote neither an algorithm nor a demand.
+        with contextlib.nullcontext() if isinstance(function, GivenRoute) else naming(place_text):
             if hasattr(answer, "walk"):  # a tree is a tuple, but no list of routes
                 raise AuditError("its routes must be a list, not one route")
             for given in checks.sequence(answer, "its routes", AuditError):
@@ -83,7 +99,7 @@ def _add(routes: Routes, tree: RouteTree) -> None:
 
 
 def _usable_copy(graph: Graph, links: Links) -> Graph:
-    """Return a graph with only the usable links, and their values checked."""
+    """Return a copy of the graph that has only the usable links, with their checked values."""
     copy = nx.create_empty_copy(graph)
     for link in links.values():
         values = {key: value for key, value in link.to_dict().items() if value is not None}

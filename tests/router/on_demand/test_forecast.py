@@ -8,7 +8,7 @@ from router.on_demand.links import usable_links
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.trees import check_timed_tree
 from router.on_demand.waiting import Waiting
-from tests.on_demand import chain, link, swap, werner
+from tests.on_demand import chain, link, stage, swap, werner
 
 
 def depolarising(seconds, **settings):
@@ -173,6 +173,33 @@ def test_bad_trees(tree, cause):
 def test_bad_rates(rate, cause):
     with pytest.raises(router.BellrouteError, match=cause):
         router.forecast(chain([rate]), link(0), werner(t2=1))
+
+
+@pytest.mark.parametrize(
+    ("tree", "start"),
+    [
+        (link(0), r"route 0 - 1 has fidelity 0\.890000, below its threshold of 0\.95$"),
+        ({"pipeline": stage(0)}, r"route 0 - 1 has fidelity 0\.890000, below its threshold"),
+        (swap(link(0), link(1)), "this hardware cannot run route 0 - 1 - 2: node 1 needs 2 qubits"),
+        ({"link": [0, 2]}, "route 0 - 2 uses 0 - 2, which is no usable link"),
+        (link(0) | {"setting": "low"}, "link 0 - 1 has no settings"),
+    ],
+)
+def test_an_error_about_a_route_given_directly_names_no_algorithm(tree, start):
+    with pytest.raises(router.AuditError, match=f"^{start}") as caught:
+        router.as_schedule(chain([20, 15], 0.89), tree, werner(t2=1, memory=1), min_fidelity=0.95)
+    assert "algorithm" not in str(caught.value) and "demand" not in str(caught.value)
+
+
+def test_a_route_that_misses_its_threshold_only_by_the_forecasts_error_is_told_so():
+    graph, tree, model = chain([20, 15]), swap(link(0), link(1)), werner(t2=1)
+    fidelity = router.forecast(graph, tree, model).fidelity
+    with pytest.raises(router.AuditError, match=f"forecast of {fidelity:.6f} less a margin"):
+        router.as_schedule(graph, tree, model, min_fidelity=fidelity)
+
+
+def test_a_route_given_directly_is_stored_under_the_algorithm_given():
+    assert router.as_schedule(chain([20]), link(0), werner(t2=1)).to_dict()["algorithm"] == "given"
 
 
 def test_free_waits_are_named():
