@@ -137,7 +137,7 @@ def _check_deadlines(demands: Sequence[Demand], links: Links) -> None:
                 if demand.within < seconds:
                     raise RequestError(
                         f"demand {demand.label(number)} has a deadline of "
-                        f"{seconds_text(demand.within)}, and the signal time between its ends is "
+                        f"{seconds_text(demand.within)}, but the signal time between its ends is "
                         f"{seconds_text(seconds)}; `within` is in seconds"
                     )
 
@@ -186,5 +186,6 @@ def _check_algorithm(algorithm: Any, pipeline: Any, options: Mapping[str, Any]) 
             checks.one_of(key, "option on demand", SCHEDULE_OPTIONS)
     if pipeline and algorithm != SCHEDULE:
         raise OptionError(
-            "pipeline is an option of our planner; another algorithm has its own routes"
+            f"pipeline is an option of the algorithm {SCHEDULE!r} only; "
+            "leave it out, since any other algorithm chooses its own kind of route"
         )

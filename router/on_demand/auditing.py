@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from router.errors import AuditError, BellrouteError, LimitError, warn
+from router.errors import AuditError, BellrouteError, LimitError, counted, warn
 from router.hardware.models import Model
 from router.io.text import brief_path
 from router.on_demand.deadlines import CHANCE_ROUNDING, StatedCounts, chance_met, is_computed
@@ -24,8 +24,8 @@ from router.plans.route import Link
 from router.topology.graphs import Graph, check_graph
 
 OUTDATED = (
-    "an earlier release planned it, and left out that heralds come after whole attempts or that "
-    "signals take time to start a part; plan the schedule again"
+    "an earlier release planned it, and ignored that a herald takes a whole number of attempts or "
+    "that nodes must wait for a signal before they start; plan the schedule again"
 )
 
 
@@ -91,20 +91,27 @@ def _route_faults(schedule: Schedule) -> Iterator[_Fault]:
                 misses = route.fidelity < demand.floor or kind_of(tree).misses(found, demand.floor)
             if misses:
                 text = (
-                    f"route {name} has {'a worst ' * demand.every_pair}fidelity {least:.6f}, "
-                    f"which does not clear its threshold of {demand.min_fidelity:g}{why}"
+                    f"{'the worst pair of ' * demand.every_pair}route {name} has fidelity "
+                    f"{least:.6f}, which does not clear its threshold "
+                    f"of {demand.min_fidelity:g}{why}"
                 )
                 yield _Fault(text, is_outdated=is_old, misses_threshold=True)
             elif figure:
                 stated, right = getattr(route, figure), getattr(found, figure)
-                text = f"route {name} states {figure} {stated:.6g}, not {right:.6g}{why}"
+                text = (
+                    f"route {name} states {figure} {stated:.6g}, "
+                    f"but the forecast gives {right:.6g}{why}"
+                )
                 yield _Fault(text, is_outdated=is_old, misses_threshold=False)
             elif schedule.cycle_seconds and turn_shares(schedule.phases, place):
                 goal = Goal(found.rate, found.fidelity, given.request.floor)
                 start_up = kind_of(tree).start_up(tree, operations, goal, check="audit")
                 least, most = pairs_in_turns(schedule, place, found, start_up)
                 if route.delivered > most:
-                    text = f"route {name} states delivered {route.delivered:.6g}, not {least:.6g}"
+                    text = (
+                        f"route {name} states delivered {route.delivered:.6g}, "
+                        f"but its turns give {least:.6g} pairs a second"
+                    )
                     yield _Fault(text, is_outdated=False, misses_threshold=False)
     yield from _overstated_chances(schedule)
 
@@ -115,7 +122,10 @@ def _overstated_chances(schedule: Schedule) -> Iterator[_Fault]:
             routes = StatedCounts().routes_of(schedule, number)
             right = chance_met(routes, schedule.cycle_seconds, given.request)
             if given.chance_met > right + CHANCE_ROUNDING:
-                text = f"request {number + 1} states chance_met {given.chance_met:g}, not {right:g}"
+                text = (
+                    f"request {number + 1} states chance_met {given.chance_met:g}, "
+                    f"but the timetable gives {right:g}"
+                )
                 yield _Fault(text, is_outdated=False, misses_threshold=False)
 
 
@@ -197,10 +207,13 @@ def _check_phases(schedule: Schedule) -> None:
     shares = [0.0] * len(routes)
     for number, phase in enumerate(schedule.phases, 1):
         if not phase.share > 0:
-            raise AuditError(f"phase {number} has a share of {phase.share:g}")
+            raise AuditError(f"phase {number} must have a share above 0, not {phase.share:g}")
         for place in phase.routes:
             if not 0 <= place < len(routes):
-                raise AuditError(f"phase {number} names route {place}, of {len(routes)} from 0")
+                raise AuditError(
+                    f"phase {number} names route {place}, but the schedule has "
+                    f"{counted(len(routes), 'route')}, numbered from 0"
+                )
             shares[place] += phase.share
     total = math.fsum(phase.share for phase in schedule.phases)
     if total > 1 + ROUNDING:
@@ -209,7 +222,7 @@ def _check_phases(schedule: Schedule) -> None:
         if not math.isclose(route.share, share, rel_tol=ROUNDING):
             raise AuditError(
                 f"route {brief_path(route.path)} states a share of {route.share:.9g}, "
-                f"and its phases give {share:.9g}"
+                f"but its phases give {share:.9g}"
             )
 
 
@@ -219,9 +232,12 @@ def _check_cycle(schedule: Schedule) -> None:
     for place, route in enumerate(schedule.routes):
         name = f"route {brief_path(route.path)}"
         if (route.in_turns is not None) != schedule.is_timed:
-            raise AuditError(f"{name} must state `delivered` just if there is a `cycle_seconds`")
+            raise AuditError(
+                f"{name} must state `delivered` if the schedule has the key `cycle_seconds`, "
+                "and must not otherwise"
+            )
         if route.delivered > route.rate * route.share * (1 + ROUNDING):
-            raise AuditError(f"{name} states more `delivered` than its rate gives in its share")
+            raise AuditError(f"{name} states a `delivered` above its `rate` times its `share`")
         if schedule.is_timed and not cycle and turn_shares(schedule.phases, place):
             raise AuditError(f"{name} takes turns, so `cycle_seconds` cannot be null")
     for number, (given, places) in enumerate(
@@ -230,7 +246,7 @@ def _check_cycle(schedule: Schedule) -> None:
         right = cycle * pause_share(schedule.phases, places)
         if schedule.is_timed and given.delivered and not math.isclose(given.pause or 0.0, right):
             raise AuditError(
-                f"request {number} states a pause of {given.pause} s, and its phases give {right} s"
+                f"request {number} states a pause of {given.pause} s, but its phases give {right} s"
             )
 
 

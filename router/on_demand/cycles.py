@@ -64,9 +64,10 @@ def timed(schedule: Schedule) -> Schedule:
     found = with_cycle(schedule)
     if found.cycle_seconds:
         warn(
-            f"the schedule states no cycle, so it gets one of {seconds_text(found.cycle_seconds)} "
-            "and shares to suit; each turn loses the pairs that are under way at its end, so a "
-            "demand that is not met in full can get up to 1% less than is stated"
+            "the schedule states no cycle, so a cycle of "
+            f"{seconds_text(found.cycle_seconds)} is used, with the phases' shares adjusted to "
+            "it; each turn loses the pairs that are unfinished at its end, so a demand that is "
+            "not met in full can get up to 1% less than the schedule states"
         )
     return found
 

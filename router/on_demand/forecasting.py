@@ -68,7 +68,7 @@ def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecas
     tied = next(tied_steps(tree, operations), None) if isinstance(tree, TimedTree) else None
     if tied:
         warn(
-            f"the cut-off of {step_name(tied)} ends just when a pair can come; that pair is "
-            "counted as in time, but on a real clock it may not be"
+            f"the cut-off of {step_name(tied)} ends just when a pair can come; the forecast counts "
+            "that pair as in time, but on a real clock it may be late; lengthen the cut-off a bit"
         )
     return found

@@ -74,7 +74,7 @@ class PartForecast:
         is_link = self.operation == "link"
         return {
             "mean wait": "-" if is_link else seconds_text(self.wait, 3),
-            "lost to it": "-" if is_link else share_text(self.lost),
+            "timed out": "-" if is_link else share_text(self.lost),
             "a pair takes": seconds_text(self.seconds, 3),
             "fidelity": f"{self.fidelity:.4f}",
         }
@@ -112,7 +112,7 @@ class StageForecast(PartForecast):
         """Return its figures as a table shows them."""
         is_link = self.attempting is not None
         return {
-            "lost to it": "-" if is_link else share_text(self.lost),
+            "timed out": "-" if is_link else share_text(self.lost),
             "modes busy": f"{self.attempting:.1f}" if is_link else "-",
             "qubits": "{} and {}".format(*self.qubits) if is_link or self.depth else "-",
             "in the buffer": "{:.1f} and {:.1f}".format(*self.queued) if self.depth else "-",

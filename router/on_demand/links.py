@@ -76,10 +76,10 @@ def _usable_choices(
             choices.append(link)
         else:
             unusable.append((link.setting, "of fidelity 0.5 or less"))
-    sound = [link for link in choices if not link.doubt]
-    if sound and len(sound) < len(choices):
-        unusable += [(link.setting, "with a doubt") for link in choices if link.doubt]
-    return sound or choices, unusable
+    reliable = [link for link in choices if not link.doubt]
+    if reliable and len(reliable) < len(choices):
+        unusable += [(link.setting, "marked as unreliable") for link in choices if link.doubt]
+    return reliable or choices, unusable
 
 
 def why_unconnected(graph: Graph, source: Node, destination: Node) -> str:
@@ -98,7 +98,7 @@ def why_unconnected(graph: Graph, source: Node, destination: Node) -> str:
     setting, why = reasons[frozenset(hop)]
     what = "is a link" if setting is None else "has only settings"
     kind = "link too noisy" if "fidelity" in why else "not connected"
-    return f"{kind}: the way is over {path_text(hop)}, which {what} {why}"
+    return f"{kind}: a path would have to use {path_text(hop)}, which {what} {why}"
 
 
 def check_rate(rate: float, node: Node, other: Node) -> None:

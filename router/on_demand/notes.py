@@ -22,11 +22,12 @@ def qubits_taken(routes: Sequence[ScheduledRoute], model: Model) -> list[str]:
     taken: Counter[Node] = Counter()
     for route in routes:
         taken |= route.tree.qubits()
-    open_ones = [f"{n} at {node}" for node, n in taken.items() if model.node(node).memory is None]
-    if not open_ones:
+    unlimited = [f"{n} at {node}" for node, n in taken.items() if model.node(node).memory is None]
+    if not unlimited:
         return []
     return [
-        f"without a stated memory, a route takes the qubits that still pay: {listed(open_ones)}"
+        "where a node states no memory, a route takes as many qubits as are useful to it: "
+        f"{listed(unlimited)}"
     ]
 
 
@@ -38,7 +39,7 @@ def slow_routes(routes: Sequence[ScheduledRoute]) -> list[str]:
     rate, number = min(slow)
     note = f"route {number} gives only {pace_text(rate)}"
     if len(slow) > 1:
-        note += f", and {counted(len(slow) - 1, 'other route')} under one a minute"
+        note += f", and {counted(len(slow) - 1, 'other route')} less than one pair a minute"
     warn(note)
     return [note]
 

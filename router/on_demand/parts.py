@@ -112,7 +112,7 @@ class Parser(abc.ABC, Generic[Kind]):
         """Return a part, and the number of parts in it."""
         if depth > MAX_TIMED_DEPTH:
             raise LimitError(
-                f"a {self.noun} is nested past {MAX_TIMED_DEPTH} levels, which is the limit"
+                f"a {self.noun} is nested deeper than the limit of {MAX_TIMED_DEPTH} levels"
             )
         if not isinstance(given, Mapping):
             raise AuditError(f"a part of a {self.noun} is a dict, not {reprlib.repr(given)}")
@@ -139,9 +139,7 @@ class Parser(abc.ABC, Generic[Kind]):
 
     def _within_limit(self, size: int) -> int:
         if size > MAX_TIMED_PARTS:
-            raise LimitError(
-                f"a {self.noun} has more than {MAX_TIMED_PARTS:,} parts, which is the limit"
-            )
+            raise LimitError(f"a {self.noun} has more than the limit of {MAX_TIMED_PARTS:,} parts")
         return size
 
     def _operation(self, given: Document) -> str:
@@ -154,6 +152,6 @@ class Parser(abc.ABC, Generic[Kind]):
         )
         hint = " ('pairs' is for a route in a time slot)" if "pairs" in given else ""
         raise AuditError(
-            f"a part of a {self.noun} on demand has the key {forms}; "
-            f"not {reprlib.repr(list(given))}{hint}"
+            f"a part of a {self.noun} on demand has the keys {reprlib.repr(list(given))}{hint}, "
+            f"but must have {forms}"
         )

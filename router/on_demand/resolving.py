@@ -54,7 +54,7 @@ def resolve(tree: TimedTree, operations: Operations[Any], budget: Budget | None 
         coarse = fine
     why = "its rates, cut-offs and delays differ too widely"
     if coarse and _unresolved(coarse)[0] > RATE_ERROR:
-        why = "a cut-off ends almost when a pair can come; change it by a few percent"
+        why = "a cut-off ends too near a moment when a pair can arrive; change it by a few percent"
     raise LimitError(f"the forecast of route {brief_path(tree.path)} does not settle: {why}")
 
 

@@ -185,7 +185,7 @@ class _Pipelines(RouteKind[Pipeline]):
         simulation = Simulation(tree, operations, "forecast")
         simulation.run(ROUGH_DELIVERIES, PILOT_EVENTS)
         if not simulation.batches.count:
-            raise NoPairError("the pipeline gives next to no pairs")
+            raise NoPairError("the pipeline gives almost no pairs")
         means = simulation.means()
         return means.fidelity, means.rate
 

@@ -82,15 +82,15 @@ class Demand(BaseRequest):
         lacking = [key for key in ("pairs", "within") if getattr(self, key) is None]
         if lacking:
             raise RequestError(
-                "on demand, a deadline is so many pairs within so many seconds; "
+                "on demand, a deadline is a number of `pairs` to come `within` some seconds; "
                 f"give {' and '.join(lacking)} too, or ask for a rate"
             )
         chance = CHANCE if self.chance is None else self.chance
         chance = checks.number(chance, "chance", 1e-9, 1, RequestError)
         if chance > MOST_CHANCE:
             raise RequestError(
-                f"pairs come at random, so no deadline holds with a chance of {chance:.10g}; "
-                f"ask for {MOST_CHANCE} at most"
+                "pairs come at random, so no deadline can be guaranteed with a chance of "
+                f"{chance:.10g}; ask for {MOST_CHANCE} at most"
             )
         object.__setattr__(self, "pairs", checks.whole(self.pairs, "pairs", 1, error=RequestError))
         object.__setattr__(self, "within", checks.positive(self.within, "within", RequestError))

@@ -238,7 +238,7 @@ class Waiting:
             )
         success = float(attempt.state[0])
         if not success > LEAST_CHANCE:
-            why = "its cut-off is too short" if attempt.cut_off > 0.5 else "it fails"
+            why = "its cut-off is too short" if attempt.cut_off > 0.5 else "it almost always fails"
             raise NoPairError(
                 f"{step_name(tree)} gives a pair in fewer than {LEAST_CHANCE:g} of its attempts, "
                 f"if ever: {why}"
@@ -326,7 +326,7 @@ def _check_room(tree: TimedTree, cutoff: float, least_wait: float) -> None:
         raise NoPairError(
             f"{step_name(tree)} never gives a pair: no attempt fits into its cut-off of "
             f"{seconds_text(cutoff)}, since the later pair takes at least "
-            f"{seconds_text(least_wait)} with its signals"
+            f"{seconds_text(least_wait)}, including signal times"
         )
 
 

@@ -106,15 +106,15 @@ class Settling:
         lacks = []
         for (stage, _), levels in zip(self._queues, self._levels(), strict=True):
             reason = (
-                f"a buffer of the {_name(stage)} is still filling, or wanders too slowly; "
-                "give it a shorter cut-off, or its links fewer qubits"
+                f"a buffer of the {_name(stage)} is still filling, or wanders too slowly in length "
+                "to be averaged; give that step a shorter cut-off, or its links fewer qubits"
             )
             lacks.append(Lack(LEAST_VALUES / independent_values(levels), reason))
         for stalls in self._stalls:
             reason = (
                 f"the {_name(stalls.stage)} can stall until its cut-off of "
-                f"{seconds_text(stalls.cutoff)}, and only a run of {LEAST_CUTOFFS} "
-                "cut-offs shows how often; give it a shorter one, or nest swaps of two parts"
+                f"{seconds_text(stalls.cutoff)}, and it takes a run {LEAST_CUTOFFS} times as long "
+                "to see how often; replace the cut-off by a shorter one, or nest swaps of two parts"
             )
             lacks.append(Lack(LEAST_CUTOFFS * stalls.share(self._network.now), reason))
         return max((each for each in lacks if each.factor > 1), default=None)

@@ -91,8 +91,9 @@ class Simulation:
             return lack.reason
         if self.batches.count < self.least_deliveries:
             return (
-                f"it has given {self.batches.count:,} of the {self.least_deliveries:,} pairs that "
-                "its errors need; give it fewer qubits, or cut-offs that lose fewer pairs"
+                f"it has delivered {self.batches.count:,} of the {self.least_deliveries:,} pairs "
+                "needed to estimate its standard errors; give the pipeline fewer qubits, or "
+                "cut-offs that discard fewer pairs"
             )
         return None
 
@@ -148,15 +149,15 @@ class Simulation:
         name = f"the pipeline over {brief_path(self._pipeline.path)}"
         if not self.batches.count:
             raise NoPairError(
-                f"{name} gives no pair in its first {self.events:,} events, if ever: "
-                "its cut-offs are too short, its rounds too many, or its steps fail too often"
+                f"{name} gives no pair in the first {self.events:,} events of its simulation: "
+                "its cut-offs are too short, it has too many rounds, or its steps fail too often"
             )
         wanted = max(deliveries, self.least_deliveries)
         needed = wanted * self.events / self.batches.count
         if needed > MOST_EVENTS:
             raise LimitError(
                 f"{name} would take about {duration_text(needed / EVENTS_PER_UNIT)} to simulate: "
-                f"it needs {wanted:,} pairs, of {needed / wanted:,.0f} events each"
+                f"{wanted:,} pairs are needed, and each takes {needed / wanted:,.0f} events"
             )
 
     def settle(self) -> None:
@@ -168,7 +169,10 @@ class Simulation:
         self.check_effort()
         self.run_to(USUAL_ERRORS, USUAL_EVENTS)
         if not self.run_to(MOST_ERRORS, MOST_EVENTS):
-            errors = f"its errors stay above {MOST_ERRORS[0]:.0%} or {MOST_ERRORS[1]} in fidelity"
+            errors = (
+                f"its standard errors stay above {MOST_ERRORS[0]:.0%} of the rate "
+                f"or {MOST_ERRORS[1]} in fidelity"
+            )
             raise LimitError(
                 f"the simulation of the pipeline over {brief_path(self._pipeline.path)} does not "
                 f"settle in {MOST_EVENTS:,} events: {self.unsettled or errors}"

@@ -179,7 +179,7 @@ class _PipelineParser(Parser[Stage]):
 
     def link(self, ends: Path, setting: str | None, rotation: str, given: Document) -> Stage:
         if frozenset(ends) in self._links:
-            raise AuditError(f"link {brief_path(ends)} is used twice; in a pipeline it stands once")
+            raise AuditError(f"link {brief_path(ends)} is used twice; a pipeline lists it once")
         self._links.add(frozenset(ends))
         name = f"the qubits of link {brief_path(ends)}"
         if "qubits" not in given:
@@ -200,7 +200,7 @@ class _PipelineParser(Parser[Stage]):
             if left < 1:
                 raise AuditError(
                     f"the pipeline can stall: rounds nested {has - left} deep need "
-                    f"{counted(has - left + 1, 'qubit')} at {node}, and it sets aside {has}"
+                    f"{counted(has - left + 1, 'qubit')} at {node}, but 'qubits' gives it {has}"
                 )
         return stage
 
@@ -211,6 +211,6 @@ class _PipelineParser(Parser[Stage]):
         if len(parts) > 2 and cutoff is None:
             raise AuditError(
                 f"the pipeline can stall: the swap over {brief_path(path)} has more than two "
-                "parts, whose chains can block each other; give it a 'cutoff'"
+                "parts, so partly swapped pairs can block each other; give it a 'cutoff'"
             )
         return Stage("swap", path, tuple(parts), cutoff)
