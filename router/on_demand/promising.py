@@ -31,7 +31,7 @@ def promise_of(tree: RouteTree, demand: Demand, operations: Operations[Any]) -> 
             )
     lacking = overbooked_nodes([tree], operations.model)
     if lacking:
-        raise AuditError(f"this hardware cannot run {name}: {listed(lacking)}")
+        raise AuditError(f"{name} overbooks its nodes: {listed(lacking)}")
     kind = kind_of(tree)
     found = kind.forecast(tree, operations, seed="promise")
     promise = kind.promise(found)

@@ -180,7 +180,7 @@ def test_bad_rates(rate, cause):
     [
         (link(0), r"route 0 - 1 has fidelity 0\.890000, below its threshold of 0\.95$"),
         ({"pipeline": stage(0)}, r"route 0 - 1 has fidelity 0\.890000, below its threshold"),
-        (swap(link(0), link(1)), "this hardware cannot run route 0 - 1 - 2: node 1 needs 2 qubits"),
+        (swap(link(0), link(1)), "route 0 - 1 - 2 overbooks its nodes: node 1 needs 2 qubits"),
         ({"link": [0, 2]}, "route 0 - 2 uses 0 - 2, which is no usable link"),
         (link(0) | {"setting": "low"}, "link 0 - 1 has no settings"),
     ],
