@@ -23,7 +23,7 @@ from router.topology.hardware import check_names
 
 # The work of reading one link.
 LINK_WORK = 2e-5
-# By default each demand gets at least this much work, and so much more with pipelines.
+# The default work for each demand, and the extra work for each if pipelines are simulated.
 DEMAND_WORK, PIPELINE_WORK = 0.06, 1.5
 SCHEDULE_OPTIONS = (
     "work_limit",
@@ -34,7 +34,7 @@ SCHEDULE_OPTIONS = (
     "pipeline",
     "cycle",
 )
-# Our own planner, and then the field's usual protocols.
+# The built-in planner, and then the standard protocols of the field.
 SCHEDULE = "schedule"
 SCHEDULE_ALGORITHMS = SCHEDULE, "halved", "swap-asap"
 # Importing this loads all the planners on demand, and their solver.
@@ -59,29 +59,31 @@ def schedule(
     """Choose paths, swap orders, rounds and cut-offs on demand, and a timetable for the routes.
 
     Args:
-        graph: Links need a `rate` in Hz, and a `fidelity` or a `state`; or `settings` that each
-            have those. It is never changed.
-        demands: What is wanted.
+        graph: The network, which is never changed. Links need a `rate` in Hz, and a `fidelity` or a
+            `state`; or `settings` that each have those.
+        demands: The `Demand`s to serve.
         model: As for `route`. Swaps are always exact.
-        work_limit: The counted work that planning may take, in units of about a second. It ends
-            sooner if nothing is left to try. Without either limit it is 3, or more for a large job.
-        time_limit: The seconds that it may take. A result that this has changed says so.
-        objective: "total" for the most pairs a second, weighted; "fair" for the most that every
-            demand gets for each unit of its weight; or "key" for the most secret bits, weighted.
+        work_limit: The counted work that planning may take, in units of about a second. Planning
+            ends sooner if nothing is left to try. Without either limit it is 3, or more for a large
+            job.
+        time_limit: The seconds that planning may take. If this changes the result, a note says so.
+        objective: "total" maximises the weighted sum of pairs a second. "fair" maximises the rate
+            that every demand gets per unit of its weight. "key" maximises the weighted sum of
+            secret bits a second.
         max_routes: The most routes for each demand, or None for no limit.
         seed: Seeds the search for pipelines and their simulations. Trees take no random numbers.
         pipeline: Let routes be pipelines, in which every link works all the time, wherever they do
             better than trees. Their rate and fidelity are then lower bounds from a simulation.
-        algorithm: "schedule" is our planner. "halved" and "swap-asap" take a path of fewest hops,
-            do not purify, and tune one cut-off. A function of your own is called as
+        algorithm: "schedule" is the built-in planner. "halved" and "swap-asap" take a path of
+            fewest hops, do not purify, and tune one cut-off. A function of your own is called as
             `algorithm(graph, demands, model, **options)`, and returns a list of trees or pipelines
             for each demand. Those are forecast, checked and timetabled, however long that takes.
         cycle: The seconds after which the timetable repeats. By default it is about the shortest
-            that costs under 1% of the objective, and leaves no demand short.
-        **options: For a function of your own.
+            that costs under 1% of the objective and keeps every met demand met.
+        **options: Passed to a function of your own.
 
     Returns:
-        The schedule: each demand's routes, why it is short if it is, and the phases.
+        The schedule: each demand's routes, the reason if it is unmet, and the phases.
 
     Raises:
         BellrouteError: On bad input. A demand that cannot be met is a result, not an error.
@@ -126,7 +128,7 @@ def schedule(
 
 
 def _check_deadlines(demands: Sequence[Demand], links: Links) -> None:
-    """Refuse a deadline within which the two ends could not even hear from each other."""
+    """Refuse a deadline that is shorter than the signal time between the demand's two ends."""
     signals = nx.Graph()
     if any(demand.within for demand in demands):
         signals.add_weighted_edges_from((*ends, link.signal_time) for ends, link in links.items())
@@ -158,10 +160,10 @@ def as_schedule(
         graph: The network, as for `forecast`.
         tree: A `TimedTree` or a `Pipeline`, or the dict of either.
         model: As for `route`.
-        min_fidelity: The threshold that the route is held to.
+        min_fidelity: The threshold that the route's mean fidelity must meet.
 
     Returns:
-        The schedule, with one demand for all that the route gives.
+        The schedule, with one demand that takes all of the route's pairs.
 
     Raises:
         BellrouteError: On bad input, or if the route does not fit the nodes or meet the threshold.

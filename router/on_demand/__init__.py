@@ -1,1 +1,1 @@
-"""Links that make pairs at random, one at a time: trees, forecasts and schedules."""
+"""Routing on demand, where links make pairs at random times: routes, forecasts and schedules."""

@@ -1,4 +1,4 @@
-"""Holding a schedule against its network and its own model."""
+"""Checks of a schedule against its network and against its own hardware model."""
 
 import contextlib
 import math
@@ -32,8 +32,17 @@ OUTDATED = (
 def audit_schedule(schedule: Schedule, graph: Graph | None) -> None:
     """Raise `AuditError` at a schedule's first fault."""
     check_layout(schedule)
-    graph = None if graph is None else check_graph(graph)
-    for link in () if graph is None else schedule.links:
+    if graph is not None:
+        _check_links(schedule, check_graph(graph))
+    for overbooking in overbookings(schedule, schedule.model):
+        raise AuditError(overbooking)
+    for fault in _route_faults(schedule):
+        raise AuditError(fault.text)
+
+
+def _check_links(schedule: Schedule, graph: Graph) -> None:
+    """Raise `AuditError` unless the schedule's links have the same values as the network's."""
+    for link in schedule.links:
         try:
             stated = rated_link(graph, link.source, link.destination)
             real = Link.tunable([stated.at(each.setting) for each in link.choices])
@@ -44,17 +53,13 @@ def audit_schedule(schedule: Schedule, graph: Graph | None) -> None:
             link = Link.tunable([replace(k, attempt_time=None, latency=None) for k in link.choices])
         if real != doubted_if_too_fast(link):
             raise AuditError(f"link {link.source} - {link.destination} differs from the network's")
-    for overbooking in overbookings(schedule, schedule.model):
-        raise AuditError(overbooking)
-    for fault in _route_faults(schedule):
-        raise AuditError(fault.text)
 
 
 def audit_for_export(schedule: Schedule, is_for_nodes: bool) -> None:
     """Raise `AuditError` at a schedule's first fault.
 
-    One that an earlier release planned too hopefully only gets a warning, unless nodes are to run
-    it and it misses a threshold.
+    A route that is overstated only because an earlier release planned it draws a warning instead.
+    It is still an error if the export is for nodes to run and the route misses its threshold.
     """
     check_layout(schedule)
     for overbooking in overbookings(schedule, schedule.model):
@@ -132,7 +137,7 @@ def _overstated_chances(schedule: Schedule) -> Iterator[_Fault]:
 def pairs_in_turns(
     schedule: Schedule, place: int, found: Forecast, start_up: StartUp
 ) -> tuple[float, float]:
-    """Return the pairs a second that a route's turns give, and the most that it may state."""
+    """Return a lower and an upper bound on the pairs a second that a route's turns deliver."""
     cycle, kind = schedule.cycle_seconds or math.inf, kind_of(schedule.routes[place].tree)
     turns = [cycle * share for share in turn_shares(schedule.phases, place)]
     most = start_up.most_pairs(turns, found.rate) * (1 + kind.deviations * found.rate_error)
@@ -147,7 +152,7 @@ class _WithoutAttempts(FormulaOperations):
 
 
 class _WithoutSignals(_WithoutAttempts):
-    """The timing of the first release on demand, in which distant nodes also start at once."""
+    """The timing of the earliest schedules, in which nodes also never wait for a start signal."""
 
     def delays(self, tree: TimedTree) -> Delays:
         return Delays(0.0, 0.0, 0.0)
@@ -164,9 +169,10 @@ def is_outdated(route: ScheduledRoute, schedule: Schedule) -> bool:
 
 
 def overstated(route: ScheduledRoute, found: Forecast) -> str | None:
-    """Return the first figure in which a route promises more than a forecast gives, beyond error.
+    """Return the name of the first figure that a route overstates, or None if there is none.
 
-    The error that the route states does not count, since it could be made to cover anything.
+    A figure is overstated if it is better than the forecast's by more than the forecast's error
+    allows. The error that the route itself states is ignored, since a file could state any error.
     """
     kind = kind_of(route.tree)
     in_rate = kind.deviations * found.rate_error + ROUNDING
@@ -183,7 +189,7 @@ def overstated(route: ScheduledRoute, found: Forecast) -> str | None:
 
 
 def check_layout(schedule: Schedule) -> None:
-    """Raise `AuditError` unless routes, links and phases refer to each other rightly."""
+    """Raise `AuditError` unless the routes, links and phases are consistent with each other."""
     for given in schedule.requests:
         demand = given.request
         for route in given.routes:
@@ -227,7 +233,7 @@ def _check_phases(schedule: Schedule) -> None:
 
 
 def _check_cycle(schedule: Schedule) -> None:
-    """Raise `AuditError` unless the routes' pairs and the pauses can be those of the timetable."""
+    """Raise `AuditError` unless the delivered rates and the pauses fit the timetable."""
     cycle = schedule.cycle_seconds or 0.0
     for place, route in enumerate(schedule.routes):
         name = f"route {brief_path(route.path)}"
@@ -251,7 +257,7 @@ def _check_cycle(schedule: Schedule) -> None:
 
 
 def overbookings(schedule: Schedule, model: Model) -> list[str]:
-    """Return a phrase for each link or node of which a phase takes more than this hardware has."""
+    """Describe each link or node that a phase overbooks on this hardware."""
     routes, faults = schedule.routes, []
     for number, phase in enumerate(schedule.phases, 1):
         running = [routes[place] for place in phase.routes]

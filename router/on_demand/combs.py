@@ -1,9 +1,9 @@
-"""The moments at which the parts of a tree can have their pairs.
+"""The discrete times at which the parts of a tree can finish a pair.
 
-A link heralds after a whole number of attempts, so its moments form a comb: a first moment, and
-then one in each period. If the attempts, signals, gates and cut-offs under a step all have a common
-divisor, the step's moments form a comb too, and so do the waits of its earlier input. A cut-off
-then acts only through the teeth that it lets pass.
+A link heralds after a whole number of attempts. Its possible times thus form a *comb*: a first
+time, and then one *tooth* in each period. If the attempts, signals, gates and cut-offs within a
+step all have a common divisor, the step's finishing times form a comb too, and so do the waits of
+its earlier input. All cut-offs between two neighbouring teeth then discard the same pairs.
 
 For example, over two links with attempts of 500 us, the earlier pair waits 0, 500, 1000, ... us.
 Every cut-off between 500 and 1000 us lets the same pairs pass, and a planner takes 750 us.
@@ -17,11 +17,11 @@ from router.on_demand.operations import SIMULTANEOUS, Operations, Source
 from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.trees import TimedTree
 
-# A comb that is finer than this share of the times in it is as good as a smooth density.
+# A comb counts as a smooth density if its period is below this fraction of the time in question.
 FINEST = 1e-3
-# Away from any comb, cut-offs are stated to this many digits.
+# Where there is no comb, cut-offs are rounded to this many significant digits.
 DIGITS = 4
-GOLDEN = (3 - math.sqrt(5)) / 2
+GOLDEN = (3 - math.sqrt(5)) / 2  # the smaller golden section, 0.382
 
 
 class Comb(NamedTuple):
@@ -36,7 +36,7 @@ class Comb(NamedTuple):
         return cls(source.attempt_time + source.delay, source.attempt_time)
 
     def middle_of_gap(self, moment: float) -> float:
-        """Return the middle of the gap that holds a moment, or else of the first gap.
+        """Return the middle of the gap between teeth that contains a moment, or of the first gap.
 
         >>> Comb(1.0, 2.0).middle_of_gap(3.0), Comb(1.0, 2.0).middle_of_gap(0.5)
         (4.0, 2.0)
@@ -92,7 +92,7 @@ def comb_of_step(tree: TimedTree, inputs: Sequence[Comb], operations: Operations
 
 
 def _waits(tree: TimedTree, inputs: Sequence[Comb], operations: Operations[Any]) -> list[Comb]:
-    """Return the times for which each input of a step can wait for the other, if it ever does."""
+    """Return the comb of possible waiting times for each input of a step that can wait."""
     if tree.first is not None:
         late = inputs[1 - tree.first]
         return [Comb(late.first + operations.delays(tree).before_later_part, late.period)]
@@ -105,7 +105,7 @@ def _waits(tree: TimedTree, inputs: Sequence[Comb], operations: Operations[Any])
 def clear_of_heralds(tree: TimedTree, operations: Operations[Any]) -> TimedTree:
     """Return a tree whose cut-offs lie midway between the waits that can occur.
 
-    A clock's jitter then cannot change which pairs are dropped, and at least one attempt fits.
+    Clock jitter then cannot change which pairs are discarded, and at least one attempt fits.
     """
     known: dict[TimedTree, tuple[TimedTree, Comb]] = {}
 
@@ -125,6 +125,7 @@ def clear_of_heralds(tree: TimedTree, operations: Operations[Any]) -> TimedTree:
 def _in_a_gap(cutoff: float, waits: Sequence[Comb]) -> float:
     comb = waits[0]
     if comb.period < FINEST * cutoff:
+        # The comb is too fine to matter. Leave 5% over the shortest wait, so that an attempt fits.
         return float(f"{max(cutoff, comb.first * 1.05):.{DIGITS}g}")
     if len(waits) == 2:
         # The two combs mirror each other, so their gaps are centred on whole and on half periods.
@@ -136,8 +137,8 @@ def _in_a_gap(cutoff: float, waits: Sequence[Comb]) -> float:
 def off_the_beat(pipeline: Pipeline, operations: Operations[Any]) -> Pipeline:
     """Return a pipeline with each cut-off in a gap of the comb that its links' attempts share.
 
-    A dropped qubit attempts again from the moment of its cut-off, which shifts the comb. So each
-    lies at the golden section of its gap, whose multiples keep furthest from the teeth.
+    A discarded qubit starts to attempt again at its cut-off, which shifts the comb. Each cut-off is
+    therefore put at the golden section of its gap, whose multiples stay furthest from the teeth.
     """
     attempt_times = (operations.source(link).attempt_time for link in pipeline.root.links())
     period = common_period(*sorted(attempt_times))
@@ -153,7 +154,7 @@ def off_the_beat(pipeline: Pipeline, operations: Operations[Any]) -> Pipeline:
 
 
 def tied_steps(tree: TimedTree, operations: Operations[Any]) -> Iterator[TimedTree]:
-    """Yield each step whose cut-off ends just when a pair can come."""
+    """Yield each step whose cut-off ends exactly at a moment when a pair can arrive."""
     combs: dict[TimedTree, Comb] = {}
     for part in dict.fromkeys(part for _, part in reversed(list(tree.walk()))):
         if not part.parts:

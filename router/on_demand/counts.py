@@ -1,12 +1,13 @@
-"""How many pairs a route gives in a piece of a turn, as lower bounds on the chances.
+"""Lower bounds on the probability that a route delivers n pairs during part of a turn.
 
-A tree's pairs are a renewal process, so the time for n of them is a convolution of n gaps. Each gap
-is rounded up to a lattice. In the middle of a turn the first gap is already under way, and it is
-taken at whichever age makes it longest. That bound holds whatever came before, so a long piece can
-be cut into blocks that are independent.
+A tree's deliveries are a renewal process, so the time for n pairs is the convolution of n gaps
+between pairs. Each gap is rounded up to a whole time step. In the middle of a turn the first gap
+has already begun, and we assume the elapsed time that makes the remaining wait longest. That bound
+holds whatever happened before, so a long interval can be cut into independent blocks.
 
-A pipeline is simulated. Its blocks are long enough to fill it, and are taken as independent, as the
-batches of its forecast are. Each chance is the lower end of Wilson's interval.
+A pipeline is simulated. Its blocks are long enough to fill its buffers, and are treated as
+independent, like the batches of its forecast. Each probability is the lower end of Wilson's
+confidence interval.
 """
 
 import math
@@ -26,30 +27,30 @@ from router.on_demand.trees import TimedTree
 from router.on_demand.turns import filling_pairs
 from router.on_demand.waiting import Waiting
 
-# A block lasts for so many mean gaps at least, and has so many steps of time. Rounding a tree's
-# gaps up to whole steps then costs 0.8% of its rate.
+# A block lasts at least BLOCK_PAIRS mean gaps, and has STEPS time steps. Rounding a tree's gaps up
+# to whole steps then costs 0.8% of its rate: half a step in each gap of 2048 / 32 steps.
 BLOCK_PAIRS, STEPS = 32, 2048
-# A gap is taken at every age that it reaches with this chance.
+# The worst case covers every age that a gap reaches with at least this probability.
 RAREST_AGE = 1e-4
-# A pipeline gets enough blocks for so many to fall short, at the chance that is wanted. But it gets
-# no more of them once they hold so many pairs, or have taken so many events.
+# A pipeline is simulated for enough blocks that MISSES of them would fail at the requested
+# probability. It stops sooner once it has reached MOST_PAIRS pairs or MOST_EVENTS events.
 MISSES, MOST_PAIRS, MOST_EVENTS = 30, 100_000, 600_000
-# It gets at least so many.
+# It is always simulated for at least this many blocks.
 LEAST_BLOCKS = 30
-# While a pipeline fills, pieces are started after these shares of a block.
+# To cover the time in which a pipeline fills, counting starts at these fractions of a block.
 FILLING_STARTS = 0.0, 0.125, 0.25, 0.5
 
 
 class CountTables(NamedTuple):
-    """Three tables, whose entry [n, j] is the chance of more than n pairs within j steps.
+    """Three tables, whose entry [n, j] is the probability of more than n pairs in j time steps.
 
     Attributes:
-        block: The seconds of all the steps together.
-        fresh: The table from the start of a turn.
-        under_way: The table from any moment of a turn.
-        steady: The table from a moment at which the route is full.
-        jitter: The seconds by which a piece can be out of step with the attempts.
-        copies: How many independent copies give so many pairs each.
+        block: The length of a block in seconds, which is that of all the time steps together.
+        fresh: The table for an interval that starts with a turn.
+        under_way: The table for an interval that starts at any moment of a turn.
+        steady: The table for an interval that starts once the route's buffers have filled.
+        jitter: The seconds that an interval can lose by being out of step with the attempts.
+        copies: The number of independent copies of the route. The tables are for one copy.
     """
 
     block: float
@@ -60,7 +61,7 @@ class CountTables(NamedTuple):
     copies: int = 1
 
     def blocks(self, seconds: float, start: str) -> Iterator[tuple[Array, int]]:
-        """Yield the chances of 0, 1, 2 ... pairs in each kind of block of a piece, and how many.
+        """Cut an interval into blocks. Yield each kind's distribution of pairs, and its number.
 
         `start` names the table of the first block.
         """
@@ -74,12 +75,13 @@ class CountTables(NamedTuple):
 
 
 def tree_counts(tree: TimedTree, operations: Operations[Any], rate: float) -> CountTables:
-    """Return a tree's tables, with its gaps scaled to give this rate."""
+    """Return a tree's tables, with the gaps between its pairs scaled to give this rate."""
     found = Waiting(operations, RESOLUTIONS[1]).outcome(tree)
     gap = found.density.shifted(operations.model.restart_time)
     moments = np.arange(2 * STEPS) * BLOCK_PAIRS / (STEPS - 1) * (gap.masses[0] @ gap.middles)
     longer = np.maximum(1 - np.maximum.accumulate(gap.cumulative(moments)[0]), 0.0)
-    # A gap of an age between a and a + 1 steps lasts j more with at most S(a + j) / S(a + 1).
+    # `longer` is the survival function S of a gap. A gap that has lasted between a and a + 1 steps
+    # lasts j more with a probability of at most S(a + j) / S(a + 1). `later` has shape (a, j).
     ages = min(max(int((longer[1:] >= RAREST_AGE).sum()), 1), STEPS)
     later = sliding_window_view(longer, STEPS)[:ages] / longer[1 : ages + 1, None].clip(RAREST_AGE)
     damping = WRAPPED ** (np.arange(STEPS) / (2 * STEPS))
@@ -87,6 +89,7 @@ def tree_counts(tree: TimedTree, operations: Operations[Any], rate: float) -> Co
         np.fft.rfft(-np.diff(each, prepend=1.0) * damping, 2 * STEPS)
         for each in (longer[:STEPS], np.minimum(later.max(axis=0), 1.0))
     )
+    # Shape (n, frequency): row n is the transform of n further gaps after the first.
     further = np.vander(whole, 2 * BLOCK_PAIRS, increasing=True).T
     fresh, under_way = (
         (np.fft.irfft(first * further)[:, :STEPS] / damping).cumsum(axis=1).clip(0, 1)
@@ -107,7 +110,7 @@ def pipeline_counts(
 ) -> CountTables:
     """Return a pipeline's tables, from `effort` times the usual number of blocks of one copy.
 
-    If its run has come out faster than `rate`, it is slowed down to that.
+    If the simulation came out faster than `rate`, its times are stretched to give that rate.
     """
     pairs, operations = max(filling_pairs(pipeline), BLOCK_PAIRS), operations.pipelined
     block = pairs * pipeline.copies / rate
@@ -121,8 +124,8 @@ def pipeline_counts(
     slowing = max(((in_blocks > 1) & (in_blocks <= count + 1)).sum() / count / pairs, 1.0)
 
     def table(pieces: Iterator[tuple[Array, float]]) -> Array:
-        """Take each piece as a run's moments and its start, both in blocks."""
-        waits = np.full((2 * pairs, count), math.inf)  # a row for each pair of a piece
+        """Build a table from intervals, each a run's delivery times and a start, in blocks."""
+        waits = np.full((2 * pairs, count), math.inf)  # shape (pair in the interval, interval)
         for column, (own, start) in zip(waits.T, pieces, strict=True):
             later = own[own.searchsorted(start, "right") :][: len(column)]
             column[: len(later)] = (later - start) * slowing
@@ -143,7 +146,7 @@ def pipeline_counts(
 
 
 def _moments_until(run: RunningPipeline, seconds: float) -> Array:
-    """Play a run on until a moment, and take away the moments of its pairs."""
+    """Continue a run until a given time, and remove and return its delivery times."""
     while run.now < seconds:
         run.play(50)
     moments = np.array([pair.since for pair in run.delivered])
@@ -152,7 +155,7 @@ def _moments_until(run: RunningPipeline, seconds: float) -> Array:
 
 
 def _wilson_lower(hits: Array, count: int) -> Array:
-    """Return the least chances that could give so many hits: 0.985 for 600 of 600."""
+    """Return the lower end of Wilson's confidence interval: 0.985 for 600 hits of 600."""
     z = PROMISE_DEVIATIONS
     spread = z * np.sqrt(hits * (count - hits) / count + z**2 / 4)
     return np.asarray(np.maximum(hits + z**2 / 2 - spread, 0) / (count + z**2))

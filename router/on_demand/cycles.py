@@ -1,10 +1,11 @@
 """A timetable in seconds: the order of its phases, the length of its cycle, and what turns give.
 
-The shares that a planner finds hold for turns that last for ever. A real turn first loses some
-seconds to filling its route. With f cycles a second, a route that loses d seconds in each of its
-turns works for a share x - f d of the time, which is linear in f and in the phases' shares. So one
-linear programme finds the highest f at which the demands still get their due, and a second one the
-best shares at that f. Small phases and turns are left out where that makes for a shorter cycle.
+The planner's shares assume turns that last for ever. A real turn starts with no pairs, and loses
+some seconds while its route fills. With f cycles a second, a route that loses d seconds in its turn
+delivers for a share x - f d of the time, which is linear in f and in the phases' shares. One linear
+programme finds the highest f at which every demand still gets the rate planned for it, or 1% less
+if it is unmet anyway. A second finds the best shares at that f. Small phases and turns are left out
+where that allows a shorter cycle.
 """
 
 import dataclasses
@@ -26,27 +27,27 @@ from router.on_demand.timetables import Phase, idle_share, pause_share, turn_sha
 from router.on_demand.turns import Goal, StartUp
 from router.on_demand.waiting import NoPairError
 
-# Turns may cost a demand that wants more than it gets this share of its pairs.
+# An unmet demand may lose this fraction of its pairs to the starts of turns.
 TURN_COST = 0.009
-# A demand that is met keeps this factor over its rate, against rounding in another forecast.
+# A demand that is met gets this factor more than its rate, as a margin for rounding errors.
 SPARE = 1.001
 # Unless the cycle is given, a turn is long enough for this many pairs.
 LEAST_PAIRS = 2
-# A turn that gives a smaller share of its demand's pairs is left out, if that does no harm.
-# Any other turn or phase is only left out for a gain by this factor.
+# A turn that gives less than NEXT_TO_NOTHING of its demand's pairs is left out if that does no
+# harm. Any other turn or phase is left out only if the result improves by the factor WORTHWHILE.
 NEXT_TO_NOTHING, WORTHWHILE = 0.002, 1.02
-# About so many phases are put into a programme, over all the tries at leaving something out.
+# Limits the tries at leaving something out: their programmes have about this many phases in all.
 PHASES_TRIED = 600
 
 
-# How routes start, for those who put several timetables of them into seconds.
+# A cache of the routes' start-ups, for callers that try several timetables of the same routes.
 StartUps = dict[tuple[RouteTree, Goal], StartUp]
 
 
 def with_cycle(
     schedule: Schedule, cycle: float | None = None, known: StartUps | None = None
 ) -> Schedule:
-    """Return a schedule with this cycle or a short one, and with the shares that suit it.
+    """Return a schedule with the given cycle or else a short one, and with shares to match.
 
     A route that is left out keeps its place, with a share of 0.
     """
@@ -58,7 +59,7 @@ def with_cycle(
 
 
 def timed(schedule: Schedule) -> Schedule:
-    """Return a schedule that has its timetable in seconds. One that lacked it draws a warning."""
+    """Return a schedule with its timetable in seconds. Warn if a cycle had to be chosen for it."""
     if schedule.is_timed:
         return schedule
     found = with_cycle(schedule)
@@ -87,13 +88,13 @@ def without_idle_routes(schedule: Schedule) -> Schedule:
 
 
 def recounted(schedule: Schedule) -> Schedule:
-    """Return a schedule with what its own turns give, after its routes' figures have changed."""
+    """Recompute what the turns deliver, and `chance_met`, after the routes' figures changed."""
     found = _with_turns(schedule, schedule.phases, _start_ups(schedule, schedule.phases, {}))
     return StatedCounts().with_chances(found)
 
 
 def _start_ups(schedule: Schedule, phases: Sequence[Phase], known: StartUps) -> dict[int, StartUp]:
-    """Return how each route starts, if it ever stops."""
+    """Return the start-up of each route that runs in turns, by its index in the schedule."""
     operations, found = FormulaOperations(schedule.links_by_ends, schedule.model), {}
     for given, places in zip(schedule.requests, schedule.places, strict=True):
         for route, place in zip(given.routes, places, strict=True):
@@ -104,7 +105,7 @@ def _start_ups(schedule: Schedule, phases: Sequence[Phase], known: StartUps) -> 
                     if (tree, goal) not in known:
                         known[tree, goal] = kind_of(tree).start_up(tree, operations, goal)
                     found[place] = known[tree, goal]
-                except NoPairError:  # an audit or a verification says so
+                except NoPairError:  # the audit or the verification reports this
                     found[place] = StartUp(np.zeros(1), np.zeros(1), np.zeros(1), 0.0)
     return found
 
@@ -136,7 +137,7 @@ def _with_turns(
 
 
 def _ordered(phases: Sequence[Phase]) -> list[Phase]:
-    """Return the phases in a chain, in which neighbours have as many routes in common as may be."""
+    """Order the phases greedily, so that neighbours have many routes in common."""
     waiting = sorted(phases, key=lambda phase: -phase.share)
     chain = [waiting.pop(0)] if waiting else []
     while waiting:
@@ -151,7 +152,11 @@ def _ordered(phases: Sequence[Phase]) -> list[Phase]:
 
 
 class _Solution(NamedTuple):
-    """Phases and their cycle. Its merit is their frequency, or with a given cycle their level."""
+    """Phases and their cycle, with a merit by which solutions are compared.
+
+    The merit is the cycles a second. If the cycle is given it is the level, plus 1 if the demands
+    that were met stay met.
+    """
 
     merit: float
     cycle: float
@@ -159,10 +164,10 @@ class _Solution(NamedTuple):
 
 
 class _Cycles:
-    """The programmes for one schedule.
+    """The linear programmes that choose the cycle and the shares of one schedule.
 
-    Their variables are the phases' shares, the cycles in a unit of time, and the *level*: the share
-    of its stated pairs that each demand gets, unless it is met.
+    Their variables are the phases' shares, the number of cycles in a unit of time, and the *level*:
+    the fraction of its planned rate that each unmet demand gets.
     """
 
     def __init__(
@@ -177,10 +182,10 @@ class _Cycles:
             place: max(self._lost[place] + pairs / rate, 1.001 * start_ups[place].shortest)
             for place, rate in rates.items()
         }
-        # Idle time could pay for any number of turns. So they may cost no more than their share of
-        # what the routes would give if all of them ran all the time.
+        # With idle time to spare, the cycle could shrink almost without limit. So the pairs lost in
+        # turns are held to TURN_COST of what the routes would give if they all ran all the time.
         lost_pairs = sum(self._lost[place] * rate for place, rate in rates.items())
-        # Nor is the cycle so short that even the busiest route must give more than is wanted.
+        # The cycle must also be long enough for the busiest route to make `pairs` in its share.
         busiest = max(rate * self._routes[place].share for place, rate in rates.items())
         self._least_cycle = max(lost_pairs / sum(rates.values()) / TURN_COST, pairs / busiest)
 
@@ -213,7 +218,7 @@ class _Cycles:
         return _without(phases, slowest, range(len(phases)))
 
     def _omissions(self, phases: list[Phase]) -> Iterator[tuple[Sequence[int], list[int], float]]:
-        """Yield routes, the phases to leave them out of, and the gain that this must bring."""
+        """Yield what to try leaving out: routes, their phases, and the factor of gain required."""
         found: list[tuple[float, Sequence[int], list[int]]] = []
         for given, places in zip(self._schedule.requests, self._schedule.places, strict=True):
             for route, place in zip(given.routes, places, strict=True):
@@ -238,14 +243,14 @@ class _Cycles:
         turns = {place: turns_of(even, place) for place in self._shortest}
         shortest = [self._shortest[place] for place in turns if turns[place]]
         unit = self._cycle or max([self._least_cycle, *shortest])
-        axes = np.eye(count + 2)
+        axes = np.eye(count + 2)  # a unit vector for each variable
         shares, frequency, level = axes[:count], axes[count], axes[count + 1]
 
         rows = [(shares.sum(axis=0), 1.0 if self._is_full else 0.0, 1.0)]
         for place, own in turns.items():
             least = self._shortest[place] / unit * frequency
             rows += [(shares[turn].sum(axis=0) - least, 0.0, math.inf) for turn in own]
-        # A row for each route: the share of the time in which it gives pairs.
+        # Shape (route, variable): a row gives the share of the time in which a route delivers.
         working = np.zeros((len(self._routes), count + 2))
         for number, phase in enumerate(phases):
             working[list(phase.routes), number] = 1
@@ -277,7 +282,7 @@ class _Cycles:
         return _Solution(merit, float(unit / chosen), new)
 
     def _dues(self, working: Array) -> Iterator[tuple[Array, bool]]:
-        """Yield what a demand gets as a share of its due, and whether it is met by its due."""
+        """Yield each demand's rate over its target, as a row, and whether it must reach 1."""
         for given, places in zip(self._schedule.requests, self._schedule.places, strict=True):
             own = working[list(places)]
             if not _stated(given) or (self._cycle and not own.any()):
@@ -305,6 +310,6 @@ def _without(phases: Sequence[Phase], places: Sequence[int], numbers: Sequence[i
 
 
 def _merged(phases: Sequence[Phase]) -> list[Phase]:
-    """Return the phases that have a share, with equal neighbours as one."""
+    """Drop the phases without a share, and merge neighbours that have the same routes."""
     groups = itertools.groupby((each for each in phases if each.share), lambda each: each.routes)
     return [Phase(min(math.fsum(p.share for p in own), 1.0), routes) for routes, own in groups]

@@ -1,7 +1,8 @@
-"""The chance that a timetable gives a demand its pairs in time, whenever its stretch starts.
+"""The probability that a timetable meets a deadline, whenever the deadline's time window starts.
 
-A stretch holds pieces of its routes' turns. Turns start with no pairs, so the pieces' counts are
-independent, and their generating functions multiply. `counts` gives each piece's distribution.
+A window overlaps some turns of the demand's routes, and each overlap is called a *piece*. Turns
+start with no pairs, so the numbers of pairs in the pieces are independent, and their generating
+functions multiply. The module `counts` gives the distribution for each piece.
 """
 
 import dataclasses
@@ -21,34 +22,34 @@ from router.on_demand.schedules import Demand, Schedule, ScheduledDemand
 from router.on_demand.timetables import turns_of
 from router.on_demand.trees import TimedTree
 
-# The stretch is started at so many places in each turn, and ended at as many.
+# Each turn is cut into this many equal parts, and windows are tried that start or end at each cut.
 STARTS = 16
-# For more pairs than this, Chernoff's bound takes the place of the exact sum. It costs under 3%.
+# For more pairs than this, Chernoff's bound replaces the exact sum. It costs under 3%.
 MOST_EXACT = 1000
-# The exact sum damps the counts that a Fourier transform wraps round, by this factor.
+# A discrete Fourier transform wraps high counts round to low ones. They are damped by this factor.
 WRAPPED = 1e-9
-# Two calculations of one chance for trees agree to this.
+# Two calculations of the same probability for trees agree to within this.
 CHANCE_ROUNDING = 1e-7
 
 
 class Running(NamedTuple):
-    """A route's counts, and the start and length of each turn. It has none if it never stops."""
+    """A route's count tables, and each turn's start and length (none if it never stops)."""
 
     tables: CountTables
     turns: list[tuple[float, float]]
 
 
-# Gives the counts of the route at a place in a schedule, or None if its pairs do not count.
+# Gives the tables of the route with this index in a schedule, or None if its pairs do not count.
 TablesOf = Callable[[int], CountTables | None]
 
 
 def is_computed(given: ScheduledDemand) -> bool:
-    """Tell whether a demand has a deadline whose chance takes no simulation."""
+    """Tell whether a demand has a deadline and only trees, so that no simulation is needed."""
     return bool(given.request.within) and all(isinstance(r.tree, TimedTree) for r in given.routes)
 
 
 def running_routes(schedule: Schedule, number: int, tables_of: TablesOf) -> list[Running]:
-    """Return the routes of the demand at a place, with their turns in seconds."""
+    """Return the routes of the demand with this index, with their turns in seconds."""
     cycle, phases, routes = schedule.cycle_seconds or 0.0, schedule.phases, schedule.routes
     starts = [0.0, *itertools.accumulate(cycle * phase.share for phase in phases)]
     found = []
@@ -63,13 +64,13 @@ def running_routes(schedule: Schedule, number: int, tables_of: TablesOf) -> list
 
 
 class StatedCounts:
-    """The counts of routes at the rates that they state. Each is worked out once."""
+    """The count tables of routes at the rates that a schedule states. Each is computed once."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[RouteTree, bool, float | None], CountTables] = {}
 
     def routes_of(self, schedule: Schedule, number: int) -> list[Running]:
-        """Return the routes of the demand at a place."""
+        """Return the routes of the demand with this index."""
         demand = schedule.requests[number].request
 
         def tables_of(place: int) -> CountTables:
@@ -99,10 +100,10 @@ class StatedCounts:
 
 
 def chance_met(routes: Sequence[Running], cycle: float | None, demand: Demand) -> float:
-    """Return a lower bound on the chance of a demand's pairs, in the stretch that starts worst.
+    """Return a lower bound on the probability of meeting a deadline, in the worst time window.
 
-    Between two starts that are tried, every stretch holds the time from the later start until the
-    earlier one's end. So only that is counted.
+    Only finitely many starts are tried. Every window that starts between two of them contains the
+    time from the later start to the end of the earlier window, so only that time is counted.
     """
     assert demand.pairs and demand.within
     within, sums = demand.within, _Sums(demand.pairs, routes)
@@ -121,7 +122,7 @@ def chance_met(routes: Sequence[Running], cycle: float | None, demand: Demand) -
     )
 
 
-# How often a stretch holds each piece: a route's place, its seconds, and the table for its start.
+# How often a window contains each piece: a route's index, the seconds, and the first block's table.
 _Pieces = Counter[tuple[int, float, str]]
 
 
@@ -131,7 +132,7 @@ def _pieces(routes: Iterable[Running], cycle: float, start: float, end: float) -
         if not route.turns:
             pieces[number, end - start, "steady"] += 1
         for begin, seconds in route.turns:
-            # The cycles whose turn is the first and the last to begin within the stretch.
+            # The first and the last cycle in which this turn begins within the window.
             first = math.ceil((start - begin - rounding) / cycle)
             last = math.floor((end - begin) / cycle)
             earlier_end = min(begin + (first - 1) * cycle + seconds, end)
@@ -143,10 +144,10 @@ def _pieces(routes: Iterable[Running], cycle: float, start: float, end: float) -
 
 
 class _Sums:
-    """Gives the chance that some pieces together have at least so many pairs.
+    """Computes the probability that some pieces together deliver at least n pairs.
 
-    It takes their generating function E[z^count] at points on a circle, which is a Fourier
-    transform. For many pairs it takes real z < 1, and P(count < n) <= E[z^count] / z^(n - 1).
+    It evaluates their generating function E[z^count] on a circle, which is a Fourier transform. For
+    large n it uses Chernoff's bound, P(count < n) <= E[z^count] / z^(n - 1) for real z < 1.
     """
 
     def __init__(self, pairs: int, routes: Sequence[Running]) -> None:
@@ -155,9 +156,10 @@ class _Sums:
             self._radius = WRAPPED ** (1 / (4 * pairs))
             self._points = self._radius * np.exp(-0.5j * math.pi * np.arange(2 * pairs + 1) / pairs)
         else:
+            # The best z is about exp(-k / sqrt(n)) if n lies k deviations below the mean count.
             self._points = np.exp(-np.geomspace(0.3, 20, 60) / math.sqrt(pairs)).astype(complex)
         counts = max((len(route.tables.steady) for route in routes), default=0) + 1
-        self._powers = self._points ** np.arange(counts)[:, None]
+        self._powers = self._points ** np.arange(counts)[:, None]  # shape (count, point)
         self._known: dict[tuple[int, float, str], Spectrum] = {}
 
     def chance(self, pieces: _Pieces) -> float:

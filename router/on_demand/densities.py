@@ -7,24 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-# A number, or one for each of many cases.
+# A number, or an array with one number for each case.
 Values = float | Array
 Spectrum = NDArray[np.complex128]
 
 # Each lattice is this many times finer, and shorter, than the next.
 ZOOM = 8
 # A discrete transform wraps late masses round to early times. So masses are damped exponentially
-# before it and restored after it, which leaves this share of what wraps round.
+# before it and restored after it, which reduces the wrapped mass to this fraction.
 WRAPPED = 1e-10
 _TINY = 1e-300
 
 
 class Density(NamedTuple):
-    """Masses that are each spread evenly over a cell of time. A cell may have no width.
+    """A histogram over time. Each mass is spread evenly over its cell, whose width may be 0.
 
     Attributes:
         edges: The cells' edges in seconds, rising.
-        masses: A row for each thing that is measured, and a column for each cell.
+        masses: Shape (quantity, cell). Row 0 is usually the probability, and further rows weight it
+            by the entries of a state.
     """
 
     edges: Array
@@ -37,7 +38,7 @@ class Density(NamedTuple):
 
     @classmethod
     def of_cumulative(cls, edges: Array, cumulative: Array) -> "Density":
-        """Return the density that has so much mass before each edge."""
+        """Return the density with these cumulative masses at its edges."""
         return cls(edges, cumulative[:, 1:] - cumulative[:, :-1])
 
     @property
@@ -46,7 +47,7 @@ class Density(NamedTuple):
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def shifted(self, seconds: float) -> "Density":
-        """Return the same masses, later by so much."""
+        """Return the same masses, delayed by `seconds`."""
         return Density(self.edges + seconds, self.masses)
 
     def cumulative(self, moments: Array) -> Array:
@@ -66,7 +67,7 @@ class Density(NamedTuple):
         )
 
     def quantiles(self, shares: Array) -> Array:
-        """Return the moments by which the first row has these masses."""
+        """Return the times at which the cumulative mass of row 0 reaches these shares."""
         reached = np.maximum.accumulate(np.concatenate([[0.0], self.masses[0].cumsum()]))
         return np.asarray(np.interp(shares, reached, self.edges))
 
@@ -96,11 +97,11 @@ def mean_decay(exponents: Values) -> Array:
 
 
 def mean_occupancy(inflow: Array, exponents: Array) -> Array:
-    """Return each cell's mean amount of something that flows in evenly and decays.
+    """Return the mean amount in each cell of a quantity that flows in evenly and decays.
 
     Args:
-        inflow: What flows in during each cell, by rows.
-        exponents: The rate of decay times the cell's width, likewise.
+        inflow: The amount that flows in during each cell, with shape (quantity, cell).
+        exponents: The rate of decay times the cell's width, with the same shape.
     """
     left = mean_decay(exponents)
     # The amount at each cell's end obeys s[k] = kept[k] s[k - 1] + new[k]. Each pass of this
@@ -110,6 +111,7 @@ def mean_occupancy(inflow: Array, exponents: Array) -> Array:
         at_end[reach:] += kept[reach:] * at_end[:-reach]
         kept[reach:] = kept[reach:] * kept[:-reach]
         reach *= 2
+    # The mean share of a cell's own inflow is (1 - left) / x, or 1/2 - x/6 for a small exponent x.
     own = np.where(exponents < 1e-5, 0.5 - exponents / 6, (1 - left) / np.maximum(exponents, 1e-5))
     mean = inflow * own
     mean[:, 1:] += at_end[:-1].T * left[:, 1:]
@@ -119,14 +121,14 @@ def mean_occupancy(inflow: Array, exponents: Array) -> Array:
 class Lattices:
     """Even lattices from time 0, each `ZOOM` times longer than the last, for Fourier transforms.
 
-    What happens by some moment depends on nothing later. So each lattice is right on its own
-    stretch, and the finest one that reaches a moment is used there. An even grid alone would miss
-    the first milliseconds of a pair that takes minutes.
+    The density up to any time does not depend on later times. So each lattice is correct over its
+    own range, and the finest one that reaches a time is used there. A single lattice would not
+    resolve the first milliseconds of a pair that takes minutes.
 
     Args:
         shortest: The seconds that the finest lattice covers at most.
         longest: The seconds that the coarsest covers.
-        size: The points of each, a multiple of `ZOOM`.
+        size: The number of points in each lattice, a multiple of `ZOOM`.
     """
 
     def __init__(self, shortest: float, longest: float, size: int) -> None:
@@ -138,13 +140,13 @@ class Lattices:
 
     @property
     def points(self) -> int:
-        """The points of all the lattices."""
+        """The number of points in all the lattices together."""
         return len(self._points)
 
     def transform(self, density: Density) -> Spectrum:
-        """Return each row's transform on each lattice.
+        """Return the Fourier transforms of a density, with shape (row, lattice, frequency).
 
-        A mass is shared between the two points beside it in the way that keeps its mean time.
+        Each mass is split between the two nearest points so that its mean time is preserved.
         """
         integral = density.integral(self._points).reshape(-1, len(self._steps), self._size + 1)
         masses = (integral[..., 1:] - integral[..., :-1]) / self._steps

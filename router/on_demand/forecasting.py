@@ -22,10 +22,10 @@ from router.topology.hardware import check_names
 def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecast:
     """Work out the rate, the fidelity and the waiting time of a route on demand.
 
-    For a tree nothing is sampled. Time is cut into cells, which are halved until no part's figures
-    change by more than 1e-3 of its rate or 1e-4 in fidelity. The last change is the stated error,
-    and the figures are extrapolated to cells of no width. Where links herald after whole attempts,
-    the errors can be five times as large.
+    A tree is computed numerically, without sampling. The cells of the time grid are halved until no
+    part's rate changes by more than 0.1%, and no fidelity by more than 1e-4. The last change is the
+    stated error, and the figures are extrapolated to cells of zero width. Where links herald after
+    whole attempts, the errors can be five times as large.
 
     A pipeline is simulated event by event, with a fixed seed. Its errors are one standard error: at
     most 2% of the rate and 0.003 in fidelity, and usually 1% and 0.0005.
@@ -39,7 +39,7 @@ def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecas
         The figures of the whole tree, and of each part.
 
     Raises:
-        BellrouteError: On bad input, or if the figures cannot be resolved in a minute or so.
+        BellrouteError: On bad input, or if the figures do not converge within about a minute.
 
     References:
         The method is that of Brand, Coopmans and Elkouss (arXiv:1912.07688), and of Li, Coopmans
@@ -59,7 +59,7 @@ def forecast(graph: Graph, tree: Any, model: ModelLike | None = None) -> Forecas
     warn_of_free_waits(links.values(), model)
     warn_of_doubts(links_under(tree, links))
     lacking = overbooked_nodes([tree], model)
-    if lacking and isinstance(tree, Pipeline):  # it states the qubits that it takes
+    if lacking and isinstance(tree, Pipeline):  # a pipeline states its own numbers of qubits
         raise AuditError(f"this hardware cannot run the pipeline: {listed(lacking)}")
     if lacking:
         warn(f"this hardware cannot run the tree: {listed(lacking)}")

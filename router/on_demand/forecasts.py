@@ -8,26 +8,26 @@ from router.hardware.states import State, secret_fraction
 from router.io.records import Record, Tabular, plain
 from router.io.text import rate_text, seconds_text, share_text
 
-# The shares of the pairs for which a forecast says how soon they come.
+# The probabilities at which a forecast gives quantiles of the time between pairs.
 SHARES = (*(n / 40 for n in range(40)), 0.99, 0.999)
 
 
 @dataclass(frozen=True)
 class PartForecast:
-    """One part of a tree, as it runs when no cut-off above it stops it.
+    """The figures of one part of a tree, when no cut-off of an enclosing step interrupts it.
 
     Attributes:
         operation: "link", "purify" or "swap".
-        depth: How many parts it lies within.
+        depth: The number of steps that enclose it, so 0 for the whole tree.
         source: Its end nearer the route's source.
         destination: Its other end.
         fidelity: The mean fidelity of its pairs.
-        seconds: The mean time for one.
-        cutoff: The seconds for which its earlier input waits at most, or None.
-        first: The place among its two inputs of the one that is made first, or None.
+        seconds: The mean time to make one pair.
+        cutoff: The longest time in seconds that its earlier input may wait, or None.
+        first: The index of the input that is made first, or None if both are made at once.
         wait: The mean seconds for which the earlier input waits in an attempt.
-        lost: The share of its attempts that end at the cut-off.
-        success: The share that give a pair.
+        lost: The fraction of its attempts that end at the cut-off.
+        success: The fraction of its attempts that give a pair.
         setting: For a tunable link, the name of its setting.
         rotate: For a link, the axes of its quarter turns.
     """
@@ -82,15 +82,15 @@ class PartForecast:
 
 @dataclass(frozen=True)
 class StageForecast(PartForecast):
-    """One part of a pipeline, as it runs among the others.
+    """The figures of one stage of a running pipeline.
 
-    Its `seconds` are the mean time between its pairs, and `lost` is the share of its inputs' qubits
-    that are dropped at the cut-off. Where the pipeline has copies, the figures are of them all.
+    Here `seconds` is the mean time between its pairs, and `lost` is the fraction of its input
+    qubits that are discarded at the cut-off. If the pipeline has copies, the figures cover all.
 
     Attributes:
-        qubits: How many can hold its pairs, at each of its two ends.
-        queued: How many of those wait for the next stage to take them, on average.
-        attempting: For a link, the mean number of its modes that are at work. Else None.
+        qubits: The number of qubits that can hold its pairs, at each of its two ends.
+        queued: The mean number of those qubits that are waiting for the next stage.
+        attempting: For a link, the mean number of its modes that are attempting. Otherwise None.
     """
 
     qubits: tuple[int, int]
@@ -128,15 +128,15 @@ class Forecast(Tabular):
     Attributes:
         rate: The pairs a second: one over the mean time from one to the next.
         fidelity: The mean fidelity of the pairs.
-        time_95: The seconds within which 95% of the pairs come after the one before. For a
-            pipeline with copies, this and `waiting_times` are upper bounds: those of one copy.
-        state: Their mean weights of Phi+, Phi-, Psi+ and Psi-.
-        rate_error: An estimate of the error in `rate`, as a share of it. For a pipeline, this and
-            the next are one standard error.
+        time_95: The 95th percentile of the seconds between successive pairs. For a pipeline with
+            copies, this and `waiting_times` are those of one copy, and so upper bounds.
+        state: The pairs' mean weights of Phi+, Phi-, Psi+ and Psi-.
+        rate_error: An estimate of the relative error in `rate`. For a pipeline, this and
+            `fidelity_error` are one standard error.
         fidelity_error: An estimate of the error in `fidelity`.
-        parts: The parts of the tree, each before those within it.
-        waiting_times: The distribution of the time for a pair: seconds, and the share of the
-            pairs that come within them.
+        parts: The figures of each part. A step comes before its inputs.
+        waiting_times: Quantiles of the time between pairs, each as seconds and the fraction of the
+            pairs that come within that time.
         worst_fidelity: No pair is worse than this. For a tree it is about the fidelity when every
             wait lasts to its cut-off. None under noise that does not keep pairs Bell-diagonal.
     """
@@ -158,7 +158,7 @@ class Forecast(Tabular):
 
     @property
     def sure_rate(self) -> float:
-        """The rate less its error, by which a timetable gives a route its share."""
+        """The rate minus its error. A timetable uses this to give the route its share."""
         return self.rate * (1 - self.rate_error)
 
     def to_records(self) -> list[Record]:

@@ -16,12 +16,12 @@ from router.topology.settings import as_rows
 
 _GIVE_RATE = "give --link-rate HZ or --from-length rate (router.fill_links in Python)"
 _GIVE_MODES = "give the rate of one mode, and their number as `modes`"
-# An attempt time that is given to three digits may be off by this share.
+# An attempt time that is given to three digits may be off by this fraction.
 _ROUNDING = 0.005
 
 
 def rated_link(graph: Graph, node: Node, other: Node) -> Link:
-    """Return the record of a link that a tree uses. It must make pairs."""
+    """Return a link that a route uses, or raise an error if it is missing or has no rate."""
     if not graph.has_edge(node, other):
         raise AuditError(f"the network has no link {node} - {other}")
     rows = as_rows(check_link(node, other, graph.edges[node, other]))
@@ -64,7 +64,7 @@ def usable_links(graph: Graph) -> dict[frozenset[Node], Link]:
 def _usable_choices(
     graph: Graph, node: Node, other: Node, values: Values
 ) -> tuple[list[Link], list[tuple[str | None, str]]]:
-    """Return a link at each setting that can be planned with, and the others with the reason."""
+    """Return a link at each usable setting, and the unusable settings with the reason for each."""
     choices, unusable = [], []
     for row in as_rows(values):
         if not row.get("rate"):
@@ -102,7 +102,7 @@ def why_unconnected(graph: Graph, source: Node, destination: Node) -> str:
 
 
 def check_rate(rate: float, node: Node, other: Node) -> None:
-    """Refuse a rate past the limits."""
+    """Raise `LimitError` if a link's rate is outside the supported range."""
     if not MIN_RATE <= rate <= MAX_RATE:
         raise LimitError(
             f"link {node} - {other} has a rate of {rate:g} Hz, "
@@ -123,7 +123,7 @@ def _link(graph: Graph, node: Node, other: Node, values: Values) -> Link:
 
 
 def doubted_if_too_fast(link: Link) -> Link:
-    """Return a link, with a doubt if light or its own attempts are too slow for its figures."""
+    """Return a link, marked with a `doubt` if its rate or attempt time is impossibly fast."""
     if link.settings:
         return Link.tunable([doubted_if_too_fast(each) for each in link.settings])
     doubts = [doubt for doubt in _impossible_times(link) if doubt not in (link.doubt or "")]
@@ -159,7 +159,7 @@ def _impossible_times(link: Link) -> Iterator[str]:
 
 
 def warn_of_free_waits(links: Iterable[Link], model: Model) -> None:
-    """Warn of the waits that would cost nothing, because a value is missing."""
+    """Warn if a missing length or memory time would let pairs wait without losing fidelity."""
     warn_of_bare_links(links)
     if not model.decays:
         warn(f"model {model.name} has no t1 or t2, so pairs wait for free; give --set t2=SECONDS")

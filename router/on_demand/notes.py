@@ -1,4 +1,4 @@
-"""What a schedule's user should be told beside its figures."""
+"""The notes that accompany a schedule's figures."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from router.topology.repeaterless import repeaterless_bound
 
 # A route that takes longer than this many seconds for a pair gets a note.
 SLOW = 60
-# The repeaterless bound is given for so many demands.
+# The repeaterless bound is given for at most this many demands.
 MOST_BOUNDS = 5
 
 
@@ -32,7 +32,7 @@ def qubits_taken(routes: Sequence[ScheduledRoute], model: Model) -> list[str]:
 
 
 def slow_routes(routes: Sequence[ScheduledRoute]) -> list[str]:
-    """Warn of the routes that only meet their threshold by absurd waits, and return that note."""
+    """Warn of routes that give less than one pair a minute, and return the warning as a note."""
     slow = [(route.rate, n) for n, route in enumerate(routes, 1) if route.rate < 1 / SLOW]
     if not slow:
         return []
@@ -45,9 +45,11 @@ def slow_routes(routes: Sequence[ScheduledRoute]) -> list[str]:
 
 
 def repeaterless_bounds(graph: Graph, demands: Sequence[Demand]) -> list[str]:
-    """Return the bound for the first few demands, if the rates come from the fibre model."""
+    """Return notes on the repeaterless bound, if the rates come from the fibre model."""
+    if not fibre_of(graph):
+        return []
     notes = []
-    for demand in demands[:MOST_BOUNDS] if fibre_of(graph) else ():
+    for demand in demands[:MOST_BOUNDS]:
         bound = repeaterless_bound(graph, demand.source, demand.destination)
         if bound:
             notes.append(

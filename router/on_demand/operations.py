@@ -1,8 +1,9 @@
 """What links, waits, rounds and swaps do to a pair, as linear maps.
 
-A state is a vector that starts with its weight and its three correlations. A wait shrinks each
-entry exponentially, and a round or swap is linear in each of its two inputs. That is all that a
-forecast needs, whether the maps come from the router's formulas or from Aer.
+A state is a vector that starts with its weight, which is its trace, and its XX, YY and ZZ
+correlations, signed so that Phi+ has 1 for each. A wait shrinks each entry exponentially, and a
+round or swap is linear in each of its two inputs. A forecast needs nothing more, whether the maps
+come from the router's formulas or from Aer.
 """
 
 import abc
@@ -27,20 +28,20 @@ from router.operations.trees import Ends
 from router.plans.route import Link, Links
 from router.topology.graphs import Node
 
-# Times that differ by less than this share are equal, but for rounding. A pair that comes just as a
-# cut-off ends is in time.
+# Times whose relative difference is below this count as equal. A pair that arrives exactly at the
+# end of a cut-off is in time.
 SIMULTANEOUS = 1e-7
 
 
 class Source(NamedTuple):
-    """What a link makes.
+    """The timing and the state of a link's raw pairs.
 
     Attributes:
         rate: One over the mean time until a herald.
         delay: The seconds from the herald until the pair is ready.
         state: The pair's state then.
-        attempt_time: A herald comes after a whole number of attempts of so many seconds. If that
-            is 0, it comes after an exponential time.
+        attempt_time: The seconds of one attempt. A herald comes after a whole number of attempts,
+            or after an exponentially distributed time if this is 0.
     """
 
     rate: float
@@ -50,7 +51,7 @@ class Source(NamedTuple):
 
     @property
     def chance(self) -> float:
-        """The chance that one attempt succeeds."""
+        """The success probability of one attempt."""
         return min(self.rate * self.attempt_time, 1.0)
 
 
@@ -58,8 +59,8 @@ class StepMap(NamedTuple):
     """A round or swap.
 
     Attributes:
-        tensor: Entry [o, i, j] is what entry i of the first part's state and entry j of the
-            second's add to entry o of the output. The output's weight is the chance of success.
+        tensor: Entry [o, i, j] is the coefficient of first[i] * second[j] in entry o of the output
+            state. The output's weight is the success probability.
         seconds: How long it takes. The tensor includes the output's decay meanwhile.
     """
 
@@ -92,16 +93,16 @@ def fidelity_of_state(state: Any) -> Any:
 
 
 class Operations(abc.ABC, Generic[Pair]):
-    """Finds the maps by giving a machine the steps, which take as long as they do on the clock.
+    """Finds the linear maps by running each step on a `Machine`, with the durations of `Clock`.
 
     Args:
         links: The links.
         model: The hardware.
-        machine_for: Gives what carries out the steps on some hardware, on its own kind of pair.
-        probes: Two such pairs, from whose output `tensor_of` can tell a step's map.
+        machine_for: Returns the machine that carries out the steps on given hardware.
+        probes: Two input pairs of that machine, from whose output `tensor_of` finds a step's map.
 
     Attributes:
-        model: The hardware as it is while a tree's own links are not attempted.
+        model: The hardware with the memory times that hold between a tree's own attempts.
     """
 
     def __init__(
@@ -140,7 +141,7 @@ class Operations(abc.ABC, Generic[Pair]):
 
     @abc.abstractmethod
     def tensor_of(self, pair: Pair) -> Array:
-        """Return the map by which the machine has made a pair of the probes."""
+        """Return a step's tensor, given the pair that the step has made from the probes."""
 
     @abc.abstractmethod
     def qubit_decays(self, ends: Ends) -> tuple[Array, Array]:
@@ -195,7 +196,8 @@ class Operations(abc.ABC, Generic[Pair]):
     def tree_step(self, tree: TimedTree) -> StepMap:
         """Return the step at the root of a tree, with the storing of its early pair.
 
-        Storing only scales the entries of a state, as a wait does, so it can be left until then.
+        Storing only scales the entries of a state, as a wait does, so it can be applied after the
+        wait, as part of the step.
         """
         step = self.step(tree)
         if tree.first is None or not self._hardware.has_store_errors:
@@ -230,7 +232,7 @@ class Operations(abc.ABC, Generic[Pair]):
 
         The step is a round if its first part spans the whole path, and else a swap.
         """
-        km = self.signal_time(path) * KM_PER_SECOND  # of the fibre that would be as slow
+        km = self.signal_time(path) * KM_PER_SECOND  # the length of fibre with this signal time
         if len(first_part) < len(path):
             wait = self._clock.swap_time(path, km)
             return wait, wait
@@ -240,9 +242,10 @@ class Operations(abc.ABC, Generic[Pair]):
     def delays(self, tree: TimedTree) -> Delays:
         """Return what the step at the root of a tree loses to signals and resets.
 
-        Only one node sees a cut-off strike, or the early pair of a swap arrive, and the others
-        must be told. A step's own time already covers the news of its failure. Every node of a
-        round hears of the kept pair by the time that it is ready, so the fresh one starts at once.
+        Only one node sees that a cut-off has expired, or that the early pair of a swap has arrived,
+        and it must tell the others. A step's own duration already includes the message that it
+        failed. In a round, all nodes know of the kept pair by the time that it is ready, so work on
+        the fresh pair starts at once.
         """
         before_later_part = 0.0
         if tree.operation == "swap" and tree.first is not None:
@@ -251,7 +254,7 @@ class Operations(abc.ABC, Generic[Pair]):
         return Delays(before_later_part, self.signal_time(tree.path) + restart, restart)
 
     def delivery_rate(self, seconds: Any) -> Any:
-        """Return the pairs a second of a route whose tree takes so long for one, then restarts."""
+        """Return the rate of a route that takes `seconds` for a pair and must then restart."""
         return 1 / (seconds + self.model.restart_time)
 
     def signal_time(self, path: Path) -> float:
@@ -262,17 +265,17 @@ class Operations(abc.ABC, Generic[Pair]):
         return self._signal_times[path]
 
 
-# Four states whose mixtures give all others, as columns, and every combination of two of them.
+# Four states that span all Bell-diagonal states, as columns, and the 16 combinations of two.
 _BASIS = np.vstack([np.ones(4), np.eye(4)[1:]])
 _INVERSE = np.linalg.inv(_BASIS)
 _COMBINATIONS: Any = _BASIS[1:].repeat(4, axis=1), np.tile(_BASIS[1:], 4)
 
 
 class FormulaOperations(Operations[PredictedPair]):
-    """The maps by the model's formulas.
+    """The linear maps according to the model's formulas.
 
     Attributes:
-        is_worst: Whether a planner's estimates are to take every wait as lasting to its cut-off.
+        is_worst: Whether the planner's estimates assume that every wait lasts to its cut-off.
     """
 
     def __init__(self, links: Links, model: Model, is_worst: bool = False) -> None:

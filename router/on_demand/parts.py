@@ -56,13 +56,13 @@ class Part:
         return f"{name}, rotate {self.rotate}" if self.rotate else name
 
     def walk(self, depth: int = 0) -> Iterator[tuple[int, Self]]:
-        """Yield each part with the number of parts that it lies within, before its own parts."""
+        """Yield each part with its nesting depth. A step comes before its inputs."""
         yield depth, self
         for part in self.parts:
             yield from part.walk(depth + 1)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return it as it stands in a schedule's file. Two equal parts of a round stand once."""
+        """Return its form in a schedule's file. A round lists two equal inputs only once."""
         found: dict[str, Any] = {"link": list(self.path)}
         if self.parts:
             found = {self.operation: [part.to_dict() for part in dict.fromkeys(self.parts)]}
@@ -90,7 +90,7 @@ class Parser(abc.ABC, Generic[Kind]):
     keys: Mapping[str, Collection[str]]
 
     def route(self, given: object) -> Kind:
-        """Return the route that a dict stands for, if its parts fit."""
+        """Return the route that a dict describes, or raise an error if it is invalid."""
         root, _ = self._part(given, 1)
         if len(set(root.path)) < len(root.path):
             raise AuditError(f"route {brief_path(root.path)} visits a node twice")
@@ -152,6 +152,6 @@ class Parser(abc.ABC, Generic[Kind]):
         )
         hint = " ('pairs' is for a route in a time slot)" if "pairs" in given else ""
         raise AuditError(
-            f"a part of a {self.noun} on demand has the keys {reprlib.repr(list(given))}{hint}, "
-            f"but must have {forms}"
+            f"a part of a {self.noun} on demand must have the key {forms}; "
+            f"not {reprlib.repr(list(given))}{hint}"
         )

@@ -16,30 +16,30 @@ from router.on_demand.trees import TimedTree
 from router.on_demand.waiting import Completion, Waiting
 from router.on_demand.worst_pairs import worst_fidelity
 
-# The most error that a forecast may have: shares of the rate and of `time_95`, and in fidelity.
+# The largest errors of a forecast: relative for the rate and `time_95`, absolute for the fidelity.
 RATE_ERROR, TIME_ERROR, FIDELITY_ERROR = 1e-3, 5e-3, 1e-4
-# Whole attempts make the densities ragged, so that they settle slowly. From this resolution on,
-# errors that are so many times as large will then do.
+# Discrete attempts make the densities jagged, so that they converge slowly. From COARSE_RESOLUTION
+# on, errors may then be COARSE_FACTOR times as large.
 COARSE_RESOLUTION, COARSE_FACTOR = 64, 5
-# Cells that hold a cut-off add a small error that halving need not show. So no error but none at
-# all is stated as less than these shares of the rate, and of one less the fidelity.
+# A cell that contains a cut-off adds a small error that halving may not reveal. So any error other
+# than 0 is stated as at least these fractions of the rate and of the infidelity.
 LEAST_ERRORS = 1e-4, 3e-5
 RESOLUTIONS = 16, 32, 64, 128, 256, 512, 1024, 2048, 4096
-# Coarse cells can agree while they hide the peaks of a comb. So the resolution must be this many
-# times any inner part's sharpness, up to the second figure.
+# Two coarse grids can agree although both hide the peaks of a comb. So the resolution must be COMB
+# times the `sharpness` of every inner part, but need not exceed FINEST_COMB.
 COMB, FINEST_COMB = 48, 1024
-# A large tree is not refined past this many cells for each factor of e, over all its parts.
+# The resolution times the number of distinct parts may not exceed this.
 MOST_CELLS = 500_000
 
 
 def resolve(tree: TimedTree, operations: Operations[Any], budget: Budget | None = None) -> Forecast:
-    """Return a tree's forecast, from ever finer cells until two in a row agree."""
+    """Return a tree's forecast, refining the time grid until two successive results agree."""
     parts, coarse, earlier = {part for _, part in tree.walk()}, None, np.zeros(2)
     resolutions = [each for each in RESOLUTIONS if each * len(parts) <= MOST_CELLS]
     for resolution in resolutions:
         fine = Waiting(operations, resolution, budget).outcomes(tree)
         if coarse:
-            # A change that is less than a quarter of the one before is small by chance.
+            # Errors fall fourfold at each halving, so a change that falls by more is a coincidence.
             changes = _changes(coarse, fine)
             errors, earlier = np.maximum(changes, earlier / 4), changes
             errors = np.maximum(errors, _unresolved(fine))
@@ -59,16 +59,16 @@ def resolve(tree: TimedTree, operations: Operations[Any], budget: Budget | None 
 
 
 def _changes(coarse: list[Completion], fine: list[Completion]) -> Array:
-    """Return the largest change in any part's rate, as a share of it, and in any part's state."""
+    """Return the largest relative change in any part's rate, and the largest in any state."""
     both = list(zip(coarse, fine, strict=True))
     in_rate = max(abs(a.seconds / b.seconds - 1) for a, b in both)
     return np.array([in_rate, max(np.abs(a.state - b.state)[:4].sum() / 4 for a, b in both)])
 
 
 def _unresolved(outcomes: list[Completion]) -> Array:
-    """Return the errors from teeth that lie too near a cut-off, which halving need not show.
+    """Return the errors in rate and fidelity from teeth too near a cut-off for halving to reveal.
 
-    A pair that waits until the cut-off is taken to have half as much error again as the mean pair.
+    A pair that waits until the cut-off is assumed to have 1.5 times the mean infidelity.
     """
     share = math.hypot(*{each.unresolved for each in outcomes})
     return share * np.array([1, (1 - outcomes[0].fidelity) / 2])
@@ -83,7 +83,7 @@ def _extrapolated(
 ) -> Forecast | None:
     """Return the forecast from two resolutions, or None if they disagree on `time_95`.
 
-    That can jump from one herald's moment to the next, so it may differ by an attempt's time.
+    That quantile can jump from one herald to the next, so a difference of one attempt is allowed.
     """
     both = list(zip(coarse, fine, strict=True))
     restart, attempt_time = operations.model.restart_time, fine[0].attempt_time

@@ -1,6 +1,6 @@
 """The kinds of route that a schedule can hold, behind one interface.
 
-What a route is made of, a `RouteTree` says itself. What takes a calculation, its `RouteKind` does.
+A `RouteTree` describes a route's structure. Its `RouteKind` does the calculations on it.
 """
 
 import abc
@@ -28,7 +28,7 @@ from router.operations.trees import Ends
 from router.plans.route import Link, Links
 from router.topology.graphs import Node
 
-# A pipeline's rough figures are from so many deliveries.
+# A pipeline's rough figures come from this many simulated deliveries.
 ROUGH_DELIVERIES = 1500
 
 
@@ -41,7 +41,7 @@ class RouteTree(Protocol):
 
     @property
     def ends(self) -> Ends:
-        """The first and the last of them."""
+        """The source and the destination."""
 
     def qubits(self) -> Counter[Node]:
         """Return the most qubits that each node holds at once."""
@@ -65,7 +65,8 @@ class RouteKind(abc.ABC, Generic[Kind]):
     Attributes:
         name: "tree" or "pipeline".
         version: The earliest version of a schedule's file, and of a node's program, that holds it.
-        deviations: A forecast contradicts a figure that is so many of its errors better.
+        deviations: A stated figure is rejected if it is better than the forecast by more than this
+            many times the forecast's error.
     """
 
     name: str
@@ -78,7 +79,7 @@ class RouteKind(abc.ABC, Generic[Kind]):
 
     @abc.abstractmethod
     def misses(self, found: Forecast, floor: float) -> bool:
-        """Tell whether an audit must hold a forecast to be below a fidelity."""
+        """Tell whether an audit should count a forecast as below the threshold `floor`."""
 
     @abc.abstractmethod
     def least_time_95(self, found: Forecast) -> float:
@@ -96,7 +97,7 @@ class RouteKind(abc.ABC, Generic[Kind]):
     def start_up(
         self, tree: Kind, operations: Operations[Any], goal: Goal, check: str | None = None
     ) -> StartUp:
-        """Return how its pairs come in a turn. A check of that gives a seed of its own."""
+        """Return its deliveries from the start of a turn. A check passes its seed as `check`."""
 
     @abc.abstractmethod
     def counts(
@@ -109,7 +110,7 @@ class RouteKind(abc.ABC, Generic[Kind]):
         stops: bool,
         check: str | None = None,
     ) -> CountTables:
-        """Return the chances of its counts at a rate, well enough to show this chance."""
+        """Return its count tables at `rate`, precise enough to show the probability `chance`."""
 
     @abc.abstractmethod
     def rules(self, tree: Kind, operations: Operations[Any]) -> dict[Node, list[Data]]:
@@ -117,7 +118,7 @@ class RouteKind(abc.ABC, Generic[Kind]):
 
 
 class _Trees(RouteKind[TimedTree]):
-    """Routes that make one pair at a time. Their figures are computed, and are their promise."""
+    """Routes that make one pair at a time. A schedule states their computed figures unchanged."""
 
     name, version, deviations = "tree", 1, 2.0
 
@@ -192,7 +193,7 @@ class _Pipelines(RouteKind[Pipeline]):
     def start_up(
         self, tree: Pipeline, operations: Operations[Any], goal: Goal, check: str | None = None
     ) -> StartUp:
-        """A check takes more runs, so that its own bound is the closer one."""
+        """A check uses nine times as many runs, so its bounds are tighter than those it checks."""
         return pipeline_start_up(tree, operations, goal, check or "promise", 9 if check else 1)
 
     def counts(
@@ -228,7 +229,7 @@ def copies_of(tree: RouteTree) -> int:
 
 
 def check_route_tree(given: Any) -> RouteTree:
-    """Return the route that a dict or a `RouteTree` stands for, if its parts fit."""
+    """Return the route that a dict or a `RouteTree` describes, or raise if it is invalid."""
     if isinstance(given, Pipeline) or (isinstance(given, Mapping) and "pipeline" in given):
         return check_pipeline(given)
     return check_timed_tree(given)
@@ -250,7 +251,7 @@ def links_in_use(trees: Iterable[RouteTree], links: Links) -> tuple[Link, ...]:
 
 
 def overbooked_nodes(trees: Iterable[RouteTree], model: Model) -> list[str]:
-    """Return a phrase for each node that lacks the qubits or interfaces to run these at once."""
+    """Describe each node that lacks the qubits or interfaces to run these routes at once."""
     qubits, interfaces = Counter[Node](), Counter[Node]()
     for tree in trees:
         qubits.update(tree.qubits())

@@ -22,11 +22,11 @@ from router.plans.route import Link, Links
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-schedule"
-# A schedule whose timetable is not in seconds keeps the earliest version that can hold it.
+# The latest file version. A schedule that needs none of its features is saved in an earlier one.
 VERSION = 3
 OURS = "on demand"
 OBJECTIVES = ("total", "fair", "key")
-# The chance of a deadline that states none, and the highest that the calculation can show.
+# The default probability for a deadline, and the highest that the calculation can establish.
 CHANCE, MOST_CHANCE = 0.95, 0.999999
 # A demand's file has these keys only if they are set.
 _OPTIONAL = "name", "every_pair", "pairs", "within", "chance"
@@ -47,15 +47,15 @@ class Demand(BaseRequest):
         source: One end.
         destination: The other end.
         min_fidelity: The threshold, from 0.5 to 1, for the mean fidelity of each route's pairs.
-        rate: The pairs a second that it wants. Without one it wants all that it can get, or with a
-            deadline just what that takes.
-        weight: What each of its pairs, or secret bits, counts as.
-        name: What tables, pictures and reports call it.
-        every_pair: The threshold holds for each pair, and not only for the mean.
-        pairs: With `within`, a deadline: any stretch of so many seconds, whenever it starts, must
-            give so many pairs.
-        within: The seconds of that stretch.
-        chance: The chance with which it must, 0.95 unless it is given.
+        rate: The pairs a second that it wants. Without a rate it wants as many as possible, or, if
+            it has a deadline, only as many as the deadline needs.
+        weight: The weight of each of its pairs, or secret bits, in the objective.
+        name: Its name in tables, pictures and reports.
+        every_pair: Whether the threshold holds for each pair, and not only for the mean.
+        pairs: With `within`, sets a deadline: every time window of that length, whenever it starts,
+            must deliver this many pairs.
+        within: The length of that window in seconds.
+        chance: The probability with which the deadline must be met, 0.95 by default.
     """
 
     source: Node
@@ -104,17 +104,21 @@ class Demand(BaseRequest):
         return self.rate or math.inf
 
     def held_fidelity(self, found: "Forecast | ScheduledRoute", errors: float) -> float:
-        """Return what its threshold is held against: the worst pair, or the mean less errors."""
+        """Return the fidelity to compare with the threshold.
+
+        With `every_pair` that is the worst pair's. Otherwise it is the mean fidelity, minus
+        `errors` times its error.
+        """
         if self.every_pair:
             return found.worst_fidelity or 0.0
         return found.fidelity - errors * found.fidelity_error
 
     def is_assured_by(self, chance: float | None) -> bool:
-        """Tell whether its deadline, if it has one, holds when its pairs come with this chance."""
+        """Tell whether this probability is enough for its deadline. Without one, any will do."""
         return (chance or 0.0) >= (self.chance or 0.0)
 
     def is_served_by(self, rate: float) -> bool:
-        """Tell whether so many pairs a second leave no shortfall. Without a `rate`, any will do."""
+        """Tell whether this rate meets the demand. If it asks for none, any above 0 will do."""
         return rate > 0 if self.rate is None else rate >= self.rate * (1 - 1e-12)
 
 
@@ -124,16 +128,16 @@ class ScheduledRoute:
 
     Attributes:
         tree: What is done, in what order and with what cut-offs: a `TimedTree` or a `Pipeline`.
-        fidelity: The promise: the mean fidelity of its pairs. For a pipeline, this and the rate are
-            lower bounds, three standard errors under the means of a simulation.
+        fidelity: The promised mean fidelity of its pairs. For a pipeline, this and the rate are
+            lower bounds, three standard errors below the means of a simulation.
         rate: Its pairs a second.
-        time_95: The seconds within which 95% of its pairs come.
-        key_rate: The secret bits a second that BB84 makes of them.
+        time_95: The 95th percentile of the seconds between successive pairs.
+        key_rate: The secret bits a second that BB84 makes of its pairs.
         share: The share of the time during which it runs.
         fidelity_error: An estimate of the error in `fidelity`.
-        rate_error: An estimate of the error in `rate`, as a share of it.
-        parts: The parts of its tree with their figures, each before those within it.
-        in_turns: Its `delivered`, if the timetable is in seconds.
+        rate_error: An estimate of the relative error in `rate`.
+        parts: The figures of each part of its tree. A step comes before its inputs.
+        in_turns: The value of `delivered` if the timetable is in seconds, and otherwise None.
         worst_fidelity: No pair is worse than this. None in a file that does not state it.
     """
 
@@ -151,7 +155,7 @@ class ScheduledRoute:
 
     @classmethod
     def of(cls, tree: RouteTree, found: Forecast, share: float) -> "ScheduledRoute":
-        """Return the route that promises a tree's forecast."""
+        """Return a scheduled route that states this forecast's figures."""
         return cls(
             tree=tree,
             fidelity=found.fidelity,
@@ -177,12 +181,12 @@ class ScheduledRoute:
 
     @property
     def delivered(self) -> float:
-        """Its pairs a second over the whole schedule, less those that its turns lose."""
+        """Its pairs a second, averaged over the cycle, after the losses from running in turns."""
         return self.rate * self.share if self.in_turns is None else self.in_turns
 
     @property
     def working_share(self) -> float:
-        """Its share of the time, less what goes on filling it in each turn."""
+        """Its share of the time, minus the time that it needs to fill at the start of each turn."""
         return self.share if self.in_turns is None else self.in_turns / self.rate
 
     def to_dict(self) -> dict[str, Any]:
@@ -204,10 +208,10 @@ class ScheduledDemand(Tabular):
         request: The demand.
         routes: Its routes, those that deliver most first.
         shortfall: Why it gets less than it wants, or None if it does not.
-        pause: The most seconds in which none of its routes runs. None if it has no route, or if the
-            timetable is not in seconds.
-        chance_met: If it has a deadline, a lower bound on the chance of its pairs, in the stretch
-            that starts at the worst moment.
+        pause: The longest time in seconds during which none of its routes runs. None if it has no
+            route, or if the timetable is not in seconds.
+        chance_met: If it has a deadline, a lower bound on the probability of meeting it, in the
+            time window that starts at the worst moment.
     """
 
     request: Demand
@@ -220,19 +224,19 @@ class ScheduledDemand(Tabular):
 
     @property
     def delivered(self) -> float:
-        """Its pairs a second: what the turns of its routes really give."""
+        """The pairs a second that its routes deliver, averaged over the cycle."""
         return math.fsum(route.delivered for route in self.routes)
 
     @property
     def key_rate(self) -> float:
-        """Its secret bits a second, likewise."""
+        """The secret bits a second that its routes deliver, averaged over the cycle."""
         return math.fsum(route.key_rate * route.working_share for route in self.routes)
 
     @property
     def is_met(self) -> bool:
         """Whether it gets what it wants, even if each rate is too high by its whole error."""
-        sure = math.fsum(route.delivered * (1 - route.rate_error) for route in self.routes)
-        return self.request.is_served_by(sure) and self.request.is_assured_by(self.chance_met)
+        least = math.fsum(route.delivered * (1 - route.rate_error) for route in self.routes)
+        return self.request.is_served_by(least) and self.request.is_assured_by(self.chance_met)
 
     def to_records(self) -> list[Record]:
         """Return a flat dict for each route."""
@@ -253,7 +257,7 @@ class ScheduledDemand(Tabular):
         ]
 
     def to_record(self) -> Record:
-        """Return what it wants and gets. It wants None if it asks for all that can be had."""
+        """Return what it wants and gets. The wanted rate is None if it wants all it can get."""
         demand, worst = self.request, [route.worst_fidelity or 0.0 for route in self.routes]
         return {
             "name": demand.name,
@@ -299,7 +303,7 @@ class ScheduledDemand(Tabular):
 
 @dataclass(frozen=True)
 class ScheduleBottleneck:
-    """A link that would pay to be faster, or a node that would pay to be larger.
+    """A link or node at which better hardware would raise the objective.
 
     Attributes:
         resource: "rate", "modes", "memory" or "interfaces".
@@ -328,11 +332,12 @@ class Schedule(Tabular):
         links: The links that its routes use.
         requests: What each demand was given, in the caller's order.
         phases: The timetable, in order. Time that no phase takes is idle, at the end of the cycle.
-        bottlenecks: The links and nodes with a price, dearest first.
+        bottlenecks: The links and nodes at which better hardware would help, the most useful first.
         positions: Where the nodes on the routes lie, for those that have coordinates.
         geographic: Whether positions are longitude and latitude.
         notes: What else its user should know, such as that the search ran out of time.
-        algorithm: What chose its routes: "on demand" for our planner, or else the other's name.
+        algorithm: The name of what chose its routes: "on demand" for the built-in planner, and
+            "given" for a route passed to `as_schedule`.
         cycle_seconds: The time after which the phases repeat, or None if no route ever stops.
         is_timed: Whether the timetable is in seconds. One that is not gets a cycle when it is
             verified or exported.
@@ -351,7 +356,8 @@ class Schedule(Tabular):
     cycle_seconds: float | None = None
     is_timed: bool = False
 
-    # What its figures count, what a link's load is a share of, and the link's values behind that.
+    # For reports: the unit of its figures, what a link's load is a share of, and the link values
+    # that determine the supply of pairs.
     unit: ClassVar[str] = "pairs a second"
     link_supply: ClassVar[str] = "the time"
     supply_keys: ClassVar[tuple[str, ...]] = (
@@ -370,7 +376,7 @@ class Schedule(Tabular):
 
     @property
     def places(self) -> list[range]:
-        """For each demand, the places of its routes in `routes`."""
+        """For each demand, the indices of its routes in `routes`."""
         ends = itertools.accumulate((len(given.routes) for given in self.requests), initial=0)
         return [range(start, end) for start, end in itertools.pairwise(ends)]
 
@@ -392,12 +398,12 @@ class Schedule(Tabular):
 
     @property
     def unmet(self) -> list[int]:
-        """The places, from 0, of the demands that get less than they want."""
+        """The indices, from 0, of the demands that get less than they want."""
         return [place for place, given in enumerate(self.requests) if not given.is_met]
 
     @property
     def is_cut_short(self) -> bool:
-        """Whether more work, or more time, could still improve it."""
+        """Whether a limit on work or time stopped the search, so a higher one could improve it."""
         return says_cut_short(self.notes)
 
     @cached_property
@@ -429,7 +435,7 @@ class Schedule(Tabular):
         return max([2 if is_later else 1, *(kind_of(route.tree).version for route in self.routes)])
 
     def to_records(self) -> list[Record]:
-        """Return a flat dict for each route, with its demand's place from 0."""
+        """Return a flat dict for each route, with its demand's index from 0."""
         requests = enumerate(self.requests)
         return [{"request": n} | record for n, given in requests for record in given.to_records()]
 

@@ -14,7 +14,7 @@ class Phase:
 
     Attributes:
         share: Its share of the time.
-        routes: Their places, from 0, in `Schedule.routes`.
+        routes: The indices, from 0, of its routes in `Schedule.routes`.
     """
 
     share: float
@@ -28,7 +28,7 @@ def idle_share(phases: Sequence[Phase]) -> float:
 
 
 def turns_of(phases: Sequence[Phase], place: int) -> list[list[int]]:
-    """Return each run of successive phases that hold a route, or none if it never stops.
+    """Return a route's turns, each as the indices of its phases, or none if it never stops.
 
     Without idle time, the last phase is followed at once by the first.
 
@@ -54,7 +54,7 @@ def pause_share(phases: Sequence[Phase], places: Collection[int]) -> float:
 
 
 def _runs(flags: Sequence[bool]) -> list[list[int]]:
-    """Return the places of each run of true flags on a ring. A whole ring has no runs."""
+    """Return the indices of each run of true flags on a ring. If all are true, there is none."""
     runs = []
     for start, flag in enumerate(flags):
         if flag and not flags[start - 1]:

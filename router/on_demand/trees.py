@@ -37,7 +37,7 @@ class TimedTree(_Fields, Part):
         path: The nodes that it spans, from the source's side.
         parts: The kept and the fresh part of a round, or the left and the right part of a swap.
         cutoff: The seconds for which the earlier pair waits at most, or None for no limit.
-        first: The place in `parts` of the one that is made first, or None for both at once.
+        first: The index in `parts` of the one that is made first, or None for both at once.
         setting: For a tunable link, the name of its setting.
         rotate: For a link, the axes of the quarter turns that its pairs get at the herald.
     """
@@ -58,7 +58,7 @@ class TimedTree(_Fields, Part):
 
     @property
     def storing_ends(self) -> tuple[Node, ...]:
-        """Those of them that must first move their qubit to memory, as no round has done so."""
+        """The busy ends that must first move their qubit to memory, as no round has done so."""
         early = self.parts[self.first or 0]
         return tuple(end for end in self.busy_ends if not early._has_stored(end))
 
@@ -113,7 +113,7 @@ class TimedTree(_Fields, Part):
 
 
 def check_timed_tree(given: object) -> TimedTree:
-    """Return the tree that a dict or a `TimedTree` stands for, if its parts fit.
+    """Return the tree that a dict or a `TimedTree` describes, or raise if it is invalid.
 
     >>> hops = [{"link": ["A", "B"]}, {"purify": [{"link": ["B", "C"]}]}]
     >>> str(check_timed_tree({"swap": hops, "cutoff": 0.002, "first": "right"}))

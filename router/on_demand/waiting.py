@@ -44,42 +44,43 @@ from router.on_demand.operations import (
 )
 from router.on_demand.trees import TimedTree
 
-# A density is followed for this many of its means, after which e^-25 of it is left.
+# A density is computed up to this many times its mean. An exponential tail has e^-25 left there.
 MEANS = 25
 # After this many attempts, the density of a part's time is taken to fall exponentially.
 ATTEMPTS = 24
-# Below this chance of success, an attempt's figures are mostly rounding error.
+# Below this success probability, an attempt's figures are mostly rounding error.
 LEAST_CHANCE = 1e-11
 # The width of a tooth's cell, as a share of the comb's period.
 TOOTH = SIMULTANEOUS / 10
-# The work of a step, and more for each unit of resolution. Then that of its density, and more for
-# each point of its lattices.
+# Counted work: for a step, for each unit of its resolution, for its density, and for each point of
+# the density's lattices.
 STEP_WORK, CELL_WORK, DENSITY_WORK, LATTICE_WORK = 1e-4, 5e-7, 4.5e-4, 6e-7
 
 
 class NoPairError(LimitError):
-    """A step never gives a pair, or so rarely that its rate cannot be told."""
+    """A step never gives a pair, or so rarely that its rate cannot be computed."""
 
 
 @dataclass
 class Completion:
-    """What a part gives when it is left to finish.
+    """The time and the state of a part's pair, when no enclosing cut-off interrupts the part.
 
     Attributes:
         seconds: The mean time for a pair.
-        comb: The times that it can take.
-        teeth: How many of those have a cell of their own in `density`. After them it is smooth.
+        comb: The times at which it can finish.
+        teeth: How many of those times have their own cell in `density`. After them it is smooth.
         state: The mean state.
-        find_density: Works out `density`, which the root of a tree can often do without.
+        find_density: Computes `density`, which is often not needed for the root of a tree.
         wait: The mean time for which the earlier input of an attempt waits.
-        cut_off: The share of attempts that end at the cut-off.
-        success: The share that give a pair.
-        sharpness: The fixed time of an attempt that may fail, over its random time. Where that is
-            large, the density is a comb of narrow peaks.
-        attempt_time: The longest of its links' attempts.
-        coherence: About the share of its pairs that keep in step with those attempts.
-        unresolved: The share of its pairs that may be on the wrong side of its cut-off, because
-            they lie in a tooth that the cells have smeared.
+        cut_off: The fraction of attempts that end at the cut-off.
+        success: The fraction of attempts that give a pair.
+        sharpness: For a step that can fail, the fixed time of an attempt over its random time.
+            Where this ratio is large, the density is a comb of narrow peaks.
+        attempt_time: The longest attempt time of its links.
+        coherence: Roughly the fraction of its pairs that finish in step with those attempts. It has
+            nothing to do with quantum coherence.
+        unresolved: The fraction of its pairs that may be counted on the wrong side of its cut-off,
+            because the cells have smeared the tooth in which they lie.
         is_link: Whether it is a link, whose teeth are never smeared.
     """
 
@@ -122,14 +123,15 @@ class _Attempt(NamedTuple):
     """One attempt to have both inputs of a step at once, and to carry the step out.
 
     Attributes:
-        state: The output, whose weight is the chance that the attempt succeeds.
-        cut_off: The chance that it ends at the cut-off.
-        seconds: The mean time until both inputs are there, or are dropped.
+        state: The output state, whose weight is the attempt's success probability.
+        cut_off: The probability that it ends at the cut-off.
+        seconds: The mean time until both inputs are ready, or are discarded.
         wait: The mean time for which the earlier input waits.
-        unresolved: The chance of a wait that the cells may put on the wrong side of the cut-off.
-        transforms: Gives those of three densities: of success and of the inputs' meeting, both
-            with time counted from the soonest meeting, and of the next attempt's start after a
+        unresolved: The probability of a wait that the cells may put on the wrong side of the
             cut-off.
+        transforms: Returns the Fourier transforms of three densities: of a success, of both inputs
+            being ready, and of the next attempt's start after a cut-off. The first two count time
+            from the earliest moment at which both inputs can be ready.
     """
 
     state: Array
@@ -141,13 +143,13 @@ class _Attempt(NamedTuple):
 
 
 class Waiting:
-    """Works out trees at one resolution, and each part that they share only once.
+    """Computes the outcomes of trees at one resolution. A shared part is computed only once.
 
     Args:
         operations: What the links, waits and steps do.
-        resolution: The cells for each factor of e in time, an even number. Errors fall with its
-            square.
-        budget: Counts its work. Once that is spent, its methods raise `OutOfBudget`.
+        resolution: The number of cells for each factor of e in time, an even number. Errors fall
+            with its square.
+        budget: Counts the work. Once it is spent, the methods raise `OutOfBudget`.
     """
 
     def __init__(
@@ -163,7 +165,11 @@ class Waiting:
         return sum(inner, [self.outcome(tree, window)])
 
     def outcome(self, tree: TimedTree, window: float = math.inf) -> Completion:
-        """Return a part's outcome. Cut-offs and decay above it single out `window` seconds."""
+        """Return a part's outcome.
+
+        `window` is the shortest cut-off or decay time of the enclosing steps. The cells must
+        resolve that time scale.
+        """
         found = self._known.get((tree, window))
         if found is None:
             if tree.parts:
@@ -174,7 +180,7 @@ class Waiting:
         return found
 
     def _of_link(self, source: Source, window: float) -> Completion:
-        """After k attempts of chance p, a share (1 - p)^k of the heralds has yet to come."""
+        """Return a link's outcome. After k attempts, (1 - p)^k of the heralds have yet to come."""
         mean, comb, chance = 1 / source.rate, Comb.of_link(source), min(source.chance, 1 - 1e-15)
         fall = -comb.period / math.log1p(-chance) if chance > 1e-12 else mean
         teeth = self._teeth(comb, min(mean, window), MEANS * fall)
@@ -200,9 +206,9 @@ class Waiting:
         return max(math.ceil(wanted), 0)
 
     def _cells(self, comb: Comb, teeth: int, scale: float, end: float) -> tuple[Array, Array]:
-        """Return the edges of a density's cells, and the moment up to which each takes the mass.
+        """Return the edges of a density's cells, and the time up to which each edge collects mass.
 
-        Both count from the first tooth. A tooth's cell takes all within half a period of it.
+        Both count from the first tooth. A tooth's cell collects all mass within half a period.
         """
         period = comb.period
         smooth = graded_edges(scale + teeth * period, end, self._resolution)
@@ -243,7 +249,7 @@ class Waiting:
                 f"{step_name(tree)} gives a pair in fewer than {LEAST_CHANCE:g} of its attempts, "
                 f"if ever: {why}"
             )
-        # Attempts are independent, so the mean time is that of one over its chance (Wald).
+        # By Wald's identity, the mean time is that of one attempt over its success probability.
         failure = max(1 - attempt.cut_off - success, 0.0)
         lost = attempt.cut_off * delays.after_cutoff + failure * delays.after_failure
         seconds = (attempt.seconds + step.seconds * (1 - attempt.cut_off) + lost) / success
@@ -251,7 +257,7 @@ class Waiting:
         spread = max(seconds - comb.first, 1e-12 * seconds)
         teeth = self._teeth(comb, min(spread, window), MEANS * max(spread, seconds * success))
         blur = max(each.seconds - each.soonest + each.comb.period for each in inputs)
-        # A new attempt falls out of step with the last, unless the comb says that it cannot.
+        # A repeated attempt is out of step with the first, unless the comb keeps their period.
         attempt_times = sorted(each.attempt_time for each in inputs)
         in_step = 1.0 if comb.period >= 0.99 * common_period(*attempt_times) > 0 else success
         slower = max(inputs, key=lambda each: each.seconds)
@@ -298,7 +304,7 @@ class Waiting:
         failure = cut_off + (meeting - success[0]) * until_next
         head = lattices.invert(success / (1 - failure))
 
-        # What is left after the lattices' end falls off at the rate that gives the exact mean.
+        # The mass beyond the lattices gets an exponential tail, whose rate gives the exact mean.
         end, state = head.edges[-1], attempt.state / attempt.state[0]
         left = state - head.masses.sum(axis=1)
         beyond = spread - head.masses[0] @ head.middles - left[0] * end
@@ -311,7 +317,7 @@ class Waiting:
     def _narrowed(self, window: float, tree: TimedTree) -> float:
         """Return the window of a step's inputs: a power of 4, so that similar steps share it."""
         fastest = max(each.max() for each in self._operations.input_decays(tree))
-        # Decay that is quicker than this leaves nothing of any pair that waits at all.
+        # A decay time below 1e-15 s leaves nothing of any pair that waits, so it is not resolved.
         seconds = min(tree.cutoff or math.inf, max(1 / fastest, 1e-15) if fastest else math.inf)
         return window if seconds >= window else 4.0 ** math.ceil(math.log(seconds, 4))
 
@@ -341,10 +347,10 @@ def _at_once(
 ) -> _Attempt:
     """Return an attempt that makes both inputs at once. It is exact for their densities.
 
-    A pair of one input is waiting at time t if it came within the last cut-off. `waiting` is the
-    integral of that density over this window, with each entry of the state shrunk by its decay. The
-    step takes place at t if one input waits and the other arrives. The attempt is cut off at t if
-    one input came just a cut-off earlier, and the other has still not come.
+    A pair of one input is waiting at time t if it arrived less than one cut-off earlier. `waiting`
+    is the integral of the input's density over that interval, with each entry of the state reduced
+    by its decay. The step takes place at t if one input is waiting and the other arrives. The
+    attempt is cut off at t if one input arrived exactly one cut-off earlier, and the other has not.
     """
     densities = [each.density for each in inputs]
     edges = np.concatenate([density.edges for density in densities])
@@ -354,7 +360,8 @@ def _at_once(
     edges = np.unique(edges)
     cutoff, widths = min(cutoff, 2 * edges[-1]), edges[1:] - edges[:-1]
 
-    # The first axis is the input. Its pairs arrive, wait while they decay, and are dropped.
+    # The arrays have shape (input, entry of the state, cell). An input's pairs arrive, decay while
+    # they wait, and are discarded at the cut-off.
     moments, count = np.concatenate([edges, edges - cutoff]), len(edges)
     cumulative = np.array([density.cumulative(moments) for density in densities])
     changes, rates = cumulative[..., 1:] - cumulative[..., :-1], np.array(decays)[..., None]
@@ -367,8 +374,8 @@ def _at_once(
 
     period = shared_period([each.comb for each in inputs])
     if period:
-        # Both inputs keep to one comb, so the integral over the window is really a sum over its
-        # teeth. Where a density is smooth, the difference is a term for each end of the window.
+        # Both inputs lie on one comb, so the integral over the interval is really a sum over its
+        # teeth. Where a density is smooth, that adds a correction at each end of the interval.
         lead = (inputs[1].soonest - inputs[0].soonest) % period
         first_teeth = np.array([lead, period - lead])[:, None, None]
         smooth_from = np.array([each.smooth_from for each in inputs])[:, None, None]
@@ -402,10 +409,10 @@ def _at_once(
 
 
 def _blur_at_once(inputs: list[Completion], period: float, resolution: int) -> float:
-    """Return the seconds' worth of waits that smeared teeth of two inputs can carry past a cut-off.
+    """Return the range of waits, in seconds, that smeared teeth can move across a cut-off.
 
-    Teeth add up to a heavy wait if the two inputs' attempts have a common period which the combs do
-    not account for. Otherwise the heaviest wait is the product of two teeth.
+    One wait can be very likely if the two inputs' attempts have a common period that their combs do
+    not capture. Otherwise no wait is more likely than the product of two teeth.
     """
     one, other = inputs
     attempts = sorted((one.attempt_time, other.attempt_time))
@@ -458,7 +465,7 @@ def _in_turn(
         cutoff = coming.edges[-1]
     starts, rates, size = coming.edges[:-1], decay[:, None], len(decay)
     left = np.exp(-rates * starts) * mean_decay(rates * (coming.edges[1:] - starts))
-    # For each wait, the map from the early input's state to the output.
+    # Shape (output entry, early entry, wait): the map from the early state to the output.
     maps = (tensor @ coming.masses) * left
     cut_off = max(1 - float(coming.masses[0].sum()), 0.0)
     wait = float(coming.masses[0] @ coming.middles) + cut_off * cutoff

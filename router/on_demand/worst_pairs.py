@@ -1,13 +1,14 @@
 """A lower bound on the fidelity of every pair that a route delivers.
 
 Usually the worst pair is the one whose every wait lasts to its cut-off. But a round can gain from a
-wait: dephasing moves weight from Psi-, which DEJMPS cannot see, to Psi+, which it can. So
-this follows all the states that each part can give, as the corners of a polytope around them. A
-step is linear in each input before it is normalised, so it maps the polytopes of its inputs into
-the hull of what their corners give. The least fidelity then lies at a corner.
+wait: dephasing moves weight from Psi-, which DEJMPS cannot detect, to Psi+, which it can. So this
+module tracks all the states that each part can give, by the corners of a polytope that encloses
+them. Before normalisation a step is linear in each input, so its outputs lie in the convex hull of
+the outputs of the corners. The lowest fidelity is then found at a corner.
 
-Corners multiply at each step. Past a few dozen they give way to a polytope with fixed faces, which
-bound each error's weight over that of Phi+, and each sum of those ratios.
+The number of corners multiplies at each step. Beyond a few dozen they are replaced by an enclosing
+polytope with fixed faces. These bound the ratio of each error's weight to that of Phi+, and each
+sum of those ratios.
 """
 
 import itertools
@@ -23,9 +24,9 @@ from router.on_demand.operations import SIMULTANEOUS, Operations, fidelity_of_st
 from router.on_demand.pipelines.stages import Pipeline, Stage
 from router.on_demand.trees import TimedTree
 
-# Up to so many corners are kept as they are. The fixed faces have at most 24.
+# Up to this many corners are kept as they are. A polytope with the fixed faces has at most 24.
 MOST_CORNERS = 32
-# After so many times of decay, nothing is left.
+# A wait without a cut-off counts as this many decay times, after which nothing is left.
 ENDLESS = 50.0
 # Figures that differ by less than this are equal, but for rounding.
 ROUNDING = 1e-12
@@ -33,7 +34,8 @@ ROUNDING = 1e-12
 # This turns a state into its four Bell weights.
 _TO_WEIGHTS = np.array([weights(row) for row in np.eye(4)[:, 1:]]).T
 _TO_WEIGHTS[:, 1:] -= _TO_WEIGHTS[:, :1]
-# The faces' outward normals, as rows. Then each three that meet in a point, and what gives it.
+# The faces' outward normals, as rows. Then each triple of faces that meet in a point, and the
+# inverse matrix that gives this point from the faces' limits.
 _SUMS = np.array(list(itertools.product((0.0, 1.0), repeat=3))[1:])
 _FACES = np.vstack([_SUMS, -_SUMS])
 _TRIPLES = np.array(
@@ -43,7 +45,7 @@ _MEETINGS = np.linalg.inv(_FACES[_TRIPLES])
 
 
 class _NotBellDiagonal(Exception):
-    """A user's noise gives states that this cannot follow."""
+    """A user's noise model gives states that are not Bell-diagonal, so there is no bound."""
 
 
 def worst_fidelity(route: TimedTree | Pipeline, operations: Operations[Any]) -> float | None:
@@ -77,8 +79,9 @@ def _of_tree(tree: TimedTree, operations: Operations[Any], known: dict[TimedTree
 def _of_stage(stage: Stage, operations: Operations[Any]) -> Array:
     """Return the corners of a stage's states.
 
-    At each node of a swap, one of the two qubits waits for the other. So neighbouring parts come
-    within a cut-off of each other, and the two end qubits together wait at most one for each node.
+    At each swapping node, one of the two qubits waits for the other. So the pairs of neighbouring
+    parts arrive within one cut-off of each other, and the two end qubits together wait at most one
+    cut-off for each swapping node.
     """
     if not stage.parts:
         return _bell_diagonal(operations.source(stage).state)[:, None]
@@ -95,7 +98,8 @@ def _of_stage(stage: Stage, operations: Operations[Any]) -> Array:
             operations.swap_at(part.path[0]), [corners, other], waiting, stage.cutoff
         )
     near, far = operations.qubit_decays(stage.ends)
-    # Either end may wait, at the rates that both have and at the excess of its own.
+    # Either end may be the one that waits. So apply the decay rates common to both ends, and then
+    # each end's excess over them.
     common, longest = np.minimum(near, far), stage.cutoff and stage.cutoff * len(others)
     for rates in (common, near - common, far - common):
         corners = _waited(corners, rates, longest)
@@ -137,7 +141,7 @@ def _waited(corners: Array, rates: Array, cutoff: float | None) -> Array:
 
 
 def _enclosed(corners: Array) -> Array:
-    """Return few corners whose hull holds all of these."""
+    """Return a small set of corners whose convex hull contains all of these."""
     if corners.shape[1] <= MOST_CORNERS:
         return corners
     bell = _TO_WEIGHTS @ corners

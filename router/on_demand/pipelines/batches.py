@@ -1,8 +1,9 @@
 """Long-run means with their errors, from deliveries that are correlated, in constant memory.
 
-This is the method of batch means: successive deliveries share queues, but the means of long batches
-hardly do. A few dozen batches are enough, so as a run grows they grow too. See Schmeiser, "Batch
-size effects in the analysis of simulation output", doi:10.1287/opre.30.3.556.
+This is the method of batch means. Successive deliveries are correlated through the queues, but the
+means of long batches are nearly independent. A few dozen batches are enough, so the batches grow
+with the run. See Schmeiser, "Batch size effects in the analysis of simulation output",
+doi:10.1287/opre.30.3.556.
 """
 
 import math
@@ -12,11 +13,11 @@ import numpy as np
 
 from router.on_demand.densities import Array
 
-# When there are this many batches, each two become one.
+# When there are this many batches, neighbours are merged in twos.
 MOST_BATCHES = 96
-# The first of so many shares of a run is its warm-up, in which the buffers fill. It is left out.
+# The first 1 / WARM_UP of a run is its warm-up, in which the buffers fill. It is left out.
 WARM_UP = 9
-# Quantiles are taken from the latest so many deliveries.
+# Quantiles are taken from this many of the latest deliveries.
 KEPT_DELIVERIES = 50_000
 
 
@@ -25,7 +26,7 @@ class Means(NamedTuple):
 
     Attributes:
         rate: The pairs a second.
-        rate_error: Its standard error, as a share of it.
+        rate_error: Its relative standard error.
         correlations: The pairs' mean correlations.
         fidelity: Their mean fidelity.
         fidelity_error: Its standard error.
@@ -39,18 +40,18 @@ class Means(NamedTuple):
 
 
 class Batches:
-    """Takes deliveries, each as its moment and its three correlations.
+    """Collects deliveries, each given as its time and its three correlations.
 
     Attributes:
         count: The deliveries so far.
-        latest: The moment and the fidelity of the latest ones, as two columns.
+        latest: The time and the fidelity of the latest deliveries, with shape (delivery, 2).
     """
 
     def __init__(self) -> None:
         self.count = 0
         self.latest = np.zeros((1, 2))
         self._size = 1
-        # The moment, and the correlations summed from the start: now, and at each batch's end.
+        # The time and the three running sums of correlations: now, and at the end of each batch.
         self._totals = np.zeros(4)
         self._ends = np.zeros((1, 4))
 
@@ -73,7 +74,7 @@ class Batches:
         return np.diff(rows[:, 0]), rows[1:, 1]
 
     def means(self) -> Means:
-        """Return the means so far. It takes a delivery, and the errors take a few."""
+        """Return the means so far. It needs one delivery, and finite errors need eight."""
         ends = self._ends[(len(self._ends) - 1) // WARM_UP :]
         batches = np.diff(ends, axis=0) / self._size
         gap, x, y, z = batches.mean(axis=0).tolist()
@@ -85,7 +86,7 @@ class Batches:
 
 
 def _error(values: Array) -> float:
-    """Return the standard error of the mean of batches, allowing for what neighbours share.
+    """Return the standard error of the mean of batches, allowing for their autocorrelation.
 
     With a correlation r between neighbours that falls off geometrically, the variance of the mean
     is larger by (1 + r) / (1 - r).

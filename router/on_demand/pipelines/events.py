@@ -1,9 +1,10 @@
-"""A pipeline, played out event by event.
+"""The discrete-event simulation of a pipeline.
 
-Each stage is an object that is given pairs, and hands its own on by calling `hand_on`. An event is
-a tuple on a heap: its place in time, a serial number, its moment, a function and an argument. The
-place is the moment plus a tiny lag, which puts simultaneous events in the order that nodes keep to:
-a stage's inputs before the stage, news of a loss before a new pair, and cut-offs last.
+Each stage is an object that receives pairs, and passes its own to the next stage by calling
+`hand_on`. An event is a tuple on a heap: a sort key, a serial number, its time, a function and an
+argument. The key is the time plus a tiny *lag*, which puts simultaneous events in the order that
+real nodes follow: a stage's inputs before the stage, news of a loss before a new pair, and cut-offs
+last.
 
 This is the hot loop of planning, so it is written for few calls and few events: one timer serves a
 whole queue, and qubits that are freed together share an event.
@@ -26,10 +27,10 @@ from router.on_demand.operations import Operations
 from router.on_demand.pipelines.stages import Pipeline, Stage, modes_of_copy
 from router.on_demand.pipelines.states import Pair, States, states_for
 
-# Takes a pair, or nothing, and the moment.
+# An event's function. It takes a pair or another argument, and the current time.
 Handler = Callable[[Any, float], None]
 
-# An exponential time is drawn as attempts with this chance, which are too short to tell from it.
+# An exponential time is drawn as very short attempts with this success probability.
 LEAST_CHANCE = 1e-9
 # One step of lag, as a share of the shortest attempt. It is well above the rounding of a long run.
 LAG = 1e-6
@@ -41,9 +42,9 @@ class RunningPipeline:
     Attributes:
         copies: How many copies share the links' modes.
         now: The moment of the last event.
-        played: The events so far.
+        played: The number of events simulated so far.
         delivered: The pairs that have been delivered, and that the caller has not yet taken away.
-        stages: What runs each stage, in the order of `Stage.walk`.
+        stages: The running stages, in the order of `Stage.walk`.
         lag: One step of lag, in seconds.
         next_lag: Gives a longer lag at each call.
         last_lag: A lag that is longer than all of those.
@@ -67,12 +68,12 @@ class RunningPipeline:
         self._free_ends = self.freeing(last.near_link, last.far_link, 0.0)
 
     def build(self, stage: Stage) -> "Running":
-        """Return what runs a stage."""
+        """Return the object that simulates a stage."""
         kind = {"link": RunningLink, "purify": RunningRound, "swap": RunningSwap}[stage.operation]
         return kind(self, stage)
 
     def play(self, count: int) -> None:
-        """Play so many events. A pipeline that has been checked never runs out of them."""
+        """Simulate `count` events. A valid pipeline never runs out of them."""
         events, now = self.events, self.now
         for _ in range(count):
             _, _, now, happen, argument = heappop(events)
@@ -83,9 +84,9 @@ class RunningPipeline:
     def freeing(
         self, near: "RunningLink | None", far: "RunningLink | None", seconds: float
     ) -> Handler:
-        """Return what gives up a near qubit of one link and a far qubit of another.
+        """Return a function that frees a near qubit of one link and a far qubit of another.
 
-        They can attempt again after so many seconds and the restart time.
+        The qubits can attempt again after `seconds` plus the restart time.
         """
         seconds += self.operations.model.restart_time
         events, serial = self.events, self.serial
@@ -113,10 +114,10 @@ def _nothing(_: Any, now: float) -> None:
 
 
 class Running:
-    """A stage at work, with its counts.
+    """A running stage, with its counters. Its near end is the one towards the route's source.
 
     Attributes:
-        hand_on: Takes each of its pairs when that is ready.
+        hand_on: Is called with each of its pairs when that pair is ready.
         near_link: The link whose qubit is at the near end of its pairs.
         far_link: The link whose qubit is at their far end.
         made: The pairs that it has made.
@@ -125,7 +126,7 @@ class Running:
         failed: How many of them failed.
         near_queue: Where its pairs wait for the next stage at their near end, if they do.
         far_queue: The same at their far end. Before a round, the two are one.
-        inputs: What runs its parts.
+        inputs: The running stages that feed it.
     """
 
     hand_on: Handler
@@ -152,11 +153,11 @@ class Running:
 
 
 class RunningLink(Running):
-    """Attempts whenever both ends have a free qubit, and a mode is idle.
+    """A link, which attempts whenever both ends have a free qubit and a mode is idle.
 
     A mode fails floor(log(u) / log(1 - chance)) attempts before its herald, for a uniform u. With a
-    chance of 0.5 and u = 0.2 that is 2. The lines that draw this stand in three methods, to save a
-    call for each raw pair.
+    chance of 0.5 and u = 0.2 that is 2. Three methods repeat the lines that draw this number, to
+    save a function call for each raw pair.
     """
 
     def __init__(self, run: RunningPipeline, stage: Stage) -> None:
@@ -195,10 +196,10 @@ class RunningLink(Running):
             self._far += 1
 
     def _herald(self, rounding: float, now: float) -> None:
-        """Hand on a new pair. Its mode attempts again at once, if both ends have a qubit.
+        """Pass on a new pair. Its mode attempts again at once, if both ends have a free qubit.
 
-        What rounding took from this herald's moment is added to the next. Otherwise two links that
-        never pause would drift out of step.
+        The rounding error in this herald's time is carried over to the next. Otherwise two links
+        that never pause would drift out of step.
         """
         if self._near and self._far:
             self._near -= 1
@@ -220,7 +221,7 @@ class Queue:
     """The pairs of one stage that wait at one node, the oldest first.
 
     Attributes:
-        waited: The seconds that those which have left it spent in it, in all.
+        waited: The total seconds that pairs have spent in it, counted when they leave.
         expired: How many were dropped at the cut-off.
     """
 
@@ -295,15 +296,16 @@ class RunningRound(Running):
 class _Chain:
     """Pairs of neighbouring parts that swaps have joined. Its first and last pair point to it.
 
-    Every loss in it lies between its ends. So the news reaches a node on its near side at
-    `news_to_near` less that node's place, and one on its far side at `news_to_far` plus its place.
-    A place is the signal time from the stage's near end. Without a loss, both are infinite.
+    A node's *place* is its signal time from the stage's near end. Every loss in a chain lies
+    between the chain's ends. So news of it reaches a node on the near side at `news_to_near` minus
+    that node's place, and one on the far side at `news_to_far` plus its place. Without a loss, both
+    times are infinite.
 
     Attributes:
         first: The pair at its near end.
         last: The pair at its far end.
         start: The number of the first pair's part, from 0.
-        end: That of the last pair's.
+        end: The number of the last pair's part.
     """
 
     __slots__ = ("end", "first", "last", "news_to_far", "news_to_near", "start")
@@ -314,7 +316,7 @@ class _Chain:
 
 
 class RunningSwap(Running):
-    """Has each node between two parts swap as soon as it holds a ready qubit of both."""
+    """A stage of swaps. Each inner node swaps as soon as it holds a ready qubit on both sides."""
 
     def __init__(self, run: RunningPipeline, stage: Stage) -> None:
         super().__init__(run, stage)
@@ -331,7 +333,7 @@ class RunningSwap(Running):
             running.hand_on = self._taker(number, junctions[number], junctions[number + 1])
 
     def _taker(self, number: int, at_near: Any, at_far: Any) -> Handler:
-        """Return what takes a new pair of one part, given the swaps at its two ends."""
+        """Return the handler for a new pair of one part, given the swaps at the part's two ends."""
         near_queue, far_queue = self._near_ends[number].queue, self._far_ends[number].queue
         before = self._far_ends[number - 1].queue
         after = self._near_ends[(number + 1) % len(self.inputs)].queue
@@ -387,7 +389,7 @@ class RunningSwap(Running):
 
     @staticmethod
     def _joined(left: Pair, right: Pair, number: int) -> _Chain:
-        """Return the chain that a swap makes of those behind its two pairs."""
+        """Merge the chains of the two pairs that a swap joins, and return the result."""
         chain: _Chain | None = left.chain
         other: _Chain | None = right.chain
         if chain is None:

@@ -1,14 +1,15 @@
-"""Whether a run has forgotten its start, and what it may have missed even so.
+"""Whether a simulation has reached its steady state, and what it may still have missed.
 
-Errors from batches describe only what a run has seen. Three things can lie beyond that.
+Standard errors from batches describe only what a run has seen. They can miss three things.
 
-- A buffer may still be filling, or wander too slowly. Its level shows that, even where the
-  deliveries do not. So each queue's level must have been drawn afresh many times.
-- The chains in a swap of more than two parts can block each other until the cut-off. Nothing
-  announces that, so the run must last many cut-offs, and the rate's error allows for unseen stalls.
-  A stall holds up every part. Where the cut-off often strikes them all, the batches have seen it.
-- The newest pair goes first, so those at the bottom of a full buffer are used very rarely, and are
-  then very old. The fidelity's error allows for them.
+- A buffer may still be filling, or its level may drift too slowly. The level shows this even where
+  the deliveries do not. So the run must contain many independent values of each queue's level.
+- In a swap of more than two parts, partly swapped pairs can block each other until the cut-off.
+  Such a stall comes without warning, so the run must last many cut-offs, and the rate's error
+  allows for unseen stalls. A stall holds up every part. So if every part has often lost pairs to
+  the cut-off, the batches already include the stalls.
+- The newest pair is used first, so those at the bottom of a full buffer are used very rarely, and
+  are then very old. The fidelity's error allows for them.
 """
 
 import math
@@ -20,32 +21,32 @@ from router.io.text import brief_path, seconds_text
 from router.on_demand.densities import Array
 from router.on_demand.operations import Operations
 from router.on_demand.pipelines.batches import WARM_UP, Means
-from router.on_demand.pipelines.events import Running, RunningPipeline
+from router.on_demand.pipelines.events import Queue, Running, RunningPipeline
 from router.on_demand.pipelines.stages import Pipeline, Stage
 
-# The levels are noted after so many events at first. When there are so many notes, every other one
-# is dropped. Thus a level that drifts has few independent values, however long the run.
+# The queues' levels are first sampled every FIRST_SPACING events. Beyond MOST_NOTES samples, every
+# other one is dropped. Thus a level that drifts has few independent values, however long the run.
 FIRST_SPACING, MOST_NOTES = 16, 256
-# Each level must have so many independent values. One that wanders freely seems to have about 3.
+# Each level must have this many independent values. A free random walk seems to have about 3.
 LEAST_VALUES = 30
-# The rate's error includes so many stalls. Three errors then allow for six, and a run that should
-# have had six sees none once in 400.
+# The rate's standard error includes this many stalls. Three standard errors then allow for six, and
+# a run that should have had six sees none with a probability of exp(-6), or 1 in 400.
 UNSEEN_STALLS = 2
-# A run must last so many of the cut-offs that can stall it, which keeps that error under 2%.
+# A run must last this many times any cut-off that can stall it, which keeps that error under 2%.
 LEAST_CUTOFFS = 100
-# Neither is needed once the cut-off has struck each part on so many occasions. A stall is only one
-# occasion, so either the batches have seen many, or waits of that length are ordinary.
+# Neither is needed once every part has lost pairs to the cut-off on this many occasions. A stall is
+# one occasion, so either the batches have seen many stalls, or such long waits are ordinary.
 ENOUGH_STRIKES = 20
-# A planned cut-off is at most this share of the run for its promise. A queue forgets within about
-# a third of its cut-off, so its level then has twice the values that it needs.
+# A planned cut-off is at most this fraction of the run that gives the promised figures. A queue's
+# level decorrelates in about a third of its cut-off, so it then has twice the values it needs.
 CUTOFF_SHARE = 1 / 40
 
 
 class Lack(NamedTuple):
-    """Evidence that a run does not have yet.
+    """A reason why a run cannot yet be taken to be in its steady state.
 
     Attributes:
-        factor: About how many times as long the run must be, at least.
+        factor: Roughly the least factor by which the run must grow.
         reason: What is missing and what would help, in words.
     """
 
@@ -54,42 +55,44 @@ class Lack(NamedTuple):
 
 
 class _Stalls:
-    """Counts the occasions on which the cut-off of a swap that can stall strikes each part."""
+    """For a swap that can stall, counts how often each part loses pairs to the cut-off."""
 
     def __init__(self, swap: Running) -> None:
         self.stage, self.cutoff, self._parts = swap.stage, swap.stage.cutoff or 0.0, swap.inputs
         self._expired, self._strikes = [0] * len(self._parts), [0] * len(self._parts)
 
     def note(self) -> None:
-        """Count a strike for each part that has lost pairs since the last note."""
+        """Count one occasion for each part that has lost pairs since the last sample."""
         for number, part in enumerate(self._parts):
             expired = sum(queue.expired for queue in part.queues)
             self._strikes[number] += expired > self._expired[number]
             self._expired[number] = expired
 
     def share(self, seconds: float) -> float:
-        """Return the share of so long a run that a stall takes, fading to 0 with the strikes."""
-        doubt = max(1 - min(self._strikes) / ENOUGH_STRIKES, 0.0)
-        return doubt * self.cutoff / seconds if seconds else math.inf
+        """Return the fraction of a run that one unseen stall takes, less as more are seen."""
+        unseen = max(1 - min(self._strikes) / ENOUGH_STRIKES, 0.0)
+        return unseen * self.cutoff / seconds if seconds else math.inf
 
 
 class Settling:
-    """Plays a pipeline, and gathers the evidence that it has reached its long-run behaviour."""
+    """Runs a pipeline, and gathers the evidence that it has reached its steady state."""
 
     def __init__(self, network: RunningPipeline) -> None:
         self._network, root = network, network.stages[0].stage
-        self._queues = [
-            (running.stage, queue)
-            for running in (network.stages if _levels_matter(root, network.operations) else [])
-            for part in running.inputs
-            for queue in part.queues
-        ]
+        self._queues: list[tuple[Stage, Queue]] = []
+        if _levels_matter(root, network.operations):
+            self._queues = [
+                (running.stage, queue)
+                for running in network.stages
+                for part in running.inputs
+                for queue in part.queues
+            ]
         self._stalls = [_Stalls(each) for each in network.stages if _can_stall(each.stage)]
         self._spacing = FIRST_SPACING
         self._notes = [[0] * len(self._queues)]
 
     def play(self, count: int) -> None:
-        """Play so many events, and note the queues' levels at even steps."""
+        """Simulate `count` events, and sample the queues' levels at regular intervals."""
         network = self._network
         end = network.played + count
         while (next_note := len(self._notes) * self._spacing) <= end:
@@ -102,7 +105,7 @@ class Settling:
         network.play(end - network.played)
 
     def lack(self) -> Lack | None:
-        """Return the evidence that the run is furthest from having, or None if it has all."""
+        """Return the requirement that the run is furthest from meeting, or None if it meets all."""
         lacks = []
         for (stage, _), levels in zip(self._queues, self._levels(), strict=True):
             reason = (
@@ -136,9 +139,10 @@ class Settling:
     def _unseen_loss(self) -> float:
         """Return the fidelity that old pairs, which still wait, could cost a run of this length.
 
-        They lose no more than they decay in that time. Nor does a queue often sink further below
-        its lowest level so far than by its deviation, and a pair. So 20 old pairs that decay at
-        0.001 a second cost a run of 10 s at most 0.2, and any number at a steady level at most 1.
+        The loss is summed over the delivered pairs, and has two bounds. The old pairs lose no more
+        than they decay during the run. And a queue rarely falls below its lowest level so far by
+        more than its standard deviation plus one pair. So 20 old pairs that decay at 0.001 a second
+        cost a run of 10 s at most 0.2, and any number at a steady level cost at most 1.
         """
         now, loss = self._network.now, 0.0
         for (stage, queue), levels in zip(self._queues, self._levels(), strict=True):
@@ -149,7 +153,7 @@ class Settling:
 
 
 def independent_values(values: Array) -> float:
-    """Return how many independent values a series is worth.
+    """Return the effective sample size of a correlated series.
 
     With a correlation r between neighbours, that is a share (1 - r) / (1 + r) of them. So 200
     values with r = 0.6 are worth 50.
@@ -161,7 +165,7 @@ def independent_values(values: Array) -> float:
 
 
 def settling_within(pipeline: Pipeline, operations: Operations[Any], seconds: float) -> Pipeline:
-    """Return a pipeline with its cut-offs shortened, so that a run of so many seconds settles."""
+    """Return a pipeline with cut-offs short enough for a run of this length to settle."""
 
     def shortened(stage: Stage) -> Stage:
         if stage.operation == "swap":

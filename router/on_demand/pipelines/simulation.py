@@ -1,4 +1,4 @@
-"""A pipeline's forecast, from a simulation that runs until it has settled, with small errors."""
+"""A pipeline's forecast, from a simulation that runs until it is steady and has small errors."""
 
 import dataclasses
 import math
@@ -19,25 +19,25 @@ from router.on_demand.pipelines.stages import Pipeline, modes_of_copy
 from router.on_demand.waiting import NoPairError
 from router.on_demand.worst_pairs import worst_fidelity
 
-# The most standard error that a forecast may have: a share of the rate, and in fidelity.
+# The largest standard errors of a forecast: relative for the rate, and absolute for the fidelity.
 MOST_ERRORS = 0.02, 0.003
-# It aims for these, for as long as it has played fewer than so many events.
+# A forecast aims for these smaller errors, until it has simulated USUAL_EVENTS events.
 USUAL_ERRORS, USUAL_EVENTS = (0.01, 0.0005), 3_000_000
-# A promise lies so many standard errors under the means of its run. Another run confirms or refutes
-# a figure that lies so many from its own.
+# Promised figures lie PROMISE_DEVIATIONS standard errors below the means of their run. A later run
+# confirms or refutes a figure that lies DEVIATIONS standard errors from its own mean.
 PROMISE_DEVIATIONS, DEVIATIONS = 3, 3.5
-# No error is trusted before so many deliveries, and so many for each qubit of a buffer.
+# Standard errors need at least this many deliveries: in all, and for each qubit of a buffer.
 LEAST_DELIVERIES, DELIVERIES_PER_QUBIT = 2000, 50
-# So many events are a unit of work, which is about a second. No simulation plays more than so many.
+# The events in a unit of work, which is about a second, and the most events in any simulation.
 EVENTS_PER_UNIT, MOST_EVENTS = 650_000, 50_000_000
-# How many a pipeline needs is judged by its first so many.
+# The length of a pilot run, from which the events that a pipeline needs are estimated.
 PILOT_EVENTS = 300_000
-# The work is counted, and the deliveries are put into batches, after so many events.
+# The work is counted, and the deliveries are put into batches, each time after this many events.
 EVENTS_AT_ONCE = 5_000
 
 
 def lower_bounds(found: Forecast) -> Forecast:
-    """Return what may be promised of a simulated pipeline."""
+    """Return a simulated forecast with its rate and fidelity lowered to their promised bounds."""
     fidelity = found.fidelity - PROMISE_DEVIATIONS * found.fidelity_error
     fidelity = max(fidelity, found.worst_fidelity or 0.0)
     return dataclasses.replace(
@@ -55,12 +55,12 @@ def least_deliveries(pipeline: Pipeline) -> int:
 
 
 class Simulation:
-    """One run of a pipeline, which can be carried on.
+    """One run of a pipeline, which can be continued.
 
-    Copies share nothing, so just one is played. Its rate and its counts are multiplied by their
-    number, and the errors, as shares, stay as they are. Its gaps between pairs are not divided:
-    copies that herald together deliver in bursts. They are an upper bound, since the pairs of other
-    copies can only shorten a gap.
+    Copies are independent, so only one is simulated. Its rate and its counts are multiplied by the
+    number of copies, and its relative errors are kept. The gaps between its pairs are not divided,
+    because copies that herald together deliver in bursts. They are an upper bound, since the pairs
+    of other copies can only shorten a gap.
 
     Args:
         pipeline: The pipeline.
@@ -69,7 +69,7 @@ class Simulation:
 
     Attributes:
         batches: The deliveries of one copy.
-        least_deliveries: How many it takes at least for the errors to be trusted.
+        least_deliveries: The fewest deliveries from which the standard errors can be trusted.
     """
 
     def __init__(self, pipeline: Pipeline, operations: Operations[Any], seed: str) -> None:
@@ -81,7 +81,7 @@ class Simulation:
 
     @property
     def events(self) -> int:
-        """The events that it has played."""
+        """The number of events simulated so far."""
         return self._network.played
 
     @property
@@ -103,7 +103,7 @@ class Simulation:
         return means._replace(rate=self._pipeline.copies * means.rate)
 
     def run(self, deliveries: int, most_events: float, budget: Budget | None = None) -> None:
-        """Play on until there are so many deliveries or events in all, or the budget is spent."""
+        """Continue until the run has this many deliveries or events, or the budget is spent."""
         network, budget = self._network, budget or Budget()
         while self.batches.count < deliveries and self.events < most_events:
             if budget.is_spent:
@@ -118,9 +118,9 @@ class Simulation:
     def run_to(
         self, errors: tuple[float, float], most_events: float, budget: Budget | None = None
     ) -> bool:
-        """Play on until it has settled and has these errors, and tell whether it does.
+        """Continue until the run is steady and has at most these errors. Tell whether it got there.
 
-        It gives up as soon as it is clear that it cannot settle within the events.
+        It gives up as soon as it is clear that the run cannot settle within `most_events`.
         """
         wanted, budget = self.least_deliveries, budget or Budget()
         while True:
@@ -135,7 +135,7 @@ class Simulation:
                 return False
             if lack and self.events >= PILOT_EVENTS and lack.factor * self.events > most_events:
                 return False
-            # Each look is a chance to seem settled by luck, so those looks are far apart.
+            # Each test could pass by luck, so the run grows by a good factor between tests.
             growth = min(max(excess**2, 1.5 if lack else 1.1), 3)
             wanted = math.ceil(self.batches.count * growth)
 
@@ -143,14 +143,14 @@ class Simulation:
         """Refuse, by a short pilot run, a simulation that would take minutes.
 
         Raises:
-            LimitError: If the least deliveries, or these if they are more, would take too long.
+            LimitError: If it would take too long to reach `deliveries` or `least_deliveries`.
         """
         self.run(self.least_deliveries // 10, PILOT_EVENTS)
         name = f"the pipeline over {brief_path(self._pipeline.path)}"
         if not self.batches.count:
             raise NoPairError(
                 f"{name} gives no pair in the first {self.events:,} events of its simulation: "
-                "its cut-offs are too short, it has too many rounds, or its steps fail too often"
+                "its cut-offs are too short, its rounds too many, or its steps fail too often"
             )
         wanted = max(deliveries, self.least_deliveries)
         needed = wanted * self.events / self.batches.count
@@ -161,10 +161,10 @@ class Simulation:
             )
 
     def settle(self) -> None:
-        """Play on until the errors are those of a forecast.
+        """Continue until the standard errors are small enough for a forecast.
 
         Raises:
-            LimitError: If that would take minutes, or the run does not forget its start.
+            LimitError: If that would take minutes, or the run does not reach a steady state.
         """
         self.check_effort()
         self.run_to(USUAL_ERRORS, USUAL_EVENTS)
@@ -181,8 +181,8 @@ class Simulation:
     def forecast(self) -> Forecast:
         """Return the figures so far.
 
-        Modes that never pause stay in step or out of it for longer than a run lasts. So a gap that
-        is shorter than an attempt may not come again, and `time_95` is at least an attempt.
+        Modes that never pause keep their relative timing for longer than a run lasts. A gap shorter
+        than an attempt may therefore not recur in another run, so `time_95` is at least an attempt.
         """
         means, (gaps, _) = self.means(), self.batches.after_warm_up()
         times = np.quantile(gaps, SHARES).tolist()

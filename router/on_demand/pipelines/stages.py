@@ -88,7 +88,7 @@ class Pipeline(NamedTuple):
 
     Attributes:
         root: Its last stage, whose pairs are delivered.
-        copies: How many of it run side by side. Each has the qubits that the links state, its own
+        copies: How many copies run side by side. Each has the qubits that the links state, its own
             buffers, and an equal whole number of each link's modes.
     """
 
@@ -102,11 +102,11 @@ class Pipeline(NamedTuple):
 
     @property
     def ends(self) -> Ends:
-        """The first and the last of them."""
+        """The source and the destination."""
         return self.root.ends
 
     def walk(self) -> Iterator[tuple[int, Stage]]:
-        """Yield each stage with the number of stages that it lies within, before its own parts."""
+        """Yield each stage with its nesting depth. A stage comes before those that feed it."""
         return self.root.walk()
 
     def qubits(self) -> Counter[Node]:
@@ -118,7 +118,7 @@ class Pipeline(NamedTuple):
         return qubits
 
     def interfaces(self) -> Counter[Node]:
-        """Return the links that each node attempts at once: all of its own."""
+        """Return the number of links that each node attempts at once, which is all of its links."""
         return Counter(node for link in self.root.links() for node in link.path)
 
     def to_dict(self) -> dict[str, Any]:
@@ -140,7 +140,7 @@ def modes_of_copy(link: Stage, links: Links, copies: int) -> int:
     """Return the modes of a link that each copy of a pipeline has. Any that are left over lie idle.
 
     Raises:
-        AuditError: If it has none.
+        AuditError: If the link has fewer modes than there are copies.
     """
     modes = links[frozenset(link.ends)].modes
     if modes < copies:
@@ -152,7 +152,7 @@ def modes_of_copy(link: Stage, links: Links, copies: int) -> int:
 
 
 def check_pipeline(given: Any) -> Pipeline:
-    """Return the pipeline that a dict or a `Pipeline` stands for, if it can run without stalling.
+    """Return the pipeline that a dict or a `Pipeline` describes, if it is valid and cannot stall.
 
     >>> hops = [{"link": ["A", "B"], "qubits": [2, 2]}, {"link": ["B", "C"], "qubits": [1, 1]}]
     >>> check_pipeline({"pipeline": {"swap": [{"purify": hops[:1]}, hops[1]], "cutoff": 0.002}})

@@ -26,7 +26,7 @@ class Pair:
         since: When it was ready.
         right: The pair that a swap has joined to its far end.
         swapped_at: When that was.
-        chain: What `events` knows of the swaps and losses behind it, if there are any.
+        chain: The record that `events` keeps of its swaps and losses, if there are any.
         holds_near: Whether its near qubit is still held.
         holds_far: Whether its far one is.
     """
@@ -44,7 +44,7 @@ class Pair:
 
 # Gives the state of a whole chain of swaps, from its first pair and the moment when it is ready.
 Joiner = Callable[[Pair, float], Any]
-# Gives a round's chance of success and its output, from the kept pair and the fresh one.
+# Gives a round's success probability and its output, from the kept pair and the fresh one.
 Purifier = Callable[[Pair, Pair], tuple[float, Any]]
 
 
@@ -60,15 +60,15 @@ class States(abc.ABC):
 
     @abc.abstractmethod
     def joiner(self, swap: Stage) -> Joiner:
-        """Return what a stage of swaps does."""
+        """Return the function that gives the output state of a stage of swaps."""
 
     @abc.abstractmethod
     def purifier(self, stage: Stage) -> Purifier:
-        """Return what a stage of rounds does, until its kept pair is ready."""
+        """Return the function that carries out a round, up to when its kept pair is ready."""
 
 
 def states_for(root: Stage, operations: Operations[Any]) -> States:
-    """Return the quicker kind of states if it is exact for these operations."""
+    """Return the fast Bell-diagonal representation if it is exact here, or else the general one."""
     if len(operations.decay(root.ends)) > 4:
         return _AnyStates(operations)
     return _BellDiagonalStates(operations)

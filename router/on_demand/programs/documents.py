@@ -9,7 +9,7 @@ from router.on_demand.schedules import Schedule, check_schedule
 from router.topology.graphs import Node
 
 FORMAT = "bellroute-node-program"
-# Only a program with copies of a pipeline has this version, so that earlier readers run all others.
+# Only a program with copies of a pipeline has this version, so older readers can run all others.
 WITH_COPIES = 3
 
 
@@ -71,7 +71,7 @@ def node_programs(schedule: Schedule) -> dict[Node, Data]:
 
 
 def _timetable(schedule: Schedule) -> Data:
-    """Return the phases, and the seconds after which they repeat. None if nothing takes turns."""
+    """Return the phases and the cycle in seconds, which is None if no route ever stops."""
     return {
         "cycle_seconds": schedule.cycle_seconds,
         "phases": [

@@ -88,7 +88,7 @@ class _NodeRules:
         yield rule(number, on("timer", "hold"), [FINISH])
 
     def _of_round(self, stage: Stage) -> Iterator[Data]:
-        """Both ends see the same pairs at the same moments, so each keeps its own queue."""
+        """Yield a round's rules. Both ends see the same arrivals, so each has its own queue."""
         number, model, is_near = (
             self._numbers[stage],
             self._operations.model,
@@ -125,7 +125,7 @@ class _NodeRules:
             yield rule(number, on("message", "lost"), [self._free()], [condition("held")])
 
     def _of_end(self, stage: Stage) -> Iterator[Data]:
-        """Both ends take the pair as ready at one moment, counted from its last swap."""
+        """Yield the rules at a swap's end. Both ends time the pair from its last swap."""
         number, is_far = self._numbers[stage], self._node == stage.path[-1]
         feed = self._numbers[stage.parts[-1 if is_far else 0]]
         yield rule(number, ready(feed), [_tell("track")])

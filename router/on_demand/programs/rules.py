@@ -48,7 +48,7 @@ def send(name: str, nodes: Iterable[Node]) -> Data:
 
 
 def link_setting(link: Link) -> Data:
-    """Return what an attempt says of a link's setting, if the link has any."""
+    """Return the key that names a link's setting in an action, if the link has a setting."""
     return {} if link.setting is None else {"setting": link.setting}
 
 

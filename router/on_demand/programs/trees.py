@@ -1,8 +1,8 @@
 """The rules by which each node runs its share of a tree.
 
-They keep one invariant: every node of a step begins it at the same moment, and knows of its pair at
-the same moment. News reaches the nodes at different times, so each waits out the rest of the step's
-signal time. The moments are then just those that the forecast counts.
+They keep one invariant: all nodes of a step begin it at the same moment, and treat its pair as
+ready at the same moment. A message reaches the nodes at different times, so each node waits out the
+rest of the step's signal time. The timing is then exactly what the forecast assumes.
 """
 
 import itertools
@@ -34,7 +34,7 @@ class _Step(NamedTuple):
         part: The part.
         number: From 1, in the order in which the parts are made.
         inputs: The steps of its two parts, in the order of `TimedTree.parts`.
-        pool: The qubits that it may use at each of its nodes.
+        pool: The indices of the qubits that it may use at each of its nodes.
         holders: The qubit that holds its pair at each of its two ends.
     """
 
@@ -45,7 +45,7 @@ class _Step(NamedTuple):
     holders: Mapping[Node, int]
 
     def at(self, node: Node) -> Iterator["_Step"]:
-        """Yield it and the steps within it, as far as a node has a share in them, inputs first."""
+        """Yield this step and the steps within it in which a node takes part, inputs first."""
         if node in self.pool:
             for each in sorted(self.inputs, key=lambda step: step.number):
                 yield from each.at(node)
@@ -117,7 +117,7 @@ class _NodeRules:
         yield rule(step.number, on("timer", "hold"), [FINISH])
 
     def _of_round(self, step: _Step) -> Iterator[Data]:
-        """The near end watches the cut-off. Both ends tell every node what they have read."""
+        """Yield a round's rules. The near end times the cut-off, and both ends send outcomes."""
         node, number, part = self._node, step.number, step.part
         kept, fresh = step.inputs
         yield rule(number, on("begin"), [_begin(kept)])
@@ -148,7 +148,7 @@ class _NodeRules:
         )
 
     def _of_swap(self, step: _Step) -> Iterator[Data]:
-        """The middle node watches the cut-off and swaps. The far end corrects the pair."""
+        """Yield a swap's rules. The middle node times the cut-off, and the far end corrects."""
         node, number, part = self._node, step.number, step.part
         early = step.inputs if part.first is None else [step.inputs[part.first]]
         yield rule(number, on("begin"), [_begin(each) for each in early if node in each.pool])
@@ -217,7 +217,7 @@ class _NodeRules:
         return timer("readout", seconds - self._operations.signal_time(part.path))
 
     def _storing(self, step: _Step) -> list[Data]:
-        """Return the move of a step's early qubit to memory, if this node pays for one."""
+        """Return the action that stores a step's early qubit, if this node has a `store_error`."""
         has_error = self._operations.model.node(self._node).store_error
         if not (has_error and self._node in step.part.storing_ends):
             return []
