@@ -47,4 +47,7 @@ def _check_links(plan: Plan, network: Network) -> None:
         if any(getattr(real, key) != getattr(link, key) for key in keys):
             raise AuditError(f"link {link.source} - {link.destination} differs from the network's")
     if plan.network_capacity != network.capacity:
-        raise AuditError(f"the network makes {network.capacity} pairs, not {plan.network_capacity}")
+        raise AuditError(
+            f"the network makes {network.capacity} raw pairs in a slot, "
+            f"but the plan states {plan.network_capacity}"
+        )

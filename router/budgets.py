@@ -141,7 +141,7 @@ class Budget:
         if self.has_clock_struck:
             return [f"{CUT_SHORT} by {self.limit_text}, so another run may differ"]
         if was_cut_short:
-            return [f"{CUT_SHORT} by {self.limit_text}; a higher one may gain"]
+            return [f"{CUT_SHORT} by {self.limit_text}; a higher limit may give a better result"]
         return []
 
 

@@ -49,7 +49,7 @@ def allocate(
         )
         lost = served - _served(network, requests, other)
         if not lost:
-            note = f"kept off {counted(len(used - needed), 'link')} with a doubt"
+            note = f"the routes avoid {counted(len(used - needed), 'unreliable link')}"
             return dataclasses.replace(other, bound=first.bound, notes=[*other.notes, note])
         needed = _doubted_under(network, (route for n in lost for route in first.routes[n]))
         if not needed or needed == used:

@@ -47,8 +47,8 @@ def allocate(
     if unproven:
         decisions.notes.append(
             f"the exact search ran out of steps for {requests_text(unproven)}: the routes meet the "
-            "threshold, but their cost is not proven least; --exact (exact=True in Python) "
-            "searches to the end"
+            "threshold, but cheaper ones may exist; --exact (exact=True in Python) "
+            "lifts the limit on steps"
         )
     return decisions
 

@@ -33,7 +33,8 @@ def explain(
         return f"too late: the pairs of {counted(late, 'route')} are ready after the slot has ended"
     reached = f"{algorithm} reaches a throughput of {rate_text(given.throughput)}"
     if request.chance is not None:
-        reached = f"{algorithm} gives all its pairs in {chance_text(given.chance_met)} of the slots"
+        share = chance_text(given.chance_met)
+        reached = f"{algorithm} delivers all the requested pairs in {share} of the slots"
     if routes and decisions.was_cut_short:
         lacking, more = _what_ran_out(decisions)
         return f"out of {lacking}: {reached}, and may do better with {more}"
@@ -56,17 +57,17 @@ def _without_routes(
     """Return why a request has no route, although its nodes have qubits to spare."""
     if number in decisions.routable and decisions.was_cut_short:
         lacking, _ = _what_ran_out(decisions)
-        return f"out of {lacking}, or other requests make more of its links"
+        return f"out of {lacking}, or its links are worth more to other requests"
     if number in decisions.routable:
-        return "capacity used up: other requests make more of its links"
+        return "capacity used up: its links are worth more to other requests"
     if algorithm == "q-tree" and number in (decisions.tried or ()):
-        no_tree = f"threshold out of reach: q-tree finds no tree that fits{_proviso(network)}"
+        no_tree = f"threshold out of reach: q-tree finds no tree that reaches it{_proviso(network)}"
         return _cut_off(network, request) or no_tree
     if algorithm == "q-tree" or decisions.effort.is_spent:
         lacking, more = _what_ran_out(decisions)
         if not decisions.tried:
             return f"out of {lacking}: {algorithm} needs {more}"
-        return f"out of {lacking}: {algorithm} spent its {lacking} on likelier requests"
+        return f"out of {lacking}: {algorithm} spent its {lacking} on more promising requests"
     if not QPath(network, request, decisions.effort)(1):
         if decisions.effort.is_spent:
             lacking, _ = _what_ran_out(decisions)
@@ -75,7 +76,10 @@ def _without_routes(
     if decisions.was_cut_short and number not in (decisions.tried or ()):
         lacking, more = _what_ran_out(decisions)
         return f"out of {lacking}: {algorithm} needs {more}"
-    return f"capacity used up, or {algorithm} misses the route: alone, q-path would find one"
+    return (
+        f"capacity used up, or {algorithm} overlooks a route: "
+        "q-path would find one if this were the only request"
+    )
 
 
 def _what_ran_out(decisions: Decisions) -> tuple[str, str]:
@@ -129,12 +133,12 @@ def _out_of_reach(network: Network, request: Request, effort: Effort) -> str:
         choice = not effort.is_spent and quick_route(network, request, effort.budget)
         if choice:
             best = choice.fidelity(network.model)
-            finding = f"the best fidelity found is {fidelity_text(best)}, which is not proven best"
+            finding = f"the best fidelity found is {fidelity_text(best)}, but more may be possible"
     how_sure = "probably " if request in effort.unproven else ""
     return f"threshold {how_sure}out of reach by pumping: {finding}{_proviso(network)}; try q-tree"
 
 
 def _proviso(network: Network) -> str:
     if network.keeps_first_pairs and slot_facts(network.graph)[1]:
-        return ", with every raw pair taken to be as old as its link's first"
+        return ", assuming that every raw pair has waited as long as the first one on its link"
     return ""

@@ -24,7 +24,7 @@ def parse(name: str) -> tuple[int, float]:
         re.ASCII,
     )
     if not found:
-        raise FileError("a chain is chain:LINKS,KM, as in chain:8,400 for 8 links of 50 km")
+        raise FileError("write a chain as chain:LINKS,KM, as in chain:8,400 for 8 links of 50 km")
     links = checks.whole(int(found[1]), "the number of links", 1, MAX_CHAIN_LINKS, FileError)
     return links, checks.number(float(found[2]), "its length in km", 0, MAX_CHAIN_KM, FileError)
 

@@ -48,7 +48,7 @@ def read_dicts(text: str) -> Listing:
             values = None
         if not found or not isinstance(values, dict):
             raise FileError(
-                f"line {number}: not two names without spaces and a dict of values; if names have "
+                f"line {number}: expected two node names and a dict of values; if names have "
                 "spaces, write the network as GraphML or as a table with commas"
             )
         node, other = (cell_text(name, "name") for name in found.groups()[:2])
@@ -69,7 +69,7 @@ def as_sheet(
     lines = _without_counts(lines, by_place)
     if lines and all(re.fullmatch(r"[(\[][^)\]]*", str(cells[0])) for _, cells in lines):
         raise FileError(
-            f"line {lines[0][0]}: its ends stand in brackets; delete the brackets, "
+            f"line {lines[0][0]}: the link's ends are in brackets; delete the brackets, "
             "and put one separator between all cells"
         )
     paired = None if by_place else _from_first_cell(lines)
@@ -160,7 +160,7 @@ def _refuse_q_cast(lines: list[Line]) -> None:
         raise FileError(
             "this is laid out as a topology of Q-CAST, whose nodes and constants are not read; "
             f"delete all above line {first}, where its links start, and give --columns capacity=3 "
-            "if their numbers of channels are to count as pairs in a slot"
+            "to use their numbers of channels as capacities"
         )
 
 
@@ -234,8 +234,8 @@ def _without_counts(lines: list[Line], by_place: bool) -> list[Line]:
         has_figures = bool(alone) and not by_place and any(map(is_decimal, cells[:2]))
         if has_figures or (len(cells) == 1 and _are_numbers(cells)):
             raise FileError(
-                f"line {number}: this is no link, so the file holds more than a count and a list "
-                "of links; keep only the lines that start with a link's two ends"
+                f"line {number}: this is not a link; "
+                "keep only the lines that start with a link's two ends"
             )
     counts = [int(cell) for _, cells in above for cell in cells]
     nodes = len({cell for _, cells in links for cell in cells[:2]})
@@ -246,8 +246,8 @@ def _without_counts(lines: list[Line], by_place: bool) -> list[Line]:
         warn(f"line {above[0][0]} was taken as the numbers of nodes and links, not as a link")
     elif not is_link_count and (len(counts) == 2 or counts[0] < nodes):
         raise FileError(
-            f"line {above[-1][0]}: it counts {counts[-1]}, but {len(links)} links of {nodes} nodes "
-            "follow; mend or delete the count"
+            f"line {above[-1][0]}: the count is {counts[-1]}, but {len(links)} links between "
+            f"{nodes} nodes follow; correct or delete the count"
         )
     if counts[0] > nodes and (len(counts) == 2 or not is_link_count):
         warn(f"the file counts {counts[0]} nodes, but its links name only {nodes}")

@@ -65,14 +65,20 @@ def read(document: dict[str, Any], columns: ColumnNames) -> Listing:
             short.append(f"{min(km, length):.4g} km between nodes {distance:.4g} km apart")
         links.append((*ends, properties))
     if doubted:
-        warn(f"the stated length of {counted(doubted, 'line')} cannot be km, so they were measured")
+        warn(
+            f"the stated length of {counted(doubted, 'line')} is implausible in km, "
+            "so the length on the map is used"
+        )
     if short:
         warn(
-            f"{counted(len(short), 'line')} cannot reach from end to end (first {short[0]}), "
-            "so such a link is taken to be at least as long as the distance"
+            f"the length of {counted(len(short), 'line')} is less than the distance between the "
+            f"end nodes (first {short[0]}), so it is taken to be at least that distance"
         )
     if nodes.made_up:
-        warn(f"named {counted(nodes.made_up, 'end')} of lines at no point by their coordinates")
+        warn(
+            f"added {counted(nodes.made_up, 'node')}, named by coordinates, "
+            "where a line ends at none of the map's points"
+        )
     return Listing(nodes.found.items(), links, True, True, directed=False, unused=unused)
 
 

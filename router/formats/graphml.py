@@ -24,7 +24,7 @@ def read(text: str) -> Listing:
     nodes, links, geographic, directed = [], [], False, False
     for element in xml_elements(text, ("key", "node", "edge", "hyperedge", "graph")):
         if element.tag == "hyperedge":
-            raise FileError("GraphML hyperedges are not links")
+            raise FileError("GraphML hyperedges are not supported: a link joins exactly two nodes")
         if element.tag == "key":
             key = element.get("id", "")
             names[key] = name = element.get("attr.name", key)

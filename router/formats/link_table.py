@@ -162,7 +162,9 @@ def _table(content: Content, columns: ColumnNames, suffix: str) -> Table[tuple[s
         try:
             return read_table(content, Heading(COLUMNS, columns), _convert)
         except NoHeaderError as error:
-            refusal = FileError(f"{error}; if there is no header, --columns source=1,destination=2")
+            refusal = FileError(
+                f"{error}; if there is no header, give --columns source=1,destination=2"
+            )
     is_sure = is_list or suffix in edge_lists.SUFFIXES
     lines, separator = plain_lines(content)
     has_places = any(name.isdigit() for name in columns.values())

@@ -37,7 +37,8 @@ def read(lines: list[Line], columns: ColumnNames) -> Listing | None:
         ]
     if key is None and any(entry != 1 for *_, entry in links):
         warn(
-            "ignored the entries of the matrix but as links; say what they are, "
+            "the entries of the matrix only mark the links; to use their values, "
+            "say what they are, "
             f"as in --columns capacity={ENTRIES}"
         )
         unused = ["the entries of the matrix"]

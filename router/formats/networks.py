@@ -175,7 +175,7 @@ def _from_document(content: Any, columns: ColumnNames) -> Listing:
     if isinstance(document.get("networks"), list) or "spans" in document:
         raise FileError(
             "this is the Open Fibre Data Standard's own JSON, which is not read; convert it with "
-            "`libcoveofds jsontogeojson FILE nodes.geojson spans.geojson`, and give the spans"
+            "`libcoveofds jsontogeojson FILE nodes.geojson spans.geojson`, and use spans.geojson"
         )
     if any(key in document for key in sequence.KEYS):
         return sequence.read(document)
@@ -184,7 +184,8 @@ def _from_document(content: Any, columns: ColumnNames) -> Listing:
     if "links" in document or "edges" in document:
         return node_link.read(document)
     raise FileError(
-        "found no 'links', 'edges', 'features', 'qconnections', 'qchannels' or 'stacks'"
+        "not a known network format: found no 'links', 'edges', 'features', 'qconnections', "
+        "'qchannels' or 'stacks'"
     )
 
 

@@ -225,10 +225,13 @@ def _route(
     *others, route = (rebuild_route(request, each, links, model) for each in decisions)
     name = f"route {brief_path(path)}"
     if route.path != path:
-        raise PlanError(f"{name} has a tree along {brief_path(route.path)}")
+        raise PlanError(f"{name} has a tree along another path, {brief_path(route.path)}")
     if others and others[0].tree != route.tree:
         # Programs that know only of rounds and attempts edit those, and leave the tree as it was.
         if not (version == 1 and others[0].rounds):
             raise PlanError(f"the tree of {name} differs from its rounds and attempts")
-        warn(f"ignored the tree of {name}: in version 1 its rounds and attempts count, and differ")
+        warn(
+            f"ignored the tree of {name}: it differs from the rounds and attempts, "
+            "which take precedence in a file of version 1"
+        )
     return dataclasses.replace(route, fidelity=record.fidelity)

@@ -153,7 +153,10 @@ def _demand(record: "DemandRecord") -> ScheduledDemand:
 def _route(record: "RouteRecord") -> ScheduledRoute:
     tree = check_route_tree(record.tree)
     if tuple(record.path) != tree.path:
-        raise PlanError(f"route {brief_path(record.path)} has a tree along {brief_path(tree.path)}")
+        raise PlanError(
+            f"route {brief_path(record.path)} has a tree along another path, "
+            f"{brief_path(tree.path)}"
+        )
     parts = tuple(map(_part, record.parts))
     outline = [
         (p.operation, depth, *p.ends, p.cutoff, p.first, p.setting, p.rotate)
@@ -164,7 +167,7 @@ def _route(record: "RouteRecord") -> ScheduledRoute:
         for p in parts
     ]
     if parts and stated != outline:
-        warn(f"ignored the parts of route {brief_path(tree.path)}, which are not those of its tree")
+        warn(f"ignored the parts of route {brief_path(tree.path)}, which do not match its tree")
         parts = ()
     figures = record.model_dump(exclude={"path", "tree", "parts", "delivered"})
     return ScheduledRoute(tree, parts=parts, in_turns=record.delivered, **figures)

@@ -36,7 +36,7 @@ def read_native(text: str) -> Listing:
                 raise FileError(f"line {number}: not an entry of SNDlib's {section} section")
             sections[section].append(entry.groups())
     if section or len(sections) < 2:
-        raise FileError("an SNDlib network needs whole NODES and LINKS sections")
+        raise FileError("an SNDlib network needs complete NODES and LINKS sections")
     nodes = ((name, {"x": x, "y": y}) for name, x, y in sections["NODES"])
     return Listing(
         nodes, [(a, b, {}) for _, a, b in sections["LINKS"]], geographic=True, unused=UNUSED

@@ -157,7 +157,7 @@ def assemble(listing: Listing, columns: ColumnNames) -> Graph:
     unused = [f"{scope} {name!r}" for scope, found in seen.items() for name in found]
     telling = [name for name in unused + listing.unused if _TELLING.search(name)]
     if telling:
-        warn(f"the answer leaves out what the file states as {listed(telling, 12)}")
+        warn(f"ignored values in the file that may affect the pairs: {listed(telling, 12)}")
     note_unused(graph, [*unused, *left_out, *listing.unused])
     return graph
 
@@ -257,7 +257,7 @@ def settle_bare_latencies(bare: Sequence[Values], links: Iterable[Values]) -> bo
     for link in bare:
         seconds = parse_number(link["latency"], "a link's latency")
         if checks.number(seconds, "a link's latency", error=FileError) >= 1:
-            warn(f"took a latency of {seconds:g} as seconds; if it is not, {advice}")
+            warn(f"took a latency of {seconds:g} as seconds; if that is wrong, {advice}")
             break
     return True
 

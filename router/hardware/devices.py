@@ -51,7 +51,8 @@ class Device:
         keys = [field.name for field in dataclasses.fields(cls)]
         if not isinstance(given, Mapping) or given.keys() != set(keys):
             raise ModelError(
-                f"a device has the keys {', '.join(keys)}; `bellroute device` writes it"
+                f"a device must have the keys {', '.join(keys)}; "
+                "`bellroute device` writes such a file"
             )
         device = cls(**Frozen(given))
         device._check()
@@ -92,7 +93,8 @@ class Device:
         tables = self.gates, self.circuits, self.factors
         if not (isinstance(self.backend, str) and all(isinstance(t, Mapping) for t in tables)):
             raise ModelError(
-                "a device's backend is text; its gates, circuits and factors are tables"
+                "a device's backend must be text, and its gates, "
+                "circuits and factors must be tables"
             )
         _numbers(self.qubits, "qubits", 2)
         _numbers(self.readout_time, "readout_time", 2)

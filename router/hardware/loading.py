@@ -72,7 +72,7 @@ def idle_keys(model: Model, has_slot_time: bool, is_ageing: bool) -> dict[str, s
         why = 'no pair waits: set round_time or hold_time, or timing = "clock"'
         idle |= {key: why for key in DECAY_KEYS if any(getattr(n, key) for n in model.every_node)}
     if not (model.decays or model.on_clock or has_slot_time):
-        why = "no memory has a t1 or t2, and there is no --slot-time to be late for"
+        why = "no memory has a t1 or t2, and no --slot-time limits how long a route may take"
         idle |= {key: why for key in ("round_time", "hold_time") if getattr(model, key)}
     if model.swap_time and not (model.on_clock or has_slot_time):
         idle["swap_time"] = 'it only counts with timing = "clock" or --slot-time'
@@ -140,7 +140,7 @@ def with_settings(model: Model, changes: Mapping[str, Any]) -> Model:
     changed = model.replace(**plain, **({"nodes": nodes} if nodes != model.nodes else {}))
     times = [key for key in changes if key.rpartition(".")[2] in DECAY_KEYS]
     if times and "name" not in plain and any(node.device for node in changed.every_node):
-        warn(f"{times[0]} changes how pairs wait, but not the devices' own gates and readouts")
+        warn(f"{times[0]} applies to waiting pairs, but not during a device's gates and readouts")
     entries = (
         f"{key}={value:g}" if type(value) is float else f"{key}={value}"
         for key, value in changes.items()

@@ -120,10 +120,10 @@ class Model:
         if not isinstance(self.product_rule, bool):
             raise ModelError(f"product_rule must be true or false, not {self.product_rule!r}")
         if self.product_rule and self.on_clock:
-            raise ModelError("product_rule ignores the clock: drop one of the two")
+            raise ModelError('product_rule cannot be used with timing = "clock": drop one of them')
         if self.product_rule and any(n.swap_factors != (1, 1, 1) or n.device for n in own.values()):
             raise ModelError(
-                "product_rule ignores noisy swaps: drop it, or the gate and readout errors"
+                "product_rule assumes noiseless swaps: drop it, or drop the gate and readout errors"
             )
 
     @classmethod

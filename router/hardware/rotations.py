@@ -22,7 +22,8 @@ def check_rotation(given: object) -> str:
     """Return a leaf's `rotate`."""
     if not (isinstance(given, str) and re.fullmatch("[xyz]{0,2}", given)):
         raise AuditError(
-            f"a link's 'rotate' is one or two of the letters x, y and z, not {reprlib.repr(given)}"
+            "a link's 'rotate' must be one or two of the letters x, y and z, "
+            f"not {reprlib.repr(given)}"
         )
     return given
 

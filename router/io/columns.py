@@ -94,11 +94,13 @@ class ColumnNames(dict[str, str]):
 
     def __init__(self, given: Mapping[str, Any] | None = None, shared: bool = False) -> None:
         if not isinstance(given or {}, Mapping):
-            raise OptionError(f"columns must map our names to the file's, not {given!r}")
+            raise OptionError(
+                f"columns must be a dict from Bellroute's column names to the file's, not {given!r}"
+            )
         super().__init__({str(key): str(name).strip() for key, name in (given or {}).items()})
         self.shared, self.found = shared, set[str]()
         if len(set(self.values())) < len(self):
-            raise OptionError("--columns gives one column two meanings")
+            raise OptionError("--columns names the same column twice")
 
     @classmethod
     def of(cls, given: Mapping[str, Any] | None, known: Collection[str]) -> "ColumnNames":
@@ -122,7 +124,7 @@ class ColumnNames(dict[str, str]):
         for key in sorted(self.keys() - self.found) if at_last or not self.shared else ():
             raise OptionError(
                 f"--columns {key}={self[key]}: found no column {self[key]!r}, "
-                f"or no table here has a {key!r}"
+                f"or {key!r} does not apply to this input"
             )
 
 
@@ -175,7 +177,10 @@ class Heading:
             scale = self._scale(cell, unit, key, is_named)
             if scale is None:
                 classical.append(str(cell))
-                warn(f"ignored the column {cell!r}: a classical {key} does not count pairs")
+                warn(
+                    f"ignored the column {cell!r}: it is a classical {key}, "
+                    "not one of entangled pairs"
+                )
             elif key in layout:
                 raise FileError(
                     f"the columns {header[layout[key][0]]!r} and {cell!r} could both be the {key}; "
@@ -199,7 +204,7 @@ class Heading:
         noun = "columns" if len(others) > 1 else "column"
         warn(
             f"ignored the {noun} {listed(map(repr, others))}"
-            f"{hints[others[0]]} (--columns says what one holds)"
+            f"{hints[others[0]]} (use --columns to say what a column holds)"
         )
 
     def _matches(self, cells: Sequence[Any], by_place: bool) -> list[tuple[str, str] | None]:
@@ -279,15 +284,15 @@ class Heading:
         others = self._with_unit(unit)
         if others:
             raise FileError(
-                f"the column {cell!r} has no unit of a {key}; "
+                f"the column {cell!r} has the wrong unit for a {key}; "
                 f"if it is a {others[0]}, give --columns '{others[0]}={cell}'"
             )
         if not is_named:
             raise FileError(
-                f"unknown unit in the column {cell!r}; convert it, or if it needs no factor, "
+                f"unknown unit in the column {cell!r}; convert it, or if it needs no conversion, "
                 f"give --columns '{key}={cell}'"
             )
-        warn(f"the unit of the column {cell!r} is unknown, so its numbers are taken as they stand")
+        warn(f"the unit of the column {cell!r} is unknown, so its numbers are not converted")
         return 1
 
 

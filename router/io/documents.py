@@ -44,7 +44,7 @@ def parse_json(text: str, nesting: int = MAX_NESTING) -> Any:
         if len(record) < len(pairs):
             keys = sorted(key for key, _ in pairs)
             twice = next(a for a, b in itertools.pairwise(keys) if a == b)
-            raise ValueError(f"the key {twice!r} stands twice in one object")
+            raise ValueError(f"the key {twice!r} appears twice in one object")
         return record
 
     try:
@@ -146,7 +146,7 @@ def _check_expansion(events: Iterable[Any]) -> None:
     for event in events:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in sizes:
-                raise FileError(f"the YAML alias {event.anchor!r} is undefined or holds itself")
+                raise FileError(f"the YAML alias {event.anchor!r} is undefined or refers to itself")
             total += sizes[event.anchor]
         elif isinstance(event, yaml.ScalarEvent):
             total, sizes[event.anchor or ""] = total + 1, 1

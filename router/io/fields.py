@@ -39,7 +39,8 @@ def check_version(document: dict[str, Any], latest: int) -> None:
     version = document.get("version")
     if type(version) is not int or not 1 <= version <= latest:
         raise FileError(
-            f"its version is {reprlib.repr(version)}, but this release reads up to {latest}"
+            f"its version is {reprlib.repr(version)}, "
+            f"but this release reads versions up to {latest}"
         )
 
 

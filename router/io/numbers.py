@@ -89,7 +89,7 @@ def parse_number(value: Any, name: str, mark: str | None = ".", fraction: bool =
         text = text.replace("_", "")
     if not _PLAIN.fullmatch(text[:100]) and len(text) <= 100 and _UNCERTAIN.search(text):
         text = _UNCERTAIN.sub("", text, count=1).replace("%%", "%")
-        warn("the uncertainty that stands beside a number, as in 0.82(1) or 0.82 ± 0.01, is unused")
+        warn("the uncertainty beside a number, as in 0.82(1) or 0.82 ± 0.01, is unused")
     percent = fraction and text.endswith("%")
     if percent:
         text = text[:-1].rstrip()

@@ -59,7 +59,9 @@ def _table(caption: str, records: list[Record], units: Mapping[str, str]) -> str
     keys = list(dict.fromkeys(key for record in records for key in record))
     keys = [key for key in keys if any(record.get(key) is not None for record in records)]
     if len(records) > MOST_SHOWN:
-        order = ", those that fall short first" if any(map(_falls_short, records)) else ""
+        order = (
+            ", failed, inconclusive and unmet ones first" if any(map(_falls_short, records)) else ""
+        )
         caption += f" ({MOST_SHOWN} of {len(records):,} rows{order})"
         records = sorted(records, key=_falls_short, reverse=True)[:MOST_SHOWN]
     rows = [

@@ -70,7 +70,9 @@ def _without_tabs(text: str, header: Line) -> str:
         readings = list(filter(None, exact)), line.split(), exact
         cells = next((each for each in readings if len(each) == width), None)
         if not cells:
-            raise FileError(f"line {number}: its tabs do not make the header's {width} columns")
+            raise FileError(
+                f"line {number}: its tabs do not split it into the header's {width} columns"
+            )
         lines[number - 1] = " ".join('"' + cell.replace('"', '""') + '"' for cell in cells)
     return "\n".join(lines)
 

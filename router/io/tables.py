@@ -87,7 +87,7 @@ def read_sheet(
             ):
                 raise FileError(
                     f"has {len(cells)} cells under a header of {width}; "
-                    "put quotes around names and decimal commas that hold the separator"
+                    "put quotes around names and numbers that contain the separator"
                 )
             results.append(convert(_row(cells, layout, columns, mark)))
         except BellrouteError as error:
@@ -109,7 +109,7 @@ def check_cell(cell: Any) -> None:
     if isinstance(cell, Faulty):
         raise FileError(str(cell))
     if isinstance(cell, str) and cell in _ERRORS:
-        raise FileError(f"a cell holds the spreadsheet error {cell}; mend or clear it")
+        raise FileError(f"a cell holds the spreadsheet error {cell}; correct or clear it")
 
 
 def _refuse_extra_rows(lines: list[sheets.Line], layout: ColumnPlaces, columns: Columns) -> None:

@@ -93,7 +93,7 @@ def _lines(page: Any, formulas: Any) -> Iterator[Line]:
 
 def _value(cell: Any, written: Any) -> Any:
     if cell.data_type == "e":
-        return Faulty(f"cell {cell.coordinate} holds the error {cell.value}; mend or clear it")
+        return Faulty(f"cell {cell.coordinate} holds the error {cell.value}; correct or clear it")
     if cell.value is None and written and written.data_type == "f" and cell.data_type != "str":
         return Faulty(
             f"cell {written.coordinate} has a formula but no stored value; "

@@ -153,9 +153,12 @@ def delivered(attempts: Sequence[int], successes: Sequence[float]) -> float:
     0.75
     """
     attempts = [checks.whole(n, "attempts") for n in checks.sequence(attempts, "attempts")]
-    chances = [checks.number(p, "a success", 0, 1) for p in checks.sequence(successes, "successes")]
+    chances = [
+        checks.number(p, "a success probability", 0, 1)
+        for p in checks.sequence(successes, "successes")
+    ]
     if not len(attempts) == len(chances) > 0:
-        raise OptionError("give attempts and a success for each hop")
+        raise OptionError("give a number of attempts and a success probability for each hop")
     hops = zip(attempts, chances, strict=True)
     return least([Counts.exactly(pairs).thinned(success) for pairs, success in hops]).mean
 

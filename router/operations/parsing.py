@@ -48,9 +48,9 @@ def _outline(given: Any) -> list[tuple[str, Any]]:
         [(kind, parts)] = part.items()
         parts = checks.sequence(parts, f"a tree's {kind!r}", AuditError)
         if kind == "purify" and len(parts) not in (1, 2):
-            raise AuditError(f"a tree's 'purify' takes one or two pools, not {len(parts)}")
+            raise AuditError(f"a tree's 'purify' takes one or two inputs, not {len(parts)}")
         if kind == "swap" and len(parts) < 2:
-            raise AuditError(f"a tree's 'swap' takes two or more pools, not {len(parts)}")
+            raise AuditError(f"a tree's 'swap' takes two or more inputs, not {len(parts)}")
         found.append((kind, len(parts)))
         waiting += [(each, depth + 1) for each in parts]
     return found[::-1]
@@ -67,8 +67,8 @@ def _as_dict(part: Any) -> dict[str, Any]:
             f"the keys {reprlib.repr(list(part))}" if isinstance(part, dict) else reprlib.repr(part)
         )
         raise AuditError(
-            "a part of a tree has the keys 'link' and 'pairs' and maybe 'rotate', "
-            f"or 'purify', or 'swap', not {shown}"
+            "a part of a tree must have either the key 'purify', the key 'swap', or the keys "
+            f"'link', 'pairs' and optionally 'rotate', not {shown}"
         )
     return part
 
@@ -85,7 +85,7 @@ def link_ends(link: Any) -> Ends:
 
 def _leaf(given: dict[str, Any]) -> Leaf:
     near, far = link_ends(given["link"])
-    name = f"the pairs that a tree takes of link {near} - {far}"
+    name = f"the number of pairs that a tree takes from link {near} - {far}"
     pairs = checks.whole(given["pairs"], name, 1, error=AuditError)
     return Leaf((near, far), pairs, check_rotation(given.get("rotate", "")))
 

@@ -190,7 +190,7 @@ def _elementwise(formula: Callable[..., Any], *arguments: Any, results: int = 1)
     try:
         np.broadcast_shapes(*(each.shape for each in arguments if _is_array_of_cases(each)))
     except ValueError as error:
-        raise OptionError(f"the arrays do not fit each other: {error}") from None
+        raise OptionError(f"the shapes of the arrays do not match: {error}") from None
     return np.vectorize(formula, otypes=[float] * results, excluded={*whole})(*arguments)
 
 
@@ -219,7 +219,8 @@ def check_hops(
     rounds = [0] * len(pairs) if rounds is None else checks.sequence(rounds, "rounds")
     if not len(pairs) == len(rounds) > 0:
         raise OptionError(
-            f"a route needs hops, and rounds for each: got {len(pairs)} and {len(rounds)}"
+            "a route needs at least one hop, and a number of rounds for each: "
+            f"got {len(pairs)} in pairs and {len(rounds)} in rounds"
         )
     return tuple(
         (pair_state(pair, model), checks.whole(count, "rounds", limit=MAX_ROUNDS))

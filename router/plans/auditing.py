@@ -35,7 +35,8 @@ def audit_plan(plan: Plan) -> None:
                 stated, right = getattr(route, figure) or 0.0, getattr(true, figure) or 0.0
                 if not math.isclose(stated, right, rel_tol=1e-9, abs_tol=1e-9):
                     raise AuditError(
-                        f"route {brief_path(route.path)} states {figure} {stated}, not {right}"
+                        f"route {brief_path(route.path)} states {figure} {stated}, "
+                        f"but the model gives {right}"
                     )
     check_capacity(plan)
 
@@ -51,7 +52,9 @@ def check_capacity(plan: Plan) -> None:
     qubits: Mapping[Node, int] = plan.qubits if plan.model.limits_memory else {}
     for node in overbooked_memories(qubits, plan.model):
         memory = plan.model.node(node).memory
-        raise AuditError(f"node {node} is overbooked: {qubits[node]} qubits of {memory}")
+        raise AuditError(
+            f"node {node} is overbooked: the routes need {qubits[node]} qubits, but it has {memory}"
+        )
     for fault in overbooked_links(plan):
         raise AuditError(fault)
 
@@ -61,7 +64,7 @@ def overbooked_links(plan: Plan) -> list[str]:
     load = plan.load
     return [
         f"link {link.source} - {link.destination} is overbooked: "
-        f"{load[link.ends]} raw pairs of {link.capacity}"
+        f"the routes need {load[link.ends]} raw pairs, but it makes {link.capacity}"
         for link in plan.links
         if load[link.ends] > link.capacity
     ]
@@ -104,7 +107,9 @@ def rebuild_route(request: Request, decision: Any, links: Links, model: Model) -
         raise AuditError(f"route {name} visits a node twice")
     for hop in itertools.pairwise(path):
         if frozenset(hop) not in links:
-            raise AuditError(f"route {name} uses link {hop[0]} - {hop[1]}, which the plan lacks")
+            raise AuditError(
+                f"route {name} uses link {hop[0]} - {hop[1]}, which is not among the plan's links"
+            )
     return Route.from_tree(tree, links, model)
 
 
@@ -114,7 +119,9 @@ def decision_of(route: Route) -> Any:
         return route.path, route.rounds, route.attempts
     path = check_tree(route.tree)[1]
     if path != route.path:
-        raise AuditError(f"route {brief_path(route.path)} has a tree along {brief_path(path)}")
+        raise AuditError(
+            f"route {brief_path(route.path)} has a tree along another path, {brief_path(path)}"
+        )
     if (route.rounds, route.attempts) not in (as_pumping(route.tree), (None, None)):
         raise AuditError(
             f"the tree of route {brief_path(path)} differs from its rounds and attempts"

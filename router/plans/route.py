@@ -167,7 +167,9 @@ class Link:
         """Which end applies which gate, in words."""
         gate, name = self.gate, f"link {self.name}"
         return (
-            f"{gate.node} applies {gate} to each pair of {name}" if gate else f"{name} needs none"
+            f"{gate.node} applies {gate} to each pair of {name}"
+            if gate
+            else f"{name} needs no gate"
         )
 
     @property
@@ -221,7 +223,7 @@ def warn_of_doubts(links: Iterable[Link]) -> None:
     doubted = [link for link in links if link.doubt]
     if doubted:
         warn(
-            f"routes over {counted(len(doubted), 'link')} with a doubt cannot pass verification "
+            f"routes over {counted(len(doubted), 'unreliable link')} cannot pass verification "
             f"(first {doubted[0].name}: {doubted[0].doubt})"
         )
 
@@ -242,7 +244,8 @@ def warn_of_bare_links(links: Iterable[Link]) -> None:
     if bare:
         warn(
             f"signals take no time over {counted(len(bare), 'link')} without a length "
-            f"(first {bare[0].source} - {bare[0].destination}), which flatters the routes"
+            f"(first {bare[0].source} - {bare[0].destination}), "
+            "so the routes' figures are optimistic; give each link a length or a latency"
         )
 
 

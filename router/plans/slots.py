@@ -104,9 +104,9 @@ def warn_of_slot(links: Iterable[Link], model: Model, seconds: float | None, lat
         aged = RawLink.of(ends, vars(link), model, seconds).aged_state(ends, model)[0]
         if aged < link.fidelity - COSTLY:
             warn(
-                f"waiting for the slot's end takes link {link.source} - {link.destination} from "
-                f"fidelity {link.fidelity:.4g} to {aged:.4f}; `schedule` uses pairs as they come, "
-                "and with --pipeline many at once"
+                f"waiting for the slot's end lowers the fidelity of link {link.source} - "
+                f"{link.destination} from {link.fidelity:.4g} to {aged:.4f}; `schedule` uses "
+                "pairs as they are heralded, and many at once with --pipeline"
             )
             return
 
@@ -121,6 +121,7 @@ def _warn_of_modes_past_memory(links: Iterable[Link], model: Model) -> None:
         if memory is not None and count > memory:
             warn(
                 f"the links of node {node} have {count} modes, but it has "
-                f"{counted(memory, 'qubit')}; a slot counts every mode, as if attempts held none"
+                f"{counted(memory, 'qubit')}; the plan counts every mode, "
+                "as if an attempt needed no qubit"
             )
             return

@@ -47,7 +47,9 @@ def parse_fidelity(given: float | str) -> Fidelities:
     )
     normal = NormalDist(found.mean, found.deviation)
     if normal.cdf(found.high) - normal.cdf(found.low) < LEAST_KEPT:
-        raise OptionError(f"next to no draws of {given!r} lie between its LOW and its HIGH")
+        raise OptionError(
+            f"almost no draws of {given!r} lie between LOW and HIGH; widen that range"
+        )
     return found
 
 

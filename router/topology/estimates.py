@@ -20,9 +20,10 @@ def caution_notes(graph: Graph, used: Iterable[tuple[Node, Node, str | None]]) -
             gap = link.get("estimate", 0) - link["fidelity"]
             if gap > NOTABLE_GAP:
                 note = (
-                    f"link {link_name(node, other, setting)} was measured as "
-                    f"{link['estimate']:.3f}, but is planned at its cautious {link['fidelity']:.3f}"
+                    f"link {link_name(node, other, setting)} has a measured fidelity of "
+                    f"{link['estimate']:.3f}, but planning uses the cautious value "
+                    f"{link['fidelity']:.3f}"
                 )
-                advice = f"; to narrow that, {link['advice']}" if "advice" in link else ""
+                advice = f"; to narrow the gap, {link['advice']}" if "advice" in link else ""
                 gaps.append((gap, note + advice))
     return [note for _, note in sorted(gaps, reverse=True)[:MOST_NOTES]]

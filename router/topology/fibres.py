@@ -60,7 +60,7 @@ class Fibre:
         checks.number(self.efficiency, "the fibre's efficiency", 0, 1)
         checks.one_of(self.scheme, "scheme of a fibre", SCHEMES)
         checks.number(self.coherence, "the fibre's coherence", 0, 1)
-        checks.number(self.dark, "the fibre's dark", 0, 1)
+        checks.number(self.dark, "the fibre's dark-count probability (dark)", 0, 1)
         checks.positive(self.source_rate, "the fibre's source_rate")
 
     @classmethod

@@ -109,7 +109,9 @@ def _checked_values(
     if state is not None:
         values["state"] = state = check_state(state, "its state")
         if abs(values.get("fidelity", state[0]) - state[0]) > 1e-3:
-            raise NetworkError(f"fidelity {fidelity} differs from its state's, {state[0]:g}")
+            raise NetworkError(
+                f"fidelity {fidelity} differs from the weight of Phi+ in its state, {state[0]:g}"
+            )
         values["fidelity"] = state[0]
     return values
 
@@ -202,9 +204,14 @@ def _merged(
         mirrored += [name for _ in pairs]
         uneven += [name for one, back in pairs if one != back]
         if any(_are_unlike(pair) for pair in pairs):
-            raise NetworkError(f"link {name} has another kind of state in each direction")
+            raise NetworkError(
+                f"link {name} is listed in both directions, "
+                "with different kinds of error in its state"
+            )
         if len({_gate_of(listing) for listing in forward + backward}) > 1:
-            raise NetworkError(f"the listings of link {name} differ in their pauli or rotation")
+            raise NetworkError(
+                f"link {name} is listed more than once, with different values of pauli or rotation"
+            )
         strands = [_merge(pair, min) for pair in pairs] + forward[both:] + backward[both:]
         if len({"fidelity" in strand for strand in strands}) > 1:
             raise NetworkError(f"only some of the parallel links {name} have a fidelity")
@@ -224,7 +231,7 @@ def _warn_of_merging(
 ) -> None:
     if mirrored:
         lower = f"; kept the lower values where they differ (first {uneven[0]})" if uneven else ""
-        warn(f"took {counted(len(mirrored), 'link')} listed in both directions once{lower}")
+        warn(f"counted {counted(len(mirrored), 'link')} listed in both directions only once{lower}")
     if parallel:
         warn(
             f"merged parallel links between {counted(len(parallel), 'pair')} of nodes, adding "
@@ -232,8 +239,8 @@ def _warn_of_merging(
         )
     if mixed:
         warn(
-            f"merged parallel links of unlike states between {counted(len(mixed), 'pair')} of "
-            f"nodes into their mixture, as if each pair were drawn at random (first {mixed[0]})"
+            f"merged parallel links with different states between {counted(len(mixed), 'pair')} of "
+            f"nodes into their mixture, as if each pair came from a random link (first {mixed[0]})"
         )
 
 
@@ -261,8 +268,8 @@ def _mixture(strands: Sequence[Values], name: str) -> list[float]:
             shares = [each / total if total else 1 / len(strands) for each in pairs]
             return list(np.dot(shares, [each["state"] for each in strands]).tolist())
     raise NetworkError(
-        f"the parallel links {name} make unlike states, so each needs a state, and a capacity or "
-        "a rate, to tell their mixture"
+        f"the parallel links {name} have different states; to compute their mixture, "
+        "give each a state, and a capacity or a rate"
     )
 
 

@@ -62,7 +62,7 @@ def check_names(model: Model, graph: Graph) -> None:
         )
     if graph.graph.get("hardware") and not model.nodes:
         warn(
-            "the hardware that the network's file states for its nodes is unused; "
+            "the hardware that the network's file states for its nodes is unused; to use it, "
             "give --file-hardware (router.network_model in Python)"
         )
 
@@ -81,7 +81,8 @@ def warn_of_other_names(model: Model, nodes: Iterable[Node]) -> None:
             meant = folded[name.casefold()]
             raise ModelError(f"the model names the unknown node {name!r}; did you mean {meant!r}?")
         hints = (did_you_mean(name, usual, 0.75) for name in unknown)
-        warn(f"no route passes the model's nodes {listed(unknown)}{next(filter(None, hints), '')}")
+        hint = next(filter(None, hints), "")
+        warn(f"the model names nodes that no route passes through: {listed(unknown)}{hint}")
 
 
 def _unknown(model: Model, nodes: Iterable[Node]) -> list[str]:

@@ -88,5 +88,8 @@ def check_gate(ends: tuple[Hashable, Hashable], given: Mapping[str, Any]) -> dic
             raise NetworkError("it has both a pauli and a rotation; give one")
         values["rotation"] = rotation
     elif rotation:  # drawing programs use the word too
-        warn(f"ignored a link's rotation {reprlib.repr(rotation)}; a gate reads like {_EXAMPLE!r}")
+        warn(
+            f"ignored a link's rotation {reprlib.repr(rotation)}; to state a gate, "
+            f"write it like {_EXAMPLE!r}"
+        )
     return values

@@ -219,7 +219,10 @@ def _warn_of_fibre(
 ) -> None:
     """Warn of what is unused of a fibre model, and of the links that it leaves without pairs."""
     if derived and not any(link_length(graph, *ends) is not None for ends in graph.edges):
-        warn("no link has a length, or ends with places on Earth, so the fibre model is unused")
+        warn(
+            "no link has a length, or a longitude and latitude at both ends, "
+            "so the fibre model is unused"
+        )
     stated = [key for key, value in vars(fibre).items() if value != getattr(Fibre, key)]
     for key in stated:
         if key in SCHEMES[fibre.scheme]:
@@ -227,13 +230,16 @@ def _warn_of_fibre(
     for wanted, keys in FIBRE_KEYS.items():
         own = [key for key in keys if key in stated]
         if own and set(wanted).isdisjoint(derived):
-            warn(f"the fibre's {own[0]} is unused: no {' or '.join(wanted)} follows from length")
+            warn(
+                f"the fibre's {own[0]} is unused, as no {' or '.join(wanted)} is derived from "
+                "length"
+            )
     if too_long:
         warn(
-            f"the fibre model leaves {len(too_long):,} of {counted(len(graph.edges), 'link')} too "
-            f"long to make a pair: at {min(too_long):,.0f} km or more, they lose all "
-            f"{fibre.pairs:g} of a slot's pairs. Give --from-length fidelity with --capacity N, or "
-            "more pairs or less attenuation in --fibre"
+            f"under the fibre model, {len(too_long):,} of {counted(len(graph.edges), 'link')} are "
+            f"too long to make a pair: at {min(too_long):,.0f} km or more, less than one of a "
+            f"slot's {fibre.pairs:g} pairs arrives. Give --from-length fidelity with --capacity N, "
+            "or more pairs or less attenuation in --fibre"
         )
 
 
@@ -290,9 +296,7 @@ def link_length(graph: Graph, node: Node, other: Node) -> float | None:
     try:
         length = graph.edges[node, other].get("length")
     except (AttributeError, KeyError, TypeError):
-        raise NetworkError(
-            f"the first argument is no network with a link {node} - {other}"
-        ) from None
+        raise NetworkError(f"expected a networkx graph with a link {node} - {other}") from None
     if length is not None:
         return checks.number(length, f"the length of link {node} - {other}")
     ends = positions(graph, (node, other))

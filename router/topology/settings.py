@@ -39,7 +39,9 @@ def checked_settings(
     """Return a link's settings. Its doubt, gate and attempt time go to each that has none."""
     for key in FIGURES:
         if link.get(key) is not None:
-            raise NetworkError(f"it has settings, so its {key} must stand in each of them")
+            raise NetworkError(
+                f"it has settings, so its {key} must be given in each setting instead"
+            )
     given = checks.sequence(link["settings"], "its settings", NetworkError)
     if not given:
         raise NetworkError("its list of settings is empty")
@@ -48,7 +50,7 @@ def checked_settings(
     settings: dict[str, Values] = {}
     for each in given:
         if not isinstance(each, Mapping) or "name" not in each:
-            raise NetworkError(f"a setting is a dict with a 'name', not {reprlib.repr(each)}")
+            raise NetworkError(f"a setting must be a dict with a 'name', not {reprlib.repr(each)}")
         name = setting_name(each["name"])
         if name in settings:
             raise NetworkError(f"two of its settings are named {name!r}")

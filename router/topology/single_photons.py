@@ -54,8 +54,8 @@ def single_click(
         success = 2 * alpha * detection + 2 * dark
         if success > 1:
             raise OptionError(
-                f"at alpha {alpha:g} an attempt would succeed with chance {success:.3g}; "
-                "the formula is for a small detection and few dark counts"
+                f"at alpha {alpha:g} an attempt would succeed with probability {success:.3g}; "
+                "the formula holds only if detection and dark are far below 1"
             )
         right = 2 * alpha * (1 - alpha) * (detection + 2 * dark) / success * spin_fidelity
         flipped = (1 - right) / 2

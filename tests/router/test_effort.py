@@ -29,7 +29,7 @@ def test_the_quicker_search_keeps_every_promise(seed, model):
     with no_steps():
         plan = router.route(graph, [request], model=model)
     router.audit(plan, graph)
-    assert "not proven least" in plan.notes[0]
+    assert "cheaper ones may exist" in plan.notes[0]
     if model in (router.MODELS["paper"], router.MODELS["werner"]) and request.min_fidelity > 0.5:
         cost = plan.routes[0].cost if plan.routes else math.inf
         assert cost == support.least_cost(graph, request, model)  # one kind of error
@@ -38,7 +38,7 @@ def test_the_quicker_search_keeps_every_promise(seed, model):
 @no_steps()
 def test_the_plan_and_a_warning_say_what_is_unproven():
     requests = [Request(0, 1, 0.95)]
-    with pytest.warns(router.BellrouteWarning, match="request 1: .*not proven least"):
+    with pytest.warns(router.BellrouteWarning, match="request 1: .*cheaper ones may exist"):
         plan = router.route(line(0.8), requests, model="dejmps")
     assert router.plan_from_dict(plan.to_dict()).notes == plan.notes
     assert "probably out of reach" in plan.requests[0].shortfall
@@ -62,4 +62,4 @@ def test_with_many_requests_the_limit_wins_and_the_plan_says_so(algorithm):
     graph = support.backbone(0)
     plan = router.route(graph, support.random_requests(graph, 0, 3000), algorithm, work_limit=0.2)
     router.audit(plan, graph)
-    assert "too short for Algorithm 3" in plan.notes[0]
+    assert "too low to also run the paper's Algorithm 3" in plan.notes[0]

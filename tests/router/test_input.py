@@ -43,7 +43,7 @@ def test_importing_the_router_loads_nothing_heavy():
         ({"state": [0.9, 0.1]}, "needs four weights"),
         ({"state": [0.9, 0.2, 0, 0]}, "must sum to 1"),
         ({"state": [0.9, 0.2, -0.1, 0]}, "not -0.1"),
-        ({"state": [0.8, 0.2, 0, 0]}, "differs from its state"),
+        ({"state": [0.8, 0.2, 0, 0]}, "differs from the weight of Phi"),
     ],
 )
 def test_a_bad_link_is_named_even_if_no_route_would_use_it(values, cause):
@@ -206,7 +206,7 @@ def test_the_fibre_model_uses_lengths_then_coordinates_then_the_fixed_values():
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
-        ([[([0, 1, 2], [1, 1], [6, 5])]], "link 0 - 1 is overbooked: 12 raw pairs of 10"),
+        ([[([0, 1, 2], [1, 1], [6, 5])]], "link 0 - 1 is overbooked: .* 12 raw pairs, .* 10"),
         ([[([0, 1, 2], [0, 0], [1, 1])]], "0.810000, below its threshold"),
         ([[([0, 2], [1], [1])]], "no usable link 0 - 2"),
         ([[([0, 1], [1], [1])]], "does not run from 0 to 2"),

@@ -89,7 +89,7 @@ def test_a_pair_in_nearly_every_slot_is_an_old_pair(algorithm):
         for threshold in (0.89, 0.91)
     )
     assert low.routes[0].fidelity == pytest.approx(0.8987, abs=1e-4) and physics.verify(low).met
-    assert not high.routes and "as old as its link's first" in high.requests[0].shortfall
+    assert not high.routes and "as long as the first one on its link" in high.requests[0].shortfall
 
 
 @given(
@@ -127,7 +127,7 @@ def test_a_rate_from_length_brings_the_decay_of_its_round_trip():
 
 
 @pytest.mark.parametrize("algorithm", PLANNERS)
-@pytest.mark.filterwarnings("ignore:.*link with a doubt")
+@pytest.mark.filterwarnings("ignore:.*unreliable link")
 def test_a_link_with_a_doubt_serves_only_the_requests_that_need_it(algorithm):
     graph = support.network(*((*hop, 0.99, 5) for hop in ["AB", "AC", "CB", "BD"]))
     graph.edges["A", "B"]["doubt"] = graph.edges["B", "D"]["doubt"] = "unsure"

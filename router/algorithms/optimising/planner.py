@@ -174,8 +174,8 @@ class SlotPlanner:
             self._greedy = greedy.allocate(finder, network, requests).routes
         if is_hopeless or budget.is_spent:
             self._notes.append(
-                f"{budget.limit_text} is too short for Algorithm 3 as well, "
-                "so the plan is not proven as good as that one's"
+                f"{budget.limit_text} is too low to also run the paper's Algorithm 3 in full, "
+                "so this plan may be worse than q-path's"
             )
 
     @staticmethod

@@ -89,7 +89,7 @@ def test_a_named_column_may_have_an_unknown_unit(write):
     file = write("l.csv", "source,destination,rate (heralds)\nA,B,40\n")
     with pytest.raises(router.FileError, match="unknown unit"):
         router.read_network(file)
-    with pytest.warns(router.BellrouteWarning, match="as they stand"):
+    with pytest.warns(router.BellrouteWarning, match="are not converted"):
         assert router.read_network(file, columns={"rate": 3}).edges["A", "B"]["rate"] == 40
 
 
@@ -116,7 +116,7 @@ def test_counts_as_python_prints_them(write, text):
         ),
         ("{'00': 474, '11': 471}", "do not say their basis"),
         ("{'XX': open('counts.txt')}", "cannot be read as counts"),
-        ("{'XX': {'00': 1, '00': 2}}", "stands twice"),
+        ("{'XX': {'00': 1, '00': 2}}", "appears twice"),
         ("H1H2,V1V2,H2V1\n5,5,1\n", "tag the two sides differently"),
     ],
 )

@@ -95,13 +95,13 @@ def test_a_dash_is_not_a_node(links, text, ends):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.edgelist", "New York Boston {}\nBoston Los Angeles {}\n", "without spaces"),
+        ("a.edgelist", "New York Boston {}\nBoston Los Angeles {}\n", "if names have spaces"),
         ("a.edgelist", "A B {}\nB Los Angeles {}\n", "line 2"),
         ("a.edgelist", "New York Boston\nBoston Los Angeles\n", "more than two words"),
         ("a.txt", "A[0]<-->QuantumChannel{cost=1;}<-->B[0]; F=0.9\n" * 2, "result file of QuISP"),
         ("a.txt", "x=1;y=2\ny=2;x=1\n", "not a node's name"),
         ("a.txt", "network N {\n  submodules:\n    a: QNode;\n}\n", "NED file.*source,destination"),
-        ("a.txt", "from to capacity length\nA\t\t3\n", "tabs do not make"),
+        ("a.txt", "from to capacity length\nA\t\t3\n", "tabs do not split it"),
     ],
 )
 def test_what_fits_no_kind_is_refused(links, name, text, cause):

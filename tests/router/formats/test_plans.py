@@ -44,7 +44,7 @@ def test_a_plan_survives_windows(write):
         (lambda plan: plan.pop("format"), "not a plan"),
         (lambda plan: plan.update(version=99), "version is 99"),
         (lambda plan: plan.pop("model"), "no 'model'"),
-        (lambda plan: plan["links"].pop(), "which the plan lacks"),
+        (lambda plan: plan["links"].pop(), "not among the plan's links"),
         (lambda plan: plan["links"][0].update(capacity=0), "overbooked"),
         (lambda plan: plan["requests"][0]["routes"][0]["rounds"].pop(), "but rounds for"),
         (lambda plan: plan["requests"][0]["routes"][0].update(fidelity=2), "fidelity must be"),

@@ -126,12 +126,12 @@ def test_workbooks(read, content):
         ("from,to,capacity\na,b,1\nb,c,2\nTotal,,3\n", "line 4: looks like a row of totals"),
         ("from,to,capacity\na,b,1\nb,c,2\nSum,all,3\n", "line 4: looks like a row of totals"),
         ("pre,post,width\n0,1,4\n", "'pre', 'post', 'width'.*--columns source=NAME"),
-        ("west,east\na,b\nb,c\n", "if there is no header, --columns source=1,destination=2"),
+        ("west,east\na,b\nb,c\n", "if there is no header, give --columns source=1,destination=2"),
         ("from,to,capacity (Hz)\na,b,3\n", "if it is a rate, give --columns"),
         ("3\n5\n0 1\n1 2\n", "it counts 5, but 2 links"),
         (",a,b,c\n,km,km,km\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "found no header"),
         (",a,b\nb,1,0\na,0,1\n", "not in the order of its columns"),
-        ("a b {'fidelity': __import__('os')}\n", "line 1: not two names"),
+        ("a b {'fidelity': __import__('os')}\n", "line 1: expected two node names"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "xlsx",
 )
@@ -251,7 +251,7 @@ MAP = {
 
 
 def test_a_fibre_map_is_measured_along_its_lines(read):
-    with pytest.warns(WARNING, match="cannot be km"):
+    with pytest.warns(WARNING, match="implausible in km"):
         graph = read(MAP)
     assert graph.edges["a", "b"] == {"fidelity": 0.9, "length": pytest.approx(333.6, abs=0.1)}
     assert graph.edges["b", "c"] == {"length": pytest.approx(222.4, abs=0.1)}

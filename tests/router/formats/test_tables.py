@@ -21,7 +21,7 @@ AS_PEOPLE_SAVE_THEM = {
     "utf-16 unmarked": CSV.encode("utf-16-be"),
     "old line ends": CSV.replace("\n", "\r"),
     "decomposed accent": CSV.replace("ü", "u\u0308"),
-    "decimal commas": SEMICOLONS,
+    "contain the separator": SEMICOLONS,
     "thousands point": SEMICOLONS.replace("1200", "1.200"),
     "thousands comma": CSV.replace("1200", '"1,200"'),
     "thousands space": CSV.replace("1200", "1\u202f200"),
