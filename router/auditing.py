@@ -11,17 +11,17 @@ from router.topology.graphs import Graph
 
 
 def audit(plan: Plan | Schedule, graph: Graph | PreparedNetwork | None = None) -> None:
-    """Raise `AuditError` unless a plan or a schedule keeps every limit and threshold truly.
+    """Check that a plan or a schedule meets its thresholds and overbooks no link or node.
 
-    With `graph`, its links must also be that network's. Everything is recomputed from its own
-    model; `physics.verify` is what tests the model itself.
+    The figures that it states are recomputed from its own model and compared. To test the model
+    itself on circuits, use `physics.verify`.
 
     Args:
         plan: The plan or the schedule.
-        graph: The network, or a prepared one.
+        graph: The network, or a prepared one. If given, the links of the plan must match it.
 
     Raises:
-        AuditError: Naming the first fault.
+        AuditError: At the first fault, which the message names.
 
     >>> import networkx as nx, router
     >>> graph = router.fill_links(nx.path_graph(2), 0.9, 5)

@@ -12,7 +12,7 @@ LONGEST_MESSAGE = 900
 
 
 class BellrouteError(ValueError):
-    """Bad input of any kind."""
+    """The base class of the errors that Bellroute raises on bad input."""
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*(_shortened(a) if isinstance(a, str) else a for a in arguments))
@@ -23,7 +23,7 @@ class NetworkError(BellrouteError):
 
 
 class RequestError(BellrouteError):
-    """A request makes no sense."""
+    """A request or a demand has a missing or impossible value."""
 
 
 class UnknownNodeError(RequestError):
@@ -51,7 +51,7 @@ class FileError(BellrouteError):
 
 
 class LimitError(BellrouteError):
-    """Input is past one of the limits in `router.limits`."""
+    """The input exceeds one of the limits in `router.limits`."""
 
 
 class BellrouteWarning(UserWarning):

@@ -64,23 +64,25 @@ _NOT_READ = {
 def read_network(
     path: FilePath | Frame, *, encoding: str | None = None, columns: Mapping[str, Any] | None = None
 ) -> Graph:
-    """Return the network in a file, or the one with a topohub name, or a chain.
+    """Read a network from a file, load one from topohub by its name, or make a chain.
 
-    The format is told from the content, or failing that from the extension: a link table (CSV,
+    The format is detected from the content, or failing that from the extension: a link table (CSV,
     TSV, xlsx), a list of links, an adjacency matrix, node-link JSON, GeoJSON, GML, GraphML,
-    SNDlib, SeQUeNCe, SquidASM or NetQASM. Each kind of tidying gives one `BellrouteWarning`.
+    SNDlib, SeQUeNCe, SquidASM or NetQASM. Each kind of repair, such as merging parallel links,
+    gives one `BellrouteWarning`.
 
     Args:
         path: The file, a name such as "sndlib/janos-us-ca", or "chain:8,400" for equal links from
-            node 0 to node 8, over 400 km in all. Or a pandas frame, which is read as a table is.
-        encoding: The text encoding, where it is not marked or evident.
-        columns: The file's name for any of ours, such as `{"source": "pre"}`. Without a header,
-            a column's place from 1; for the entries of a matrix, "value".
+            node 0 to node 8, over 400 km in all. Or a pandas frame, which is read like a table.
+        encoding: The text encoding, if it cannot be detected.
+        columns: A dict from Bellroute's column names to the file's, such as `{"source": "pre"}`.
+            Without a header, give a column's number, from 1. For the entries of a matrix, give
+            "value".
 
     Returns:
         A graph whose links have the values that the file gives, such as `fidelity`, `capacity`,
-        `state`, `rate` (Hz), `modes` and `length` (km), and whose nodes have their `pos`. If the
-        file states more, `graph.graph["unused"]` names it, a line each.
+        `state`, `rate` (Hz), `modes` and `length` (km), and whose nodes have their `pos`. Whatever
+            else the file states is listed in `graph.graph["unused"]`, one item a line.
 
     Raises:
         BellrouteError: If the file cannot be read or understood.

@@ -36,9 +36,9 @@ _TOTALS = (
 
 
 def write_plan(plan: Plan, path: FilePath) -> None:
-    """Write a plan as JSON, whole or not at all.
+    """Write a plan as JSON. If that fails, an existing file is left as it was.
 
-    Text, numbers and tuples come back as the same nodes. Other nodes are written as their `str`.
+    Nodes that are text, numbers or tuples are read back unchanged. Others are written as text.
 
     Args:
         plan: The plan.
@@ -94,8 +94,8 @@ def read_result(path: FilePath, from_dict: Callable[[Any], T]) -> T:
 def plan_from_dict(document: Any) -> Plan:
     """Return the plan that `Plan.to_dict` gave.
 
-    Each route's `fidelity` is kept as its promise, for verification to test. Throughput and
-    delivered pairs are recomputed.
+    Each route keeps the `fidelity` that the document states, so that verification can test it.
+    Throughput and delivered pairs are recomputed.
 
     Args:
         document: The content of a plan file of any version.

@@ -54,11 +54,11 @@ def read_requests(
     Args:
         path: The file, or a pandas frame.
         graph: If given, names are matched to its nodes, so "1" finds the integer 1.
-        min_fidelity: For rows that have none.
-        pairs: For rows that have none.
-        encoding: The text encoding, where it is not marked or evident.
-        columns: The file's name for any of ours, such as `{"source": "pre"}`.
-        chance: For rows that have none.
+        min_fidelity: The threshold for rows that give none.
+        pairs: The number of pairs for rows that give none.
+        encoding: The text encoding, if it cannot be detected.
+        columns: A dict from Bellroute's column names to the file's, such as `{"source": "pre"}`.
+        chance: The required probability of getting all pairs, for rows that give none.
 
     Returns:
         The requests, in the table's order.
@@ -94,19 +94,19 @@ def read_demands(
 ) -> list[Demand]:
     """Return the demands of a CSV, TSV or xlsx table.
 
-    One without a rate or a deadline wants all that it can get.
+    A demand without a rate or a deadline asks for as many pairs as possible.
 
     Args:
         path: The file, or a pandas frame.
         graph: If given, names are matched to its nodes, so "1" finds the integer 1.
-        min_fidelity: For rows that have none.
-        rate: For rows that have none, in pairs a second.
-        encoding: The text encoding, where it is not marked or evident.
-        columns: The file's name for any of ours, such as `{"source": "pre"}`.
-        every_pair: For rows that do not say.
-        pairs: For rows that have none.
-        within: For rows that have none, in seconds.
-        chance: For rows that have a deadline, and no chance.
+        min_fidelity: The threshold for rows that give none.
+        rate: The pairs a second for rows that give no rate.
+        encoding: The text encoding, if it cannot be detected.
+        columns: A dict from Bellroute's column names to the file's, such as `{"source": "pre"}`.
+        every_pair: Whether every pair must meet the threshold, for rows that do not say.
+        pairs: The number of pairs for rows that give none.
+        within: The deadline in seconds, for rows that give none.
+        chance: The required probability of meeting the deadline, for rows that give none.
 
     Returns:
         The demands, in the table's order.

@@ -40,9 +40,9 @@ if TYPE_CHECKING:
 
 
 def write_schedule(schedule: Schedule, path: FilePath) -> None:
-    """Write a schedule as JSON, whole or not at all.
+    """Write a schedule as JSON. If that fails, an existing file is left as it was.
 
-    Text, numbers and tuples come back as the same nodes. Other nodes are written as their `str`.
+    Nodes that are text, numbers or tuples are read back unchanged. Others are written as text.
 
     Args:
         schedule: The schedule.
@@ -83,7 +83,7 @@ def plan_or_schedule_from_dict(document: Any) -> plan.Plan | Schedule:
 def schedule_from_dict(document: Any) -> Schedule:
     """Return the schedule that `Schedule.to_dict` gave.
 
-    Each route's figures are kept as its promise, for verification to test.
+    Each route keeps the figures that the document states, so that verification can test them.
 
     Args:
         document: The content of a schedule's file.

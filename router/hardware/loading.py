@@ -101,7 +101,7 @@ def model_text(model: Model) -> str:
 
 
 def write_model(model: ModelLike, path: FilePath) -> None:
-    """Write a model as TOML, whole or not at all.
+    """Write a model as TOML. If that fails, an existing file is left as it was.
 
     Args:
         model: A built-in name, the path of a TOML file, or a `Model`.

@@ -52,28 +52,33 @@ class Model:
     """The hardware that a plan is made for, or tested on. A time may be text such as "250ms".
 
     Attributes:
-        pairs: What a link's 1 - F is made of: "bit-flip", "phase-flip" or "werner".
+        pairs: The kind of error in a raw pair: "bit-flip", "phase-flip" or "werner".
         protocol: The purification round: "parity", "bbpssw" or "dejmps".
         gate_error: The p of rho -> (1 - p) rho + p I/4, after each CX of a round or swap.
-        readout_error: The chance that each readout of a round or swap is flipped.
-        t2: Dephasing time of a memory in seconds. By default twice `t1`, or endless.
-        round_time: Seconds for which the kept pair waits after a round. With fixed timing, that
-            is for each hop that it spans.
-        hold_time: Seconds for which a link's pair waits: before the swaps, or on the clock, first.
-        swap_success: The chance that each swap succeeds.
+        readout_error: The probability that each readout of a round or swap is flipped.
+        t2: Dephasing time of a memory in seconds. By default twice `t1`, or infinite without `t1`.
+        round_time: Seconds for which the kept pair waits after a round. With fixed timing, it waits
+            this long for each hop that it spans.
+        hold_time: Seconds for which a link's pair waits in memory. With fixed timing it waits
+            between its rounds and the swaps. With clock timing each raw pair waits before its first
+            step.
+        swap_success: The probability that each swap succeeds.
         product_rule: Predict swaps as the paper does, by the product of the fidelities.
         name: The name shown in reports.
-        t1: Relaxation time of a memory in seconds, or None for none.
+        t1: Relaxation time of a memory in seconds, or None for no relaxation.
         memory: The qubits at a node, or None for no limit. Each raw pair holds one at both ends.
-        timing: "fixed", or "clock", on which pairs also wait for each other and for signals.
-        swap_time: Seconds that a swap takes, on the clock.
-        nodes: By a node's name, its own `gate_error`, `readout_error`, `t1`, `t2`, `swap_success`,
-            `memory`, `interfaces`, `t2_busy` or `store_error`. Names are matched as text, so "0" is
-            the node 0. A `t1`, `t2` or `t2_busy` of `inf` frees a node of the model's.
-        interfaces: On demand, the links that a node attempts at once, or None for no limit.
+        timing: "fixed" or "clock". With clock timing, pairs also wait for each other and for
+            classical signals.
+        swap_time: Seconds that a swap takes, with clock timing.
+        nodes: A dict from a node's name to its own `gate_error`, `readout_error`, `t1`, `t2`,
+            `swap_success`, `memory`, `interfaces`, `t2_busy` or `store_error`. Names are matched as
+            text, so "0" is the node 0. A `t1`, `t2` or `t2_busy` of `inf` turns that decay off at
+            the node.
+        interfaces: On demand, how many links a node can attempt at once, or None for no limit.
         restart_time: On demand, the seconds that are lost whenever a part starts again after a
             cut-off or a failure, and after each delivery. It stands for resets and relocking.
-        t2_busy: Takes the place of `t2` while a qubit's node may be attempting a link.
+        t2_busy: The dephasing time that replaces `t2` while a qubit's node may be attempting a
+            link.
         store_error: The p of rho -> (1 - p) rho + p I/2 on a qubit that is moved to memory.
 
     >>> Model("bit-flip", "parity", gate_error=0.01).raw_state(0.75)
@@ -138,7 +143,7 @@ class Model:
         return cls(**settings)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the keys that `from_dict` takes. Those past version 1 stand only if set."""
+        """Return the keys that `from_dict` takes. Those newer than version 1 appear only if set."""
         settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         settings["nodes"] = {
             name: {key: ENDLESS if value == math.inf else value for key, value in own.items()}
@@ -164,7 +169,8 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """Return a model with other values for some keys.
 
-        The product rule is dropped if noise is changed, since it knows nothing of noise.
+        The product rule ignores noise, so it is turned off if a key is changed other than
+        `swap_success`, `memory`, `interfaces` or `name`.
 
         >>> MODELS["paper"].replace(gate_error=0.01).product_rule
         False
@@ -177,7 +183,7 @@ class Model:
         return Model.from_dict((self.exact() if is_noise else self).to_dict() | changes)
 
     def without(self, *keys: str) -> "Model":
-        """Return a model in which no node has these errors, times or limits."""
+        """Return a model in which these keys have their default values at every node."""
         nodes = {
             n: {k: v for k, v in own.items() if k not in keys} for n, own in self.nodes.items()
         }
@@ -192,13 +198,13 @@ class Model:
         return dataclasses.replace(self, product_rule=False, name=name)
 
     def raw_state(self, fidelity: float, state: State | None = None) -> State:
-        """Return the weights of a link's raw pair. The link's own `state` wins."""
+        """Return the Bell weights of a raw pair of this fidelity, or `state` if it is given."""
         phase, bit, both = PAIRS[self.pairs]
         error = 1 - fidelity
         return state or (fidelity, error * phase, error * bit, error * both)
 
     def node(self, name: Hashable = None) -> NodeHardware:
-        """Return the hardware at a node. Without a name, that of nodes with none of their own."""
+        """Return the hardware at a node. Without a name, return the default hardware."""
         hardware: dict[str | None, NodeHardware] = vars(self)["_hardware"]
         if name is None or len(hardware) == 1:
             return hardware[None]
@@ -216,14 +222,15 @@ class Model:
         return spans[key]
 
     def perfect_at(self, name: Hashable) -> "Model":
-        """Return a stand-in in which `node` and `span` take one node as flawless."""
+        """Return a copy whose `node` and `span` treat one node as perfect. Its keys stay."""
         return self._stand_in(vars(self)["_hardware"] | {plain_text(name): NodeHardware()})
 
     @cached_property
     def between_attempts(self) -> "Model":
-        """A stand-in for the waits of a tree during which its own links are not attempted.
+        """The model for waits during which a tree's own links are not being attempted.
 
-        A node with one interface is then idle, and decays by `t2`. Any other may still be busy.
+        A node with one interface is then idle, and decays by `t2`. Any other node may be busy with
+        another link, and keeps its `t2_busy`.
         """
         if not self.has_busy_memories:
             return self
@@ -246,7 +253,7 @@ class Model:
 
     @cached_property
     def every_node(self) -> list[NodeHardware]:
-        """The usual hardware, and that of each node with its own."""
+        """The default hardware, followed by that of each node in `nodes`."""
         return list(vars(self)["_hardware"].values())
 
     @cached_property
@@ -287,12 +294,12 @@ class Model:
 
     @cached_property
     def with_clock_timing(self) -> "Model":
-        """The same hardware with the clock's timing."""
+        """The same hardware with `timing="clock"`."""
         return self if self.on_clock else self.replace(timing="clock")
 
     @property
     def on_the_clock(self) -> "Model":
-        """The earlier name of `with_clock_timing`."""
+        """A deprecated name for `with_clock_timing`."""
         warnings.warn("use Model.with_clock_timing", DeprecationWarning, stacklevel=2)
         return self.with_clock_timing
 
@@ -302,47 +309,52 @@ class Model:
         return self.on_clock and self.decays
 
     def round_wait(self, hops: int, km: Any) -> Any:
-        """Return the seconds that the kept pair waits after a round over this span, or these."""
+        """Return the seconds that the kept pair waits after a round. `km` may be an array."""
         return self.round_time + km / KM_PER_SECOND if self.on_clock else self.round_time * hops
 
     def swap_wait(self, km: float) -> float:
-        """Return the seconds that a pair of this span waits after the swap that made it."""
+        """Return the seconds that a pair spanning `km` waits after the swap that made it."""
         return self.swap_time + km / KM_PER_SECOND if self.on_clock else 0.0
 
     @cached_property
     def longest_device_swap(self) -> float:
-        """The most seconds that any node's device takes for a swap, or 0 without devices."""
+        """The longest time that any node's device takes for a swap, or 0 without devices."""
         return max(node.swap_seconds for node in self.every_node)
 
     def device_swap_time(self, path: Sequence[Hashable]) -> float:
-        """Return how long a path's ends idle for a swap: as long as the slowest device between."""
+        """Return the seconds that the slowest device between a path's ends takes to swap."""
         if not self.longest_device_swap:
             return 0.0
         return max((self.node(node).swap_seconds for node in path[1:-1]), default=0.0)
 
     def swap_chance(self, nodes: Iterable[Hashable]) -> float:
-        """Return the chance that a swap at each of these nodes succeeds."""
+        """Return the probability that the swaps at all of these nodes succeed."""
         if self.swaps_are_perfect:
             return 1.0
         return math.prod([self.node(node).swap_success for node in nodes], start=1.0)
 
     def coherence(self, seconds: float) -> float:
-        """Return the share of one qubit's coherence that is left after a wait."""
+        """Return the fraction of a qubit's coherence left after a wait at a default node."""
         return math.exp(-seconds * self.node().dephasing_rate)
 
     def wait(self, pair: Correlations, seconds: float) -> Correlations:
-        """Return a pair after both of its qubits have dephased."""
+        """Return a pair's correlations after both of its qubits have waited at default nodes."""
         return self.span().wait(pair, seconds)
 
     def purify(self, kept: Correlations, fresh: Correlations) -> tuple[Correlations, float]:
-        """Return the kept pair after one successful round, and the chance of success."""
+        """Return the kept pair after one successful round, and the success probability."""
         return self.span().purify(kept, fresh, self.round_time)
 
     # A pumping route's prediction is the product of one triple of factors for each hop and each
     # swap. The ladder searches work on those.
 
     def factors(self, pair: Correlations) -> Correlations:
-        """Return what a pair multiplies into a route's prediction."""
+        """Return the three factors that a hop's pair contributes to a route's fidelity.
+
+        They are its correlations <XX>, -<YY> and <ZZ>, or under the product rule its fidelity three
+        times. The factors of all hops and swaps are multiplied, and `fidelity` turns the three
+        products into the route's fidelity.
+        """
         if self.product_rule:
             fidelity = (1 + pair[0] + pair[1] + pair[2]) / 4
             return fidelity, fidelity, fidelity
@@ -350,11 +362,11 @@ class Model:
 
     @cached_property
     def swap_factors(self) -> Correlations:
-        """What a swap at a usual node multiplies into a route's prediction."""
+        """The factors by which a swap at a default node multiplies a pair's correlations."""
         return self.node().swap_factors
 
     def swaps_along(self, path: Sequence[Hashable]) -> Correlations:
-        """Return what all the swaps on a path multiply into a route's prediction."""
+        """Return the factors by which all the swaps on a path multiply the correlations."""
         if self.swaps_are_perfect:
             return 1.0, 1.0, 1.0
         if not self.nodes:
@@ -380,20 +392,24 @@ class Model:
         return self.fidelity(x, y, z)
 
     def loss(self, fidelity: float) -> float:
-        """Return an additive measure of error: a route's is at least the sum of its parts'."""
+        """Return -ln(2F - 1), or -ln(F) under the product rule.
+
+        A route's loss is at least the sum of its parts' losses, so a search can use it as a length.
+        """
         sharpness = fidelity if self.product_rule else 2 * fidelity - 1
-        return -math.log(sharpness) if sharpness > 1e-12 else 28.0
+        return -math.log(sharpness) if sharpness > 1e-12 else 28.0  # just above -ln(1e-12)
 
     def least_of_like_hops(self, fidelity: float, hops: int) -> float:
-        """Return a fidelity that each of so many like hops needs at least, to give this one."""
+        """Return a lower bound on the fidelity that identical hops need to reach `fidelity`."""
         sharpness = fidelity if self.product_rule else max(2 * fidelity - 1, 0)
         each = math.pow(sharpness, 1 / hops) * (1 - 1e-14)  # less, for rounding error
         return each if self.product_rule else (1 + each) / 2
 
     def ceiling(self, x: float, y: float, z: float, rest: float) -> float:
-        """Return the most that these factors can give when joined to a pair of fidelity `rest`.
+        """Return an upper bound on the fidelity after a swap with a pair of fidelity `rest`.
 
-        At best, the other pair's whole error cancels the likeliest error of this one.
+        This pair has the factors x, y and z. At best, the other pair's whole error cancels the
+        likeliest error of this one.
         """
         cancelled = 0 if self.product_rule else (1 + 2 * max(x, y, z) - x - y - z) / 4
         return self.fidelity(x, y, z) * rest + cancelled * (1 - rest)
@@ -414,6 +430,7 @@ def _check_nodes(given: Any) -> Frozen:
     return Frozen(nodes)
 
 
+#: The built-in models, by name. `load_model` also knows the presets for routing on demand.
 MODELS = {
     model.name: model
     for model in (

@@ -42,7 +42,8 @@ class RoundFactors(NamedTuple):
 class NodeHardware:
     """The hardware at one node. `Model` explains the attributes. By default it is perfect.
 
-    An infinite time is held as None, like one that is not stated.
+    An infinite time is stored as None. `device` is the calibration of two qubits of a real device,
+    or None.
     """
 
     gate_error: float = 0.0
@@ -72,7 +73,7 @@ class NodeHardware:
         vars(self).update({key: None for key in DECAY_KEYS if getattr(self, key) == math.inf})
 
     def round_factors(self, protocol: str) -> RoundFactors:
-        """Return what its half of a round does."""
+        """Return the factors by which this node's noise shrinks the correlations in a round."""
         clean = 1 - self.gate_error
         read = clean * (1 - 2 * self.readout_error)
         native = self.device.round_factors(protocol) if self.device else (1.0,) * 7
@@ -84,7 +85,7 @@ class NodeHardware:
 
     @cached_property
     def swap_factors(self) -> Correlations:
-        """What a swap here multiplies into a pair's correlations."""
+        """The factors by which a swap at this node multiplies a pair's correlations."""
         clean, honest = 1 - self.gate_error, 1 - 2 * self.readout_error
         x, y, z = self.device.factors["swap"] if self.device else (1.0, 1.0, 1.0)
         return x * clean * honest, y * clean * honest**2, z * clean * honest
@@ -96,7 +97,7 @@ class NodeHardware:
 
     @property
     def dephasing_time(self) -> float | None:
-        """The T2 of a waiting qubit, if one is stated. To be safe, the node is taken as busy."""
+        """The T2 of a waiting qubit: `t2_busy` as the worse case, or else `t2`, or None."""
         return self.t2_busy or self.t2
 
     @property
@@ -106,7 +107,7 @@ class NodeHardware:
 
     @property
     def relaxation_rate(self) -> float:
-        """How fast its Z correlation decays."""
+        """How fast a waiting qubit's Z correlation decays, per second."""
         return 1 / (self.t1 or math.inf)
 
 

@@ -29,8 +29,8 @@ class Counts:
     """The distribution of a number of pairs in a time slot.
 
     Attributes:
-        low: The least count that has a chance worth keeping.
-        chances: The chance of `low` pairs, of one more, and so on.
+        low: The smallest count that is stored. Smaller ones have a negligible probability.
+        chances: The probabilities of `low` pairs, `low + 1` pairs, and so on.
 
     >>> counts = Counts.exactly(2).thinned(0.5)
     >>> counts.to_dict(), counts.mean, counts.at_least(1)
@@ -42,12 +42,13 @@ class Counts:
 
     @classmethod
     def exactly(cls, pairs: int) -> "Counts":
-        """Return a count that is certain."""
+        """Return the distribution that always gives this many pairs."""
         return _Binomial(pairs, 1.0)
 
     @classmethod
     def arriving(cls, mean: float, most: int) -> "Counts":
-        """Return a Poisson count with this mean, of which no more than `most` are kept."""
+        """Return the distribution of a Poisson count with this mean, capped at `most`."""
+        # Nine standard deviations on each side of the mode leave out less than rounding error.
         mode, reach = int(min(mean, 1e15)), int(9 * math.sqrt(min(mean, 1e15))) + FEW // 2
         if not mean or most < mode - reach:
             return cls.exactly(most if mean else 0)
@@ -65,11 +66,11 @@ class Counts:
         return self.low + float(self.chances @ np.arange(len(self.chances)))
 
     def at_least(self, pairs: int) -> float:
-        """Return the chance of this many pairs or more."""
+        """Return the probability of this many pairs or more."""
         return 1.0 if pairs <= self.low else min(1.0, float(self.chances[pairs - self.low :].sum()))
 
     def to_dict(self) -> dict[int, float]:
-        """Return the chance of each count."""
+        """Return the probability of each count."""
         return dict(enumerate(self.chances.tolist(), self.low))
 
     def __add__(self, other: "Counts") -> "Counts":
@@ -77,12 +78,12 @@ class Counts:
         return _trimmed(self.low + other.low, _convolve(self.chances, other.chances))
 
     def halved(self) -> "Counts":
-        """Return how many couples the pairs make."""
+        """Return the distribution of half the count, rounded down, as a round takes two pairs."""
         couples = (np.arange(len(self.chances)) + self.low % 2) // 2
         return Counts(self.low // 2, np.bincount(couples, self.chances).astype(float))
 
     def thinned(self, success: float) -> "Counts":
-        """Return how many are left when each survives with this chance."""
+        """Return the distribution of the pairs left if each survives with this probability."""
         if success >= 1:
             return self
         if success <= 0:
@@ -137,11 +138,14 @@ def total(counts: Sequence[Counts]) -> Counts:
 
 
 def delivered(attempts: Sequence[int], successes: Sequence[float]) -> float:
-    """Return the mean of the least of independent Binomial(attempts, success) counts.
+    """Return the mean number of end-to-end pairs of a pumping route whose swaps never fail.
+
+    Each hop makes a Binomial(attempts, success) number of pairs, and the route delivers the minimum
+    over its hops.
 
     Args:
         attempts: The attempts of each hop.
-        successes: The chance that an attempt succeeds, on each hop.
+        successes: The success probability of an attempt on each hop.
 
     Returns:
         The mean number of end-to-end pairs.

@@ -37,7 +37,7 @@ class CostRow:
         rounds: Pumping rounds. One attempt takes `rounds + 1` raw pairs.
         fidelity: The pair's fidelity as it enters the swaps.
         improvement: The change in fidelity from the row before.
-        success: The chance that all rounds succeed.
+        success: The probability that all rounds succeed.
     """
 
     rounds: int
@@ -49,10 +49,12 @@ class CostRow:
 def purified_fidelity(x1: PairLike, x2: PairLike, model: ModelLike = "paper") -> Any:
     """Return f(x1, x2): the fidelity of pair `x1` after one successful round with pair `x2`.
 
+    Under the model "paper" this is x1 x2 / (x1 x2 + (1 - x1) (1 - x2)).
+
     Args:
         x1: The kept pair. A fidelity, a numpy array of them, or the weights of Phi+, Phi-, Psi+ and
             Psi-. An array of four that sums to 1 is taken as weights.
-        x2: The fresh pair, likewise.
+        x2: The pair that the round measures, in any of the same forms.
         model: A built-in name, the path of a TOML file, or a `Model`.
 
     Returns:
@@ -72,16 +74,18 @@ def purified_fidelity(x1: PairLike, x2: PairLike, model: ModelLike = "paper") ->
 
 
 def success_probability(x1: PairLike, x2: PairLike, model: ModelLike = "paper") -> Any:
-    """Return the chance that one round on these two pairs succeeds.
+    """Return the probability that one purification round on these two pairs succeeds.
+
+    Under the model "paper" this is x1 x2 + (1 - x1) (1 - x2).
 
     Args:
         x1: The kept pair. A fidelity, a numpy array of them, or the weights of Phi+, Phi-, Psi+ and
             Psi-. An array of four that sums to 1 is taken as weights.
-        x2: The fresh pair, likewise.
+        x2: The pair that the round measures, in any of the same forms.
         model: A built-in name, the path of a TOML file, or a `Model`.
 
     Returns:
-        The chance that the two readouts agree.
+        The probability that the two readouts agree.
 
     Raises:
         BellrouteError: On bad input.
@@ -94,15 +98,17 @@ def success_probability(x1: PairLike, x2: PairLike, model: ModelLike = "paper") 
 
 
 def pump(pair: PairLike, rounds: int, model: ModelLike = "paper") -> tuple[Any, Any]:
-    """Return the fidelity after `rounds` rounds with raw pairs, and the chance that all succeed.
+    """Return a pair's fidelity after entanglement pumping, and the success probability.
+
+    Each round purifies the kept pair with one more raw pair of the same link.
 
     Args:
-        pair: As for `purified_fidelity`.
-        rounds: How many rounds, or a numpy array of such numbers. Each takes one more raw pair.
+        pair: The link's raw pair, in any form that `purified_fidelity` takes.
+        rounds: How many rounds, or a numpy array of such numbers.
         model: A built-in name, the path of a TOML file, or a `Model`.
 
     Returns:
-        The fidelity, and the chance.
+        The fidelity, and the probability that all rounds succeed.
 
     Raises:
         BellrouteError: On bad input.
@@ -124,7 +130,7 @@ def pump(pair: PairLike, rounds: int, model: ModelLike = "paper") -> tuple[Any, 
 
 
 def cost_table(pair: PairLike, capacity: int, model: ModelLike = "paper") -> list[CostRow]:
-    """Return a row for each number of rounds that a link's capacity allows, up to the limit.
+    """Return the paper's Purification Cost Table for one link.
 
     Args:
         pair: A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
@@ -132,7 +138,7 @@ def cost_table(pair: PairLike, capacity: int, model: ModelLike = "paper") -> lis
         model: A built-in name, the path of a TOML file, or a `Model`.
 
     Returns:
-        The paper's Purification Cost Table, from no rounds on.
+        A row for each number of rounds from 0 to `capacity - 1`, but at most 255 rounds.
 
     Raises:
         BellrouteError: On bad input.
@@ -157,9 +163,12 @@ def route_fidelity(
 ) -> Any:
     """Return the fidelity that the model predicts for links with these raw pairs and rounds.
 
+    Each hop is pumped, and then all are swapped. Under the model "paper" the result is the product
+    of the hops' fidelities.
+
     Args:
         pairs: Each hop's raw pair, as for `purified_fidelity`.
-        rounds: Each hop's pumping rounds.
+        rounds: Each hop's pumping rounds. By default there are none.
         model: A built-in name, the path of a TOML file, or a `Model`.
 
     Returns:

@@ -16,9 +16,11 @@ Ends = tuple[Node, Node]
 
 
 class Tree:
-    """A `Leaf`, a `Purify` or a `Swap`.
+    """The operations of a route in a time slot: a `Leaf`, a `Purify` or a `Swap`.
 
-    `str` gives its one-line form. There a number is a leaf's raw pairs, with the letters of its
+    Each part of a tree makes a pool: a number of identical pairs between the same two nodes.
+
+    `str` gives the tree in one line. A number is a leaf's raw pairs, followed by the letters of its
     rotation. `P(...)` is a round, and `|` a swap, so the hops follow the path from left to right.
 
     >>> a, b = Leaf(("A", "B"), 20), Leaf(("B", "C"), 8)
@@ -29,7 +31,7 @@ class Tree:
     parts: tuple["Tree", ...]
 
     def walk(self) -> list["Tree"]:
-        """Return every part, each after its own parts, from the source onwards."""
+        """Return every part, each after its inputs, from the source onwards."""
         found, waiting = [], [self]
         while waiting:
             found.append(waiting.pop())
@@ -49,7 +51,7 @@ class Tree:
         return (part for part in self.walk() if isinstance(part, Leaf))
 
     def with_leaves(self, change: Callable[["Leaf"], "Leaf"]) -> "Tree":
-        """Return the same tree with each of its leaves changed."""
+        """Return the same tree with each leaf replaced by `change(leaf)`."""
 
         def changed(part: Tree, parts: list[Tree]) -> Tree:
             if isinstance(part, Leaf):
@@ -60,12 +62,12 @@ class Tree:
 
     @property
     def is_rotated(self) -> bool:
-        """Whether any of its raw pairs are."""
+        """Whether any leaf rotates its raw pairs."""
         return any(leaf.rotate for leaf in self.leaves())
 
     @property
     def cost(self) -> int:
-        """The raw pairs that one pair takes if no round or swap fails."""
+        """The raw pairs that one end-to-end pair takes if no round or swap fails."""
         return self.fold(_cost)
 
     @property
@@ -77,7 +79,7 @@ class Tree:
         return load
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the tree as it stands in a plan file."""
+        """Return the tree as a plan file stores it."""
         return self.fold(_as_dict)
 
     def __str__(self) -> str:
@@ -103,12 +105,12 @@ class Tree:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leaf(Tree):
-    """Some of a link's raw pairs.
+    """The raw pairs that a tree takes from one link.
 
     Attributes:
         ends: The link's nodes, the one nearer the source first.
         pairs: How many are taken in a time slot.
-        rotate: The axes of the quarter turns that each gets when it is made, such as "x".
+        rotate: The axes of the quarter turns applied to each pair when it is made, such as "x".
     """
 
     ends: Ends
@@ -119,10 +121,11 @@ class Leaf(Tree):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Purify(Tree):
-    """Rounds of purification.
+    """A purification round, applied to as many pairs as its inputs supply.
 
     Attributes:
-        parts: One pool, which is paired off with itself, or the kept pool and the fresh one.
+        parts: One input, whose pairs are purified with each other, or two inputs: the pairs to keep
+            and the pairs to measure.
     """
 
     parts: tuple[Tree, ...]
@@ -130,10 +133,10 @@ class Purify(Tree):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Swap(Tree):
-    """One pair from each pool, all swapped at once.
+    """Entanglement swapping, which joins one pair from each input into one longer pair.
 
     Attributes:
-        parts: Two or more pools, each starting where the one before it ends.
+        parts: Two or more inputs, each starting where the one before it ends.
     """
 
     parts: tuple[Tree, ...]

@@ -122,10 +122,10 @@ class Part:
 
     Attributes:
         operation: "link", "purify" or "swap".
-        depth: How many parts it lies within.
+        depth: Its depth in the tree. The root has depth 0.
         source: Its end nearer the route's source.
         destination: Its other end.
-        fidelity: The fidelity of the pairs that it hands on.
+        fidelity: The fidelity of the pairs that it outputs.
         pairs: Their mean number in a time slot.
         rotate: For a link, the axes of its quarter turns.
     """
@@ -140,7 +140,7 @@ class Part:
 
     @property
     def label(self) -> str:
-        """What its box says in a picture."""
+        """The text of its box in a picture of the tree."""
         pairs = f"{self.pairs:.0f}" if self.operation == "link" else rate_text(self.pairs)
         name = f"link, rotate {self.rotate}" if self.rotate else self.operation
         return f"{name}\n{pairs} at {self.fidelity:.3f}"

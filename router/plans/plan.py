@@ -28,7 +28,7 @@ _ROUTE_UNITS = {"throughput": "pairs/slot", "delivered": "pairs/slot", "ready": 
 
 @dataclass(frozen=True, repr=False)
 class Allocation(Tabular):
-    """What one request was given.
+    """The routes that a plan gives to one request.
 
     Attributes:
         request: The request.
@@ -44,27 +44,34 @@ class Allocation(Tabular):
 
     @property
     def throughput(self) -> float:
-        """The sum over the routes in time. Whole attempts can take it a little past the demand."""
+        """The total throughput of the routes that are not late.
+
+        It can exceed the demand a little, because attempts come in whole numbers.
+        """
         return math.fsum(route.throughput for route in self.routes if not route.is_late)
 
     @property
     def delivered(self) -> float:
-        """The sum over the routes."""
+        """The mean number of pairs that its routes deliver in a time slot."""
         return math.fsum(route.delivered for route in self.routes)
 
     @cached_property
     def counts(self) -> Counts:
-        """The distribution of the pairs that it gets in time."""
+        """The distribution of the number of pairs from its routes that are not late."""
         return total([route.counts for route in self.routes if not route.is_late])
 
     @property
     def chance_met(self) -> float:
-        """The chance that a time slot gives it all the pairs that it asks for."""
+        """The probability that one time slot delivers all the requested pairs."""
         return self.request.chance_of(self.counts)
 
     @property
     def is_met(self) -> bool:
-        """Whether the routes that are in time give its `chance`, or without one its throughput."""
+        """Whether the request is met. Late routes do not count.
+
+        If the request has a `chance`, `chance_met` must reach it. Otherwise the throughput must
+        reach the requested pairs.
+        """
         if self.request.chance is not None:
             return self.request.is_assured_by(self.chance_met)
         return self.request.is_served_by(self.throughput)
@@ -88,7 +95,10 @@ class Allocation(Tabular):
         ]
 
     def to_record(self) -> Record:
-        """Return what it wants and gets. It wants None if it asks for all that can be had."""
+        """Return a flat dict of what the request asks for and what it gets.
+
+        `wanted_per_slot` is None if it asks for as many pairs as possible.
+        """
         request = self.request
         return {
             "name": request.name,
@@ -116,7 +126,7 @@ class Allocation(Tabular):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the request and its routes as they stand in a plan file."""
+        """Return the request and its routes as a plan file stores them."""
         stated = {key: value for key, value in vars(self.request).items() if value is not None}
         return stated | {
             "throughput": self.throughput,
@@ -129,12 +139,13 @@ class Allocation(Tabular):
 
 @dataclass(frozen=True)
 class Bottleneck:
-    """A link on which more capacity would pay, or a node at which more memory would.
+    """A link whose capacity, or a node whose memory, limits the plan.
 
     Attributes:
-        source: One end, or the node.
+        source: One end of the link, or the node.
         destination: The other end, or the node again.
-        price: What one more raw pair or qubit would add to the objective of the linear programme.
+        price: Its dual price: what one more raw pair or qubit would add to the objective of the
+            linear programme.
     """
 
     source: Node
@@ -143,7 +154,7 @@ class Bottleneck:
 
     @property
     def node(self) -> Node | None:
-        """The node whose memory it is, or None for a link."""
+        """The node whose memory is the bottleneck, or None for a link."""
         return self.source if self.source == self.destination else None
 
 
@@ -155,15 +166,16 @@ class Plan(Tabular):
         algorithm: The name of the algorithm that made it.
         model: The hardware that it was made for.
         links: The links that its routes use.
-        requests: What each request was given, in the caller's order.
+        requests: An `Allocation` for each request, in the order in which they were given.
         network_capacity: The raw pairs that all usable links make in a time slot.
         wasted: Raw pairs spent on connections that end below the threshold (baseline only).
-        bound: An upper limit on `delivered` for any plan of pumping routes (Q-MAX only).
-        bottlenecks: The links and memories with a price, dearest first (Q-MAX and Q-TREE only).
-        positions: Where the nodes on the routes lie, for those that have coordinates.
+        bound: An upper bound on `delivered` for any plan of pumping routes (Q-MAX only).
+        bottlenecks: The links and memories that limit it, highest dual price first (Q-MAX and
+            Q-TREE only).
+        positions: The coordinates of the nodes on the routes, for those that have them.
         geographic: Whether positions are longitude and latitude.
-        slot_time: The seconds that a time slot lasts, if the network says.
-        notes: What the algorithm could not make sure of, such as that each cost is the least.
+        slot_time: The seconds that a time slot lasts, if the network states them.
+        notes: Remarks on the result, such as that a limit cut the search short.
     """
 
     algorithm: str
@@ -202,12 +214,12 @@ class Plan(Tabular):
 
     @property
     def delivered_per_second(self) -> float | None:
-        """The same for each second, if `slot_time` is known."""
+        """`delivered` divided by `slot_time`, or None if that is not known."""
         return self.slot_time and self.delivered / self.slot_time
 
     @property
     def unmet(self) -> list[int]:
-        """The places, from 0, of the requests that are not met."""
+        """The indices, from 0, of the requests that are not met."""
         return [place for place, given in enumerate(self.requests) if not given.is_met]
 
     @property
@@ -217,7 +229,7 @@ class Plan(Tabular):
 
     @property
     def mean_fidelity(self) -> float | None:
-        """The routes' promised fidelity, weighted by throughput. None without a route."""
+        """The mean fidelity of the routes, weighted by throughput, or None if there are none."""
         total = sum(route.throughput for route in self.routes)
         return sum(r.fidelity * r.throughput for r in self.routes) / total if total else None
 
@@ -236,7 +248,7 @@ class Plan(Tabular):
 
     @property
     def utilisation(self) -> float:
-        """The share of the network's raw pairs that the plan consumes."""
+        """The fraction of the network's raw pairs that the plan consumes."""
         return (self.load.total() + self.wasted) / (self.network_capacity or 1)
 
     @cached_property
@@ -245,7 +257,7 @@ class Plan(Tabular):
         return {link.ends: link for link in self.links}
 
     def link_loads(self) -> dict[frozenset[Node], dict[str, float]]:
-        """Return each link's raw pairs that are taken: their `load` and its `utilisation`."""
+        """Return each link's `load` in raw pairs, and its `utilisation`: load over capacity."""
         load = self.load
         return {
             link.ends: {
@@ -257,7 +269,7 @@ class Plan(Tabular):
 
     @cached_property
     def slot(self) -> Slot:
-        """The time slot, with all that the routes book in it."""
+        """The time slot: its length, and the raw pairs that the routes take from each link."""
         return Slot.of(self.slot_time, self.links_by_ends, (route.tree for route in self.routes))
 
     def links_of(self, route: Route) -> list[Link]:
@@ -265,17 +277,17 @@ class Plan(Tabular):
         return [self.links_by_ends[frozenset(hop)] for hop in route.hops]
 
     def parts_of(self, route: Route) -> tuple[Part, ...]:
-        """Return the parts of a route's tree with their figures, each before those within it."""
+        """Return the parts of a route's tree with their figures, each before its inputs."""
         made = predict(route.tree, self.slot.raw_links(self.model), self.model)
         return parts_of(made, self.slot.yield_of(made).counts())
 
     def to_records(self) -> list[Record]:
-        """Return a flat dict for each route, with its request's place from 0."""
+        """Return a flat dict for each route, with the index of its request, from 0."""
         requests = enumerate(self.requests)
         return [{"request": n} | record for n, given in requests for record in given.to_records()]
 
     def request_records(self) -> list[Record]:
-        """Return a flat dict for each request, counted from 1, also for one without a route."""
+        """Return a flat dict for each request, numbered from 1, even if it has no route."""
         return [{"request": n} | given.to_record() for n, given in enumerate(self.requests, 1)]
 
     def _tables(self) -> dict[str, list[Record]]:

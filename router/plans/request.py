@@ -12,7 +12,7 @@ from router.operations.counts import Counts
 from router.topology.graphs import Graph, Node
 from router.topology.nodes import unknown_node
 
-#: The demand of a request that wants all that can be had.
+#: The `pairs` of a request that wants as many pairs as possible.
 ALL_PAIRS = MAX_PAIRS
 
 
@@ -39,7 +39,7 @@ class BaseRequest:
             raise RequestError(f"a request's name must be text, not {self.name!r}")
 
     def label(self, number: int) -> str:
-        """Return what it is called: its number, and its name if it has one."""
+        """Return the given number as text, followed by the request's name if it has one."""
         return str(number) if self.name is None else f"{number} ({self.name})"
 
     @property
@@ -56,11 +56,13 @@ class Request(BaseRequest):
         source: One end.
         destination: The other end.
         min_fidelity: The threshold, from 0.5 to 1, that every pair must meet.
-        pairs: How many pairs are wanted. `ALL_PAIRS`, or "max", asks for all that can be had.
-        weight: What Q-MAX and Q-TREE count each of them as. The other algorithms ignore it.
-        chance: If given, it is met only if one slot gives all its pairs with at least this chance.
-            Otherwise it is met if its throughput, which is a mean, reaches `pairs`.
-        name: What tables, pictures and reports call it.
+        pairs: How many pairs are wanted. `ALL_PAIRS`, or "max", asks for as many as possible.
+        weight: The weight of its pairs in the objective of Q-MAX and Q-TREE. The other algorithms
+            ignore it.
+        chance: If given, the request is met only if one time slot delivers all its pairs with at
+            least this probability. Otherwise it is met if its throughput, which is a mean, reaches
+            `pairs`.
+        name: Its name in tables, pictures and reports.
     """
 
     source: Node
@@ -81,7 +83,11 @@ class Request(BaseRequest):
 
     @property
     def safe_floor(self) -> float:
-        """The floor for a search in arrays. It leaves half that error to the prediction."""
+        """The fidelity halfway between `floor` and the threshold.
+
+        A vectorised search aims for this, so that its routes still reach `floor` when their
+        fidelity is recomputed with other rounding errors.
+        """
         return (self.floor + self.min_fidelity) / 2
 
     def is_met_by(self, pairs: float) -> bool:
@@ -90,7 +96,7 @@ class Request(BaseRequest):
 
     @property
     def wants_all(self) -> bool:
-        """Whether it asks for all that can be had."""
+        """Whether it asks for as many pairs as possible."""
         return self.pairs == ALL_PAIRS
 
     @property
@@ -99,15 +105,15 @@ class Request(BaseRequest):
         return math.inf if self.wants_all else self.pairs
 
     def is_served_by(self, pairs: float) -> bool:
-        """Tell whether this many pairs leave no shortfall. If it `wants_all`, any will do."""
+        """Tell whether this many pairs are enough. If it `wants_all`, any above 0 are."""
         return pairs > 0 if self.wants_all else self.is_met_by(pairs)
 
     def chance_of(self, counts: Counts) -> float:
-        """Return the chance that a count has all its pairs. If it `wants_all`, one will do."""
+        """Return the probability of at least `pairs` pairs, or of one if it `wants_all`."""
         return counts.at_least(1 if self.wants_all else self.pairs)
 
     def is_assured_by(self, chance: float) -> bool:
-        """Tell whether this chance of all its pairs is enough, allowing for rounding error."""
+        """Tell whether this probability reaches the request's `chance`, up to rounding error."""
         return chance >= (self.chance or 0) - 1e-13
 
 

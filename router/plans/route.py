@@ -36,24 +36,25 @@ _OPTIONAL_KEYS = "state", "length", "rate", "doubt", *LATER_KEYS, *TIMING_KEYS
 
 @dataclass(frozen=True)
 class Link:
-    """A link as a plan saw it.
+    """A link, with the values that a plan or a schedule was made for.
 
     Attributes:
         source: One end. Links have no direction.
         destination: The other end.
         fidelity: The fidelity of its raw pairs.
-        capacity: The raw pairs that it makes in a time slot. A schedule has no slots, and says 0.
+        capacity: The raw pairs that it makes in a time slot. In a schedule it is 0.
         state: The weights of Phi+, Phi-, Psi+ and Psi-, if the link has its own.
         length: Its length in km, if that is known.
         rate: The raw pairs that one of its modes makes in a second, if that is known.
-        doubt: Why its figures cannot be trusted, if they cannot. No route over it can pass.
+        doubt: Why the link is unreliable, or None. No route over an unreliable link can pass
+            verification.
         modes: The attempts that it can run at once.
         round_trip: The seconds for which a pair has already decayed in both memories at its herald.
         pauli: The gate "X", "Y" or "Z" that one end must apply to each raw pair to get `state`.
-        rotation: Or else the rotation that does so, and at which end, in words.
-        setting: If it is a tunable link at one setting, the name of that.
+        rotation: In place of `pauli`, the rotation that one end must apply, described in words.
+        setting: The name of the setting, if this is a tunable link held at one setting.
         settings: For a tunable link on demand, the link at each of its settings. Its own figures
-            are then those of the one with the highest fidelity.
+            are then those of the setting with the highest fidelity.
         attempt_time: The seconds that one attempt takes, if the link states them.
         latency: The seconds that a message takes over it, if the link states them.
     """
@@ -77,7 +78,7 @@ class Link:
 
     @classmethod
     def of(cls, source: Node, destination: Node, values: Values) -> "Link":
-        """Return the link with these checked values. Without a capacity, it has 0."""
+        """Return the link with these already checked values. A missing capacity becomes 0."""
         if values.get("settings"):
             return cls.tunable([cls.of(source, destination, row) for row in as_rows(values)])
         own = {key: values[key] for key in _OPTIONAL_KEYS if key in values}
@@ -87,14 +88,17 @@ class Link:
 
     @classmethod
     def in_graph(cls, graph: Graph, source: Node, destination: Node, values: Values) -> "Link":
-        """Return the same for a graph's link, which has a length if its ends have coordinates."""
+        """Return the link as `of` does, taking a missing length from its ends' coordinates."""
         if "length" not in values:
             values = values | {"length": link_length(graph, source, destination)}
         return cls.of(source, destination, values)
 
     @classmethod
     def tunable(cls, choices: Sequence["Link"]) -> "Link":
-        """Return the link that can be any of these. One without a setting stands for itself."""
+        """Return the tunable link whose settings are `choices`.
+
+        A single link without a setting is returned unchanged.
+        """
         purest = max(choices, key=lambda each: each.fidelity)
         if purest.setting is None:
             return purest
@@ -102,7 +106,7 @@ class Link:
 
     @property
     def choices(self) -> tuple["Link", ...]:
-        """The link at each of its settings, or just itself."""
+        """The link at each of its settings, or only the link itself if it is not tunable."""
         return self.settings or (self,)
 
     def at(self, setting: str | None) -> "Link":
@@ -123,14 +127,14 @@ class Link:
         raise AuditError(f"{name} has no setting {setting!r}, only {known}")
 
     def perfected(self) -> "Link":
-        """Return the same link with flawless pairs."""
+        """Return the same link with raw pairs of fidelity 1."""
         return Link.tunable(
             [dataclasses.replace(k, fidelity=1.0, state=None) for k in self.choices]
         )
 
     @property
     def name(self) -> str:
-        """Its ends, and its setting if it is at one, in words."""
+        """Its name in messages, such as "A - B" or "A - B at setting 0.1"."""
         return link_name(self.source, self.destination, self.setting)
 
     @property
@@ -145,21 +149,21 @@ class Link:
 
     @property
     def signal_time(self) -> float:
-        """The seconds that a message takes: its `latency`, but no less than light does."""
+        """The seconds that a message takes: its `latency`, but at least `light_time`."""
         return max(self.latency or 0.0, self.light_time)
 
     @property
     def herald_period(self) -> float:
-        """The seconds between the moments at which a herald can come, or 0 if it can at any.
+        """The seconds between possible heralds, or 0 if a herald can come at any time.
 
-        That is its `attempt_time`, but at least light's time and at most one over its rate.
+        This is its `attempt_time`, but at least `light_time` and at most 1 / `rate`.
         """
         seconds = max(self.attempt_time or 0.0, self.light_time)
         return min(seconds, 1 / self.rate) if self.rate else seconds
 
     @property
     def gate(self) -> LinkGate | None:
-        """The gate that `pauli` or `rotation` stands for."""
+        """The gate that `pauli` or `rotation` describes, or None if the link needs none."""
         return gate_of((self.source, self.destination), self.pauli, self.rotation)
 
     @property
@@ -174,11 +178,11 @@ class Link:
 
     @property
     def needs_later_version(self) -> bool:
-        """Whether it has any of the `LATER_KEYS`."""
+        """Whether it has modes, a round trip, a gate or settings, which early files lack."""
         return any(getattr(self, key) != getattr(Link, key) for key in LATER_KEYS)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the link as it stands in a file. From `rate` on, only its own values stand."""
+        """Return the link as a file stores it. Defaults are left out from `rate` onwards."""
         found = vars(self) | {"state": self.state and list(self.state)}
         for key in ("rate", "doubt", *LATER_KEYS, *TIMING_KEYS):
             if found[key] == getattr(Link, key):
@@ -255,14 +259,18 @@ class Route:
 
     Attributes:
         path: The nodes from source to destination.
-        rounds: The pumping rounds on each hop, or None unless the tree is one of the paper's.
-        attempts: How often each hop tries its rounds in a time slot, or None likewise.
-        successes: For each pool that is made on one link and then swapped, the chance that all
-            the rounds behind one of its pairs succeed. The paper's routes have one for each hop.
+        rounds: The pumping rounds on each hop, or None unless the route has the paper's form, in
+            which each hop is pumped and then all are swapped.
+        attempts: How often each hop attempts its rounds in a time slot. It is None if `rounds` is.
+        successes: For each pool of pairs that is made on one link and then swapped, the probability
+            that all the rounds that make one of its pairs succeed. The paper's routes have one such
+            pool for each hop.
         fidelity: The promised end-to-end fidelity.
-        swap_success: The chance that a swap at each node on the way succeeds.
-        tree_yield: The tree and its chances, where `rounds` and `attempts` do not give them all.
-        ready: On the clock, the seconds from the making of the raw pairs until its own are ready.
+        swap_success: The probability that the swaps at all intermediate nodes succeed.
+        tree_yield: The tree with the success probability of each part, or None if `rounds` and
+            `attempts` describe the route fully.
+        ready: With clock timing, the seconds from the creation of the raw pairs until the
+            end-to-end pairs are ready. Otherwise None.
         is_late: Whether its steps take longer than the time slot. Its pairs then meet no demand.
     """
 
@@ -280,7 +288,10 @@ class Route:
     def predict(
         cls, path: Sequence[Node], rungs: Sequence[Rung], attempts: Sequence[int], model: Model
     ) -> "Route":
-        """Return the route that takes these rungs, with the figures that the model predicts."""
+        """Return a pumping route with the figures that the model predicts.
+
+        `rungs` gives each hop's number of rounds, and the pair that they produce.
+        """
         return cls(
             path=tuple(path),
             rounds=tuple([rung.rounds for rung in rungs]),
@@ -326,7 +337,7 @@ class Route:
 
     @property
     def tree(self) -> Tree:
-        """What is done with the raw pairs."""
+        """The purification rounds and swaps that turn raw pairs into end-to-end pairs."""
         return self._yield.tree
 
     @property
@@ -341,7 +352,7 @@ class Route:
 
     @property
     def throughput(self) -> float:
-        """The paper's figure: the pairs that come out if every pool holds just its mean."""
+        """The paper's throughput: the pairs in a slot if every step gave exactly its mean."""
         if self.tree_yield:
             return self.tree_yield.throughput
         means = map(operator.mul, self.attempts or (), self.successes)
@@ -349,12 +360,12 @@ class Route:
 
     @property
     def counts(self) -> Counts:
-        """The distribution of its end-to-end pairs in a time slot."""
+        """The distribution of the number of end-to-end pairs in a time slot."""
         return self._yield.outcome
 
     @property
     def chance_of_any(self) -> float:
-        """The chance that a time slot gives it at least one pair."""
+        """The probability that it delivers at least one pair in a time slot."""
         if self.tree_yield or self.swap_success < 1:
             return self._yield.chance_of_any
         hops = zip(self.attempts or (), self.successes, strict=True)
@@ -364,12 +375,12 @@ class Route:
     def delivered(self) -> float:
         """The true mean number of end-to-end pairs in a slot. It never exceeds `throughput`.
 
-        It is 0 if they come too late.
+        It is 0 if the route `is_late`.
         """
         return 0.0 if self.is_late else min(self.counts.mean, self.throughput)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the route as it stands in a plan file."""
+        """Return the route as a plan file stores it."""
         return {
             "path": list(self.path),
             "rounds": self.rounds and list(self.rounds),

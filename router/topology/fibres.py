@@ -26,13 +26,13 @@ class Fibre:
         pairs: The raw pairs in a time slot at zero length.
         attenuation: The loss in dB/km.
         attempt_rate: The attempts that a link's source can make in a second.
-        efficiency: The chance that an attempt gives a pair at zero length.
+        efficiency: The probability that an attempt gives a pair at zero length.
         scheme: "fixed", or "single-click" for tunable links with a station halfway. `efficiency`
-            is then the chance to detect a node's photon at zero length, and `fidelity` the
-            `spin_fidelity` of `single_click`.
+            is then the probability of detecting a node's photon at zero length, and `fidelity` is
+            the `spin_fidelity` of `single_click`.
         coherence: As for `single_click`.
         dark: As for `single_click`.
-        source_rate: The pulses a second of the direct transmission that repeaters are held against.
+        source_rate: The pulses a second of direct transmission, for `repeaterless_bound`.
 
     >>> Fibre().link_capacity(50), round(Fibre().link_fidelity(50), 4)
     (100, 0.9196)
@@ -109,7 +109,7 @@ class Fibre:
         return [each if each["rate"] >= MIN_RATE else each | {"rate": 0.0} for each in settings]
 
     def attempt_time(self, km: float) -> float:
-        """Return the seconds from one attempt to the next: the source's, or else a round trip."""
+        """Return the seconds between attempts: 1 / `attempt_rate`, or a round trip if longer."""
         return max(1 / self.attempt_rate, self.round_trip(km))
 
     def round_trip(self, km: float) -> float:
@@ -119,7 +119,10 @@ class Fibre:
     def link_loss(
         self, km: float, attenuation: float | None = None, loss: float | None = None
     ) -> float:
-        """Return a link's dB: its own `loss`, or else by its own dB/km, or else the fibre's."""
+        """Return a link's loss in dB: `loss` if given, and otherwise `km` times the attenuation.
+
+        The attenuation is the fibre's, unless the link's own is given.
+        """
         if loss is not None:
             return loss
         return km * (self.attenuation if attenuation is None else attenuation)

@@ -21,14 +21,15 @@ def network_model(graph: Graph, model: ModelLike = "dejmps") -> Model:
     Args:
         graph: A network whose nodes have any of `gate_error`, `readout_error`, `t1`, `t2`,
             `swap_success`, `memory` and `operation_time`, as SeQUeNCe and SquidASM files give them.
-        model: Gives the protocol, the timing, and all that the file does not state. What it says
-            of a named node comes before the file. Of two times for a step, the longer counts.
+        model: Gives the protocol, the timing, and every value that the file does not state. Its
+            values for a named node override the file's. Its `round_time` and `swap_time` are raised
+            to the longest `operation_time` of any node.
 
     Returns:
         The model with those nodes.
 
     Raises:
-        ModelError: If no node has any, or a value is impossible.
+        ModelError: If no node states any hardware, or a value is impossible.
 
     >>> import networkx as nx
     >>> graph = nx.path_graph(2)

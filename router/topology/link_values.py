@@ -52,7 +52,7 @@ def fill_links(
     setting: str | Mapping[tuple[Node, Node], str] | None = None,
     modes: int | None = None,
 ) -> Graph:
-    """Return a copy of `graph` in which links have been given the values that they lacked.
+    """Return a copy of `graph` in which the missing values of links are filled in.
 
     Args:
         graph: The network. Values that it has are kept.
@@ -60,18 +60,20 @@ def fill_links(
             "normal:MEAN,DEVIATION,LOW,HIGH".
         capacity: Raw pairs in a time slot.
         seed: Seeds the random fidelities and rates.
-        from_length: "fidelity", "capacity", "rate", "both" (the first two) or "fidelity,rate": what
-            follows from length, for links that have one or whose ends have coordinates. This comes
-            before `fidelity`, `capacity` and `rate`. With a rate from length, a link also gets the
-            `round_trip` for which each of its pairs has decayed by the time of its herald, and
-            the fibre's `attempt_time`. If it states its own, its rate follows from that.
-        fibre: The fibre model. Alone, it means `from_length="both"`.
-        slot_time: The seconds that a time slot lasts. A link's `rate` in Hz times its `modes`
-            then gives its capacity, rounded down, before anything else does. Its pairs then come at
-            random during the slot, and decay until it ends. Plans also give pairs a second.
+        from_length: Which values the fibre model derives from a link's length: "fidelity",
+            "capacity", "rate", "both" (fidelity and capacity) or "fidelity,rate". This applies to
+            links that have a length or whose ends have coordinates, and takes precedence over
+            `fidelity`, `capacity` and `rate`. A link that gets its rate this way also gets the
+            fibre's `attempt_time`, and a `round_trip` for which each pair decays before its herald.
+            If the link has its own `attempt_time`, its rate is derived from that.
+        fibre: The fibre model. Without `from_length`, it implies `from_length="both"`.
+        slot_time: The seconds that a time slot lasts. A link with a rate and no capacity then gets
+            the capacity `rate` x `modes` x `slot_time`, rounded down, whatever the other arguments
+            say. Its pairs arrive at random during the slot, and decay until it ends. Plans then
+            also state pairs a second.
         rate: Raw pairs a second, for each mode. Or "uniform:LOW,HIGH" or "log-uniform:LOW,HIGH".
-        setting: The name of the setting at which all tunable links are held, or by their ends that
-            of some.
+        setting: The name of the setting at which all tunable links are held, or a dict from the
+            ends of some links to the names of their settings.
         modes: How many modes a link has, each of which makes pairs at its rate.
 
     Returns:
@@ -283,7 +285,7 @@ def slot_facts(graph: Graph) -> tuple[bool, bool]:
 
 
 def link_length(graph: Graph, node: Node, other: Node) -> float | None:
-    """Return a link's length in km: its own, the great circle between its ends, or None.
+    """Return a link's length in km: its own, or the great-circle distance between its ends.
 
     Args:
         graph: The network.
@@ -291,7 +293,7 @@ def link_length(graph: Graph, node: Node, other: Node) -> float | None:
         other: The other end.
 
     Returns:
-        The length, or None if neither it nor both ends' places on Earth are known.
+        The length, or None if the link has none and an end lacks a longitude and latitude.
     """
     try:
         length = graph.edges[node, other].get("length")

@@ -22,7 +22,7 @@ def find_node(graph: Graph, name: Node) -> Node:
         The graph's own node.
 
     Raises:
-        UnknownNodeError: If there is not just one. It suggests the closest names.
+        UnknownNodeError: Unless exactly one node matches. The message suggests similar names.
 
     >>> import networkx as nx
     >>> find_node(nx.path_graph(3), "1")

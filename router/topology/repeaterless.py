@@ -12,12 +12,12 @@ from router.topology.nodes import find_node
 
 
 class RepeaterlessBound(NamedTuple):
-    """The bound between two nodes, over the path of least loss.
+    """The repeaterless (PLOB) bound between two nodes, over the path of least loss.
 
     Attributes:
-        key_rate: The most secret bits a second.
+        key_rate: The upper bound on secret bits a second.
         km: The length of that path.
-        source_rate: The pulses a second that it is for.
+        source_rate: The pulses a second that the bound assumes.
     """
 
     key_rate: float
@@ -28,20 +28,20 @@ class RepeaterlessBound(NamedTuple):
 def repeaterless_bound(
     graph: Graph, source: Node, destination: Node, fibre: Fibre | None = None
 ) -> RepeaterlessBound | None:
-    """Return the most secret bits a second that any protocol can send straight through the fibre.
+    """Return the upper bound on the secret key rate between two nodes without repeaters.
 
-    A channel that passes the share eta of the light gives at most -log2(1 - eta) bits a pulse. A
-    chain of one link is no such bound, since each of its attempts waits for a round trip.
+    A channel of transmissivity eta gives at most -log2(1 - eta) secret bits a pulse. Routing over
+    one long link does not give this bound, because each of its attempts waits for a round trip.
 
     Args:
         graph: The network. Only links with a length count.
         source: One end.
         destination: The other end.
         fibre: Gives the `source_rate`, and the `attenuation` of links without their own. By default
-            the one from which `fill_links` took the graph's rates, or else the usual one.
+            the one from which `fill_links` took the graph's rates, or else `Fibre()`.
 
     Returns:
-        The bound, or None if no fibre that has any loss joins the two.
+        The bound, or None if no path of links with lengths joins the nodes, or if it has no loss.
 
     References:
         Pirandola, Laurenza, Ottaviani and Banchi, "Fundamental limits of repeaterless quantum

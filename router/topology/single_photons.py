@@ -20,21 +20,23 @@ def single_click(
 ) -> list[dict[str, Any]]:
     """Return the `settings` of a single-click link, one for each bright-state population alpha.
 
-    An attempt succeeds with chance p = 2 alpha detection + 2 dark. The pair has the right parity if
-    just one node was bright: a share 2 alpha (1 - alpha) (detection + 2 dark) / p, times
-    `spin_fidelity`. The rest is split evenly between the two bit flips. This holds while
-    `detection` is far below 1.
+    An attempt succeeds with probability p = 2 alpha detection + 2 dark. The pair has the right
+    parity if exactly one node was bright, which is true of a fraction 2 alpha (1 - alpha)
+    (detection + 2 dark) / p of the heralds, times `spin_fidelity`. The rest is split evenly between
+    the two bit flips. This holds while `detection` is far below 1.
 
     Args:
-        detection: The chance that a bright node's photon is detected at the middle station.
+        detection: The probability that a bright node's photon is detected at the middle station.
         attempt_time: The seconds from one attempt to the next.
-        coherence: What photon distinguishability and phase noise leave of the pair's coherence.
-        dark: The chance of a dark count in one detector in an attempt.
-        spin_fidelity: The chance that both spins are still as their photons say.
+        coherence: The fraction of the pair's coherence that survives photon distinguishability and
+            phase noise.
+        dark: The probability of a dark count in one detector in an attempt.
+        spin_fidelity: The probability that neither spin has flipped since it emitted its photon.
         alphas: The populations, each above 0 and below 1.
 
     Returns:
-        A dict for each, with its `name`, `rate` in Hz, `fidelity`, `state` and `attempt_time`.
+        A dict for each alpha, with its `name`, `rate` in Hz, `fidelity`, `state` and
+            `attempt_time`.
 
     Raises:
         BellrouteError: On bad input.
