@@ -238,8 +238,8 @@ def _warn_of_fibre(
             )
     if too_long:
         warn(
-            f"under the fibre model, {len(too_long):,} of {counted(len(graph.edges), 'link')} are "
-            f"too long to make a pair: at {min(too_long):,.0f} km or more, less than one of a "
+            f"the fibre model leaves {len(too_long):,} of {counted(len(graph.edges), 'link')} too "
+            f"long to make a pair: at {min(too_long):,.0f} km or more, less than one of a "
             f"slot's {fibre.pairs:g} pairs arrives. Give --from-length fidelity with --capacity N, "
             "or more pairs or less attenuation in --fibre"
         )

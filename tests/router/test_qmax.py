@@ -83,7 +83,7 @@ def test_a_plan_that_is_cut_short_is_valid_and_its_bound_true(work, capfd):
 
 def test_a_greedy_plan_that_overruns_is_cut_short_and_says_so(monkeypatch):
     monkeypatch.setattr("router.algorithms.optimising.planner.FIRST_ROUTES", 0)
-    with pytest.warns(router.BellrouteWarning, match="too short"):
+    with pytest.warns(router.BellrouteWarning, match="too low to also run"):
         plan = q_max(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], work_limit=1e-9)
     assert plan.requests[0].shortfall.startswith("out of work")
     assert plan.bound == 10

@@ -173,7 +173,7 @@ def test_a_network_too_large_to_plan_on_whole():
 
 def test_a_plan_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr("router.algorithms.optimising.planner.FIRST_ROUTES", 0)
-    with pytest.warns(router.BellrouteWarning, match="too short"):
+    with pytest.warns(router.BellrouteWarning, match="too low to also run"):
         plan = q_tree(line(0.9, 0.9), [Request(0, 2, 0.7, 50)], work_limit=1e-9)
     assert plan.requests[0].shortfall.startswith("out of work")
     assert math.isclose(plan.delivered, 0)

@@ -116,7 +116,7 @@ def test_counts_as_python_prints_them(write, text):
         ),
         ("{'00': 474, '11': 471}", "do not say their basis"),
         ("{'XX': open('counts.txt')}", "cannot be read as counts"),
-        ("{'XX': {'00': 1, '00': 2}}", "appears twice"),
+        ("{'XX': {'00': 1, '00': 2}}", "stands twice"),
         ("H1H2,V1V2,H2V1\n5,5,1\n", "tag the two sides differently"),
     ],
 )

@@ -65,7 +65,7 @@ def test_the_advice_on_a_topology_of_q_cast_works(write):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("2\n0 1.5 2.5\n1 3.5 4.5\n1\n0 1\n", "line 2: this is no link"),
+        ("2\n0 1.5 2.5\n1 3.5 4.5\n1\n0 1\n", "line 2: this is not a link"),
         ("title\n0 1\n1 2\n", "line 1: a link needs two names"),
         ("(0, 1),0.9\n(1, 2),0.8\n", "delete the brackets"),
     ],

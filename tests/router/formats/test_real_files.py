@@ -128,7 +128,7 @@ def test_workbooks(read, content):
         ("pre,post,width\n0,1,4\n", "'pre', 'post', 'width'.*--columns source=NAME"),
         ("west,east\na,b\nb,c\n", "if there is no header, give --columns source=1,destination=2"),
         ("from,to,capacity (Hz)\na,b,3\n", "if it is a rate, give --columns"),
-        ("3\n5\n0 1\n1 2\n", "it counts 5, but 2 links"),
+        ("3\n5\n0 1\n1 2\n", "the count is 5, but 2 links"),
         (",a,b,c\n,km,km,km\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "found no header"),
         (",a,b\nb,1,0\na,0,1\n", "not in the order of its columns"),
         ("a b {'fidelity': __import__('os')}\n", "line 1: expected two node names"),
