@@ -33,7 +33,8 @@ def allocate(
     """Return the best outcome of a few tries. A `budget` is for all of them together."""
     demands = [_first_demand(request) for request in requests]
     tries: list[tuple[tuple[float, float], Decisions]] = []
-    for share in SHARES if budget else [1.0] * TRIES:
+    shares = SHARES if budget else [1.0] * TRIES
+    for share in shares:
         raised = [
             dataclasses.replace(r, pairs=n, chance=None)
             for r, n in zip(requests, demands, strict=True)
@@ -66,6 +67,8 @@ def _first_demand(request: Request) -> int:
     def is_enough(mean: int) -> bool:
         return Counts.arriving(mean, request.pairs).at_least(request.pairs) >= (request.chance or 0)
 
+    # The search ends ten standard deviations above the demand, plus 40 for small counts, whose
+    # tails are wider. For 100 pairs it tries means up to 240.
     most = min(request.pairs + 40 + 10 * math.isqrt(request.pairs), MAX_PAIRS - 1)
     return bisect.bisect_left(range(most), True, lo=min(request.pairs, most), key=is_enough)
 
@@ -79,6 +82,8 @@ def _next_demand(given: Allocation, demand: int, counts_delivered: bool) -> int:
         return min(demand, max(math.ceil(got - 1e-9), 1))
     if given.throughput < demand * (1 - 1e-9):
         return demand
+    # Raise the demand by the ratio of throughput to delivered pairs, which is capped at 1,000.
+    # It grows by at least 30%, because there are only a few tries.
     thinning = given.throughput / max(given.delivered, 1e-3 * given.throughput)
     return min(math.ceil(demand * max(thinning, 1.3)), MAX_PAIRS - 1)
 

@@ -166,8 +166,9 @@ class Choice:
                 width = attempts
             if channel.memories:
                 has_memories = True
-        for memory, qubits in self.qubits().items() if has_memories else ():
-            width = min(width, memory.spare // qubits)
+        if has_memories:
+            for memory, qubits in self.qubits().items():
+                width = min(width, memory.spare // qubits)
         return width
 
     def qubits(self) -> dict[Memory, int]:

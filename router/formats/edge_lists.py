@@ -189,8 +189,9 @@ def _check_links(lines: list[Line], separator: str | None, columns: ColumnNames)
     """Refuse lines that are not plainly two names and their values."""
     cure = "if the first two cells are the ends, give --columns source=1,destination=2"
     for number, cells in lines:
-        for cell in (cell for cell in cells[:2] if cell != "" and not _NAME.fullmatch(str(cell))):
-            raise FileError(f"line {number}: {reprlib.repr(cell)} is not a node's name; {cure}")
+        for cell in cells[:2]:
+            if cell != "" and not _NAME.fullmatch(str(cell)):
+                raise FileError(f"line {number}: {reprlib.repr(cell)} is not a node's name; {cure}")
         for cell in filter(is_decimal, cells[:2]):
             raise FileError(
                 f"line {number}: {cell} looks like a value or a coordinate, not a node's name; "

@@ -320,9 +320,10 @@ def link_values(node: Node, other: Node, given: Values) -> Values:
     if isinstance(given.get("settings"), str):  # GraphML and GML have no lists
         with naming(f"the settings of link {node} - {other}"):
             given["settings"] = parse_json(given["settings"])
-    for setting in given["settings"] if isinstance(given.get("settings"), list) else ():
-        if isinstance(setting, dict):
-            _parse_numbers(node, other, setting)
+    if isinstance(given.get("settings"), list):
+        for setting in given["settings"]:
+            if isinstance(setting, dict):
+                _parse_numbers(node, other, setting)
     return check_listing(node, other, given)
 
 

@@ -106,8 +106,9 @@ class ColumnNames(dict[str, str]):
     def of(cls, given: Mapping[str, Any] | None, known: Collection[str]) -> "ColumnNames":
         """Return the names for one kind of table."""
         names = given if isinstance(given, ColumnNames) else cls(given)
-        for key in () if names.shared else names:
-            checks.one_of(key, "name in columns", known)
+        if not names.shared:
+            for key in names:
+                checks.one_of(key, "name in columns", known)
         return names
 
     def key_of(self, cell: Any, place: int | None = None) -> str | None:
@@ -121,7 +122,9 @@ class ColumnNames(dict[str, str]):
 
     def check_found(self, at_last: bool = False) -> None:
         """Refuse names that no table has had. Shared ones are only checked `at_last`."""
-        for key in sorted(self.keys() - self.found) if at_last or not self.shared else ():
+        missing = self.keys() - self.found
+        if missing and (at_last or not self.shared):
+            key = min(missing)
             raise OptionError(
                 f"--columns {key}={self[key]}: found no column {self[key]!r}, "
                 f"or {key!r} does not apply to this input"

@@ -122,7 +122,9 @@ def _refuse_extra_rows(lines: list[sheets.Line], layout: ColumnPlaces, columns: 
                 f"line {number}: looks like a row of units; delete it, "
                 "and put each unit in its header, as in 'length (km)'"
             )
-    for number, cells in lines[-3:] if len(lines) > 1 else ():
+    if len(lines) < 2:
+        return
+    for number, cells in lines[-3:]:
         first = next((cell for cell in cells if cell != ""), "")
         if _TOTAL.fullmatch(str(first)) and sum(first in row for _, row in lines) == 1:
             raise FileError(f"line {number}: looks like a row of totals; delete it")

@@ -161,7 +161,8 @@ def pumping(path: Sequence[Node], rounds: Sequence[int], attempts: Sequence[int]
 def as_pumping(tree: Tree) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
     """Return the rounds and the attempts of each hop, if `pumping` can make this tree."""
     rounds, attempts = [], []
-    for hop in tree.parts if isinstance(tree, Swap) else (tree,):
+    hops = tree.parts if isinstance(tree, Swap) else (tree,)
+    for hop in hops:
         fresh = []
         while isinstance(hop, Purify) and len(hop.parts) == 2:
             fresh.append(hop.parts[1])

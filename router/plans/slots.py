@@ -41,8 +41,9 @@ class Slot:
     def of(cls, seconds: float | None, links: Links, trees: Iterable[Tree]) -> "Slot":
         """Return the slot in which these trees run."""
         load: Counter[frozenset[Node]] = Counter()
-        for tree in trees if seconds else ():
-            load.update(tree.load)
+        if seconds:
+            for tree in trees:
+                load.update(tree.load)
         return cls(seconds, links, load)
 
     @property
@@ -57,14 +58,16 @@ class Slot:
 
     def yield_of(self, made: Sequence[Made[P]]) -> Yield:
         """Return a tree's yield. A link's attempts are shared among its leaves by their pairs."""
+        if not self.seconds:
+            return Yield.of(made)
         arrivals: list[float | None] = []
-        for part in (each.part for each in made) if self.seconds else ():
+        for part in (each.part for each in made):
             arrivals.append(None)
             if not isinstance(part, Leaf):
                 continue
             link = self.links[frozenset(part.ends)]
             if link.rate is not None:
-                in_all = link.rate * link.modes * (self.seconds or 0)
+                in_all = link.rate * link.modes * self.seconds
                 arrivals[-1] = in_all * part.pairs / self.load[link.ends]
         return Yield.of(made, arrivals)
 
@@ -99,14 +102,16 @@ def warn_of_slot(links: Iterable[Link], model: Model, seconds: float | None, lat
             f"{seconds:g} s has ended, so they are not counted"
         )
     _warn_of_modes_past_memory(rated, model)
-    for link in rated if model.decays else ():
+    if not model.decays:
+        return
+    for link in rated:
         ends = link.source, link.destination
         aged = RawLink.of(ends, vars(link), model, seconds).aged_state(ends, model)[0]
         if aged < link.fidelity - COSTLY:
             warn(
                 f"waiting for the slot's end lowers the fidelity of link {link.source} - "
                 f"{link.destination} from {link.fidelity:.4g} to {aged:.4f}; `schedule` uses "
-                "pairs as they are heralded, and many at once with --pipeline"
+                "pairs as they come, and many at once with --pipeline"
             )
             return
 

@@ -95,6 +95,8 @@ class IntegerRoute:
 
     def _count_wide(self) -> float:
         tree = self.tree
+        # At a width of 1e12 the margins for random counts vanish, which leaves each pool's raw
+        # pairs for one delivered pair. The scarcest pool then sets the route's width.
         width = (self.pairs / tree.raw_pairs(1e12, 0)).min() * 1e12
         scale = max(1.0, width / MOST_COUNTED)
         pools = zip(self.pairs, tree.fewest, strict=True)

@@ -71,6 +71,7 @@ class CountTables:
                 tries = kept[best] * fresh[0][np.arange(self._size + 1) - best, :most]
             else:
                 tries = kept[:, 1::2]
+            # Shape: (raw pairs from 0, pairs given from 1).
             table = self._tables[link_tree] = np.zeros((self._size + 1, self._size))
             table[:, :most] = tries @ failures(most, self._successes[link_tree])
         return self._tables[link_tree]
@@ -124,6 +125,7 @@ def after_round(inputs: list[CountEstimate], success: Any) -> CountEstimate:
     one, other = inputs[0], inputs[-1]
     drain, spread = (one.drain + other.drain) / success, one.spread + other.spread
     if len(inputs) == 1:
+        # A random count is odd half of the time, so pairing it off wastes 0.5 pairs on average.
         odd, uneven = (one.odd + np.where(one.spread > 0, 0.5, 0.0)) / 2, one.uneven / 2**0.5
         spread = spread / 4
     else:

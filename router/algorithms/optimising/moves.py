@@ -75,12 +75,13 @@ def _answers(plan: WorkingPlan, route: IntegerRoute, shift: int) -> tuple[Array,
     """
     tree, candidates = route.tree, route.tree.candidates
     counts = np.arange(candidates.size + 1)
+    # Shape: (link pools, candidates, raw pairs from 0).
     changes = np.zeros((len(route.pairs), candidates.cost.shape[1], len(counts)))
     entries = changes.size * candidates.size
     candidates.spend(
         charges.IMPROVE + charges.IMPROVE_POOL * len(changes) + charges.IMPROVE_ENTRY * entries
     )
-    others = np.empty((len(route.pairs), len(counts)))
+    others = np.empty((len(route.pairs), len(counts)))  # shape: (link pools, raw pairs from 0)
     payoffs = np.array(route.payoffs, np.float32)
     if shift > 0:
         payoffs[:, 1:] = payoffs[:, :-1]
@@ -192,6 +193,7 @@ class Insertion:
             width = 2 ** (step / STEPS)
             beyond = (self._counts[1:] - width - 0.5) / (SOFTNESS * math.sqrt(width))
             payoff = ((1 - np.tanh(beyond / 2)) / 2).astype("f")
+            # Shape: (links, candidates, raw pairs from 0).
             found = np.full((*candidates.cost.shape, candidates.size + 1), np.inf, "f")
             for link, rows in enumerate(found):
                 budget.check(charges.IMPROVE_ENTRY * rows.size * candidates.size)

@@ -92,9 +92,11 @@ class NeighbourhoodSearch:
     def _destroy_and_repair(self, budget: Budget) -> None:
         """Take out a few routes that share links, and let the programme fill their place."""
         plan, rng, routes = self._plan, self._rng, list(self._plan.routes)
-        picked = [rng.choice(routes)] if routes else []
-        for _ in range(rng.randint(0, MOST_REMOVED) if routes else 0):
-            picked.append(rng.choice(plan.neighbours(rng.choice(picked)) or routes))
+        picked = []
+        if routes:
+            picked.append(rng.choice(routes))
+            for _ in range(rng.randint(0, MOST_REMOVED)):
+                picked.append(rng.choice(plan.neighbours(rng.choice(picked)) or routes))
         for route in dict.fromkeys(picked):
             plan.replace(route, None)
         book_rounded(plan, self._programme, budget)
@@ -107,6 +109,7 @@ class NeighbourhoodSearch:
         if not short:
             return None
         number = self._rng.choice(short)
+        # Try half the request's usual width, scattered by a factor of about 1.8 either way.
         width = self._widths[number] / 2 * self._rng.lognormvariate(0, 0.6)
         return self._insertion.insert(number, width, budget)
 
@@ -116,6 +119,7 @@ class NeighbourhoodSearch:
         if not old.is_narrow:
             return None
         plan.replace(old, None)
+        # Try about 10% more than the old width, with a scatter of about 20%.
         width = old.delivered * self._rng.lognormvariate(0.1, 0.2)
         new = self._insertion.insert(old.request, width, budget)
         plan.spend(old.tree.skeleton.path.links)

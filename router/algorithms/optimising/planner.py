@@ -119,7 +119,10 @@ class SlotPlanner:
         """Return a tree's route, without the rotations that gain neither fidelity nor pairs."""
         route = self._network.route(tree, path)
         rotated = list(dict.fromkeys(leaf.ends for leaf in tree.leaves() if leaf.rotate))
-        for links in (rotated, *([ends] for ends in rotated)) if rotated else ():
+        if not rotated:
+            return route
+        # Try dropping all rotations at once, and then those of one link at a time.
+        for links in (rotated, *([ends] for ends in rotated)):
             plain = self._network.route(_unrotated(route.tree, links), path)
             if min(plain.fidelity - route.fidelity, plain.delivered - route.delivered) > -1e-13:
                 route = plain

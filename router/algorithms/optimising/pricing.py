@@ -157,6 +157,7 @@ class PriceEstimates:
 
     def _distances(self, lengths: Array) -> Array:
         """Return the distance of each node from each source, by Bellman and Ford's method."""
+        # Shape: (nodes, sources).
         distances = np.full((len(self._firsts), len(self._sources)), np.inf)
         distances[self._sources, np.arange(len(self._sources))] = 0
         steps = lengths[self._links, None]

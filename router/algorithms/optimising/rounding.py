@@ -17,6 +17,8 @@ AT_ONCE = 1 / 10
 MOST_MARGIN = 1.5
 # Flows below this share of what their request has are left to the local search.
 LEAST_FLOW = 0.005
+# How often a route that narrowly misses its demand after rounding is scaled up.
+MOST_WIDENINGS = 3
 
 
 def book_rounded(plan: WorkingPlan, programme: MasterProgramme[TreeColumn], budget: Budget) -> None:
@@ -61,9 +63,10 @@ def _integer_route(
         return None
     route = IntegerRoute(number, tree, pairs)
     # A route that was meant to meet the demand is widened until it does, or has no more room.
-    for _ in range(3 if flow >= wanted[number] * (1 - 1e-6) else 0):
-        if not 0 < route.delivered < wanted[number]:
-            break
-        more = np.ceil(np.array(route.pairs) * wanted[number] / route.delivered * (1 + 1e-4))
-        route = IntegerRoute(number, tree, tree.fitted(more, spare) or route.pairs)
+    if flow >= wanted[number] * (1 - 1e-6):
+        for _ in range(MOST_WIDENINGS):
+            if not 0 < route.delivered < wanted[number]:
+                break
+            more = np.ceil(np.array(route.pairs) * wanted[number] / route.delivered * (1 + 1e-4))
+            route = IntegerRoute(number, tree, tree.fitted(more, spare) or route.pairs)
     return route if route.delivered > 0 else None

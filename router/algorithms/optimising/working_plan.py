@@ -41,6 +41,7 @@ class WorkingPlan:
             for channel in candidates.channels
         ]
         self._journal: list[tuple[IntegerRoute | None, IntegerRoute | None]] = []
+        # Shape: (links, raw pairs from 0).
         self._costs = np.zeros((len(candidates.channels), candidates.size + 1))
         self._costed: list[object] = [None] * len(candidates.channels)
         self._places = np.arange(candidates.size + 1)
