@@ -22,10 +22,11 @@ class Entry:
 
     Attributes:
         plan: Its plan or its schedule.
-        seconds: How long it took.
+        seconds: The time that planning took.
         share_of_bound: Its delivered pairs over Q-MAX's bound, if Q-MAX ran and that is above 0.
             The bound is on pumping, so Q-TREE and other plans with trees have none.
-        misses: Why each route that missed its threshold or overbooked counts as nothing.
+        misses: A reason for each route that was left out, because it missed its threshold
+            or overbooked a link or a node.
     """
 
     plan: Planned
@@ -74,7 +75,7 @@ def compare(
 
     Args:
         graph: The network, as for `router.route`.
-        requests: What is wanted: each a `Request` for plans, or a `Demand` for schedules.
+        requests: Each a `Request` for plans, or a `Demand` for schedules.
         algorithms: Names or functions. By default all built-in ones that take the model.
         model: As for `router.route`.
         **options: As for `router.route` or `router.schedule`.

@@ -18,7 +18,7 @@ class RequestCheck:
         source: One end.
         destination: The other end.
         min_fidelity: Its threshold.
-        wanted: The pairs that it wants, or None if it wants all that it can get.
+        wanted: The pairs that it asks for, or None if it asks for as many as possible.
         stated_delivered: The pairs that the plan or the schedule states for it.
         delivered: Its pairs on Aer, from the routes that meet the threshold. None if the hardware
             lacks something that is booked, so that the routes cannot run as they are.
@@ -26,8 +26,8 @@ class RequestCheck:
         fidelity: That of its worst route on Aer. None if no route gives pairs.
         stated_chance: The stated chance of all its pairs in a slot, or of meeting its deadline.
         chance: The same on Aer. None likewise if the routes cannot run.
-        was_met: Whether it is stated to be met.
-        verdict: "fail" or "inconclusive" if one of its routes is so, and else "unmet" or "met".
+        was_met: Whether the plan or the schedule states that it is met.
+        verdict: "fail" or "inconclusive" if that is a route's verdict, or else "unmet" or "met".
     """
 
     request: int

@@ -43,7 +43,7 @@ def verify(  # type: ignore[misc]
     progress: Progress | None = None,
     diagnose: bool = True,
 ) -> Verification | ScheduleVerification:
-    """Run every route of a plan or a schedule on Aer, and hold it against its threshold.
+    """Run every route of a plan or a schedule on Aer, and compare its fidelity with its threshold.
 
     Args:
         plan: The plan or the schedule.

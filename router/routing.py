@@ -79,8 +79,8 @@ def route(
 
     Args:
         graph: Links need a `fidelity` (or a `state`) and a `capacity`. It is never changed.
-            Or what `prepare` made of one.
-        requests: What is wanted.
+            It may also be a `PreparedNetwork`.
+        requests: The requests.
         algorithm: "q-path", "q-leap", "baseline", "q-max", "q-tree", or a function of your own.
             That is called as `algorithm(graph, requests, model, **options)`. It returns a `Plan`,
             or for each request a list of routes: trees, their dicts or `(path, rounds, attempts)`.
@@ -96,7 +96,7 @@ def route(
             on the clock. With neither limit they have 3 units of work.
 
     Returns:
-        The plan: each request's routes, and why it is short if it is.
+        The plan: each request's routes, and the reason if it is unmet.
 
     Raises:
         BellrouteError: On bad input. A request that cannot be met is a result, not an error.
@@ -134,7 +134,7 @@ def route(
     if network.model.needs_q_tree and algorithm != "q-tree":
         raise OptionError(
             f"{algorithm} takes no account of how long pairs wait for each other, so it cannot "
-            'keep its promise with timing = "clock"; use q-tree'
+            'guarantee the threshold with timing = "clock"; use q-tree'
         )
     if "objective" not in known and len({request.weight for request in requests}) > 1:
         warn(f"{algorithm} takes no account of weights; q-max and q-tree do")
@@ -224,7 +224,8 @@ def _warn_of_settings_taken(links: Sequence[Link], graph: Graph) -> None:
     ]
     if taken:
         warn(
-            f"in a slot a link has one setting, by default its highest fidelity: {listed(taken)}; "
+            "in a time slot a tunable link is held at one setting, by default the one of highest "
+            f"fidelity: {listed(taken)}; "
             "choose another with --link-setting NAME (router.fill_links in Python)"
         )
 

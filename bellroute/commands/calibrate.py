@@ -65,11 +65,11 @@ LINK_OPTIONS = (
     metavar="SHARE",
     help="How much the source's brightness varies between settings, such as 2%.",
 )
-@click.option("--joint", is_flag=True, help="Make the confidence hold for all links at once.")
+@click.option("--joint", is_flag=True, help="Make the confidence level hold for all links jointly.")
 @click.option(
     "--cautious/--best-estimate",
     default=True,
-    help="Which states measured links get.  [default: cautious]",
+    help="Give links the cautious state or the best estimate.  [default: cautious]",
 )
 @options.shots
 @options.require_met
@@ -78,12 +78,12 @@ LINK_OPTIONS = (
     "-o", "--output", metavar="FILE", help="Save the measured network: .json, .graphml or .csv."
 )
 @click.option("--report", metavar="FILE", help="Write one self-contained HTML page.")
-@click.option("--title", metavar="TEXT", help="What the report is called.")
+@click.option("--title", metavar="TEXT", help="The title of the report.")
 @options.json
 def command(
     files: tuple[str, ...], output: str | None, report: str | None, as_json: bool, **given: Any
 ) -> int:
-    """Hold formulas, links and plans against Aer and lab data.
+    """Check formulas, links and plans against Aer and lab data.
 
     Alone, it tests the model's formulas. A network adds each link's ladder and best round, and a
     plan or a schedule each route's promise beside its result. A calibration saved from --json is

@@ -66,12 +66,12 @@ def _show(entries: Comparison, regime: Regime) -> None:
             console.say(f"{entry.algorithm} gets nothing for {routes}: {listed(entry.misses, 2)}.")
         if entry.plan.is_cut_short:
             console.say(
-                f"A limit cut {entry.algorithm} short, so it may do better with a higher one."
+                f"A work or time limit cut {entry.algorithm} short. It may do better with more."
             )
     if not regime.on_demand:
         return
     console.say()
-    console.say("Rates are a second. The least is that of the worst-served request.")
+    console.say("Rates are per second. The least is the rate of the worst-served request.")
     for entry, record in zip(entries, records, strict=True):
         short = [f"request {n}: {why}" for n, why in enumerate(record["shortfalls"], 1) if why]
         short = [line for line in short if line not in entry.misses]

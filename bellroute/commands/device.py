@@ -61,4 +61,4 @@ def command(backend: str, network: str, output: str, **given: Any) -> None:
         checks = compare_nodes(StepRunner(model), model)
     router.write_model(model, output)
     console.show_records(node_rows(model, checks))
-    console.say(f"The first qubit of each node is kept, and the second read. Wrote {output}.")
+    console.say(f"A round keeps each node's first qubit and measures its second. Wrote {output}.")

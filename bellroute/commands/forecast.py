@@ -21,14 +21,16 @@ from router.topology.graphs import Graph
 @options.model
 @options.file_hardware
 @options.links
-@click.option("--min-fidelity", metavar="F", help="Hold the route to a threshold.  [default: 0.5]")
+@click.option(
+    "--min-fidelity", metavar="F", help="The fidelity that the route must reach.  [default: 0.5]"
+)
 @options.verify
 @options.plot
 @options.report
 @click.option("-o", "--output", metavar="FILE", help="Save it as a schedule.")
 @options.json
 def command(network: str, tree_file: str, **given: Any) -> int:
-    """Give the rate, the fidelity and the key of a tree or a pipeline of your own.
+    """Predict the rate, fidelity and secret-key rate of your own tree or pipeline.
 
     TREE.json holds it as a schedule's file does, such as
     {"swap": [{"link": ["A", "B"]}, {"link": ["B", "C"]}], "cutoff": 0.01}.

@@ -29,9 +29,9 @@ from bellroute.regimes import regime_of
     "--work-limit",
     type=float,
     metavar="UNITS",
-    help="For each plan; a unit is about a second.  [default: 0.3; or 0.1; with --pipeline, 4]",
+    help="The work for each plan.  [default: 0.3; for all pairs, 0.1; with --pipeline, 4]",
 )
-@click.option("--time-limit", type=float, metavar="SECONDS", help="For each plan, by the clock.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="The seconds for each plan.")
 @options.verify
 @options.plot
 @click.option("--plans", metavar="FOLDER", help="Save every point's plan, as 1.json and so on.")

@@ -20,7 +20,7 @@ from router.io.files import write_file
 @click.option(
     "--network",
     metavar="NETWORK",
-    help="Run the routes on these links. One that is missing or dead fails its routes.",
+    help="Run the routes on these links. A route over a missing or dead link fails.",
 )
 @options.model
 @options.shots

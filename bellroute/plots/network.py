@@ -21,6 +21,7 @@ from router import Plan, PlanError, Route, Schedule, ScheduledRoute, checks
 from router.errors import counted
 from router.io.files import FilePath
 from router.io.text import printable, rate_text
+from router.on_demand.schedules import GIVEN
 from router.topology.graphs import Graph, Node, check_graph
 from router.topology.nodes import positions
 
@@ -251,7 +252,8 @@ def _explain(
         if each.counts:
             good[each.request] += each.pairs
     requests: Sequence[Any] = plan.requests
-    wanted, how, unit = [given.request.wanted for given in requests], plan.algorithm, plan.unit
+    wanted, unit = [given.request.wanted for given in requests], plan.unit
+    how = "your route" if plan.algorithm == GIVEN else plan.algorithm
     handles = [
         Line2D(
             [],

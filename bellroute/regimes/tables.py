@@ -79,7 +79,7 @@ def show_verdict(verification: "Verification | ScheduleVerification", findings: 
         if route.verdict == "fail" and culprit:
             say(
                 f"Route {number} breaks its promise. What costs it most is {culprit}: "
-                f"were that perfect, it would give {culprit.fidelity:.4f}."
+                f"if that were perfect, the fidelity would be {culprit.fidelity:.4f}."
             )
     for finding in judge_plan(verification) if findings else ():
         say(finding.text)

@@ -48,7 +48,7 @@ def write_report(
         path: The file.
         graph: The network to draw. By default the one that was calibrated.
         plan: The plan or the schedule. By default the one that was calibrated.
-        title: What the page is called, above its verdict.
+        title: The page's title.
 
     Raises:
         BellrouteError: On bad input, or if the file cannot be written.

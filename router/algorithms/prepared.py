@@ -55,13 +55,13 @@ class PreparedNetwork(HoldsGraph):
         capacity: int | None = None,
         state: Sequence[float] | None = None,
     ) -> None:
-        """Change a link. Values that are not given stay, and after an error all of them do.
+        """Change a link. Values that are not given are kept. After an error it is unchanged.
 
         Args:
             node: One end.
             other: The other end.
             fidelity: The new fidelity. A link with a `state` keeps the proportions of its errors.
-            capacity: The new capacity. With 0 the link has failed, and with more it is back.
+            capacity: The new capacity. 0 marks the link as failed, and a positive one restores it.
             state: The new weights of Phi+, Phi-, Psi+ and Psi-.
 
         Raises:
@@ -71,7 +71,9 @@ class PreparedNetwork(HoldsGraph):
             if end not in self.graph:
                 raise unknown_node(self.graph, end)
         if node == other or not self.graph.has_edge(node, other):
-            raise NetworkError(f"there is no link {node} - {other}; prepare it with capacity 0")
+            raise NetworkError(
+                f"there is no link {node} - {other}; to add one later, prepare it with capacity 0"
+            )
         link = self.graph.edges[node, other]
         if "settings" in link:  # a slot has it at one setting anyway
             fixed = check_link_at_one_setting(node, other, link)
@@ -112,13 +114,13 @@ def model_for(graph: Graph | PreparedNetwork, model: ModelLike | None) -> Model:
         return load_model("paper" if model is None else model)
     if model is not None and load_model(model) != graph.model:
         raise ModelError(
-            f"the network is prepared for the model {graph.model.name}, and takes no other"
+            f"the network is prepared for the model {graph.model.name}; prepare it again for another"
         )
     return graph.model
 
 
 def prepare(graph: Graph, model: ModelLike = "paper") -> PreparedNetwork:
-    """Check a network and work out its ladders once, for many calls of `route`.
+    """Check a network and compute its purification tables once, for many calls of `route`.
 
     Args:
         graph: As for `route`. It is copied, so later changes to it have no effect.

@@ -25,6 +25,8 @@ FORMAT = "bellroute-schedule"
 # The latest file version. A schedule that needs none of its features is saved in an earlier one.
 VERSION = 3
 OURS = "on demand"
+# The `algorithm` of a schedule that `as_schedule` made of a route.
+GIVEN = "given"
 OBJECTIVES = ("total", "fair", "key")
 # The default probability for a deadline, and the highest that the calculation can establish.
 CHANCE, MOST_CHANCE = 0.95, 0.999999

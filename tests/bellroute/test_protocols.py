@@ -58,8 +58,8 @@ def test_swap_asap_is_near_the_best_of_a_scan():
     [
         ("swap-asap", {"interfaces": 1}, 0.8, "node 1 needs 2 interfaces for it, and has 1"),
         ("halved", {"memory": 1}, 0.8, "node 1 needs 2 qubits for it, and has 1"),
-        ("swap-asap", {}, 0.95, "no cut-off will do over 2 links"),
-        ("halved", {}, 0.95, "no cut-off will do over 2 links"),
+        ("swap-asap", {}, 0.95, "over 2 links is too low at any cut-off"),
+        ("halved", {}, 0.95, "over 2 links is too low at any cut-off"),
     ],
 )
 def test_a_usual_protocol_says_why_it_has_no_route(algorithm, node, threshold, why):

@@ -35,7 +35,7 @@ def test_from_a_link_table_to_a_verified_file(cli, write):
     assert cli("verify", "s.json", "--require-met")[0] == 0
     assert cli("verify", "s.json", "--set", "t2=0.019")[0] == 1
     code, out, _ = cli("verify", "s.json", "--shots", 500, "--trees")
-    assert code == 0 and "worst 5% below" in out and "lost to it" in out
+    assert code == 0 and "worst 5% below" in out and "timed out" in out
     sample = json.loads(cli("verify", "s.json", "--shots", 500, "--json")[1])["routes"][0]["sample"]
     assert sample["qubits"] == [1, 2, 1]
 

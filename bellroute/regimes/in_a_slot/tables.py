@@ -79,7 +79,7 @@ def _request_row(number: int, given: Allocation) -> Record:
 
 def bound_text(bound: float) -> str:
     """Return what Q-MAX's bound says."""
-    return f"No plan that only pumps can deliver more than {bound:.2f}. Trees may."
+    return f"No plan that only pumps can deliver more than {bound:.2f}. Q-TREE may deliver more."
 
 
 def _show_routes(plan: Plan) -> None:

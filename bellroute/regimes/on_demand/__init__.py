@@ -101,7 +101,7 @@ class OnDemand(Regime):
     def what_met_means(self, made: Schedule) -> str:
         if all(given.request.wanted < math.inf for given in made.requests):
             return ""
-        return " A demand without a rate counts as met from one pair a minute."
+        return " A demand without a rate counts as met if it gets one pair a minute."
 
     def trial_figures(self, made: Schedule) -> Record:
         chances = [each.chance_met for each in made.requests if each.chance_met is not None]

@@ -18,7 +18,7 @@ from router.errors import counted
 from router.io.records import Record
 from router.io.text import fidelity_text, pace_text, path_text, rate_text, seconds_text, share_text
 from router.on_demand.route_kinds import RouteTree, copies_of
-from router.on_demand.schedules import OURS
+from router.on_demand.schedules import GIVEN, OURS
 from router.on_demand.timetables import idle_share
 from router.plans.plan import chance_text
 
@@ -51,7 +51,11 @@ def show(schedule: Schedule, trees: bool) -> None:
     total = pace_text(schedule.delivered)
     if schedule.objective == "key":
         total += f", and {rate_text(schedule.key_rate)} secret bits a second"
-    how = "On demand" if schedule.algorithm == OURS else f"On demand, by {schedule.algorithm}"
+    how = (
+        "On demand"
+        if schedule.algorithm in (OURS, GIVEN)
+        else f"On demand, by {schedule.algorithm}"
+    )
     say(f"{how}, on model {schedule.model.name}: {total}.")
     show_closing_notes(schedule)
     show_bottlenecks(bottleneck_rows(schedule))
@@ -100,7 +104,7 @@ def show_forecast(tree: RouteTree, found: Forecast) -> None:
         f"{seconds_text(found.time_95, 3)}. No pair is below {worst_text(found.worst_fidelity)}."
     )
     errors = f"{found.rate_error:.2%} of the rate, and {found.fidelity_error:.1g} in fidelity"
-    say(f"The errors are {errors}.")
+    say(f"The forecast's errors are {errors}.")
 
 
 def _show_routes(schedule: Schedule) -> None:
@@ -210,7 +214,7 @@ def _show_samples(verification: "ScheduleVerification") -> None:
         ),
         left=("qubits", "interfaces"),
     )
-    say("Qubits and interfaces are the most that each node of the path used at once.")
+    say("The last two columns give the most that each node of the path used at once.")
     say()
 
 

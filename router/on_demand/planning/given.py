@@ -18,7 +18,7 @@ from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
 from router.on_demand.promising import promise_of
 from router.on_demand.route_kinds import RouteTree, check_route_tree
-from router.on_demand.schedules import Demand
+from router.on_demand.schedules import GIVEN, Demand
 from router.plans.route import Links
 from router.topology.graphs import Graph
 
@@ -28,7 +28,7 @@ class GivenRoute:
 
     def __init__(self, tree: RouteTree) -> None:
         self._tree = tree
-        self.__name__ = "given"  # a schedule stores this as its `algorithm`
+        self.__name__ = GIVEN
 
     def __call__(self, *_: Any) -> list[list[RouteTree]]:
         """Return the route, as the only route of the only demand."""

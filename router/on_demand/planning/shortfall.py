@@ -43,10 +43,8 @@ def explain(
     if not timetable.is_solved:
         return "the solver found no timetable, so the demands were served one by one, best first"
     if not delivered:
-        return (
-            "time used up: its links and nodes go to demands that add more to the objective; "
-            "try --objective fair"
-        )
+        why = "time used up: its links and nodes go to demands that add more to the objective"
+        return why if objective == "fair" else f"{why}; try --objective fair"
     if objective == "key" and delivered < 0.99 * fastest:
         return "time used up by other demands, or a slower route was chosen for its higher key rate"
     return (
