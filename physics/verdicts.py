@@ -17,21 +17,23 @@ from router.io.text import path_text
 from router.operations.yields import Part
 from router.plans.plan import met_text
 
-# Exact figures that differ by less than this are equal.
+# Exactly computed figures that differ by less than this count as equal: the rest is rounding.
 TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
 class LinkCheck:
-    """One pool of a verified route that is made on one link. The paper's routes have one a hop.
+    """One hop of a verified route: the pairs that are made and purified on a single link.
+
+    The paper's routes have one such check for each link. A tree may have several on one link.
 
     Attributes:
         source: The end nearer the route's source.
         destination: The other end.
-        rounds: The purification rounds behind each of its pairs.
-        predicted_success: The chance that they all succeed, by the plan's model.
-        simulated_success: The same, from Aer.
-        simulated_fidelity: The fidelity of its pair as it enters the swaps, from Aer.
+        rounds: The number of purification rounds that go into each of the hop's pairs.
+        predicted_success: The probability that all those rounds succeed, by the plan's model.
+        simulated_success: The same probability, from Aer.
+        simulated_fidelity: The fidelity of the hop's pair as it enters the swaps, from Aer.
     """
 
     source: Any
@@ -44,14 +46,14 @@ class LinkCheck:
 
 @dataclass(frozen=True)
 class BaseRouteCheck:
-    """What the check of a plan's route and that of a schedule's have in common."""
+    """The fields and properties that verified routes of plans and of schedules share."""
 
     request: int
     path: tuple[Any, ...]
     min_fidelity: float
     promised: float
 
-    if TYPE_CHECKING:  # each kind has these, as a field or as a property
+    if TYPE_CHECKING:  # each subclass defines these, as a field or as a property
 
         @property
         def simulated(self) -> float: ...
@@ -72,27 +74,28 @@ class BaseRouteCheck:
 
 @dataclass(frozen=True)
 class RouteCheck(BaseRouteCheck):
-    """One verified route.
+    """One verified route of a plan.
 
     Attributes:
-        request: Its request's place in the plan, from 0.
-        path: Its nodes.
-        min_fidelity: Its request's threshold.
+        request: The index of its request in the plan, from 0.
+        path: The nodes of the route, in order.
+        min_fidelity: The fidelity threshold of its request.
         promised: The fidelity that the plan states.
         simulated: The exact fidelity from Aer's density matrices.
-        links: Its hops.
-        sample: The estimate from shots, if any were run.
-        delivered: The mean number of pairs that the plan states.
-        simulated_delivered: The same counts, with the chance of every round taken from Aer.
-        parts: The parts of its tree with their figures from Aer, each before those within it.
-        on_own_model: Whether it ran on just the hardware that it was planned for. Then it must
-            also give all that the plan states.
-        ready: On the clock, the seconds until its pairs are ready.
-        culprit: If it misses its threshold, the node or link that costs it most.
-        doubts: Each of its links whose figures cannot be trusted, with the reason.
-        simulated_key: The secret bits a slot that BB84 makes of its pairs, from Aer's state.
-        losses: Where its fidelity goes, in a calibration.
-        lost: Each of its links that is missing or dead, with the reason. It then gives no pairs.
+        links: The check of each hop.
+        sample: The fidelity estimated from shots, if any were run.
+        delivered: The mean number of pairs in a time slot that the plan states.
+        simulated_delivered: The same mean, with each round's success probability from Aer.
+        parts: The parts of its tree with their figures from Aer, each before its own inputs.
+        on_own_model: Whether it ran on exactly the hardware that it was planned for. If so, it must
+            also reach the fidelity and the number of pairs that the plan states.
+        ready: With clock timing, the seconds until its pairs can be used.
+        culprit: If it misses its threshold, the node or link that costs it the most fidelity.
+        doubts: A phrase for each unreliable link that it uses, with the reason.
+        simulated_key: The secret bits per time slot that BB84 gets from its pairs, on Aer.
+        losses: Its infidelity, split by cause. Only a calibration fills this in.
+        lost: A phrase for each of its links that is missing or dead. If there is any, the route
+            gives no pairs.
     """
 
     simulated: float
@@ -111,7 +114,7 @@ class RouteCheck(BaseRouteCheck):
 
     @property
     def overstated(self) -> str | None:
-        """What the plan states more of than its own model gives: "fidelity", "pairs" or None."""
+        """The figure that the plan overstates on its own model: "fidelity", "pairs" or None."""
         if not self.on_own_model:
             return None
         if self.promised > self.simulated + TOLERANCE:
@@ -121,15 +124,16 @@ class RouteCheck(BaseRouteCheck):
 
     @property
     def meets_threshold(self) -> bool:
-        """Whether the simulated fidelity does."""
+        """Whether the simulated fidelity reaches the threshold."""
         return self.margin >= -TOLERANCE
 
     @property
     def verdict(self) -> str:
-        """Either "pass" or "fail" by the margin; with shots, `Sample.verdict` decides.
+        """One of "pass", "fail" and "inconclusive".
 
-        Lucky shots never save a route that is `overstated`, or below its threshold exactly.
-        With `doubts`, what would be a pass is "inconclusive".
+        Without shots, the exact fidelity decides. With shots, `Sample.verdict` decides, but a route
+        never passes if it is `overstated` or its exact fidelity is below the threshold. A route
+        that would pass but uses an unreliable link is "inconclusive".
         """
         verdict = self.sample.verdict(self.min_fidelity) if self.sample else "pass"
         if self.overstated or (verdict == "pass" and not self.meets_threshold):
@@ -138,11 +142,11 @@ class RouteCheck(BaseRouteCheck):
 
     @property
     def threshold_verdict(self) -> str:
-        """The verdict on its threshold alone."""
+        """The verdict on the threshold alone, ignoring overstated figures and unreliable links."""
         return dataclasses.replace(self, on_own_model=False, doubts=()).verdict
 
     def on_other_hardware(self) -> "RouteCheck":
-        """Return it as a check in which only the threshold binds, and not the plan's figures."""
+        """Return a copy that must meet only the threshold, and not the plan's stated figures."""
         return dataclasses.replace(self, on_own_model=False)
 
     @property
@@ -151,7 +155,7 @@ class RouteCheck(BaseRouteCheck):
         return min(self.links, key=lambda link: link.simulated_fidelity)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields and the figures that follow from them, as JSON would hold them."""
+        """Return the fields and the derived figures as a dict for JSON."""
         return vars(self) | {
             "path": list(self.path),
             "links": [dict(vars(link)) for link in self.links],
@@ -181,51 +185,51 @@ class BaseVerification(Tabular):
     names: tuple[str | None, ...]
     requests: tuple[RequestCheck, ...]
     network_notes: tuple[str, ...] | None
-    # The time for which pairs are counted: "slot" or "second".
+    # The unit of time in which pairs are counted: "slot" or "second".
     per: ClassVar[str]
-    # Why a route's threshold can stay undecided.
+    # The opening words of the finding that some routes can be neither passed nor failed.
     why_unsure: ClassVar[str]
 
     @property
     @abc.abstractmethod
     def least_version(self) -> int:
-        """The earliest version of a calibration's file that can hold it, but for its model."""
+        """The oldest calibration file version that can store it. The model may need a newer one."""
 
     @abc.abstractmethod
     def faults(self) -> list[tuple[str, str]]:
-        """Return the status and the text of each finding that is not about a threshold."""
+        """Return the status and the text of each problem other than a missed threshold."""
 
     def notes(self) -> list[str]:
-        """Return what else a reader must know of the verdicts."""
+        """Return any remarks that a reader needs in order to interpret the verdicts."""
         return []
 
     @abc.abstractmethod
     def met_text(self) -> str:
-        """Return the sentence that all requests are met."""
+        """Return the sentence that reports that all requests are met."""
 
     @property
     def fits(self) -> bool:
-        """Whether the hardware has all that is booked."""
+        """Whether the hardware has all the resources that the routes reserve."""
         return not self.overbooked
 
     @property
     def met(self) -> bool:
-        """Whether every request is known to be met. `ok` says only that no promise is broken."""
+        """Whether every request is known to be met. `ok` says only that the routes pass."""
         return self.unmet == () and self.fits
 
     @property
     def verdict(self) -> str:
-        """The worst of the routes' verdicts: "fail", then "inconclusive", then "pass"."""
+        """The worst of the routes' verdicts, or "fail" if the hardware is overbooked."""
         verdicts = {route.verdict for route in self.routes} if self.fits else {"fail"}
         return next((worst for worst in ("fail", "inconclusive") if worst in verdicts), "pass")
 
     @property
     def ok(self) -> bool:
-        """Whether every route passes."""
+        """Whether every route passes and the hardware is not overbooked."""
         return self.verdict == "pass"
 
     def request_records(self) -> list[Record]:
-        """Return a flat dict for each request, counted from 1, with what it is stated to get."""
+        """Return a flat dict for each request, numbered from 1: stated and verified figures."""
         return [each.to_record(self.per) for each in self.requests]
 
     def _tables(self) -> dict[str, list[Record]]:
@@ -261,23 +265,24 @@ class Verification(BaseVerification):
 
     Attributes:
         model: The hardware that it was run on.
-        routes: Its routes, request by request.
+        routes: The check of each route, in the order of the requests.
         seed: The seed of the shots, if any were run.
-        confidence: The level of each route's interval, if shots were run.
-        unmet: The places, from 0, of the requests that are not met on this hardware, by the routes
-            that meet the threshold on it and are in time. None in a calibration that was saved
-            without it.
-        overbooked: The nodes at which the plan holds more qubits than this hardware has. Any makes
-            the verdict "fail".
-        throughputs: For each request, the throughput of those routes. None likewise.
-        chances_met: For each request, the chance that a slot gives it all its pairs from those
-            routes. None likewise.
-        overbooked_links: A phrase for each link of which the plan takes more raw pairs than it
-            makes. Any makes the verdict "fail".
+        confidence: The confidence level of each route's interval, if shots were run.
+        unmet: The indices, from 0, of the requests that are not met on this hardware. A route
+            counts only if it meets its threshold and finishes within the time slot. None if a saved
+            calibration lacks this field.
+        overbooked: The nodes at which the plan needs more qubits than this hardware has. If there
+            is any, the verdict is "fail".
+        throughputs: For each request, the throughput of the routes that count. None if a saved
+            calibration lacks this field.
+        chances_met: For each request, the probability that those routes deliver all its pairs in
+            one time slot. None if a saved calibration lacks this field.
+        overbooked_links: A phrase for each link from which the plan takes more raw pairs than the
+            link makes. If there is any, the verdict is "fail".
         names: The name of each request, if any has one.
-        requests: Each request's stated figures beside what it gets.
-        network_notes: How the links of the network that was given differ from the plan's. None
-            without a network.
+        requests: For each request, the stated figures beside the verified ones.
+        network_notes: How the links of the network passed to `verify` differ from the plan's. None
+            if no network was passed.
     """
 
     model: Model

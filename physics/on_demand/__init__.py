@@ -1,1 +1,1 @@
-"""Verifying a schedule: exactly on Aer, and by event simulation."""
+"""Verifying a schedule, by exact calculation with Aer's channels and by event simulation."""

@@ -1,8 +1,9 @@
-"""An event simulation of a route on demand. It shares no waiting-time code with the forecast.
+"""An event simulation of a tree on demand. It shares no waiting-time code with the forecast.
 
-Every link's pair is drawn at random, waits, and is dropped, purified or swapped with its own state.
-The attempts at a step do not depend on each other, so many are played at once, each on its own
-clock, and then laid end to end. A log says when each qubit and interface was in use.
+Each raw pair is heralded at a random time and has its own state. It decays while it waits, and is
+then discarded at a cut-off, purified or swapped. Attempts at a round or a swap are independent, so
+many are simulated at once as arrays, each with a clock that starts at 0, and are then put one after
+another in time. A log records when each qubit and interface was in use.
 """
 
 import math
@@ -21,17 +22,23 @@ from router.topology.graphs import Node
 Floats = NDArray[np.float64]
 Places = NDArray[np.intp]
 
-# About so many raw pairs are played at once. The log takes most of the time, so it is kept for only
-# so many batches: two million raw pairs.
+# A batch simulates about 40,000 raw pairs. Logging takes most of the run time, so only the first 50
+# batches are logged, which is two million raw pairs.
 RAW_PAIRS_AT_ONCE, LOGGED_BATCHES = 40_000, 50
-# With a smaller chance than this, the number of a link's attempts could overflow an integer.
+# Below this success probability, a link's number of attempts could overflow an integer, so the
+# herald time is drawn from an exponential distribution instead.
 LEAST_CHANCE = 1e-15
 
 
 class _Log(NamedTuple):
-    """Each use of two qubits: for which pair or attempt, of what kind, and from when to when.
+    """The time intervals in which two nodes each use a qubit. Every array has shape (entries,).
 
-    A kind is twice the number of the two nodes, plus 1 if they are attempting their link.
+    Attributes:
+        owner: The index of the pair or attempt to which the entry belongs.
+        kind: Twice the index of the two nodes in `TreeSimulation._holders`, plus 1 if they are
+            attempting their link and so use an interface too.
+        start: When the use begins, in seconds on the owner's clock.
+        end: When it ends.
     """
 
     owner: Places
@@ -44,7 +51,14 @@ class _Log(NamedTuple):
 
 
 class _Played(NamedTuple):
-    """Pairs, or attempts at them: how long each took, whether it gave a pair, and those pairs."""
+    """A batch of simulated pairs, or of attempts to make them.
+
+    Attributes:
+        seconds: How long each took, with shape (attempts,).
+        succeeded: Whether each gave a pair, with the same shape.
+        states: A column for each pair that was made, with shape (state entries, successes).
+        log: When qubits were in use.
+    """
 
     seconds: Floats
     succeeded: NDArray[np.bool_]
@@ -53,7 +67,7 @@ class _Played(NamedTuple):
 
 
 class Deliveries(NamedTuple):
-    """Each pair's time and fidelity, and the most that each node used at any moment."""
+    """The time taken and the fidelity of each delivered pair, and each node's peak usage."""
 
     seconds: Floats
     fidelities: Floats
@@ -62,18 +76,18 @@ class Deliveries(NamedTuple):
 
 
 def raw_pairs_for(tree: TimedTree, chances: Mapping[TimedTree, float]) -> float:
-    """Return about how many raw pairs are played for one of a tree's pairs."""
+    """Return about how many raw pairs must be simulated for each pair that a tree delivers."""
     return sum(raw_pairs_for(part, chances) for part in tree.parts) / chances[tree] or 1.0
 
 
 class TreeSimulation:
-    """Plays trees out.
+    """Simulates trees event by event.
 
     Args:
-        operations: What links, waits, rounds and swaps do to a state.
-        chances: About how likely an attempt at each part is to succeed. This only sizes the
-            batches, and has no bearing on the results.
-        rng: The source of chance.
+        operations: How links, waits, purification rounds and swaps act on a state.
+        chances: The approximate success probability of one attempt at each part of a tree. It only
+            sets the batch sizes, and does not bias the results.
+        rng: The random number generator.
     """
 
     def __init__(
@@ -85,10 +99,10 @@ class TreeSimulation:
         self._operations, self._chances, self._rng = operations, chances, rng
         self._holders: dict[Ends, int] = {}
         self._is_logging = True
-        self._latest = 0.0  # the latest moment on any clock, which bounds the rounding error
+        self._latest = 0.0  # the largest time on any clock, which sets the scale of rounding errors
 
     def deliver(self, tree: TimedTree, count: int) -> Deliveries:
-        """Play out so many deliveries."""
+        """Simulate a tree until it has delivered `count` pairs."""
         at_once = math.ceil(RAW_PAIRS_AT_ONCE / raw_pairs_for(tree, self._chances))
         seconds, fidelities, qubits, interfaces = [], [], Counter[Node](), Counter[Node]()
         for done in range(0, count, at_once):
@@ -102,7 +116,7 @@ class TreeSimulation:
         return Deliveries(np.concatenate(seconds), np.concatenate(fidelities), qubits, interfaces)
 
     def _pairs(self, tree: TimedTree, count: int) -> _Played:
-        """Have a part make so many pairs, each by attempts until one succeeds."""
+        """Simulate `count` pairs of a part of a tree, repeating attempts until each succeeds."""
         if not tree.parts:
             source = self._operations.source(tree)
             seconds = self._herald_times(source, count) + source.delay
@@ -110,23 +124,25 @@ class TreeSimulation:
             return _Played(seconds, seconds >= 0, source.state[:, None].repeat(count, axis=1), log)
         batches, lacking, chance = [], count, self._chances[tree]
         while lacking > 0:
+            # The attempts needed are negative binomial: take their mean plus one standard
+            # deviation. For 100 pairs at a success probability of 0.5, that is 200 + 14.
             enough = (lacking + math.sqrt(lacking * (1 - chance))) / chance
             batches.append(self._attempts(tree, math.ceil(enough - 1e-6)))
             lacking -= int(batches[-1].succeeded.sum())
         attempts = _joined(batches)
-        # The attempts after each success are for the next pair.
+        # Each pair takes the failed attempts since the last success, and its own successful one.
         pairs = self._end_to_end(attempts, attempts.succeeded.cumsum() - attempts.succeeded)
         log = pairs.log.only(pairs.log.owner < count)
         return _Played(pairs.seconds[:count], pairs.succeeded[:count], pairs.states[:, :count], log)
 
     def _herald_times(self, source: Source, count: int) -> Floats:
-        """Draw the seconds for which a link is attempted, for each of so many pairs."""
+        """Draw the seconds until a link's herald, for each of `count` raw pairs."""
         if source.chance < LEAST_CHANCE:
             return self._rng.exponential(1 / source.rate, count)
         return source.attempt_time * self._rng.geometric(source.chance, count).astype(float)
 
     def _attempts(self, tree: TimedTree, count: int) -> _Played:
-        """Play so many attempts at a round or swap."""
+        """Simulate `count` attempts at a purification round or a swap, with both its inputs."""
         step, inputs = self._operations.tree_step(tree), [self._pairs(p, count) for p in tree.parts]
         delays, begun = self._operations.delays(tree), [np.zeros(count), np.zeros(count)]
         if tree.first is not None:
@@ -143,14 +159,16 @@ class TreeSimulation:
         for part, made, start, done, rates in zip(
             tree.parts, inputs, begun, ready, decays, strict=True
         ):
-            decay = np.outer(rates, (both - done)[in_time])
+            decay = np.outer(rates, (both - done)[in_time])  # (state entries, attempts in time)
             waited.append(made.states.take(in_time, 1) * np.exp(-decay))
-            # Work on an input stops at the cut-off. Its pair is held until the attempt is over.
+            # An unfinished input is abandoned at the cut-off. A finished one stays in memory until
+            # the attempt ends.
             owner, kind, since, until = made.log
             until = np.minimum(until + start[owner], over[owner])
             logs.append(_Log(owner, kind, since + start[owner], until))
             logs.append(self._entries(self._kind(part), done, over))
         output, succeeded = step.apply(*waited), np.zeros(count, bool)
+        # The output is not normalised: its first row is the trace, or the success probability.
         works = self._rng.random(len(in_time)) < output[0]
         states, succeeded[in_time] = output[:, works] / output[0, works], works
         log = _Log(*map(np.concatenate, zip(*logs, strict=True)))
@@ -159,7 +177,7 @@ class TreeSimulation:
         return _Played(seconds, succeeded, states, log.only(log.start < log.end))
 
     def _end_to_end(self, played: _Played, groups: Places) -> _Played:
-        """Put all of each group, which follow each other, on one clock."""
+        """Join the consecutive attempts of each group into one item, with a single clock."""
         clock = played.seconds.cumsum()
         self._latest, begun = max(self._latest, float(clock[-1])), clock - played.seconds
         owner, kind, start, end = played.log
@@ -169,7 +187,7 @@ class TreeSimulation:
         return _Played(seconds, seconds >= 0, played.states, log)
 
     def _entries(self, kind: int, start: Floats, end: Floats) -> _Log:
-        """Return an entry for each of some pairs or attempts, while the log is kept."""
+        """Return a log entry for each time interval, or an empty log once logging has stopped."""
         count = len(start) if self._is_logging else 0
         return _Log(np.arange(count), np.full(count, kind), start[:count], end[:count])
 
@@ -177,7 +195,7 @@ class TreeSimulation:
         return 2 * self._holders.setdefault(part.ends, len(self._holders))
 
     def _most_at_once(self, log: _Log) -> Counter[Node]:
-        """Return for each node the most entries of a log that overlap there."""
+        """Return, for each node, the largest number of its log entries that overlap in time."""
         most, holders, rounding = Counter[Node](), log.kind // 2, 1e-12 * self._latest
         for node in dict.fromkeys(node for ends in self._holders for node in ends):
             is_there = np.array([node in ends for ends in self._holders])[holders]

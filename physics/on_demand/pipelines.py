@@ -1,4 +1,4 @@
-"""Verifying a pipeline: its event simulation with Aer's maps, until the verdict is clear."""
+"""Verifying a pipeline by simulating its events with Aer's channels until the verdict is clear."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ from router.on_demand.pipelines.batches import MOST_BATCHES, Means
 from router.on_demand.pipelines.simulation import DEVIATIONS, MOST_EVENTS, Simulation
 from router.on_demand.pipelines.stages import Pipeline
 
-# The run is at least so long that the rate and the fidelity have these standard errors.
+# Every run aims at least for these standard errors: relative for the rate, absolute for fidelity.
 FIRST_ERRORS = 0.01, 0.001
-# A stated figure that is neither confirmed nor refuted is pursued until the errors are these.
+# While a stated figure is neither confirmed nor refuted, the run goes on down to these errors.
 LAST_ERRORS = 0.003, 0.0002
 
 
@@ -27,12 +27,13 @@ def simulate(
     deliveries: int,
     seed: str,
 ) -> Simulation:
-    """Return a run of at least so many deliveries, doubled until it decides or reaches its limit.
+    """Simulate at least `deliveries` pairs, and double the run until the verdict is clear.
 
-    A run that cannot settle is returned too. It says why in `unsettled`, and proves nothing.
+    The run also ends at the limit on events. A run that does not reach a steady state is returned
+    too, but supports no verdict, and its `unsettled` gives the reason.
 
     Raises:
-        LimitError: If no pair comes, or the deliveries that are asked for would take minutes.
+        LimitError: If no pair is delivered, or simulating `deliveries` pairs would take minutes.
     """
     simulation = Simulation(pipeline, operations, seed)
     try:
@@ -54,20 +55,22 @@ def simulate(
 
 
 def _is_open(means: Means, route: ScheduledRoute, threshold: float) -> bool:
-    """Tell whether the threshold or a stated figure lies within the reach of the errors."""
+    """Tell whether the threshold or a stated figure is too close to the result to be decided."""
     in_fidelity = DEVIATIONS * means.fidelity_error
     if in_fidelity > 1e-9 and abs(means.fidelity - threshold) < in_fidelity:
         return True
     if means.fidelity_error > LAST_ERRORS[1] and abs(means.fidelity - route.fidelity) < in_fidelity:
         return True
-    # To show that a demand is met, the error must be small beside the margin of its promise.
+    # To show that a demand is met, the standard error must be small compared with the rate error
+    # that the schedule allows for. A quarter of that is taken as small enough.
     is_rough = means.rate_error > min(LAST_ERRORS[0], route.rate_error / 4 or LAST_ERRORS[0])
     return is_rough and abs(route.rate / means.rate - 1) < DEVIATIONS * means.rate_error
 
 
 def sample_of(pipeline: Pipeline, simulation: Simulation, confidence: float) -> EventSample:
-    """Return what a run shows, with intervals. A pipeline holds just the qubits that it states."""
+    """Return a run's results with confidence intervals. Qubit counts are the pipeline's own."""
     means, (gaps, fidelities) = simulation.means(), simulation.batches.after_warm_up()
+    # A long run has over 40 batches after its warm-up, so 32 degrees of freedom are conservative.
     width = float(stdtrit(MOST_BATCHES // 3, (1 + confidence) / 2))
     worst = worst_pairs(fidelities)
     return EventSample(

@@ -1,4 +1,4 @@
-"""What the event simulation shows of a schedule's routes, with intervals."""
+"""The results of the event simulation for a schedule's routes, with confidence intervals."""
 
 import math
 from collections.abc import Sequence
@@ -16,39 +16,41 @@ from router.errors import warn
 from router.io.text import duration_text
 from router.on_demand.operations import Operations
 
-# A raw pair takes about so many seconds to play, for each level of the tree that it is under.
+# Simulating one raw pair takes about this many seconds for each level of the tree.
 SECONDS_PER_LEVEL = 6e-8
-# The most seconds that a simulation may be expected to take, and the most raw pairs for one pair.
+# The limits on a simulation's expected run time, and on the raw pairs for one delivered pair.
 MOST_SECONDS, MOST_RAW_PAIRS = 900, 300_000
 # A sample contradicts an exact figure if it is this many standard errors away.
 DEVIATIONS = 5
-# A picture of the spread of a route's fidelities has so many steps. A tree's is from so many pairs,
-# unless they take more than so many raw pairs.
+# The distribution of a route's fidelities is stored as quantiles at 50 equal steps. For a tree they
+# come from 1,000 simulated pairs, or from fewer if those would take over 40,000 raw pairs.
 SPREAD_STEPS, SPREAD_PAIRS, SPREAD_RAW_PAIRS = 50, 1000, 40_000
-# A pair that is below its bound by less than this is so by rounding.
+# A fidelity may fall this far below its lower bound through rounding alone.
 TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
 class EventSample:
-    """What the event simulation shows of one route. Intervals are Student's, for a mean.
+    """The results of the event simulation of one route.
+
+    The confidence intervals are Student's t intervals for a mean.
 
     Attributes:
-        deliveries: The pairs that were played out.
-        rate: Their number over the time that they took.
-        rate_low: The lower end of its interval.
-        rate_high: The upper end, or None if so few deliveries give none.
-        fidelity: The mean of their fidelities.
-        low: The lower end of its interval.
+        deliveries: The number of delivered pairs that were simulated.
+        rate: The pairs delivered per second.
+        rate_low: The lower end of the rate's confidence interval.
+        rate_high: The upper end, or None if there are too few deliveries to bound the rate.
+        fidelity: The mean fidelity of the pairs.
+        low: The lower end of the fidelity's confidence interval.
         high: The upper end.
-        time_95: The seconds within which 95% came.
-        fidelity_5: The fidelity that the worst 5% of the pairs are at or below.
-        worst_mean: The mean fidelity of those.
-        qubits: For each node of the path, the most qubits that it held at once during the first
-            two million raw pairs.
-        interfaces: Likewise, the most links that it attempted at once.
-        contradicts: "rate", "fidelity", "worst pair", "turns", "qubits" or "interfaces" if that is
-            not as the exact verification has it, and else None.
+        time_95: The 95th percentile of the seconds between deliveries.
+        fidelity_5: The 5th percentile of the pairs' fidelities.
+        worst_mean: The mean fidelity of the worst 5% of the pairs.
+        qubits: For each node of the path, the most qubits that it used at once. For a tree this is
+            observed over the first two million raw pairs; for a pipeline it is the number reserved.
+        interfaces: For each node, the most links that it attempted at once, found in the same way.
+        contradicts: The figure on which the simulation disagrees with the exact calculation:
+            "rate", "fidelity", "worst pair", "turns", "qubits" or "interfaces". None if they agree.
         worst: The fidelity of the worst pair.
     """
 
@@ -69,13 +71,13 @@ class EventSample:
 
 
 class Sampled(NamedTuple):
-    """A tree to play out, with what the exact verification says of it.
+    """A tree to simulate, with the exact results to compare the simulation with.
 
     Attributes:
         tree: The tree.
-        exact: Its forecast, or None if it is not to be played.
-        turns: The seconds of each of its turns in a cycle.
-        pairs: The pairs that those are said to give.
+        exact: Its exact forecast, or None if the route is to be skipped.
+        turns: The length in seconds of each of its turns in a cycle.
+        pairs: The mean number of pairs that the exact calculation gives for those turns together.
     """
 
     tree: TimedTree
@@ -89,7 +91,7 @@ def sample_routes(
     operations: Operations[Any],
     options: Options,
 ) -> list[EventSample | None]:
-    """Play out each tree that has an exact forecast, unless that would take too long."""
+    """Simulate each tree that has an exact forecast. Raise `LimitError` if that takes too long."""
     shots, confidence, progress = options.shots or 0, options.confidence, options.progress
     chances = {
         part: each.success
@@ -127,9 +129,10 @@ def _check_effort(
         if raw_pairs > MOST_RAW_PAIRS:
             raise LimitError(
                 f"one pair of route {number} takes about {raw_pairs:.1e} raw pairs, past the "
-                f"{MOST_RAW_PAIRS:,} that can be simulated; without shots it is verified exactly"
+                f"{MOST_RAW_PAIRS:,} that can be simulated; verify it exactly, without shots"
             )
         levels = 1 + max(depth for depth, _ in tree.walk())
+        # SECONDS_PER_LEVEL is for a Bell-diagonal state of 4 entries. A general state has 16.
         seconds += raw_pairs * levels * SECONDS_PER_LEVEL * len(operations.decay(tree.ends)) / 4
     if seconds * shots > MOST_SECONDS:
         raise LimitError(
@@ -141,22 +144,22 @@ def _check_effort(
 
 
 def worst_pairs(fidelities: Floats) -> Floats:
-    """Return the fidelities of the worst 5% of some pairs, rising."""
+    """Return the lowest 5% of the fidelities, in ascending order."""
     return np.sort(fidelities)[: math.ceil(len(fidelities) / 20)]
 
 
 def is_below_bound(fidelities: Floats, exact: Forecast) -> bool:
-    """Tell whether any of some pairs is worse than a forecast says that none can be."""
+    """Tell whether any fidelity is below the forecast's lower bound, `worst_fidelity`."""
     return bool(fidelities.min() < (exact.worst_fidelity or 0.0) - TOLERANCE)
 
 
 def spread_of(fidelities: Floats) -> tuple[float, ...]:
-    """Return the fidelities of some pairs at even shares, from the worst to the best."""
+    """Return evenly spaced quantiles of the fidelities, from the minimum to the maximum."""
     return tuple(np.quantile(fidelities, np.linspace(0, 1, SPREAD_STEPS + 1)).tolist())
 
 
 def tree_spread(tree: TimedTree, exact: Forecast, operations: Operations[Any]) -> tuple[float, ...]:
-    """Return the spread of a small sample of a tree's pairs, unless that would take long."""
+    """Return fidelity quantiles from a short simulation of a tree, or () if that is too slow."""
     chances = {part: each.success for (_, part), each in zip(tree.walk(), exact.parts, strict=True)}
     count = min(SPREAD_PAIRS, int(SPREAD_RAW_PAIRS / raw_pairs_for(tree, chances)))
     if count < SPREAD_STEPS:
@@ -166,10 +169,11 @@ def tree_spread(tree: TimedTree, exact: Forecast, operations: Operations[Any]) -
 
 
 def _pairs_in_turns(gaps: Floats, turns: Sequence[float]) -> float:
-    """Return the mean pairs in some turns, by starting a turn after each pair of a sample.
+    """Estimate the mean total of pairs in turns of these lengths, from the gaps between deliveries.
 
-    The sample is repeated end to end, so that it holds turns of any length. Each turn is granted
-    the few pairs that a sample can miss.
+    A tree starts afresh after each delivery, so each delivery in the sample serves as the start of
+    a turn. The sample is repeated periodically, so that turns of any length fit. A sample of n gaps
+    can miss rare deliveries, so each turn is credited 25 / n pairs more: 0.025 for n = 1,000.
     """
     moments, pairs = np.append(0.0, gaps.cumsum()), 0.0
     for seconds in turns:
@@ -188,7 +192,8 @@ def _summary(route: Sampled, exact: Forecast, played: Deliveries, confidence: fl
     )
     width = float(stdtrit(max(count - 1, 1), (1 + confidence) / 2))
     worst = worst_pairs(played.fidelities)
-    # A small sample can miss the rare long waits and poor pairs, so its errors have floors.
+    # A small sample can miss rare long waits and rare poor pairs. So the standard error is taken as
+    # at least 1 / sqrt(count) for the relative rate, and at least 1 / count for the fidelity.
     differs = {
         "rate": abs(time * exact.rate - 1) - exact.rate_error
         > DEVIATIONS * max(in_time * exact.rate, count**-0.5),

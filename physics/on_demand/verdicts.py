@@ -27,28 +27,31 @@ class ScheduledRouteCheck(BaseRouteCheck):
     """One verified route of a schedule.
 
     Attributes:
-        request: Its demand's place in the schedule, from 0.
-        path: Its nodes.
-        min_fidelity: Its demand's threshold.
-        promised: The fidelity that the schedule states.
-        rate: The rate that it states.
-        share: The route's share of the time.
-        exact: Its figures with every link, wait, round and swap taken from Aer. None if it never
-            gives a pair on this hardware.
-        overstated: On its own model, a figure that it promises too much of: "fidelity", "rate",
-            "time_95", "key_rate", "delivered", "worst_fidelity" or "chance_met". Else None.
-        sample: The event simulation, if it was run.
-        culprit: If it misses its threshold, the node or link that costs it most.
-        losses: Where its fidelity goes, in a calibration.
-        doubts: Each of its links whose figures cannot be trusted, with the reason.
+        request: The index of its demand in the schedule, from 0.
+        path: The nodes of the route, in order.
+        min_fidelity: The fidelity threshold of its demand.
+        promised: The mean fidelity that the schedule states.
+        rate: The pairs per second that the schedule states for the route while it runs.
+        share: The fraction of the time in which the route runs.
+        exact: Its figures, with the effect of every link, wait, round and swap taken from Aer. None
+            if it never delivers a pair on this hardware.
+        overstated: The figure that the schedule overstates on its own model: "fidelity", "rate",
+            "time_95", "key_rate", "delivered", "worst_fidelity" or "chance_met". Otherwise None.
+        sample: The results of the event simulation, if shots were asked for.
+        culprit: If it misses its threshold, the node or link that costs it the most fidelity.
+        losses: Its infidelity, split by cause. Only a calibration fills this in.
+        doubts: A phrase for each unreliable link that it uses, with the reason.
         is_outdated: Whether it is `overstated` only because an earlier release planned it.
-        deviations: How many of the errors in `exact` a verdict allows for. For a tree that is its
-            one numerical error, and for a pipeline several standard errors.
-        in_turns: The pairs a second that its turns give on Aer, if it ever stops.
-        unsettled: Why a pipeline's simulation gives no verdict, if it has not forgotten its start.
-        every_pair: Whether the threshold holds for its worst pair.
-        spread: The fidelities of a sample of its pairs, at even shares from the worst to the best.
-        lost: Each of its links that is missing or dead, with the reason. It then gives no pairs.
+        deviations: The multiple of the errors in `exact` that the verdict allows for. It is 1 for a
+            tree, whose errors are numerical, and more for a pipeline, which has standard errors.
+        in_turns: The pairs per second that its turns deliver on Aer, averaged over the cycle. None
+            if the route never stops.
+        unsettled: Why a pipeline's simulation gives no verdict, if it was too short to reach and
+            measure a steady state.
+        every_pair: Whether the threshold applies to every pair, and not only to the mean.
+        spread: Evenly spaced quantiles of the fidelity in a sample of its pairs, worst to best.
+        lost: A phrase for each of its links that is missing or dead. If there is any, the route
+            gives no pairs.
     """
 
     rate: float
@@ -74,46 +77,46 @@ class ScheduledRouteCheck(BaseRouteCheck):
 
     @property
     def simulated(self) -> float:
-        """The mean fidelity from Aer, or 0 without pairs."""
+        """The mean fidelity from Aer, or 0 if the route delivers no pairs."""
         return self.exact.fidelity if self.exact else 0.0
 
     @property
     def simulated_worst(self) -> float | None:
-        """The bound on every pair's fidelity from Aer, if there is one."""
+        """The lower bound on every pair's fidelity from Aer, if there is one."""
         return self.exact.worst_fidelity if self.exact else None
 
     @property
     def margin(self) -> float:
-        """How far the mean is above the threshold, or with `every_pair` the worst pair."""
+        """The mean fidelity minus the threshold. With `every_pair`, the worst fidelity is used."""
         worst = self.simulated_worst if self.every_pair else None
         sampled = self.spread[:1] if self.every_pair else ()
         return min([self.simulated if worst is None else worst, *sampled]) - self.min_fidelity
 
     @property
     def lacks_bound(self) -> bool:
-        """Whether every pair must meet the threshold, and the noise leaves the worst unknown."""
+        """Whether every pair must meet the threshold, but this noise allows no lower bound."""
         return bool(self.every_pair and self.exact and self.simulated_worst is None)
 
     @property
     def simulated_rate(self) -> float:
-        """The pairs a second from Aer, while it runs."""
+        """The pairs per second from Aer, while the route runs."""
         return self.exact.rate if self.exact else 0.0
 
     @property
     def simulated_delivered(self) -> float:
-        """The same over the whole schedule, less the pairs that its turns lose."""
+        """The pairs per second from Aer, averaged over the cycle, allowing for starts and stops."""
         return self.simulated_rate * self.share if self.in_turns is None else self.in_turns
 
     @property
     def simulated_key(self) -> float:
-        """The secret bits a second over the whole schedule."""
+        """The secret bits per second from Aer, averaged over the cycle."""
         return (
             self.exact.key_rate / self.exact.rate * self.simulated_delivered if self.exact else 0.0
         )
 
     @property
     def parts(self) -> tuple[PartForecast, ...]:
-        """The parts of its tree with their figures from Aer, each before those within it."""
+        """The parts of its tree with their figures from Aer, each before its own inputs."""
         return self.exact.parts if self.exact else ()
 
     @property
@@ -124,32 +127,33 @@ class ScheduledRouteCheck(BaseRouteCheck):
 
     @property
     def meets_threshold(self) -> bool:
-        """Whether the simulated fidelity does, even if it is too high by its whole error."""
+        """Whether the fidelity reaches the threshold even after its error is subtracted."""
         is_known = bool(self.exact) and not (self.unsettled or self.lacks_bound)
         return is_known and self.margin - self._allowance >= -TOLERANCE
 
     @property
     def misses_threshold(self) -> bool:
-        """Whether it does not, even if it is too low by its whole error."""
+        """Whether there are no pairs, or the fidelity plus its error is below the threshold."""
         return not self.exact or (not self.unsettled and self.margin + self._allowance < -TOLERANCE)
 
     @property
     def threshold_verdict(self) -> str:
-        """The verdict on its threshold alone."""
+        """The verdict on the threshold alone, ignoring overstated figures and unreliable links."""
         if self.misses_threshold:
             return "fail"
         return "pass" if self.meets_threshold else "inconclusive"
 
     def on_other_hardware(self) -> "ScheduledRouteCheck":
-        """Return it as a check in which only the threshold binds, and not the stated figures."""
+        """Return a copy that must meet only the threshold, and not the stated figures."""
         return dataclasses.replace(self, overstated=None, is_outdated=False)
 
     @property
     def verdict(self) -> str:
-        """Either "pass", "fail" or "inconclusive".
+        """One of "pass", "fail" and "inconclusive".
 
-        Cut-offs are tuned to just meet the threshold, which no sample can tell from just missing
-        it. So the exact figures decide, and the event simulation can only contradict them.
+        Cut-offs are tuned so that a route only just meets its threshold, and no sample could tell
+        that from only just missing it. So the figures in `exact` decide. The event simulation can
+        prevent a pass, if it contradicts them or has too few deliveries, but cannot grant one.
         """
         if self.misses_threshold or self.overstated:
             return "fail"
@@ -160,7 +164,7 @@ class ScheduledRouteCheck(BaseRouteCheck):
         return "pass" if self.meets_threshold and not self.doubts else "inconclusive"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields and the figures that follow from them, as JSON would hold them."""
+        """Return the fields and the derived figures as a dict for JSON."""
         keys = "simulated", "simulated_rate", "simulated_delivered", "margin", "verdict", "ok"
         return dataclasses.asdict(self) | {k: getattr(self, k) for k in (*keys, "simulated_worst")}
 
@@ -171,21 +175,21 @@ class ScheduleVerification(BaseVerification):
 
     Attributes:
         model: The hardware that it was run on.
-        routes: Its routes, demand by demand.
-        seed: The seed of the event simulation, if that was run.
-        confidence: The level of its intervals.
-        unmet: The places, from 0, of the demands that get less than they want on this hardware,
-            from the routes that meet the threshold on it.
-        overbooked: A phrase for each link or node of which a phase takes more than this hardware
-            has. Any makes the verdict "fail".
+        routes: The check of each route, in the order of the demands.
+        seed: The seed of the event simulation, if one was run.
+        confidence: The confidence level of the simulation's intervals, if shots were asked for.
+        unmet: The indices, from 0, of the demands that are not met on this hardware. A route counts
+            only if it meets its threshold.
+        overbooked: A phrase for each link or node from which a phase needs more than this hardware
+            has. If there is any, the verdict is "fail".
         names: The name of each demand, if any has one.
-        cycle_seconds: The cycle with which it was verified, or None if no route ever stops.
-        pauses: For each demand, the most seconds in which none of its routes runs.
-        chances_met: For each demand with a deadline, a lower bound on the chance that those routes
-            meet it on this hardware. None for the others.
-        requests: Each request's stated figures beside what it gets.
-        network_notes: How the links of the network that was given differ from the schedule's. None
-            without a network.
+        cycle_seconds: The length of the cycle that was verified, or None if no route ever stops.
+        pauses: For each demand, the longest time in seconds in which none of its routes runs.
+        chances_met: For each demand with a deadline, a lower bound on the probability that the
+            routes that count meet it. None for the other demands.
+        requests: For each demand, the stated figures beside the verified ones.
+        network_notes: How the links of the network passed to `verify` differ from the schedule's.
+            None if no network was passed.
     """
 
     model: Model
@@ -224,7 +228,8 @@ class ScheduleVerification(BaseVerification):
         return [
             f"A pipeline's verdict is statistical: it passes if its simulated fidelity is "
             f"{deviations[0]:g} standard errors above its threshold, and no stated figure is that "
-            "far above the simulation. One below its threshold passes less than once in 200."
+            "far above the simulation. A pipeline whose true fidelity is below its threshold "
+            "passes less than once in 200."
         ]
 
     def faults(self) -> list[tuple[str, str]]:
@@ -240,7 +245,7 @@ class ScheduleVerification(BaseVerification):
                     right = self.chances_met[route.request]
                 text = f"Route {number} states a better {figure} than its own model gives"
                 why = f" The cause: {OUTDATED}." if route.is_outdated else ""
-                faults.append(("breaks", f"{text}: {right:.6g}.{why}"))
+                faults.append(("breaks", f"{text}, which is {right:.6g}.{why}"))
             elif route.lacks_bound:
                 text = f"The worst pair of route {number} is unknown, since this noise"
                 faults.append(("inconclusive", f"{text} does not keep pairs Bell-diagonal."))

@@ -1,4 +1,4 @@
-"""Testing each promise of a schedule."""
+"""Checking each figure that a schedule states against Aer."""
 
 import dataclasses
 import math
@@ -38,7 +38,7 @@ from router.plans.route import Links, doubts_on
 
 
 def verify_schedule(stated: Schedule, hardware: Model, options: Options) -> ScheduleVerification:
-    """Return a schedule's verification."""
+    """Verify a schedule on the given hardware, and find which demands are met."""
     check_layout(stated)
     _refuse_noise_in_time(options.noise)
     schedule = timed(stated)
@@ -75,7 +75,7 @@ def verify_schedule(stated: Schedule, hardware: Model, options: Options) -> Sche
 
 
 class _Verifier:
-    """Checks the routes of one schedule on one hardware."""
+    """Checks the routes of one schedule on one hardware model."""
 
     def __init__(
         self, schedule: Schedule, hardware: Model, options: Options, *, was_timed: bool
@@ -115,7 +115,7 @@ class _Verifier:
         return [dataclasses.replace(check, sample=check.sample or own) for check, own in both]
 
     def chance_met(self, number: int, checks: Sequence[ScheduledRouteCheck]) -> float | None:
-        """Return the chance of a demand's deadline, from the routes that meet its threshold."""
+        """Bound the probability of meeting a deadline, using the routes that meet the threshold."""
         schedule, demand = self._schedule, self._schedule.requests[number].request
 
         def tables_of(place: int) -> CountTables | None:
@@ -179,7 +179,7 @@ class _Verifier:
     def _with_figures(
         self, check: ScheduledRouteCheck, route: ScheduledRoute, place: int
     ) -> ScheduledRouteCheck:
-        """Add what a route gives with Aer's maps: by calculation, or for a pipeline by events."""
+        """Add a route's figures from Aer's channels: a tree is calculated, a pipeline simulated."""
         tree, options = check_route_tree(route.tree), self._options
         if not isinstance(tree, Pipeline):
             exact = kind_of(tree).forecast(tree, self._operations)
@@ -206,7 +206,7 @@ class _Verifier:
 
 
 def with_losses(schedule: Schedule, found: ScheduleVerification) -> ScheduleVerification:
-    """Add where each route's fidelity goes, by adding one kind of noise after another."""
+    """Split each route's infidelity by cause, by switching on one kind of noise after another."""
     models = quieter_models(found.model)
     cases = {
         model: AerOperations(schedule.links_by_ends, StepRunner(model), True) for model in models
@@ -247,13 +247,13 @@ def _culprit(tree: RouteTree, links: Links, runner: StepRunner, has_own_noise: b
 
 
 def _refuse_noise_in_time(noise: NoiseModel | QuantumError | None) -> None:
-    """Refuse noise that is meant to grow with a wait, since Aer does not say how it would."""
+    """Refuse a user's noise on delays, since Aer does not say how it scales with the duration."""
     if not isinstance(noise, NoiseModel):
         return
     names = [name for name in noise.noise_instructions if name == "delay"]
     names += [type(each).__name__ for each in noise._custom_noise_passes]
     if names:
         raise ModelError(
-            f"the noise of {' and '.join(names)} cannot be carried through waits of random length; "
-            "give the memories' t1 and t2 in the model"
+            f"the noise of {' and '.join(names)} cannot be applied to waits of random length; "
+            "remove it, and give the memories' t1 and t2 in the model instead"
         )
