@@ -18,17 +18,18 @@ Channels = Sequence[Instruction]
 
 @dataclass(frozen=True)
 class Noise:
-    """The channels that are put among the gates. This package only places them.
+    """Noise channels to insert among a node's gates. The caller supplies the channels.
 
     Attributes:
-        gates: By name ("cx", "h", "rx", "x", "z"), what follows each such gate of a round or swap.
-            "if_x" and "if_z" follow a deferred correction, on its control and its target.
-        readout: What acts on a qubit just before a round or swap reads it.
-        after_round: What acts on each qubit of the kept pair after a round.
-        hold: What acts on each qubit of a link's pair before the swaps.
-        native: A channel on a node's two qubits that stands for its gates of the round or swap, as
-            a real device runs them. The channels of `gates` then follow it.
-        twirled: Whether a dynamic circuit puts the node's gates between random Paulis.
+        gates: For each gate name ("cx", "h", "rx", "x", "z"), the channels that follow that gate in
+            a round or a swap. Those under "if_x" and "if_z" follow a swap's controlled correction,
+            and act on its control and its target.
+        readout: The channels on a qubit just before a round or a swap measures it.
+        after_round: The channels on each qubit of the kept pair after a purification round.
+        hold: The channels on each qubit of a link's pair while it waits for the swaps.
+        native: A two-qubit channel that replaces the node's gates in the round or the swap, to
+            model how a real device runs them. The channels in `gates` then follow it.
+        twirled: Whether a dynamic circuit applies a Pauli twirl to the node's gates.
     """
 
     gates: Mapping[str, Channels] = field(default_factory=dict)
@@ -48,10 +49,10 @@ _PHI_PLUS.cx(0, 1)
 
 
 def bell_pair(state: Sequence[float] | None = None) -> QuantumCircuit:
-    """Return the circuit that makes Phi+, or a pair with these weights of Phi+, Phi-, Psi+, Psi-.
+    """Return a two-qubit circuit that prepares Phi+, or a Bell-diagonal mixed state.
 
     Args:
-        state: The four weights. By default the pair is perfect.
+        state: The weights of Phi+, Phi-, Psi+ and Psi-. By default the pair is a perfect Phi+.
 
     Returns:
         The circuit.
@@ -79,27 +80,33 @@ def quarter_turns(axes: str) -> QuantumCircuit:
 def purification_round(
     dejmps: bool = False, noise: Noise = NO_NOISE, far_noise: Noise | None = None
 ) -> QuantumCircuit:
-    """Return a round that keeps pair (0, 1) if qubits 2 and 3 then read the same.
+    """Return the circuit of one purification round, up to its measurements.
 
-    It is the round of Bennett et al., doi:10.1103/PhysRevLett.76.722. With `dejmps`, both pairs are
-    first rotated, and that is not undone (Deutsch et al., doi:10.1103/PhysRevLett.77.2818).
-    The far end has the same `noise` as the near one, unless it has `far_noise`.
+    The pair on qubits (0, 1) is kept and the pair on (2, 3) is sacrificed. The near node holds
+    qubits 0 and 2. The round succeeds if measuring qubits 2 and 3 then gives equal results.
+
+    This is the bilateral CNOT of Bennett et al., doi:10.1103/PhysRevLett.76.722. With `dejmps`,
+    both pairs are first rotated as in Deutsch et al., doi:10.1103/PhysRevLett.77.2818, and the
+    rotation is not undone.
 
     Args:
-        dejmps: Whether to rotate first.
-        noise: The channels to place among the gates.
-        far_noise: Those of the far end.
+        dejmps: Whether to apply the DEJMPS rotations first.
+        noise: The noise channels to insert among the gates.
+        far_noise: The channels of the far node, if they differ from `noise`.
 
     Returns:
-        The circuit.
+        A circuit on four qubits, without measurements.
     """
     circuit, ends = QuantumCircuit(4), (noise, far_noise or noise)
-    for qubit in range(4) if dejmps else ():
-        if not ends[qubit % 2].native:
-            circuit.rx(-pi / 2 if qubit % 2 else pi / 2, qubit)
-        elif qubit % 2:
-            circuit.z(qubit)  # reverses the native rotation; the Z that would undo it is read away
-        apply(circuit, ends[qubit % 2].gates.get("rx", ()), [qubit])
+    if dejmps:
+        for qubit in range(4):
+            if not ends[qubit % 2].native:
+                circuit.rx(-pi / 2 if qubit % 2 else pi / 2, qubit)
+            elif qubit % 2:
+                # A Z first reverses the native rotation. The Z that should follow the rotation is
+                # left out: one on each far qubit changes neither the readout nor the kept pair.
+                circuit.z(qubit)
+            apply(circuit, ends[qubit % 2].gates.get("rx", ()), [qubit])
     for kept, own in enumerate(ends):
         circuit.append(own.native or CXGate(), [kept, kept + 2])
         apply(circuit, own.gates.get("cx", ()), [kept, kept + 2])
@@ -109,13 +116,15 @@ def purification_round(
 
 
 def bell_measurement(noise: Noise = NO_NOISE) -> QuantumCircuit:
-    """Return the first half of a swap. Qubit 1 then reads the phase flip, and 2 the bit flip.
+    """Return the gates of a Bell measurement on qubits 1 and 2, the first half of a swap.
+
+    Measuring qubit 1 then gives the phase-flip bit, and measuring qubit 2 the bit-flip bit.
 
     Args:
-        noise: The channels to place among the gates.
+        noise: The noise channels to insert among the gates.
 
     Returns:
-        The circuit.
+        A circuit on four qubits, without measurements.
     """
     circuit = QuantumCircuit(4)
     circuit.append(noise.native or CXGate(), [1, 2])
@@ -129,15 +138,15 @@ def bell_measurement(noise: Noise = NO_NOISE) -> QuantumCircuit:
 
 
 def swap(noise: Noise = NO_NOISE) -> QuantumCircuit:
-    """Return a swap that leaves its pair on qubits (0, 3).
+    """Return an entanglement swap that turns pairs (0, 1) and (2, 3) into a pair on (0, 3).
 
-    Its measurements are deferred: the corrections are controlled by the qubits that would be read.
+    Its measurements are deferred: the Pauli corrections are gates controlled by qubits 1 and 2.
 
     Args:
-        noise: The channels to place among the gates.
+        noise: The noise channels to insert among the gates.
 
     Returns:
-        The circuit.
+        A circuit on four qubits, without measurements.
     """
     circuit = bell_measurement(noise)
     circuit.cx(2, 3)

@@ -19,15 +19,17 @@ def chain(
     twirl: Instruction | None = None,
     reuse_qubits: bool = False,
 ) -> Chain:
-    """Return the circuit that pumps each hop and swaps it on, from the source onwards.
+    """Return a dynamic circuit that purifies each hop by pumping and swaps the hops in order.
 
     Args:
-        rounds: The purification rounds of each hop.
+        rounds: The number of purification rounds on each hop, from the source onwards.
         protocol: "parity", "bbpssw" or "dejmps".
-        states: For each hop, the weights of its raw pairs. By default they are perfect.
-        noise: The channels among the gates.
-        twirl: A two-qubit channel for BBPSSW's twirl. Without one, a coin qubit is tossed.
-        reuse_qubits: Let later hops take the qubits of earlier ones, so that six suffice.
+        states: For each hop, the weights of Phi+, Phi-, Psi+ and Psi- in its raw pairs. By default
+            the raw pairs are perfect.
+        noise: The noise channels to insert among the gates.
+        twirl: A two-qubit channel for BBPSSW's twirl. Without one, the circuit chooses the twirl's
+            rotation at random by measuring an extra qubit.
+        reuse_qubits: Let later hops reuse the qubits of earlier ones, so that six qubits suffice.
 
     Returns:
         The circuit, with the node that holds each qubit.

@@ -14,13 +14,13 @@ from circuits.twirls import COIN_BITS, between_paulis, twirl_by_coin
 
 @dataclass(frozen=True)
 class Chain:
-    """A circuit, and how to read it.
+    """A route's dynamic circuit, with what is needed to interpret its results.
 
     Attributes:
-        circuit: Its register `checks` has two bits for each round, in order. A shot succeeded
-            if the two bits of every round are equal.
-        ends: The qubits that then hold the end-to-end pair.
-        holders: For each qubit, the place on the path, from 0, of the node that last used it.
+        circuit: The circuit. Its register `checks` has two bits for each purification round, in
+            order. A shot succeeded if the two bits of every round are equal.
+        ends: The two qubits that hold the end-to-end pair when the circuit ends.
+        holders: For each qubit, the node that last used it, as an index into the path, from 0.
     """
 
     circuit: QuantumCircuit

@@ -19,10 +19,11 @@ COIN_BITS = 4
 
 
 def twirl_choices() -> list[QuantumCircuit]:
-    """Return the twelve equally likely two-qubit circuits.
+    """Return the twelve equally likely bilateral rotations of the Werner twirl.
 
     Returns:
-        The circuits. Their mean takes any pair to Werner form.
+        Two-qubit circuits. Applying one at random turns any pair into a Werner pair of the same
+        fidelity.
     """
     choices = []
     for flip, phase, thirds in itertools.product((0, 1), (0, 1), range(3)):
@@ -41,6 +42,8 @@ def twirl_by_coin(
     circuit: QuantumCircuit, pair: Sequence[Qubit], coin: Qubit, bits: Sequence[Clbit]
 ) -> None:
     """Append a twirl whose choice comes from measuring a `coin` qubit into `COIN_BITS` bits."""
+    # Two fair bits pick the Pauli. The other two pick 0, 1 or 2 thirds of a turn, equally often:
+    # at least one with probability 2/3, and then a second with probability 1/2.
     for bit, chance in zip(bits, (1 / 2, 1 / 2, 2 / 3, 1 / 2), strict=True):
         _toss(circuit, coin, bit, chance)
     with circuit.if_test((bits[0], True)):
