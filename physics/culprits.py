@@ -16,7 +16,7 @@ SUSPECTS = 2
 
 @dataclass(frozen=True)
 class Culprit:
-    """What a route would gain most from having perfect.
+    """The node or link whose noise costs a route the most fidelity.
 
     Attributes:
         nodes: The node, or the two ends of the link.

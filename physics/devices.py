@@ -34,21 +34,22 @@ def device_model(
 ) -> Model:
     """Return a model in which each node is two coupled qubits of a device.
 
-    Aer runs each node's half of a round, and its swap, in the native gates with their errors,
-    relaxation and readout. The model keeps what that measured, and all that it takes to run them
-    again, so routing needs no Qiskit and verification no backend.
+    Aer simulates each node's half of a purification round, and its swap, in the device's native
+    gates with their errors, relaxation and readout. The model stores the resulting channels and the
+    data needed to simulate them again, so routing needs no Qiskit and verification no backend.
 
     Args:
         backend: Any `BackendV2`, or the name of a snapshot in qiskit-ibm-runtime, such as "torino".
-        nodes: The network's nodes. In this order they get the best pairs that share no qubit.
-        pairs: What the links' pairs are made of, as for `Model`.
-        protocol: The purification round, likewise.
-        qubits: Your own choice for any node: the qubit that is kept, and the one that is read.
+        nodes: The network's nodes. They get disjoint pairs of coupled qubits, the best pair first.
+        pairs: The kind of state that the links make, as for `Model`.
+        protocol: The purification protocol, as for `Model`.
+        qubits: Your own choice of qubits for any node: first the one that a round keeps, and then
+            the one that it measures.
         **settings: Other keys of the model, such as `hold_time` or `timing`.
 
     Returns:
-        The model. `model.node(name).device.qubits` says which qubits a node has. Its `t1` and `t2`
-        are the shorter of theirs.
+        The model. `model.node(name).device.qubits` says which qubits a node has. A node's `t1` and
+        `t2` are each the shorter of its two qubits' values.
 
     Raises:
         ModelError: If the backend has too few working pairs, or a chosen pair does not work.
@@ -115,10 +116,12 @@ def _choose(backend: BackendV2, names: list[str], given: dict[str, Any]) -> dict
     lacking = [name for name in names if name not in chosen]
     found = _disjoint(working, len(lacking))
     if len(found) < len(lacking):
-        why = f" (for the first, {_fault(target, couples[0])})" if couples and not working else ""
+        why = (
+            f" (in the first pair, {_fault(target, couples[0])})" if couples and not working else ""
+        )
         raise ModelError(
-            f"{backend.name} has {counted(len(found), 'usable pair')} of coupled qubits that share "
-            f"no qubit{why}, and {counted(len(lacking), 'node')} need one"
+            f"{backend.name} has {counted(len(found), 'usable pair')} of coupled qubits that do "
+            f"not overlap{why}, too few for {counted(len(lacking), 'node')}"
         )
     return chosen | dict(zip(lacking, found, strict=False))
 
@@ -183,6 +186,8 @@ def _error(target: Target, couple: Couple) -> float:
     errors = [(len(places), error) for (_, places), (_, error) in _gates(target, couple).items()]
     gates = min(e for size, e in errors if size == 2) + sum(e for size, e in errors if size == 1)
     wait = (_readout(target, read).duration or 0) / target.qubit_properties[kept].t2
+    # This only ranks pairs. Both qubits are read in a swap, but only one in a round, so the kept
+    # qubit's readout counts half. A short wait t flips the phase with probability t / (2 T2).
     return float(gates + _readout(target, read).error + _readout(target, kept).error / 2 + wait / 2)
 
 
@@ -236,7 +241,7 @@ def _native_steps(operation: str, target: Target, name: str) -> tuple[str, ...]:
             seed_transpiler=0,
         )
     except TranspilerError as error:
-        raise ModelError(f"the gates of {name} cannot make a {operation} ({error})") from None
+        raise ModelError(f"the gates of {name} cannot implement {operation!r} ({error})") from None
     steps = []
     for step in circuit.data:
         key = " ".join([step.name, *(str(circuit.find_bit(qubit).index) for qubit in step.qubits)])

@@ -95,16 +95,19 @@ def _circuit_of(gate: LinkGate) -> QuantumCircuit:
 def route_circuit(plan: Plan, index: int = 0) -> QuantumCircuit:
     """Return one attempt at `plan.routes[index]` as a dynamic circuit, without noise.
 
-    A qubit that has been read is reset and used again, at the same end of the same link.
-    Its `metadata` has "nodes", the node that holds each qubit; "ends", the two qubits that are left
-    with the pair; and "checks", the pairs of bits of the register `checks` that must be equal.
-    Waits in memories with a `t1`, and the gates of devices, have their twirls. "left_out" names
-    those that a circuit cannot hold, which also draw a warning. A link with a `pauli` or a
-    `rotation` makes its own state, and after a barrier its node applies that gate.
+    A qubit that has been measured is reset and used again, at the same end of the same link.
+    Waits in memories with a `t1`, and the gates of device nodes, are Pauli-twirled. A link with a
+    `pauli` or a `rotation` first makes its own state, and after a barrier its node applies that
+    correction. The circuit's `metadata` has these keys:
+
+    - "nodes": the node that holds each qubit.
+    - "ends": the two qubits that hold the end-to-end pair.
+    - "checks": the pairs of bits in the register `checks` that must be equal for a shot to succeed.
+    - "left_out": the twirls that a circuit cannot express. Each also gives a warning.
 
     Args:
         plan: The plan.
-        index: The route's place, from 0.
+        index: The index of the route, from 0.
 
     Returns:
         The circuit.
@@ -140,7 +143,7 @@ def route_qasm(plan: Plan, index: int = 0) -> str:
 
     Args:
         plan: The plan.
-        index: The route's place, from 0.
+        index: The index of the route, from 0.
 
     Returns:
         The program's text.

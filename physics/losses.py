@@ -9,14 +9,14 @@ from router.hardware.nodes import DECAY_KEYS
 
 @dataclass(frozen=True)
 class Losses:
-    """Where a route's fidelity goes, on Aer. They sum to one less its fidelity.
+    """A route's infidelity on Aer, split by cause. The five terms sum to 1 minus its fidelity.
 
     Attributes:
-        links: What it would lose with perfect gates and memories.
-        gates: What the gates and readouts add to that.
-        waiting: What decay in an idle memory adds.
-        storing: What moving qubits to memory adds.
-        attempts: What faster dephasing adds, while nodes attempt links.
+        links: The infidelity from the raw pairs alone, with perfect gates and memories.
+        gates: The further loss from gate and readout errors.
+        waiting: The further loss from decay in idle memories.
+        storing: The further loss from moving qubits to memory.
+        attempts: The further loss from faster dephasing while nodes attempt links.
     """
 
     links: float
@@ -27,7 +27,13 @@ class Losses:
 
     @classmethod
     def of(cls, fidelities: Sequence[float], simulated: float) -> "Losses":
-        """Return the losses of a route with these fidelities on the `quieter_models`."""
+        """Return the losses, from a route's fidelity as each kind of noise is added.
+
+        Args:
+            fidelities: The fidelity with the links' noise alone, and then after adding that of
+                gates, of storing and of idle waits, in this order.
+            simulated: The fidelity with all the noise.
+        """
         after_links, after_gates, after_storing, after_waits = fidelities
         return cls(
             links=1 - after_links,

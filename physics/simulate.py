@@ -17,16 +17,16 @@ def simulate_round(
     *,
     noise: NoiseModel | QuantumError | None = None,
 ) -> SimulatedPair:
-    """Return pair `x1` after one round with pair `x2`. Each is a fidelity or four weights.
+    """Simulate one purification round on Aer, which keeps pair `x1` and sacrifices pair `x2`.
 
     Args:
-        x1: The kept pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
-        x2: The fresh pair, likewise.
+        x1: The kept pair: a fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        x2: The sacrificed pair, in the same form.
         model: A built-in name, the path of a TOML file, or a `Model`.
         noise: More noise on top of the model's, as for `verify`.
 
     Returns:
-        The pair as Aer gives it, with the chance that all of its rounds succeed.
+        The kept pair's state after a successful round, with the success probability.
 
     Raises:
         BellrouteError: On bad input.
@@ -47,16 +47,16 @@ def simulate_pumping(
     *,
     noise: NoiseModel | QuantumError | None = None,
 ) -> SimulatedPair:
-    """Return a link's pair after `rounds` rounds with its raw pairs, as it enters the swaps.
+    """Simulate pumping on Aer: each round purifies a link's kept pair with a fresh raw pair.
 
     Args:
-        pair: A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
-        rounds: How many rounds.
+        pair: The raw pair: a fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        rounds: The number of purification rounds.
         model: A built-in name, the path of a TOML file, or a `Model`.
         noise: More noise on top of the model's, as for `verify`.
 
     Returns:
-        The pair as Aer gives it, with the chance that all of its rounds succeed.
+        The pair as it would enter the swaps, with the probability that all its rounds succeed.
 
     Raises:
         BellrouteError: On bad input.
@@ -71,16 +71,16 @@ def simulate_route(
     *,
     noise: NoiseModel | QuantumError | None = None,
 ) -> SimulatedPair:
-    """Return the end-to-end pair of links with these raw pairs. Without `rounds`, they only swap.
+    """Simulate a route on Aer: purify each hop by pumping, and swap the hops into one pair.
 
     Args:
-        pairs: Each hop's raw pair. A fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
-        rounds: Each hop's pumping rounds.
+        pairs: Each hop's raw pair: a fidelity, or the weights of Phi+, Phi-, Psi+ and Psi-.
+        rounds: The number of purification rounds on each hop. By default there are none.
         model: A built-in name, the path of a TOML file, or a `Model`.
         noise: More noise on top of the model's, as for `verify`.
 
     Returns:
-        The pair as Aer gives it, with the chance that all of its rounds succeed.
+        The end-to-end pair, with the probability that all its rounds succeed.
 
     Raises:
         BellrouteError: On bad input.

@@ -88,7 +88,7 @@ class AerOperations(Operations[Step]):
             if not np.allclose(maps, [np.diag(np.exp(-rates * t)) for t in times], 0, _DROPPED):
                 raise ModelError(
                     f"the memories of {ends[0]} and {ends[1]} do not decay exponentially on Aer, "
-                    "so their noise cannot be carried through the waits exactly"
+                    "so the effect of a wait of random length cannot be calculated exactly"
                 )
             self._rates[nodes] = rates
         return self._rates[nodes]

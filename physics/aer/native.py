@@ -124,7 +124,8 @@ def _twirled(device: Device, operation: str) -> SuperOp:
         bare.append(gate, qubits)
     if not Operator(bare).equiv(ideal, atol=1e-9):
         raise ModelError(
-            f"the {operation} of qubits {device.qubits} of {device.backend} is not one"
+            f"the gates that the model stores for qubits {device.qubits} of {device.backend} do "
+            f"not implement the operation {operation!r}; make the model again from the device"
         )
     circuit.save_superop()
     result = AerSimulator(method="superop", max_parallel_threads=1).run(circuit).result()

@@ -38,12 +38,13 @@ _BELL = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / n
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulatedPair:
-    """A pair as Aer left it.
+    """The state of a pair, as simulated by Aer.
 
     Attributes:
-        matrix: Its density matrix, given that all rounds succeeded. The near end is qubit 0.
-        success: The chance that they did.
-        last_success: The chance that the last did, if no swap has followed it.
+        matrix: Its density matrix, given that all purification rounds succeeded. The near end is
+            qubit 0.
+        success: The probability that all those rounds succeed.
+        last_success: The success probability of the last round, if no swap has followed it.
     """
 
     matrix: Matrix

@@ -32,13 +32,13 @@ WORTH_TELLING = 3
 
 @dataclass(frozen=True)
 class Sample:
-    """What the shots of one route show.
+    """The fidelity of one route, estimated from shots.
 
     Attributes:
-        shots: How many were run.
-        accepted: In how many every round of every hop succeeded.
-        fidelity: The estimate from those, or None if there are none.
-        low: The lower end of its binomial interval.
+        shots: The number of shots that were run.
+        accepted: The number of shots in which every purification round succeeded.
+        fidelity: The estimate from the accepted shots, or None if there are none.
+        low: The lower end of the fidelity's Clopper-Pearson confidence interval.
         high: The upper end.
     """
 
@@ -49,7 +49,10 @@ class Sample:
     high: float
 
     def verdict(self, threshold: float) -> str:
-        """Return "pass" if the whole interval meets the threshold, "fail" if none of it does."""
+        """Return "pass" if the whole interval meets the threshold, and "fail" if none of it does.
+
+        Otherwise, or with fewer than 30 accepted shots, return "inconclusive".
+        """
         if self.accepted < FEWEST_ACCEPTED or self.low < threshold <= self.high:
             return "inconclusive"
         return "pass" if self.low >= threshold else "fail"
@@ -73,7 +76,7 @@ def sample_routes(
             skipped.add(number)
             warn(
                 f"route {number} gets no shots: its circuit would take {size.raw_pairs:,} raw "
-                f"pairs on {size.qubits} qubits; without shots it is verified exactly"
+                f"pairs on {size.qubits} qubits; verify it exactly, without shots"
             )
         elif expected < min(FEWEST_ACCEPTED, shots / 2):
             subject = f"route {number}"
@@ -82,8 +85,8 @@ def sample_routes(
                 subject += " gets no shots: it"
             warn(
                 f"{subject} would accept about "
-                f"{expected:.2g} of {shots:,}, and a verdict takes {FEWEST_ACCEPTED}; "
-                "without shots it is verified exactly"
+                f"{expected:.2g} of {shots:,} shots, and a verdict needs {FEWEST_ACCEPTED}; "
+                "run more shots, or verify it exactly, without shots"
             )
     _tell_duration([step for n, (step, _) in enumerate(routes, 1) if n not in skipped], shots)
     samples = []
@@ -150,5 +153,6 @@ def _sample(step: Step, shots: int, confidence: float, seed: np.random.SeedSeque
                 if (bits[-1] != bits[-2]) != should_differ:
                     wrong += times
     least, most = binomial_interval(wrong, accepted, (1 - confidence) / 2)
+    # Solving p = 2 (1 - F) / 3 gives F = 1 - 1.5 p, so 10% of disagreeing shots mean F = 0.85.
     estimate = max(0.0, 1 - 1.5 * wrong / accepted) if accepted else None
     return Sample(shots, accepted, estimate, max(0.0, 1 - 1.5 * most), max(0.0, 1 - 1.5 * least))

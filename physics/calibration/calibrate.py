@@ -62,18 +62,18 @@ class Calibration(Tabular):
 
     Attributes:
         model: The hardware.
-        findings: The verdict in plain words, the plan's first.
-        rounds: One round, on a grid of fidelities.
-        ladders: Pumping from a few fidelities.
-        chains: Swap chains of growing length.
-        links: The ladder of each link of the network.
-        measurements: What lab data says of each measured link.
-        verification: The routes on this hardware, if there was a plan or a schedule.
-        seed: The seed of whatever was random.
-        versions: The software that it ran on.
-        nodes: Each node that has hardware of its own.
-        plan: The plan or the schedule, if there was one.
-        network: The network, if there was one. It is not saved.
+        findings: The conclusions in plain words. Those about the plan come first.
+        rounds: One purification round by formula and on Aer, for a grid of input fidelities.
+        ladders: The fidelity after 0, 1, 2, ... rounds of pumping, for a few raw fidelities.
+        chains: Swap chains of increasing length, by formula and on Aer.
+        links: The same pumping ladder for each link of the network.
+        measurements: The estimate of each link for which there is lab data.
+        verification: The verification of the plan or the schedule, if one was given.
+        seed: The seed of the shots and the simulations.
+        versions: The versions of Python and of the packages that were used.
+        nodes: One round and one swap at each node that has hardware of its own.
+        plan: The plan or the schedule, if one was given.
+        network: The network, if one was given. `to_dict` leaves it out.
     """
 
     model: Model
@@ -92,23 +92,26 @@ class Calibration(Tabular):
 
     @property
     def advised_links(self) -> list[Ladder]:
-        """Those of `links` that can be taken as advice, since the model knows their errors."""
+        """The ladders in `links` that are valid as advice on purification.
+
+        The model "paper" knows only bit flips, so links with measured phase errors are left out.
+        """
         return _advised(self.links, self.measurements, self.model)
 
     @property
     def formula_findings(self) -> list[Finding]:
-        """Those of its findings that are about the formulas."""
+        """The findings that compare the formulas with Aer."""
         ladders = self.ladders + self.links
         found = judge_formulas(self.model, self.rounds, ladders, self.chains, self.nodes)
         return found + [f for f in judge_paper(self.rounds, self.chains) if f in self.findings]
 
     @property
     def ok(self) -> bool:
-        """Whether no finding breaks or is inconclusive."""
+        """Whether no finding has the status "breaks" or "inconclusive"."""
         return all(finding.status in ("holds", "note") for finding in self.findings)
 
     def to_records(self) -> list[Record]:
-        """Return a flat dict for each finding. Those of the routes are `verification`'s."""
+        """Return a flat dict for each finding. For the routes, use `verification.to_records`."""
         return [dict(vars(finding)) for finding in self.findings]
 
     def _headline(self) -> str:
@@ -145,26 +148,27 @@ def calibrate(
     progress: Progress | None = None,
     drift: float | None = None,
 ) -> Calibration:
-    """Hold a model's formulas against Aer, and with them a network's links and a plan's routes.
+    """Compare a model's formulas with Aer, and optionally check a network's links and a plan.
 
     Args:
-        network: A graph. Adds each link's ladder. Links need a fidelity; a capacity limits the
-            rounds.
-            A plan or a schedule is verified on these links, and a finding says what differs.
-            A link that is missing or dead fails the routes that use it.
-            Without a network, the plan may stand here.
-        plan: A plan or a schedule. Adds each route's promise beside its result. With a schedule,
-            links get no ladders, since those are for a time slot.
-        model: The hardware. By default the plan's, or else "paper".
+        network: A graph. For each link, the result then shows what each round of pumping gives.
+            Links need a fidelity, and a capacity limits the rounds. A plan or a schedule is
+            verified on these links, and a finding says how they differ from its own. A link that is
+            missing or dead fails the routes that use it. If there is no network, the plan may be
+            passed as this argument.
+        plan: A plan or a schedule to verify. With a schedule, pumping is not shown for each link,
+            since those figures apply to a time slot.
+        model: The hardware. By default it is the plan's, or else "paper".
         measurements: A file of lab data, or estimates from `estimate_link`. Their states replace
             those of the network's links, and of the plan's.
-        cautious: Use the cautious states rather than the best estimates.
-        confidence: The level of intervals and cautious states.
+        cautious: Use each measured link's cautious state, in which every error is at its upper
+            confidence limit, rather than the best estimate.
+        confidence: The confidence level of the intervals and the cautious states.
         joint: Make that level hold for all the links of a file of lab data at once.
-        shots: Judge the plan's routes by this many shots each.
-        seed: Seeds the shots.
-        progress: Called with the links or routes done, and how many there are.
-        drift: For a file of lab data, as for `read_measurements`.
+        shots: Also run each of the plan's routes this many times, as for `verify`.
+        seed: The seed of the shots.
+        progress: Called with the number of links or routes done, and the total.
+        drift: The drift of the source for a file of lab data, as for `read_measurements`.
 
     Returns:
         The findings in words, with all the figures behind them.

@@ -20,11 +20,11 @@ from router.plans.plan import requests_text, unmet_text
 
 @dataclass(frozen=True)
 class Finding:
-    """One statement of a verdict.
+    """One conclusion of a calibration.
 
     Attributes:
-        status: "holds", "breaks", "inconclusive", or "note" for what is neither.
-        text: The statement.
+        status: "holds", "breaks" or "inconclusive" for a check, and "note" for a remark.
+        text: The conclusion in words.
     """
 
     status: str
@@ -112,7 +112,7 @@ def _doubts(verification: BaseVerification) -> list[Finding]:
     if not doubted:
         return []
     text = (
-        f"The verdict on {counted(len(doubted), 'route')} is inconclusive, since it rests on "
+        f"The verdict on {counted(len(doubted), 'route')} is inconclusive, since it rests on link "
         f"figures that cannot be trusted ({doubted[0].doubts[0]})."
     )
     return [Finding("inconclusive", text)]
@@ -183,11 +183,12 @@ def judge_links(ladders: Sequence[Ladder], estimates: Sequence[LinkEstimate]) ->
             notes.append(f"{name} {link.drift_text}.")
         if link.unmeasured:
             notes.append(
-                f"{name} has only limits, {link.low:.4f} to {link.high:.4f}, and the figure shown "
-                f"is the least fidelity that fits. Measuring {link.unmeasured} would narrow them."
+                f"{name} has only bounds on its fidelity, {link.low:.4f} to {link.high:.4f}, and "
+                "the figure shown is the lowest that fits the data. "
+                f"Measuring {link.unmeasured} would narrow them."
             )
         if link.clipped and link.rotation is None:
-            notes.append(f"{name} has figures that no state can give, so its state was clipped.")
+            notes.append(f"{name} has unphysical data, so its negative weights were clipped to 0.")
         notes += [f"{name} has an interval that cannot be trusted: {why}." for why in link.caveats]
         if link.cautious_state[0] <= 0.5:
             note = (
@@ -205,7 +206,7 @@ def judge_unsuited(count: int) -> list[Finding]:
         return []
     text = (
         f"No advice on purification is given for {counted(count, 'link')} with phase errors, which "
-        "the model paper does not know. Give your hardware as --model, or try dejmps."
+        "the model 'paper' does not include. Give your hardware as --model, or try --model dejmps."
     )
     return [Finding("note", text)]
 

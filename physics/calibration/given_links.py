@@ -155,12 +155,12 @@ def _with_values(link: Link, stated: Values) -> Link:
 def _difference(old: Link, new: Link) -> str:
     """Return how a link's figures differ from those planned for, or nothing."""
     found = [
-        f"{key} {_figure(getattr(new, key))} for {_figure(getattr(old, key))}"
+        f"{key} {_figure(getattr(new, key))} instead of {_figure(getattr(old, key))}"
         for key in _FIGURES
         if getattr(new, key) != getattr(old, key)
     ]
     if new.fidelity == old.fidelity and new.state != old.state:
-        found.append("another state")
+        found.append("a different state")
     return f"{old.name} has {' and '.join(found)}" if found else ""
 
 

@@ -35,7 +35,7 @@ def from_lists(value: Any, name: str) -> Matrix:
     try:
         return np.vectorize(number, otypes=[complex])(np.array(value, object))  # type: ignore[no-any-return]
     except (FileError, ValueError, RuntimeError) as error:
-        raise FileError(f"{name} must be an even array of numbers ({error})") from None
+        raise FileError(f"{name} must be a rectangular array of numbers ({error})") from None
 
 
 def rows_of(text: str, widths: Collection[int]) -> list[list[complex]]:

@@ -118,6 +118,7 @@ def _spread(correlator: Correlator) -> tuple[Array, Array]:
 
 def _widened(correlator: Correlator, drift: float, is_raw: bool) -> Correlator:
     if not is_raw:
+        # Take the variances of an uncorrelated pair: 1 / shots, and drift^2 x 4 x (1/4)^2.
         return correlator._replace(error=(1 / correlator.shots + drift**2 / 4) ** 0.5)
     if not drift:
         return correlator

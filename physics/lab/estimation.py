@@ -225,7 +225,7 @@ def _usable(data: LinkData) -> Measured:
             bases = [LIKE_BASES[each] for each in _missing(correlators)]
             raise NetworkError(
                 f"has no measurement in {' or '.join(bases)} with "
-                "all four outcomes; it takes two of XX, YY and ZZ, a CHSH test or full tomography"
+                "all four outcomes; measure two of XX, YY and ZZ, a CHSH test or full tomography"
             )
     if unused:
         warn(
@@ -307,10 +307,13 @@ def _limits(fit: _Fit, risk: float) -> tuple[float, float, list[float]]:
         bias = 0.0 if fit.matrix is None else selection_bias(evidence, rotation, risk)
         low, high = of_sum({0: 1}, 1 / 2)
         errors = [of_sum({kind: 1}, 1 / 4 if fit.is_uneven else 1 / 3)[1] for kind in (1, 2, 3)]
-        # No error is negative, so a well-measured sum of two limits them both.
-        for two in itertools.combinations((1, 2, 3), 2) if fit.is_uneven else ():
-            for kind in two:
-                errors[kind - 1] = min(errors[kind - 1], of_sum(dict.fromkeys(two, 1), 1 / 12)[1])
+        if fit.is_uneven:
+            # No error is negative, so a well-measured sum of two limits them both. The three errors
+            # and the three sums share the risk: 3 x 1/4 + 3 x 1/12 = 1.
+            for two in itertools.combinations((1, 2, 3), 2):
+                limit = of_sum(dict.fromkeys(two, 1), 1 / 12)[1]
+                for kind in two:
+                    errors[kind - 1] = min(errors[kind - 1], limit)
         return low - bias, high, [error + bias / 2 for error in errors]
     # Each measured basis sees the sum of two errors: one of its own, and one that both see.
     shared = _seen_by_both(fit.missing)

@@ -86,7 +86,7 @@ def of_projections(projections: Sequence[Projection], least_freedom: float) -> E
     inverse = (np.linalg.pinv(projectors(projections) * root[:, None]) / root).reshape(4, 4, -1)
     total = inverse[0, 0] @ counts
     if total <= 0:
-        raise NetworkError("there are too few coincidences to tell a state")
+        raise NetworkError("there are too few coincidences to estimate a state")
     correlations = inverse[1:, 1:] @ counts / total
     slopes = (inverse[1:, 1:] - correlations[..., None] * inverse[0, 0]).reshape(9, -1) / total
 

@@ -72,8 +72,9 @@ def find_grid(lines: list[Line]) -> Grid | None:
         rows = [(n, _label(cells[beside[0]]), [cells[p] for p in places]) for n, cells in body]
         if not is_counts and sorted(label for _, label, _ in rows) != list(known):
             continue
-        for line, label, _ in (row for row in rows if row[1] not in known):
-            raise FileError(f"line {line}: a grid's row needs a polarisation, not {label!r}")
+        for line, label, _ in rows:
+            if label not in known:
+                raise FileError(f"line {line}: a grid's row needs a polarisation, not {label!r}")
         others = [str(c) for p, c in enumerate(top) if c and p not in (*places, beside[0])]
         if others:
             warn(f"ignored the grid's {listed(map(repr, others))}")

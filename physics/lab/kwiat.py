@@ -80,6 +80,7 @@ def from_rows(rows: Sequence[Sequence[complex]], settings: dict[str, Any]) -> li
             f"{TWO_DETECTORS} with two, not {listed(sorted(widths)) or 'none'}"
         )
     table = np.array(rows, complex)
+    # Shape (rows, 1) or (rows, 4): the columns after the time and the singles.
     coincidences = table[:, 3:4] if table.shape[1] == ONE_DETECTOR else table[:, 5:9]
     times = table[:, 0].real if table[:, 0].any() else np.ones(len(table))
     exposures = _exposures(times, _factors(settings, "intensity", len(table)))
@@ -151,4 +152,4 @@ def _warn_of_corrections(settings: dict[str, Any], uneven: Sequence[str]) -> Non
     ]
     names = [name.replace("relative", "relative_") for name in names]
     if names:
-        warn(f"the counts are taken as they are, without the file's {listed(names)}")
+        warn(f"the counts are used uncorrected, without the file's {listed(names)}")

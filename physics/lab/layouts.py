@@ -191,8 +191,8 @@ def no_layout(content: Content, names: ColumnNames) -> FileError:
     return FileError(
         f"line {number}: found no column for {' and '.join(missing)} among "
         f"{listed(repr(str(cell)[:30]) for cell in cells) or 'its cells'}. The nearest layout is "
-        f"{layout.name}, as in {layout.example}. Rename the columns, or give names or places, as "
-        f"in --columns {places}"
+        f"{layout.name}, as in {layout.example}. Rename the columns, or give their names or "
+        f"numbers, as in --columns {places}"
     )
 
 
@@ -248,8 +248,8 @@ def _place_of_counts(rows: Sequence[Sequence[Any]], places: dict[str, str]) -> i
             warn(f"there is no header, so column {best} was taken as the coincidences")
             return best
     raise FileError(
-        "there is no header, and the numbers do not show what each column holds; give the place "
-        f"of the coincidences, as in --columns counts={best}, and that of any time, as time=PLACE"
+        "there is no header, and the numbers do not show what each column holds; give the column "
+        f"of the coincidences, as in --columns counts={best}, and that of any time, as time=NUMBER"
     )
 
 

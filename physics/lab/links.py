@@ -23,36 +23,42 @@ NOTABLE_DRIFT = 0.005
 
 @dataclass(frozen=True)
 class LinkEstimate:
-    """What measurements say of a link. States are as they stand after `rotation`.
+    """A link's state and fidelity, estimated from measurements.
+
+    The states are those after the local correction: `rotation`, or else `pauli`.
 
     Attributes:
         source: One end.
         destination: The other end.
-        bell_state: The Bell state that the link's own pairs are nearest.
-        pauli: The gate on either qubit that turns that into Phi+.
-        fidelity: The weight of Phi+ after the best local rotation where the data determine one,
-            or else after `pauli`. With full tomography it is the first weight of `state`.
-            With an `unmeasured` basis it is the least that fits the data.
-        low: The lower end of the fidelity's interval.
+        bell_state: The Bell state that is nearest to the link's uncorrected pairs.
+        pauli: The Pauli gate, on either qubit, that turns that Bell state into Phi+.
+        fidelity: The weight of Phi+ after the best local rotation, if the data determine one, or
+            else after `pauli`. With full tomography it is the first weight of `state`. If a basis
+            is `unmeasured`, it is the lowest fidelity that fits the data.
+        low: The lower end of the fidelity's confidence interval.
         high: The upper end.
-        confidence: The level of the interval, and of `cautious_state`.
-        state: The four measured weights. If one is negative, or the settings do not make whole
-            bases, they are the likeliest physical state's; without full tomography, clipped.
-        cautious_state: A state in which each of the three errors is at its upper limit.
-        clipped: Whether the data lay outside what any state can give.
-        rotation: What the destination must apply to each of its qubits: an axis (x, y, z) of the
-            Bloch sphere, as long as the angle in radians. None if `pauli` is all that is known.
-        pauli_fidelity: The weight of `bell_state`: the fidelity with `pauli` alone.
-        unrotated_fidelity: The weight of Phi+ with nothing applied.
-        coefficients: The mean of Pauli i at the source and Pauli j at the destination, in the order
-            I, X, Y, Z, for the physical state before the rotation. None without full tomography.
-        among: The number of links for which the confidence holds at once.
-        caveats: Why the interval and the cautious state cannot be trusted, if they cannot.
-        drift: The scatter of the counts beyond shot noise, as a share of each.
-        drift_source: "measured", "stated" or "assumed". None if drift does not come into it, as for
-            three bases whose four outcomes were each counted at once.
-        unmeasured: "XX", "YY" or "ZZ", if the data lack that basis and so give only limits.
-        setting: The setting at which it was measured, if it is tunable.
+        confidence: The confidence level of the interval, and of `cautious_state`.
+        state: The measured weights of Phi+, Phi-, Psi+ and Psi-. If a weight is negative, or the
+            settings do not form complete bases, they are those of the maximum-likelihood state.
+            Without full tomography, negative weights are clipped to 0 instead.
+        cautious_state: The state in which each of the three error weights is at its upper
+            confidence limit.
+        clipped: Whether the direct estimate was unphysical, with a negative weight or eigenvalue.
+        rotation: The rotation that the destination must apply to each of its qubits, as a vector
+            (x, y, z) along the Bloch-sphere axis, whose length is the angle in radians. None if the
+            data determine only `pauli`.
+        pauli_fidelity: The weight of `bell_state`, which is the fidelity after `pauli` alone.
+        unrotated_fidelity: The weight of Phi+ without any correction.
+        coefficients: At [i][j], the expectation value of Pauli i at the source and Pauli j at the
+            destination, in the order I, X, Y, Z, for the physical state before the rotation. None
+            without full tomography.
+        among: The number of links for which the confidence level holds jointly.
+        caveats: Any reasons why the interval and the cautious state cannot be trusted.
+        drift: The relative standard deviation of the counts beyond shot noise.
+        drift_source: "measured", "stated" or "assumed". None if drift plays no part, as for three
+            bases in each of which the four outcomes were counted at the same time.
+        unmeasured: "XX", "YY" or "ZZ", if the data lack that basis and so only bound the fidelity.
+        setting: The setting at which the link was measured, if it is tunable.
     """
 
     source: Any
@@ -79,12 +85,12 @@ class LinkEstimate:
 
     @property
     def name(self) -> str:
-        """Its ends, and its setting if it has one, in words."""
+        """The link's name as text: its ends, and its setting if it has one."""
         return link_name(self.source, self.destination, self.setting)
 
     @property
     def drift_text(self) -> str:
-        """What the interval allows for drift, in words that follow the link's name."""
+        """A phrase about the drift that the interval allows for, to follow the link's name."""
         if self.drift_source == "assumed":
             return (
                 f"has too few redundant settings to show its drift, so {self.drift:.0%} is "
@@ -94,7 +100,7 @@ class LinkEstimate:
 
     @property
     def advice(self) -> str:
-        """What would bring the cautious state nearer to the estimate, in words."""
+        """A phrase that says how to narrow the gap between the cautious state and the estimate."""
         if self.caveats:
             return "measure it again, as its interval cannot be trusted"
         if self.unmeasured:
@@ -104,7 +110,7 @@ class LinkEstimate:
                 f"measure all 36 settings, or state --drift: {self.drift:.0%} of drift is assumed"
             )
         if self.drift > NOTABLE_DRIFT:
-            return f"steady the source, which drifts by {self.drift:.1%}, and take more counts"
+            return f"stabilise the source, which drifts by {self.drift:.1%}, and take more counts"
         return "take more counts: four times as many halve the gap"
 
     @property
@@ -117,7 +123,7 @@ class LinkEstimate:
 
     @property
     def gate(self) -> str:
-        """That gate in words."""
+        """The gate that the destination must apply, as text."""
         return self.pauli if self.rotation is None else rotation_text(self.rotation)
 
 
@@ -126,17 +132,19 @@ def measured_network(
 ) -> Graph:
     """Return a network whose measured links carry their `state` and `fidelity`.
 
-    They also have the `pauli` or the `rotation` that makes that state of their own pairs. A
-    cautious state that cannot be trusted has a `doubt`, which keeps routes over it from passing.
-    One that is far below the estimate has that `estimate`, and `advice` on how to narrow the gap.
+    Each also gets the `pauli` or the `rotation` that turns its raw pairs into that state. If a
+    cautious state cannot be trusted, the link gets a `doubt`: it is unreliable, and routes over it
+    cannot pass verification. If the cautious fidelity is far below the best estimate, the link also
+    gets that `estimate`, and `advice` on how to narrow the gap.
 
-    With `graph`, it is a copy of that, in which every measured link must exist. An estimate with
-    a `setting` is for that setting of a tunable link.
+    An estimate with a `setting` applies to that setting of a tunable link.
 
     Args:
-        estimates: From `read_measurements` or `estimate_link`.
-        graph: The network that they belong to.
-        cautious: Take the cautious states rather than the best estimates.
+        estimates: The results of `read_measurements` or `estimate_link`.
+        graph: The network to copy and update, which must contain every measured link. By default
+            the result has only the measured links.
+        cautious: Use the cautious states, in which every error is at its upper confidence limit,
+            rather than the best estimates.
 
     Returns:
         The network.

@@ -37,21 +37,21 @@ def read_measurements(
 ) -> list[LinkEstimate]:
     """Return the state of each link in a file of lab data.
 
-    The file is a table by Pauli basis, polarisation or angle, a grid of counts, Qiskit counts as
-    JSON or as Python prints them, the Kwiat group's layout, or a density matrix. The first letter,
-    bit or factor is always the source's.
+    The file may be a table by Pauli basis, polarisation or angle, a grid of counts, Qiskit counts
+    as JSON or as Python prints them, input for the Kwiat group's tomography library, or a density
+    matrix. The first letter, bit or tensor factor is always the source's.
 
     Args:
         path: The file.
         link: The two ends, for a file of one link that does not name them.
-        columns: The file's name for any of ours, such as `{"counts": "cc"}`.
-        readout_error: The chance of a flipped readout that the figures have been corrected for.
-        shots: For a density matrix, the shots in each of the nine bases behind it.
-        confidence: The level of intervals and cautious states.
+        columns: The file's own name for any standard column, such as `{"counts": "cc"}`.
+        readout_error: The probability of a readout flip for which the data are already corrected.
+        shots: For a density matrix, the number of shots in each of the nine bases measured.
+        confidence: The confidence level of the intervals and the cautious states.
         joint: Make that level hold for all of the file's links at once, not just for each.
-        encoding: The text encoding, where it is not marked or evident.
-        drift: How much the source's brightness varies between settings, as a share. More is taken
-            if the data show more. Where they cannot show it, the default is 0.03.
+        encoding: The text encoding, if it cannot be detected.
+        drift: The relative standard deviation of the source's brightness between settings. If the
+            data show a larger drift, that is used. If they cannot show any, the default is 0.03.
 
     Returns:
         An estimate for each link in the file.
@@ -79,21 +79,21 @@ def estimate_link(
 ) -> LinkEstimate:
     """Return a link's state from Qiskit counts, or from its density matrix.
 
-    The left letter, bit or factor is the source's, so in Qiskit's order the source is qubit 1.
+    The left letter, bit or tensor factor is the source's, so Qiskit's qubit 1 is the source.
 
     Args:
         source: One end.
         destination: The other end.
-        counts: A counts dictionary for two or three of "XX", "YY" and "ZZ", or for all nine bases.
-            Or else a `DensityMatrix` or a 4 by 4 array.
-        readout_error: The chance of a flipped readout that the counts have been corrected for.
-        shots: The shots in each basis, for a density matrix or for shares in place of counts.
-        confidence: The level of the interval and the cautious state.
-        among: Make that level hold for this many links at once.
-        drift: As for `read_measurements`.
+        counts: A dictionary from each basis to its counts, for two or three of "XX", "YY" and "ZZ",
+            or for all nine bases. It may instead be a `DensityMatrix` or a 4 by 4 array.
+        readout_error: The probability of a readout flip for which the counts are already corrected.
+        shots: The number of shots in each basis, if `counts` holds a matrix or probabilities.
+        confidence: The confidence level of the interval and the cautious state.
+        among: Make that level hold jointly for this many links.
+        drift: The drift of the source's brightness, as for `read_measurements`.
 
     Returns:
-        The link's fidelity with its interval, and its states.
+        The link's fidelity with its confidence interval, and its estimated and cautious states.
 
     Raises:
         BellrouteError: On bad input.
@@ -163,7 +163,9 @@ def _of_rows(
 
 def _column_names(columns: Mapping[str, Any] | None) -> ColumnNames:
     names = columns if isinstance(columns, ColumnNames) else ColumnNames(columns)
-    for key in () if names.shared else sorted(names.keys() - layouts.COLUMNS):
+    unknown = names.keys() - layouts.COLUMNS
+    if unknown and not names.shared:
+        key = min(unknown)
         raise OptionError(
             f"unknown name {key!r} in columns{did_you_mean(key, layouts.COLUMNS)} "
             "(the usual ones are setting, counts and time)"
@@ -175,7 +177,7 @@ def _column_names(columns: Mapping[str, Any] | None) -> ColumnNames:
 
 def _warn_of_shots(shots: int | None) -> None:
     if shots is not None:
-        warn("the shots that were given are unused: they are for a density matrix, or for shares")
+        warn("the shots that were given are unused: they are for a density matrix or probabilities")
 
 
 def _check_link(link: Sequence[Any] | None) -> LinkEnds | None:
@@ -265,7 +267,7 @@ def _of_projections(
 ) -> LinkData:
     _warn_of_shots(shots)
     if readout_error:
-        raise FileError("a readout error goes with counts by basis, not with coincidences")
+        raise FileError("a readout error applies only to counts by basis, not to coincidences")
     data = LinkData(*_named(ends))
     for projection in found:
         data.add(projection, projection.counts.is_integer())

@@ -26,7 +26,7 @@ def parse(text: str) -> dict[Any, Any]:
     """Return the dictionary. Nothing in the text is run."""
     if len(text) > MOST_CHARACTERS:
         raise FileError(
-            f"printed counts may have {MOST_CHARACTERS:,} characters; save them as JSON"
+            f"printed counts may have at most {MOST_CHARACTERS:,} characters; save them as JSON"
         )
     if _LABELLED_LINE.match(text.lstrip()):
         text = "{" + _LABELLED_LINE.sub(r"'\1': \2,", text) + "}"

@@ -49,9 +49,9 @@ def read(
     if not links:
         raise FileError("the table has no measurements")
     if link and any(set(map(str, ends)) != set(map(str, link)) for ends, _ in links):
-        raise OptionError("the table names other links than --link does")
+        raise OptionError("the table names other links than the one given with --link")
     if timed and "time" not in headers:
-        warn("the times of starting and stopping are unused, so all rows count as equally long")
+        warn("the start and stop times are unused, so all rows count as equally long")
     return list(links.values())
 
 
@@ -79,7 +79,7 @@ def from_counts(
     """Return the correlator of four counts or shares of `shots`, and whether they are raw."""
     counts = [checks.number(n, "a count", -MOST_COUNTS, MOST_COUNTS, NetworkError) for n in given]
     if min(counts) < -(MOST_CORRELATION - 1) / 2 * sum(counts):
-        raise NetworkError(f"a count is {min(counts):g}, which no correction can make it")
+        raise NetworkError(f"a count is {min(counts):g}, too negative even for corrected data")
     correlator = Correlator.of_counts(axes, counts)
     is_whole = all(count >= 0 and count.is_integer() for count in counts)
     if is_whole and (shots is None or correlator.shots != 1):
@@ -87,7 +87,7 @@ def from_counts(
     if abs(correlator.shots - 1) > 0.05:
         return correlator, False
     if shots is None:
-        raise NetworkError("the counts of a basis sum to 1, as shares do; give the shots too")
+        raise NetworkError("the counts of a basis sum to 1, like probabilities; give the shots too")
     return correlator._replace(shots=shots), _could_be_raw(correlator.value, shots)
 
 
@@ -96,6 +96,7 @@ def corrected(correlator: Correlator, readout_error: Any, error: Any = None) -> 
     flip = checks.number(readout_error, "readout_error", 0, 0.45, NetworkError)
     if error is not None:
         error = checks.number(error, "stderr", 1e-12, 1, NetworkError)
+    # A flip with probability p on each side shrinks a correlator by (1 - 2p)^2: 0.92 for p = 0.02.
     return correlator._replace(contrast=(1 - 2 * flip) ** 2, error=error)
 
 

@@ -33,8 +33,8 @@ def schedule_on(graph):
 @pytest.mark.parametrize(
     ("change", "verdict", "words"),
     [
-        ({"fidelity": 0.7}, "fail", "1 - 2 has fidelity 0.7 for 0.95"),
-        ({"fidelity": 0.94}, "pass", "1 - 2 has fidelity 0.94 for 0.95"),
+        ({"fidelity": 0.7}, "fail", "1 - 2 has fidelity 0.7 instead of 0.95"),
+        ({"fidelity": 0.94}, "pass", "1 - 2 has fidelity 0.94 instead of 0.95"),
         ({"doubt": "unsure"}, "inconclusive", "link 1 - 2: unsure"),
         ({"pauli": "X"}, "pass", "only if 2 applies X to each pair of link 1 - 2"),
         ({"length": None}, "pass", "states no length"),
