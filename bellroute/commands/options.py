@@ -38,9 +38,9 @@ trees = click.option(
     "--trees", is_flag=True, help="Also show each tree, with every part's fidelity and pairs."
 )
 require_met = click.option(
-    "--require-met", is_flag=True, help="Also exit 1 if a request's demand is not met."
+    "--require-met", is_flag=True, help="Also exit with status 1 if a request is not met."
 )
-seed = click.option("--seed", type=int, default=0, help="Seeds all that is random.  [default: 0]")
+seed = click.option("--seed", type=int, default=0, help="The random seed.  [default: 0]")
 encoding = click.option(
     "--encoding", metavar="NAME", help="The encoding of text files, such as cp1250."
 )
@@ -48,7 +48,7 @@ columns = click.option(
     "--columns",
     metavar="OURS=THEIRS,...",
     callback=lambda _, __, text: _column_names(text),
-    help="What a table's columns hold, as in source=pre,capacity=width.",
+    help="Your table's names for the standard columns, as in source=pre,capacity=width.",
 )
 settings = click.option(
     "--set",
@@ -71,50 +71,59 @@ plot = click.option("--plot", metavar="FILE", help="Draw the result: .png, .svg 
 report = click.option(
     "--report",
     metavar="FILE",
-    help="Verify it, and write a report as one self-contained HTML page.",
+    help="Verify the result on Aer, and write a report as one self-contained HTML page.",
 )
 file_hardware = click.option(
     "--file-hardware",
     is_flag=True,
-    help="Give the model's nodes the hardware that the network's file states.",
+    help="Take each node's hardware from the network file, where the file states it.",
 )
 shots = _together(
     click.option(
         "--shots",
         type=int,
-        help="Also run each route so often: with real measurements, or on demand, by events.",
+        help="Also run each route's circuit for this many shots. On demand, simulate this many "
+        "deliveries event by event.",
     ),
     click.option(
-        "--confidence", type=float, default=0.95, show_default=True, help="The level of intervals."
+        "--confidence",
+        type=float,
+        default=0.95,
+        show_default=True,
+        help="The confidence level of the intervals.",
     ),
 )
 links = _together(
     click.option(
         "--link-fidelity",
         metavar="F",
-        help="For links without one: 0.9, or normal:MEAN,DEVIATION[,LOW,HIGH].",
+        help="The raw fidelity of links that state none: a number such as 0.9, or "
+        "normal:MEAN,DEVIATION[,LOW,HIGH].",
     ),
     click.option(
         "--link-rate",
         metavar="HZ",
-        help="For links without one: raw pairs a second, or [log-]uniform:LOW,HIGH.",
+        help="The raw pairs a second of links that state no rate: a number, or "
+        "[log-]uniform:LOW,HIGH.",
     ),
     click.option(
         "--link-modes",
         type=int,
         metavar="N",
-        help="For links that state none: the modes, each of which makes pairs at the link's rate.",
+        help="The number of modes of links that state none. Each mode makes pairs at the link's "
+        "rate.",
     ),
     click.option(
         "--link-setting",
         multiple=True,
         metavar="[A-B=]NAME",
-        help="Hold all tunable links, or one, at this setting. May be repeated.",
+        help="Fix all tunable links, or only link A-B, at this setting. May be repeated.",
     ),
     click.option(
         "--from-length",
         type=click.Choice(list(FROM_LENGTH)),
-        help="What follows from length, before the other options apply.",
+        help="Which link values to derive from length by the fibre model, before the other link "
+        "options apply.",
     ),
     click.option(
         "--fibre",
@@ -129,7 +138,9 @@ links = _together(
 network = _together(
     links,
     click.option(
-        "--capacity", metavar="N", help="For links without one: raw pairs in a time slot."
+        "--capacity",
+        metavar="N",
+        help="The raw pairs in a time slot of links that state no capacity.",
     ),
     click.option(
         "--slot-time",
@@ -144,17 +155,18 @@ ends = _together(
         nargs=2,
         multiple=True,
         metavar="SRC DST",
-        help="A request's ends. May be repeated.",
+        help="The two end nodes of a request. May be repeated.",
     ),
     click.option(
         "--requests",
         metavar="FILE",
-        help="A table: source, destination, min_fidelity, pairs or rate, and maybe weight.",
+        help="A table of requests, with the columns source, destination, min_fidelity, pairs or "
+        "rate, and optionally weight.",
     ),
     click.option(
         "--min-fidelity",
         metavar="F",
-        help="The threshold, from 0.5 to 1.  [default for a key: 0.5]",
+        help="The fidelity threshold, from 0.5 to 1.  [default with --objective key: 0.5]",
     ),
     click.option(
         "--weight",
@@ -168,13 +180,13 @@ requests = _together(
     click.option(
         "--pairs",
         metavar="N",
-        help="The pairs that each request wants in a slot, or max; or else --within a time.  "
-        "[default in a slot: 1]",
+        help="The pairs that each request wants in a time slot, or max for as many as possible. "
+        "With --within, the pairs that it wants by the deadline.  [default in a slot: 1]",
     ),
     click.option(
         "--chance",
         metavar="P",
-        help="A request is met only if it gets all its pairs with this chance, such as 0.99.  "
+        help="A request is met only if it gets all its pairs with this probability, such as 0.99.  "
         "[default with --within: 0.95]",
     ),
 )
@@ -189,7 +201,7 @@ demands = _together(
     click.option(
         "--within",
         metavar="SECONDS",
-        help="On demand: a deadline. Any stretch of this length must give --pairs.",
+        help="On demand: a deadline. Any time window of this length must deliver --pairs pairs.",
     ),
     every_pair,
 )
@@ -200,7 +212,7 @@ pipeline = click.option(
     "--pipeline",
     is_flag=True,
     default=None,
-    help="On demand: let routes be pipelines, which keep all qubits and modes at work.",
+    help="On demand: let routes be pipelines, which keep many qubits and modes busy at once.",
 )
 max_routes = click.option(
     "--max-routes", type=int, metavar="N", help="On demand: the most routes for each request."
@@ -212,26 +224,28 @@ cycle = click.option(
     help="On demand: the time after which the timetable repeats.  [default: a short one]",
 )
 plot_request = click.option(
-    "--plot-request", type=int, metavar="N", help="Pick out one request on the map."
+    "--plot-request", type=int, metavar="N", help="Highlight request N in the plot."
 )
 search = _together(
     click.option(
         "--work-limit",
         type=float,
         metavar="UNITS",
-        help="q-max, q-tree, on demand: counted work, so that every run gives the same answer. "
-        "A unit is about a second.  [default: 3; more for a large job on demand]",
+        help="q-max, q-tree, on demand: a limit on the search that counts work instead of time, so "
+        "every run gives the same answer. A unit is about a second.  "
+        "[default: 3; more for a large job on demand]",
     ),
     click.option(
         "--time-limit",
         type=float,
         metavar="SECONDS",
-        help="q-max, q-tree, on demand: a limit by the clock, so runs may differ.",
+        help="q-max, q-tree, on demand: a wall-clock limit on the search, so runs may differ.",
     ),
     click.option(
         "--objective",
         type=click.Choice(OBJECTIVES),
-        help="q-max, q-tree, on demand; key is only on demand.  [default: total]",
+        help="q-max, q-tree, on demand: what to maximise. The objective key, the secret key rate, "
+        "is only available on demand.  [default: total]",
     ),
 )
 tuning = _together(
@@ -239,20 +253,29 @@ tuning = _together(
     click.option(
         "--alpha",
         type=float,
-        help="q-path, q-leap: the weight of degree of freedom.  [default: 0.5]",
+        help="q-path, q-leap: the weight of a path's degree of freedom in the paper's utility.  "
+        "[default: 0.5]",
     ),
     click.option(
-        "--beta", type=float, help="q-path, q-leap: the weight of consumption.  [default: 0.5]"
+        "--beta",
+        type=float,
+        help="q-path, q-leap: the weight of a path's resource consumption in the paper's utility.  "
+        "[default: 0.5]",
     ),
     click.option(
         "--order",
         type=click.Choice(["utility", "random"]),
-        help="q-path, q-leap.  [default: utility]",
+        help="q-path, q-leap: the order in which requests are served.  [default: utility]",
     ),
     click.option(
-        "--exact", is_flag=True, default=None, help="q-path: search to the end, however long."
+        "--exact",
+        is_flag=True,
+        default=None,
+        help="q-path: complete the search, however long it takes.",
     ),
     click.option(
-        "--paths", type=int, help="baseline: shortest paths for each request.  [default: 10]"
+        "--paths",
+        type=int,
+        help="baseline: the number of shortest paths to consider for each request.  [default: 10]",
     ),
 )
