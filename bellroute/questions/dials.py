@@ -78,7 +78,7 @@ def turned(
     for *ends, link in graph.edges(None if node is None else [node], data=True):
         if key.startswith("link_") and link.get("settings") is not None:
             raise router.OptionError(
-                f"link {ends[0]} - {ends[1]} has settings, and so no one {key} to vary"
+                f"link {ends[0]} - {ends[1]} has settings, so it has no single {key} to vary"
             )
         if key != "link_fidelity":
             link[key.removeprefix("link_")] = value
@@ -93,7 +93,10 @@ def _with_value(model: router.Model, key: str, value: float, name: str | None) -
     changes: dict[str, Any] = {}
     if name is not None and key not in NODE_KEYS:
         raise router.OptionError(f"{key} is the same at every node, so it cannot vary at {name}")
-    for each in [None, *(model.nodes if key in NODE_KEYS else ())] if name is None else [name]:
+    places = [name]  # None stands for the model's default, which nodes may override
+    if name is None and key in NODE_KEYS:
+        places += model.nodes
+    for each in places:
         own: dict[str, Any] = {key: value}
         if key in DECAY_KEYS:
             times = {each_key: getattr(model.node(each), each_key) for each_key in DECAY_KEYS}

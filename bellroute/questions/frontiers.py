@@ -36,12 +36,13 @@ POINT_WORK = 0.3
 
 @dataclass(frozen=True)
 class FrontierPoint:
-    """A plan that no other found beats in both fidelity and pairs.
+    """A point on the Pareto front: no other plan found is better in both fidelity and pairs.
 
     Attributes:
-        family: "pumping", "trees" or "on demand".
-        plan: The plan or the schedule. Its one request asks for all pairs at the point's fidelity.
-        verification: The plan on Aer, if that was asked for.
+        family: The kind of route that was allowed: "pumping", "trees" or "on demand".
+        plan: The plan or the schedule. Its one request asks for as many pairs as possible at the
+            point's fidelity.
+        verification: The plan's verification on Aer, if that was asked for.
     """
 
     family: str
@@ -50,22 +51,22 @@ class FrontierPoint:
 
     @property
     def fidelity(self) -> float:
-        """The fidelity that every one of its routes has at least."""
+        """The threshold that all the routes of its plan meet."""
         return self.plan.requests[0].request.min_fidelity
 
     @property
     def delivered(self) -> float:
-        """The mean number of pairs in a time slot, or on demand in a second."""
+        """The mean number of pairs per time slot, or on demand per second."""
         return self.plan.delivered
 
     @property
     def per_second(self) -> float | None:
-        """The pairs a second, if that is known."""
+        """The pairs per second. For a plan, this is None unless the time slot has a length."""
         return self._figures.get("pairs_per_second", self._figures.get("delivered_per_second"))
 
     @property
     def key_rate(self) -> float | None:
-        """On demand, the secret bits a second."""
+        """On demand, the secret bits per second. Otherwise None."""
         return self._figures.get("key_rate")
 
     @property
@@ -85,18 +86,18 @@ class FrontierPoint:
 
 @dataclass(frozen=True, repr=False)
 class Frontier(Tabular):
-    """What `frontier` found.
+    """The Pareto front of delivered pairs against fidelity that `frontier` found.
 
     Attributes:
         source: One end.
         destination: The other end.
         model: The hardware.
-        points: Those of pumping and then those of trees, each by rising fidelity.
-        shortfall: Why there are no points, if there are none.
+        points: The points for pumping and then those for trees, each in order of rising fidelity.
+        shortfall: The reason why there are no points, if there are none.
         on_demand: Whether the points are schedules.
-        is_cut_short: Whether a higher threshold than the last point's was given up only because
-            its plan ran out of work or time.
-        lacking: Which of the two it was, "work" or "time".
+        is_cut_short: Whether the search above the last point's fidelity stopped only because the
+            planner reached its work limit or its time limit.
+        lacking: Which limit it reached: "work" or "time". None if it was not cut short.
     """
 
     source: Node
@@ -110,7 +111,7 @@ class Frontier(Tabular):
 
     @property
     def best_key(self) -> FrontierPoint | None:
-        """On demand, the point with the most secret bits, if any has some."""
+        """On demand, the point with the highest secret key rate. None if no point gives a key."""
         keyed = (point for point in self.points if point.key_rate)
         return max(keyed, key=lambda point: point.key_rate or 0, default=None)
 
@@ -175,30 +176,32 @@ def frontier(
     pipeline: bool = False,
     every_pair: bool = False,
 ) -> Frontier:
-    """Find the most pairs that two nodes can get at each fidelity, by pumping and by trees.
+    """Find the Pareto front of delivered pairs against fidelity between two nodes.
 
-    Each point is a real plan, so the true frontier lies on or above it. Swaps are predicted
-    exactly, also on the paper's model. A plan of less than 0.005 pairs a slot is not a point.
+    In a time slot there is one front for pumping and one for trees. Each point is a real plan, so
+    the true front lies on or above it. Swaps are predicted exactly, even on the paper's model.
+    Plans that deliver fewer than 0.005 pairs per time slot are left out.
 
     Args:
         graph: The network, as for `router.route`.
         source: One end.
         destination: The other end.
-        model: As for `router.route`.
-        points: The thresholds to try for each family. Each goes where the curve is least known.
-            Up to six more look for the highest fidelity.
-        work_limit: The work for each plan. Without either limit 0.3, and with pipelines 4.
-        time_limit: The seconds on the clock for each plan.
-        seed: Seeds the planners.
-        verify: Run each point's plan on Aer.
-        progress: Called with the plans made and the plans in all.
-        on_demand: Find schedules instead, down to a thousandth of the most pairs a second. One more
-            is planned for the most secret bits.
+        model: The hardware, as for `router.route`.
+        points: The number of thresholds to try for each front. Each is placed where the curve is
+            least well known. Up to six more are tried to find the highest fidelity.
+        work_limit: The work limit for each plan. If neither limit is given it is 0.3, or 4 with
+            pipelines.
+        time_limit: The wall-clock limit for each plan, in seconds.
+        seed: The seed of the planners.
+        verify: Verify each point's plan on Aer.
+        progress: Called with the number of plans made, and the total.
+        on_demand: Find schedules instead of plans, down to a thousandth of the highest rate. One
+            more schedule is planned for the highest secret key rate.
         pipeline: Find schedules whose routes may be pipelines.
         every_pair: Find schedules whose fidelity holds for each pair, and not only for the mean.
 
     Returns:
-        The points. On the clock, where pumping cannot be planned, they are all of trees.
+        The points. With clock timing, pumping cannot be planned, so all the points are for trees.
 
     Raises:
         BellrouteError: On bad input.

@@ -29,10 +29,10 @@ MOST_NODES = 15
 
 @dataclass(frozen=True, repr=False)
 class AllPairs(Tabular):
-    """What `all_pairs` found.
+    """The frontiers that `all_pairs` found.
 
     Attributes:
-        frontiers: One for each two nodes.
+        frontiers: One frontier for each pair of nodes.
     """
 
     frontiers: tuple[Frontier, ...]
@@ -48,7 +48,11 @@ class AllPairs(Tabular):
         return all(each.ok for each in self.frontiers)
 
     def to_records(self) -> list[Record]:
-        """Return for each two nodes the two ends of their frontier, and the best by pumping."""
+        """Return a flat dict for each pair of nodes.
+
+        It holds the point with the most pairs, the point with the highest fidelity, and the highest
+        fidelity that pumping reaches.
+        """
         return list(map(_record, self.frontiers))
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,23 +88,24 @@ def all_pairs(
     pipeline: bool = False,
     every_pair: bool = False,
 ) -> AllPairs:
-    """Find a rough `frontier` for every two nodes.
+    """Find a coarse `frontier` for each pair of nodes, as if it had the network to itself.
 
     Args:
         graph: A network of 2 to 15 nodes.
-        model: As for `router.route`.
-        points: The thresholds to try for each family and each two nodes.
-        work_limit: The work for each plan. Without either limit 0.1, and with pipelines 4.
-        time_limit: The seconds on the clock for each plan.
-        seed: Seeds the planners.
-        verify: Run each point's plan on Aer.
-        progress: Called with the frontiers found and the frontiers in all.
-        on_demand: Find schedules instead. Their pairs are pairs a second.
+        model: The hardware, as for `router.route`.
+        points: The number of thresholds to try for each front, as for `frontier`.
+        work_limit: The work limit for each plan. If neither limit is given it is 0.1, or 4 with
+            pipelines.
+        time_limit: The wall-clock limit for each plan, in seconds.
+        seed: The seed of the planners.
+        verify: Verify each point's plan on Aer.
+        progress: Called with the number of frontiers found, and the total.
+        on_demand: Find schedules instead of plans. Pairs are then counted per second.
         pipeline: Find schedules whose routes may be pipelines.
         every_pair: Find schedules whose fidelity holds for each pair, and not only for the mean.
 
     Returns:
-        The frontiers, with a table of their ends.
+        The frontiers, with a table of their extreme points.
 
     Raises:
         BellrouteError: On bad input, or too many nodes.

@@ -30,16 +30,16 @@ CLOSE, CLOSE_FOR_PLANNERS = 1e-3, 0.02
 
 @dataclass(frozen=True)
 class Trial:
-    """One value that `tolerance` tried.
+    """One value of the parameter that `tolerance` tried.
 
     Attributes:
         value: The value.
         met: Whether a plan was found in which every request is met.
-        throughput: That of the plan, each request capped at its demand. On demand it is
-            `delivered`, and both are pairs a second.
-        delivered: Its delivered pairs, likewise.
-        chance_met: The least of its requests' chances to get all their pairs in a slot, or by
-            their deadlines.
+        throughput: The plan's throughput, with each request capped at its demand. On demand it
+            equals `delivered`, and both are in pairs per second.
+        delivered: The plan's mean delivered pairs, capped in the same way.
+        chance_met: The lowest probability, among the requests, of getting all their pairs in a time
+            slot or by their deadline.
     """
 
     value: float
@@ -50,7 +50,7 @@ class Trial:
 
     @classmethod
     def of(cls, value: float, plan: Planned) -> "Trial":
-        """Return the trial that a plan or a schedule stands for."""
+        """Return the trial for a value, from the plan or the schedule made at that value."""
         figures = regime_of(plan).trial_figures(plan)
         return cls(value, met=_shortfall(plan) is None, delivered=plan.delivered, **figures)
 
@@ -67,17 +67,17 @@ def _shortfall(plan: Planned) -> str | None:
 
 @dataclass(frozen=True, repr=False)
 class Tolerance(Tabular):
-    """What `tolerance` found.
+    """The worst value of a hardware parameter at which `tolerance` could meet the requests.
 
     Attributes:
-        key: What was varied.
-        node: Where, or None for everywhere.
+        key: The parameter that was varied.
+        node: The node at which it was varied, or None for everywhere.
         limit: The worst value at which the requests were met, or None if they never were.
         trials: Every value tried, best first.
-        plan: The plan, or the schedule, that meets them at the limit.
-        verification: That plan on Aer, if that was asked for.
-        shortfall: If they were never met, why not at the best value.
-        on_demand: Whether the requests were demands for a rate.
+        plan: The plan or the schedule that meets the requests at the limit.
+        verification: That plan's verification on Aer, if that was asked for.
+        shortfall: If the requests were never met, the reason at the best value.
+        on_demand: Whether the requests were of type `Demand`, so that schedules were made.
     """
 
     key: str
@@ -91,7 +91,7 @@ class Tolerance(Tabular):
 
     @property
     def outcome(self) -> str:
-        """Either "never", "always" or "limit"."""
+        """The result: "never" or "always" if no trial or every trial was met, else "limit"."""
         is_always = all(trial.met for trial in self.trials)
         return "never" if self.limit is None else "always" if is_always else "limit"
 
@@ -160,27 +160,31 @@ def tolerance(
     progress: Progress | None = None,
     **options: Any,
 ) -> Tolerance:
-    """Find the worst value of one thing at which every request is met.
+    """Find the worst value of one hardware parameter at which every request is met.
 
-    It plans anew at a dozen values across the whole range, since a heuristic may fail at one value
-    and succeed at a worse one. It then bisects between the worst value that worked and the next.
-    The limit is a value that was tried and has a plan, so the true limit is no stricter.
+    The search first plans at about a dozen values across the whole range, since a heuristic may
+    fail at one value and succeed at a worse one. It then bisects between the worst value that
+    worked and the next. The limit is a value for which a plan was found, so the true limit is no
+    stricter.
 
     Args:
         graph: The network, as for `router.route`.
-        requests: What is wanted: each a `Request` for plans, or a `Demand` for schedules. One for
-            all that can be had is met from one pair in 200 slots, or on demand from one a minute.
-        vary: "gate_error", "readout_error", "t1", "t2", "memory", "swap_success", "round_time",
-            "swap_time", "hold_time", "t2_busy", "store_error" or "link_fidelity"; in a slot
-            "capacity"; on demand "link_rate", "interfaces" or "restart_time", and with pipelines
-            "modes". A node's `t2` is kept within twice its `t1`, and its `t2_busy` within that.
-        model: All the other hardware.
-        node: Vary it only at this node, or on its links. By default it is set everywhere.
-        algorithm: As for `router.route`. By default "q-path", or on the clock "q-tree".
-        verify: Run the plan at the limit on Aer.
-        progress: Called with the values tried, and about how many there will be.
-        **options: The algorithm's, or those of `router.schedule`. Without a `work_limit` or a
-            `time_limit`, each plan has 0.5 units of work, and with pipelines 4.
+        requests: `Request` objects for plans, or `Demand` objects for schedules. One that asks for
+            as many pairs as possible counts as met if it gets at least one pair in 200 time slots,
+            or on demand one pair a minute.
+        vary: The parameter: "gate_error", "readout_error", "t1", "t2", "memory", "swap_success",
+            "round_time", "swap_time", "hold_time", "t2_busy", "store_error" or "link_fidelity". In
+            a time slot it may also be "capacity"; on demand "link_rate", "interfaces" or
+            "restart_time"; and with pipelines "modes". A node's `t2` is kept at or below twice its
+            `t1`, and its `t2_busy` at or below its `t2`.
+        model: The rest of the hardware.
+        node: Vary the parameter only at this node, or on its links. By default it is set
+            everywhere.
+        algorithm: As for `router.route`. By default "q-path", or "q-tree" with clock timing.
+        verify: Verify the plan at the limit on Aer.
+        progress: Called with the number of values tried, and an estimate of the total.
+        **options: The options of the algorithm, or of `router.schedule`. Without a `work_limit` or
+            a `time_limit`, each plan gets 0.5 units of work, or 4 with pipelines.
 
     Returns:
         The limit, its plan, and every trial.
@@ -193,7 +197,7 @@ def tolerance(
     >>> round(tolerance(chain, [router.Request(0, 2, 0.9)], "gate_error").limit, 3)
     0.133
     """
-    dial = DIALS[checks.one_of(vary, "thing to vary", DIALS)]
+    dial = DIALS[checks.one_of(vary, "parameter to vary", DIALS)]
     graph, model = check_graph(graph), model_for(graph, model)
     node = None if node is None else router.find_node(graph, node)
     wanted = checks.sequence(requests, "requests", router.RequestError)

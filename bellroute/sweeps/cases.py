@@ -79,7 +79,10 @@ def _with_values(graph: Graph, study: Study, trial: int) -> Graph:
         replaced += ["capacity", "rate", "round_trip"]
     for *_, values in graph.edges(data=True):
         if "settings" in values and (study.link_fidelity is not None or study.link_rate):
-            raise OptionError("the network has tunable links, so no one link_fidelity or link_rate")
+            raise OptionError(
+                "the network has tunable links, whose settings fix their fidelity and rate; "
+                "remove link_fidelity and link_rate from the study"
+            )
         for key in replaced:
             values.pop(key, None)
         if study.modes:

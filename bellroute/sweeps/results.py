@@ -35,11 +35,12 @@ Line = dict[str, Any]  # one line of a summary
 
 @dataclass(frozen=True, repr=False)
 class Results(Tabular):
-    """What a sweep has measured.
+    """The results of a sweep.
 
     Attributes:
         study: The study's settings.
-        rows: One for each point, trial and algorithm, in that order. What was not measured is None.
+        rows: One dict for each point, trial and algorithm, sorted in that order. A figure that was
+            not measured is None.
     """
 
     study: dict[str, Any]
@@ -47,17 +48,17 @@ class Results(Tabular):
 
     @property
     def varied(self) -> list[str]:
-        """The names of the things that vary."""
+        """The names of the parameters that vary."""
         return list(self.study["vary"])
 
     @property
     def measures(self) -> list[str]:
-        """The figures that `summary` gives."""
+        """The names of the figures that `summary` averages."""
         return measures_of(self.study)
 
     @property
     def distinct_measures(self) -> list[str]:
-        """The measures, without a throughput or a least that only repeats `delivered`."""
+        """The measures, leaving out "throughput" and "least" if they always equal "delivered"."""
         return [
             key
             for key in self.measures
@@ -83,11 +84,11 @@ class Results(Tabular):
         return f"{len(self.rows):,} rows, of which {len(self.failures):,} failed"
 
     def summary(self) -> list[Line]:
-        """Return, for each point and algorithm, each measure's mean and its 95% interval.
+        """Return each measure's mean and 95% confidence interval, for each point and algorithm.
 
-        An interval ends where its measure does, so none holds a negative rate. With several
-        algorithms, `delivered_difference` and the like are the mean of an algorithm's figure less
-        the first one's, over the trials that both have run.
+        Intervals are clipped to the measure's possible range, so none includes a negative rate.
+        With several algorithms, `delivered_difference` and the like are paired differences: the
+        mean of an algorithm's figure minus the first algorithm's, over the trials that both ran.
         """
         groups = defaultdict(list)
         for row in self.rows:

@@ -39,22 +39,23 @@ def sweep(
     allow_import: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
-    """Run a study, or the part of it that `folder` lacks, and return all its results.
+    """Run a study, or resume it from the rows saved in `folder`, and return all its results.
 
     Args:
-        study: A TOML file, its keys as a dictionary, or what `load_study` returns.
-        folder: Gets study.json, rows.csv, summary.csv and plot.png.
-        workers: Processes to use; by default, one for each core. With 1, trials run in this one.
-            With more, a script must call this under `if __name__ == "__main__":`.
+        study: A TOML file, its keys as a dictionary, or the result of `load_study`.
+        folder: Where to write study.json, rows.csv, summary.csv and plot.png.
+        workers: The number of processes, by default one for each core. With 1, trials run in the
+            calling process. With more, a script must call this under `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler to run on instead.
-        allow_import: Let the study run code that it names as module:function.
-        progress: Called with the rows done and the rows in all.
+        allow_import: Let the study import and run the code that it names as module:function.
+        progress: Called with the number of rows done, and the total.
 
     Returns:
         A row for each point, trial and algorithm.
 
     Raises:
-        BellrouteError: On a bad study, or a folder that holds another. A failed trial is a row.
+        BellrouteError: If the study is invalid, or the folder holds a different study. A trial that
+            fails raises nothing: its row holds the error.
     """
     study = study if isinstance(study, Study) else load_study(study)
     workers = pools.cores() if workers is None else checks.whole(workers, "workers", 1, limit=1024)
@@ -110,7 +111,7 @@ def _warn_of_missing_routes(results: Results) -> None:
             served[case] = served.get(case, False) or row["routes"] > 0
     empty = len(served) - sum(served.values())
     if empty > MANY * len(served):
-        why = "the threshold or the key may be out of reach"
+        why = "the threshold, or a positive key rate, may be out of reach"
         if results.study["network"] == "waxman":
             why = 'small Waxman graphs fall apart, while those of network = "gabriel" are connected'
         warn(

@@ -87,7 +87,7 @@ def read_sweep(folder: FilePath) -> Results:
                 rows[index, int(cells["trial"]), names.index(row["algorithm"])] = row
             except (ValueError, IndexError, csv.Error):
                 raise FileError(
-                    f"line {number}: a damaged row; delete the line and it is run again"
+                    f"line {number}: a damaged row; delete the line, and the sweep reruns it"
                 ) from None
     return Results(study, tuple(rows[key] for key in sorted(rows)))
 

@@ -136,7 +136,7 @@ Requests = Annotated[
 
 
 class Study(pydantic.BaseModel):
-    """A study. `docs/sweeps.md` explains each key. Paths are relative to `folder`."""
+    """A sweep's settings, which `docs/sweeps.md` explains. Paths are relative to `folder`."""
 
     model_config = pydantic.ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False
@@ -185,33 +185,37 @@ class Study(pydantic.BaseModel):
         return self.network.startswith("chain:")
 
     def fibre_model(self) -> router.Fibre | None:
-        """Return the fibre that it states, if any."""
+        """Return the fibre model that the study's `fibre` table describes, if it has one."""
         for key in self.fibre or ():
             checks.one_of(key, "fibre setting", vars(router.Fibre()))
         return None if self.fibre is None else router.Fibre(**self.fibre)
 
     def record(self) -> dict[str, Any]:
-        """Return its settings as a sweep's folder keeps them."""
+        """Return the settings in the form that a sweep saves in study.json."""
         found = self.model_dump(by_alias=True)
-        for table in [found, *(found["requests"] if isinstance(self.requests, list) else ())]:
-            for key in (key for key in LATER_KEYS if table.get(key, 0) is None):
-                del table[key]
+        tables = [found]
+        if isinstance(self.requests, list):
+            tables += found["requests"]
+        for table in tables:
+            for key in LATER_KEYS:
+                if key in table and table[key] is None:
+                    del table[key]
         return found
 
     def points(self) -> list[Point]:
-        """Return every combination of the values that vary."""
+        """Return the study's points: every combination of the values in `vary`."""
         return [
             dict(zip(self.vary, values, strict=True))
             for values in itertools.product(*self.vary.values())
         ]
 
     def at(self, point: Point) -> "Study":
-        """Return the study with a point's settings in place."""
+        """Return a copy of the study with the values of one point filled in."""
         own = {key.removeprefix("stated_"): getattr(self, key) for key in self.model_fields_set}
         return _validate(own | {key: point[key] for key in SETTINGS if key in point})
 
     def load_model(self, given: str | dict[str, Any]) -> router.Model:
-        """Return the model that a name, a path or a table in this study stands for."""
+        """Return the model for a built-in name, a path relative to `folder`, or a table of keys."""
         if isinstance(given, dict):
             return router.Model.from_dict(given)
         is_named = given in router.MODELS or (
@@ -220,7 +224,7 @@ class Study(pydantic.BaseModel):
         return router.load_model(given if is_named else self.folder / given)
 
     def hardware(self, point: Point) -> router.Model:
-        """Return the study's model with a point's noise in place."""
+        """Return the study's model with the hardware parameters of one point filled in."""
         model, noise = (
             self.load_model(self.model),
             {key: point[key] for key in NOISE if key in point},
@@ -283,7 +287,7 @@ def load_study(study: FilePath | Mapping[str, Any], **changes: Any) -> Study:
 def _checked(settings: dict[str, Any]) -> Study:
     study = _validate(settings)
     for key, values in study.vary.items():
-        checks.one_of(key, "thing to vary", SETTINGS + UTILITY + NOISE)
+        checks.one_of(key, "parameter to vary", SETTINGS + UTILITY + NOISE)
         for value in values:
             if key in (*UTILITY, *NOISE, "requests"):
                 checks.number(value, key)
@@ -317,24 +321,28 @@ def _check_links(study: Study) -> None:
             ("capacity", "capacity"),
         ):
             if getattr(study, key) is not None and (clashes in derived or derived == "both"):
-                raise OptionError(f"{key} is unused where it follows from length; see from_length")
+                raise OptionError(f"{key} is unused, as it follows from length; see from_length")
 
 
 def _check_network(study: Study, given: set[str]) -> None:
     if "nodes" in given and study.network not in RANDOM_NETWORKS:
-        raise OptionError('nodes goes with network = "waxman" or "gabriel"')
+        raise OptionError('nodes applies only to network = "waxman" or "gabriel"')
     if "links" in given and not study.is_chain:
-        raise OptionError('links goes with network = "chain:LINKS,KM"')
+        raise OptionError('links applies only to network = "chain:LINKS,KM"')
     if "length" in given and not (study.is_chain or study.network == "gabriel"):
-        raise OptionError('length goes with network = "gabriel" or "chain:LINKS,KM"')
+        raise OptionError('length applies only to network = "gabriel" or "chain:LINKS,KM"')
 
 
 def _check_regime(study: Study, given: set[str]) -> None:
     has_plans = any(entry.algorithm in router.ALGORITHMS for entry in study.algorithms)
     if study.on_demand and (has_plans or study.stated_on_demand is False):
-        raise OptionError("schedules count pairs a second, so they need a study of their own")
-    for request in study.requests if isinstance(study.requests, list) else ():
-        given |= request.model_fields_set
+        raise OptionError(
+            "algorithms that plan on demand cannot be compared with those for a time slot, so they "
+            "need a study of their own"
+        )
+    if isinstance(study.requests, list):
+        for request in study.requests:
+            given |= request.model_fields_set
     if (
         study.on_demand
         and given & {"pairs", "within", "chance"}
@@ -342,9 +350,10 @@ def _check_regime(study: Study, given: set[str]) -> None:
     ):
         raise OptionError("on demand, a deadline takes both pairs and within")
     idle = ("capacity", "slot_time", *UTILITY) if study.on_demand else ("rate", *GUARANTEES)
-    for key in (key for key in idle if key in given):
-        regime = "in a time slot" if study.on_demand else "on demand"
-        raise OptionError(f"{key} only has an effect {regime}")
+    regime = "in a time slot" if study.on_demand else "on demand"
+    for key in idle:
+        if key in given:
+            raise OptionError(f"{key} only has an effect {regime}")
 
 
 def _validate(settings: dict[str, Any]) -> Study:

@@ -65,8 +65,9 @@ def on_dask(tasks: Iterator[Task], address: str) -> Generator[list[Row]]:
                 except distributed.KilledWorker:
                     yield task, None
                 except Exception as error:  # not the trial's fault: resuming retries it
+                    why = error if isinstance(error, OptionError) else describe(error)
                     raise OptionError(
-                        f"the Dask cluster failed, but finished rows are saved: {describe(error)}"
+                        f"the Dask cluster failed, but finished rows are saved: {why}"
                     ) from None
 
         suspects: list[Task] = []

@@ -235,7 +235,7 @@ def test_a_changed_study_or_network_is_refused_and_nothing_is_lost(tmp_path, wri
     [
         ({"trails": 3}, "did you mean 'trials'"),
         ({"trials": 0}, "trials: input should be greater"),
-        ({"vary": {"treshold": [1]}}, "unknown thing to vary"),
+        ({"vary": {"treshold": [1]}}, "unknown parameter to vary"),
         ({"vary": {"min_fidelity": [0.7, 2]}}, "min_fidelity"),
         ({"vary": {"gate_error": [2]}}, "gate_error"),
         ({"vary": {"nodes": [10]}}, "waxman"),
