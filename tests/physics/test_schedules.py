@@ -115,7 +115,7 @@ def test_the_users_noise_goes_through_the_waits(tuned):
 def test_noise_that_grows_with_time_is_refused_by_name(tuned):
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 1), ["delay", "h"])
-    with pytest.raises(router.ModelError, match="noise of delay cannot be carried"):
+    with pytest.raises(router.ModelError, match="noise of delay cannot be applied"):
         physics.verify(tuned, noise=noise)
 
 
