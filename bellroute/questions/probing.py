@@ -22,7 +22,7 @@ def probing() -> Iterator[None]:
     with warnings.catch_warnings():
         for message in (
             ".* will hardly ever deliver",
-            ".* too short for Algorithm 3",
+            ".* too low to also run the paper's Algorithm 3",
             ".* gives only one pair in",
             ".* ready only after the slot",
             ".*`schedule` uses pairs as they come",

@@ -114,7 +114,7 @@ def model_for(graph: Graph | PreparedNetwork, model: ModelLike | None) -> Model:
         return load_model("paper" if model is None else model)
     if model is not None and load_model(model) != graph.model:
         raise ModelError(
-            f"the network is prepared for the model {graph.model.name}; prepare it again for another"
+            f"the network is prepared for the model {graph.model.name}; prepare it again"
         )
     return graph.model
 
