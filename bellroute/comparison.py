@@ -91,9 +91,12 @@ def compare(
     known = sorted({key for keys in regime.algorithms.values() for key in keys})
     for key in options:
         checks.one_of(key, "option", known)
+    if algorithms is None:
+        only_q_tree = model.needs_q_tree and not regime.on_demand
+        algorithms = ["q-tree"] if only_q_tree else list(regime.algorithms)
     results = [
-        regime.judged(graph, wanted, each, model, **regime.options_for(each, options))
-        for each in (regime.usual_algorithms(model) if algorithms is None else algorithms)
+        regime.timed(graph, wanted, each, model, **regime.options_for(each, options))
+        for each in algorithms
     ]
     bound = least_bound(made for made, *_ in results)
     return Comparison(

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import router
 from bellroute.questions.probing import Progress, probing, stored, verified
 from bellroute.regimes import Planned, regime_for, regime_of
-from bellroute.regimes.base import with_default_work
-from bellroute.regimes.on_demand import PIPELINE_WORK
+from bellroute.regimes.questions import PIPELINE_WORK, with_default_work
 from router import checks
 from router.algorithms.prepared import model_for
 from router.errors import counted, warn
@@ -71,7 +70,7 @@ class FrontierPoint:
 
     @property
     def _figures(self) -> dict[str, float | None]:
-        return regime_of(self.plan).point_figures(self.plan)
+        return regime_of(self.plan).questions.point_figures(self.plan)
 
     def to_record(self) -> Record:
         """Return its figures as a flat dict."""
@@ -213,7 +212,7 @@ def frontier(
     """
     model, points = model_for(graph, model).exact(), checks.whole(points, "points", 1, 1000)
     on_demand, ends = on_demand or pipeline or every_pair, (source, destination)
-    regime = regime_for(on_demand)
+    questions = regime_for(on_demand).questions
     limits = {"work_limit": work_limit, "time_limit": time_limit}
     options: dict[str, Any] = with_default_work(limits, PIPELINE_WORK if pipeline else POINT_WORK)
     options["seed"] = seed
@@ -221,25 +220,28 @@ def frontier(
         options["pipeline"] = pipeline
     if every_pair:
         options["every_pair"] = every_pair
-    families, planner = regime.families(model), regime.most_pairs(graph, ends, model, options)
+    curves = questions.curves(graph, ends, model, options)
     done = itertools.count()
 
     def most_pairs(family: str, threshold: float) -> Planned:
         if progress:
-            progress(next(done), (points + TOP_TRIES) * len(families))
+            progress(next(done), (points + TOP_TRIES) * len(curves))
         with probing():
-            return planner(family, threshold)
+            return curves[family](threshold)
 
     plans: list[Planned] = []  # a plan that pumps is a plan of trees too
     found: list[FrontierPoint] = []
-    for family in families:
+    for family in curves:
         tried = {0.5: most_pairs(family, 0.5)}
-        least = regime.least_pairs(tried[0.5].delivered)
+        least = questions.least_pairs(tried[0.5].delivered)
         _try_thresholds(tried, functools.partial(most_pairs, family), points, least)
         plans += tried.values()
         kept = _unbeaten(plans, least)
-        with probing():
-            keyed = regime.most_key(graph, ends, model, options)
+        keyed = None
+        if on_demand:
+            with probing():
+                for_key = questions.curves(graph, ends, model, options | {"objective": "key"})
+                keyed = for_key[family](0.5)
         if keyed and keyed.routes:
             # Even a point that others beat in pairs can give the most secret bits.
             others = [each for each in _unbeaten([keyed, *plans], least) if each is not keyed]

@@ -10,8 +10,7 @@ import router
 from bellroute.questions.frontiers import Frontier, frontier, limit_words
 from bellroute.questions.probing import Progress
 from bellroute.regimes import regime_for
-from bellroute.regimes.base import with_default_work
-from bellroute.regimes.on_demand import PIPELINE_WORK
+from bellroute.regimes.questions import PIPELINE_WORK, with_default_work
 from router.algorithms.prepared import model_for
 from router.errors import counted, warn
 from router.hardware.loading import ModelLike

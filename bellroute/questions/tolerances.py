@@ -1,6 +1,7 @@
 """What must be built: the worst hardware on which the requests are still met."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +9,9 @@ import router
 from bellroute.questions.dials import DIALS, Dial, turned
 from bellroute.questions.probing import Progress, probing, stored, verified
 from bellroute.regimes import Planned, regime_for, regime_of
-from bellroute.regimes.base import Regime
 from router import checks
 from router.algorithms.prepared import model_for
-from router.errors import listed
+from router.errors import listed, quiet
 from router.hardware.loading import ModelLike
 from router.io.files import FilePath
 from router.io.records import Record, Tabular
@@ -51,8 +51,15 @@ class Trial:
     @classmethod
     def of(cls, value: float, plan: Planned) -> "Trial":
         """Return the trial for a value, from the plan or the schedule made at that value."""
-        figures = regime_of(plan).trial_figures(plan)
-        return cls(value, met=_shortfall(plan) is None, delivered=plan.delivered, **figures)
+        requests: Sequence[Any] = plan.requests
+        chances = [each.chance_met for each in requests if each.chance_met is not None]
+        return cls(
+            value,
+            met=_shortfall(plan) is None,
+            throughput=getattr(plan, "throughput", plan.delivered),
+            delivered=plan.delivered,
+            chance_met=min(chances, default=None),
+        )
 
 
 def _shortfall(plan: Planned) -> str | None:
@@ -62,7 +69,7 @@ def _shortfall(plan: Planned) -> str | None:
     """
     if plan.unmet:
         return plan.requests[plan.unmet[0]].shortfall or "it is not met on this hardware"
-    return regime_of(plan).too_little(plan)
+    return regime_of(plan).questions.too_little(plan)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,7 +119,7 @@ class Tolerance(Tabular):
         what = self.key + ("" if self.node is None else f" at {self.node}")
         if self.limit is None:
             return f"The requests are never met, even with {what} {best:g}: {self.shortfall}."
-        often = regime_of(self.plan).what_met_means(self.plan)
+        often = regime_of(self.plan).questions.what_met_means(self.plan)
         if self.outcome == "always":
             return f"The requests are always met, even with {what} {worst:g}.{often}"
         how_far = f"{'up' if worst > best else 'down'} to {self.limit:.7g}"
@@ -204,13 +211,14 @@ def tolerance(
     if not wanted:
         raise router.RequestError("a tolerance needs at least one request")
     regime = regime_of(wanted[0])
-    _check_can_vary(vary, regime, options)
+    questions = regime.questions
+    if vary in questions.FOREIGN_KEYS:
+        raise router.OptionError(f"{vary} only has an effect {questions.OTHER_REGIME}")
     _, best_model = turned(graph, model, vary, dial.values[0], node)
     _, worst_model = turned(graph, model, vary, dial.values[-1], node)
-    why = regime.why_idle(vary, graph, worst_model)
-    if why:
-        raise router.OptionError(f"{vary} has no effect on this model, as {why}")
-    planner, is_timed = regime.planner(algorithm, best_model, options)
+    if why := questions.why_idle(vary, graph, worst_model, options):
+        raise router.OptionError(why)
+    planner, is_timed = questions.planner(algorithm, best_model, options)
     plans: dict[float, Planned] = {}
 
     def attempt(value: float, worked: float | None, may_plan: bool) -> bool:
@@ -219,7 +227,7 @@ def tolerance(
             progress(len(plans), max(len(dial.values) + 20, len(plans) + 1))
         network, hardware = turned(graph, model, vary, value, node)
         with probing():
-            plan = known and regime.replayed(known, network, hardware)
+            plan = known and _replayed(known, network, hardware)
             if may_plan and (not plan or _shortfall(plan)):
                 plan = planner(network, wanted, model=hardware)
         if plan:
@@ -249,13 +257,11 @@ def tolerance(
     )
 
 
-def _check_can_vary(vary: str, regime: Regime, options: dict[str, Any]) -> None:
-    if vary in regime.foreign_keys:
-        raise router.OptionError(f"{vary} only has an effect {regime.other_regime}")
-    if vary == "modes" and not options.get("pipeline"):
-        raise router.OptionError(
-            "a tree uses one mode, so modes only has an effect with --pipeline"
-        )
+def _replayed(plan: Planned, graph: Graph, model: router.Model) -> Planned | None:
+    """Return the same routes on other hardware, or None if they no longer fit or hold."""
+    with contextlib.suppress(router.AuditError, router.LimitError), quiet():
+        return regime_of(plan).questions.replayed(plan, graph, model)
+    return None
 
 
 def _search(

@@ -1,18 +1,22 @@
-"""The two regimes, in a time slot and on demand. A command or a question chooses one, once."""
+"""The two regimes, in a time slot and on demand. A command or a question chooses one, once.
+
+Each has a folder with the same three modules: `tables.py`, `exports.py` and `questions.py`.
+`base.py` says what they offer, and the modules of the same names here hold what they share.
+"""
 
 from typing import Any
 
 import router
 from bellroute.regimes.base import Planned, Regime
-from bellroute.regimes.in_a_slot import InASlot
-from bellroute.regimes.on_demand import OnDemand
+from bellroute.regimes.in_a_slot import IN_A_SLOT
+from bellroute.regimes.on_demand import ON_DEMAND
 
 __all__ = ["Planned", "Regime", "regime_for", "regime_of"]
 
 
 def regime_for(on_demand: bool) -> Regime:
     """Return the regime that a flag asks for."""
-    return OnDemand() if on_demand else InASlot()
+    return ON_DEMAND if on_demand else IN_A_SLOT
 
 
 def regime_of(thing: Any) -> Regime:

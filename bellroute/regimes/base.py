@@ -1,30 +1,23 @@
 """What commands, questions and reports need to know of a regime."""
 
-import abc
 import dataclasses
-from collections.abc import Callable, Collection, Mapping, Sequence
+import importlib
+import time
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol
 
-import router
+from router import Model, Plan, Schedule
 from router.io.files import FilePath
 from router.io.records import Record
 from router.misses import Lenient
 from router.topology.graphs import Graph, Node
 
-Planned = router.Plan | router.Schedule
+Planned = Plan | Schedule
 Algorithm = str | Callable[..., Any]
 # The text of one file, or by their names the files of a folder.
 Content = str | dict[str, str]
-
-# The work for each plan of a tolerance, which makes a few dozen of them.
-TRIAL_WORK = 0.5
-
-
-def with_default_work(options: Mapping[str, Any], work: float) -> dict[str, Any]:
-    """Return a planner's options, with this work limit if they have no limit of either kind."""
-    if options.get("work_limit") is None and options.get("time_limit") is None:
-        return {**options, "work_limit": work}
-    return dict(options)
+# Each function plans the most pairs at a threshold, and raises that to its worst route's fidelity.
+Curves = Mapping[str, Callable[[float], Planned]]
 
 
 class Tables(Protocol):
@@ -56,134 +49,106 @@ class Exports(Protocol):
         """Return what `bellroute export` writes, in any format but GraphML."""
 
 
-class Regime(abc.ABC):
-    """Planning in a time slot, or on demand. `made` is always a plan or a schedule of its own.
+class Questions(Protocol):
+    """A regime's `questions.py`.
+
+    Attributes:
+        FOREIGN_KEYS: What a tolerance can vary only in the other regime.
+        OTHER_REGIME: Where those keys have an effect, in words.
+    """
+
+    FOREIGN_KEYS: tuple[str, ...]
+    OTHER_REGIME: str
+
+    def curves(
+        self, graph: Graph, ends: tuple[Node, Node], model: Model, options: dict[str, Any]
+    ) -> Curves:
+        """Return the planner of each curve of a frontier, by the curve's name."""
+
+    def least_pairs(self, most: float) -> float:
+        """Return the fewest pairs that a frontier's point may have, if its best has `most`."""
+
+    def point_figures(self, made: Any) -> Record:
+        """Return the figures of a frontier's point."""
+
+    def planner(
+        self, algorithm: Algorithm | None, model: Model, options: dict[str, Any]
+    ) -> tuple[Callable[..., Planned], bool]:
+        """Return a function of (graph, requests, model=) that plans, and whether it is slow."""
+
+    def replayed(self, made: Any, graph: Graph, model: Model) -> Planned:
+        """Return the same routes on other hardware. `AuditError` says that they do not hold."""
+
+    def why_idle(self, key: str, graph: Graph, model: Model, options: dict[str, Any]) -> str | None:
+        """Return why varying a key would change nothing, if that is so."""
+
+    def too_little(self, made: Any) -> str | None:
+        """Return a reason if a request for as many pairs as possible gets next to none."""
+
+    def what_met_means(self, made: Any) -> str:
+        """Return the sentence that qualifies "the requests are met", or nothing."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Regime:
+    """Planning in a time slot, or on demand.
 
     Attributes:
         on_demand: Which of the two it is.
         noun: "plan" or "schedule".
         per: The time for which pairs are counted, in words.
         answer_version: The version of a frontier's, a tolerance's or an all-pairs table's file.
-        foreign_keys: What only the other regime can vary.
-        other_regime: Where those have an effect, in words.
+        plan: `router.route` or `router.schedule`.
         algorithms: Its built-in algorithms, with the options that each takes.
-        compared: The figures of a comparison, each with its format.
-        tables: Its module of tables.
-        exports: Its module of files.
+        function_options: The options that apply when a user's function chooses the routes.
+        solver_modules: The module that an algorithm imports on first use. None is a function.
+        figures: Returns what comparisons and studies measure of a plan or a schedule.
+        compared: The figures that a comparison shows, each with its format.
     """
 
     on_demand: bool
     noun: str
     per: str
     answer_version: int
-    foreign_keys: tuple[str, ...]
-    other_regime: str
+    plan: Callable[..., Planned]
     algorithms: Mapping[str, Collection[str]]
+    function_options: Collection[str]
+    solver_modules: Mapping[Any, str]
+    figures: Callable[[Any], Record]
     compared: Mapping[str, str]
     tables: Tables
     exports: Exports
-
-    # Comparisons and studies
+    questions: Questions
 
     def options_for(self, algorithm: Algorithm, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return those of the options that an algorithm takes."""
-        known = self.algorithms.get(algorithm, ()) if isinstance(algorithm, str) else ()
+        known = self.function_options
+        if isinstance(algorithm, str):
+            known = self.algorithms.get(algorithm, ())
         return {key: value for key, value in options.items() if key in known}
 
-    def usual_algorithms(self, model: router.Model) -> list[str]:
-        """Return the built-in algorithms that take a model."""
-        return list(self.algorithms)
-
-    @abc.abstractmethod
     def timed(
-        self,
-        graph: Graph,
-        requests: list[Any],
-        algorithm: Algorithm,
-        model: router.Model,
-        **options: Any,
-    ) -> tuple[Planned, float]:
-        """Return what an algorithm plans, and its seconds, without those of loading the solver."""
-
-    def judged(
-        self,
-        graph: Graph,
-        requests: list[Any],
-        algorithm: Algorithm,
-        model: router.Model,
-        **options: Any,
+        self, graph: Graph, requests: list[Any], algorithm: Algorithm, model: Model, **options: Any
     ) -> tuple[Planned, float, tuple[str, ...]]:
-        """Return what `timed` does, and why each route that counts as nothing was left out.
+        """Plan with an algorithm, for a comparison or a study.
 
-        Those are the routes of a user's function that miss their threshold or overbook.
+        Returns:
+            The plan or the schedule; the seconds taken, without loading the solver; and why each
+            route of a user's function that missed its threshold or overbooked was left out.
         """
-        if not callable(algorithm):
-            return *self.timed(graph, requests, algorithm, model, **options), ()
-        function = Lenient(algorithm)
-        made, seconds = self.timed(graph, requests, function, model, **options)
+        if module := self.solver_modules.get(algorithm if isinstance(algorithm, str) else None):
+            importlib.import_module(module)
+        if callable(algorithm):
+            algorithm = Lenient(algorithm)
+        started = time.perf_counter()
+        made = self.plan(graph, requests, algorithm=algorithm, model=model, **options)
+        seconds = time.perf_counter() - started
+        if not isinstance(algorithm, Lenient):
+            return made, seconds, ()
         served: Any = list(made.requests)
-        for place, why in function.misses:
+        for place, why in algorithm.misses:
             if not served[place].routes:
                 served[place] = dataclasses.replace(served[place], shortfall=why)
-        misses = tuple(f"request {place + 1}: {why}" for place, why in function.misses)
+        misses = tuple(f"request {place + 1}: {why}" for place, why in algorithm.misses)
         served = tuple(served)
         return dataclasses.replace(made, requests=served), seconds, misses
-
-    @abc.abstractmethod
-    def figures(self, made: Any) -> Record:
-        """Return what comparisons and studies measure of it."""
-
-    # Questions
-
-    @abc.abstractmethod
-    def planner(
-        self, algorithm: Algorithm | None, model: router.Model, options: dict[str, Any]
-    ) -> tuple[Callable[..., Planned], bool]:
-        """Return a function of (graph, requests, model=) that plans, and whether it is slow."""
-
-    @abc.abstractmethod
-    def replayed(self, made: Any, graph: Graph, model: router.Model) -> Planned | None:
-        """Return the same trees on other hardware, or None if they do not fit or fall short."""
-
-    def why_idle(self, key: str, graph: Graph, model: router.Model) -> str | None:
-        """Return why a key of a model has no effect on a network, if it has none."""
-        return None
-
-    @abc.abstractmethod
-    def too_little(self, made: Any) -> str | None:
-        """Return a phrase if a request for all that can be had gets next to nothing."""
-
-    @abc.abstractmethod
-    def what_met_means(self, made: Any) -> str:
-        """Return the sentence that qualifies "the requests are met", or nothing."""
-
-    @abc.abstractmethod
-    def trial_figures(self, made: Any) -> Record:
-        """Return the `throughput` and the `chance_met` of a tolerance's trial."""
-
-    @abc.abstractmethod
-    def point_figures(self, made: Any) -> Record:
-        """Return the figures of a frontier's point."""
-
-    @abc.abstractmethod
-    def families(self, model: router.Model) -> Sequence[str]:
-        """Return the curves of a frontier."""
-
-    @abc.abstractmethod
-    def most_pairs(
-        self, graph: Graph, ends: tuple[Node, Node], model: router.Model, options: dict[str, Any]
-    ) -> Callable[[str, float], Planned]:
-        """Return the function that plans all the pairs of a family at a threshold.
-
-        The threshold of its result is raised to what all the routes have.
-        """
-
-    def most_key(
-        self, graph: Graph, ends: tuple[Node, Node], model: router.Model, options: dict[str, Any]
-    ) -> Planned | None:
-        """Return the point of a frontier with the most secret bits, if the regime counts them."""
-        return None
-
-    @abc.abstractmethod
-    def least_pairs(self, most: float) -> float:
-        """Return the pairs below which a plan is no point of a frontier that has `most`."""

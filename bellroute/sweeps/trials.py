@@ -90,7 +90,7 @@ def _measure(
     regime = regime_for(study.on_demand)
     algorithm = find_algorithm(contender.algorithm, regime.algorithms, study.folder)
     options = {"seed": seed} | regime.options_for(algorithm, task.point) | own
-    plan, seconds, misses = regime.judged(graph, requests, algorithm, model, **options)
+    plan, seconds, misses = regime.timed(graph, requests, algorithm, model, **options)
     router.audit(plan, graph)
     row = regime.figures(plan) | {"seconds": seconds, "routes": len(plan.routes)}
     row |= {"missed": len(misses), "cut_short": int(plan.is_cut_short)}
