@@ -7,6 +7,7 @@ from physics.calibration.findings import Finding
 from physics.culprits import Culprit
 from physics.devices import device_model
 from physics.export import route_circuit, route_qasm
+from physics.in_a_slot.verdicts import LinkCheck, RouteCheck, Verification
 from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import estimate_link, read_measurements
 from physics.losses import Losses
@@ -14,7 +15,6 @@ from physics.on_demand.sampling import EventSample
 from physics.on_demand.verdicts import ScheduledRouteCheck, ScheduleVerification
 from physics.request_checks import RequestCheck
 from physics.simulate import simulate_pumping, simulate_round, simulate_route
-from physics.verdicts import LinkCheck, RouteCheck, Verification
 from physics.verification import verify
 from router.version import __version__ as __version__
 

@@ -5,11 +5,11 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
-from physics import slot_verification
+from physics.in_a_slot import verification as slot_verification
+from physics.in_a_slot.verdicts import Verification
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.on_demand.verification import verify_schedule, with_losses
 from physics.options import Options
-from physics.verdicts import Verification
 from router import Plan, Schedule
 from router.hardware.loading import idle_keys
 from router.hardware.models import Model

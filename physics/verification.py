@@ -8,12 +8,12 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 from physics.aer.runner import Progress
 from physics.calibration.given_links import Moved, moved_onto
 from physics.idle import warn_of_idle_changes
+from physics.in_a_slot.verdicts import Verification
 from physics.intervals import check_confidence
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.options import Options
 from physics.regimes import regime_of
 from physics.request_checks import request_checks
-from physics.verdicts import Verification
 from router import Plan, Schedule, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS

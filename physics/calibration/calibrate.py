@@ -24,11 +24,11 @@ from physics.calibration.findings import (
     judge_unsuited,
 )
 from physics.calibration.given_links import moved_onto
+from physics.in_a_slot.verdicts import Verification
 from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.regimes import regime_of
-from physics.verdicts import Verification
 from physics.verification import verify_moved
 from router import MODELS, FileError, Model, Plan, Schedule, checks, load_model
 from router.algorithms.prepared import model_for

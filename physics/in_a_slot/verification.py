@@ -6,9 +6,10 @@ from circuits.steps import Step
 from physics.aer.runner import SimulatedPair, StepRunner
 from physics.aer.sampling import sample_routes
 from physics.culprits import Culprit, Suspect, find_culprit
+from physics.in_a_slot.verdicts import LinkCheck, RouteCheck, Verification
 from physics.losses import Losses, quieter_models
 from physics.options import Options
-from physics.verdicts import TOLERANCE, LinkCheck, RouteCheck, Verification
+from physics.verdicts import TOLERANCE
 from router import Link, Model, Plan, Route
 from router.hardware.loading import warn_of_idle_keys
 from router.hardware.states import PERFECT, secret_fraction

@@ -1,0 +1,1 @@
+"""Verifying a plan, whose routes run in a time slot."""
