@@ -8,15 +8,17 @@ from qiskit_aer.noise import NoiseModel, QuantumError
 from physics.aer.runner import Progress
 from physics.calibration.given_links import Moved, moved_onto
 from physics.idle import warn_of_idle_changes
+from physics.in_a_slot import verification as in_a_slot
 from physics.in_a_slot.verdicts import Verification
 from physics.intervals import check_confidence
+from physics.on_demand import verification as on_demand
 from physics.on_demand.verdicts import ScheduleVerification
 from physics.options import Options
-from physics.regimes import regime_of
 from physics.request_checks import request_checks
 from router import Plan, Schedule, checks, load_model
 from router.hardware.loading import ModelLike
 from router.limits import MAX_SHOTS
+from router.plans.auditing import check_plan
 from router.topology.graphs import Graph, check_graph
 from router.topology.hardware import warn_of_other_names
 
@@ -76,7 +78,8 @@ def verify(  # type: ignore[misc]
     >>> verify(plan, network=graph).routes[0].lost
     ('link 1 - 2 is missing from the network',)
     """
-    moved = moved_onto(regime_of(plan), None if network is None else check_graph(network), True)
+    plan = plan if isinstance(plan, Schedule) else check_plan(plan)
+    moved = moved_onto(plan, None if network is None else check_graph(network), True)
     return verify_moved(
         moved,
         model,
@@ -99,16 +102,17 @@ def verify_moved(
     progress: Progress | None,
     noise: NoiseModel | QuantumError | None = None,
     diagnose: bool = True,
+    with_losses: bool = False,
 ) -> Verification | ScheduleVerification:
-    """Return what `verify` does, for a plan or a schedule that is already on its links."""
-    regime, plan = moved.regime, moved.regime.made
+    """Verify a plan or a schedule that is on its links. A calibration also asks for the losses."""
+    plan = moved.plan
     hardware = plan.model if model is None else load_model(model)
     shots = None if shots is None else checks.whole(shots, "shots", 1, MAX_SHOTS)
     seed, confidence = checks.seed(seed), check_confidence(confidence)
     if hardware.nodes.keys() - plan.model.nodes.keys():
         warn_of_other_names(hardware, (node for route in plan.routes for node in route.path))
     if model is not None:
-        warn_of_idle_changes(regime, hardware)
+        warn_of_idle_changes(plan, hardware)
     options = Options(
         noise=noise,
         shots=shots,
@@ -118,5 +122,10 @@ def verify_moved(
         diagnose=diagnose,
         lost=moved.lost,
     )
-    found: Verification | ScheduleVerification = moved.judged(regime.verify(hardware, options))
+    regime: Any = on_demand if isinstance(plan, Schedule) else in_a_slot
+    found: Verification | ScheduleVerification = moved.judged(
+        regime.verify(plan, hardware, options)
+    )
+    if with_losses:
+        found = regime.with_losses(plan, found)
     return dataclasses.replace(found, requests=request_checks(plan, found))

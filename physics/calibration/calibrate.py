@@ -28,7 +28,6 @@ from physics.in_a_slot.verdicts import Verification
 from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements
 from physics.on_demand.verdicts import ScheduleVerification
-from physics.regimes import regime_of
 from physics.verification import verify_moved
 from router import MODELS, FileError, Model, Plan, Schedule, checks, load_model
 from router.algorithms.prepared import model_for
@@ -41,6 +40,7 @@ from router.io.records import Record, Tabular
 from router.io.text import plain_text
 from router.limits import MAX_PAIRS
 from router.operations.execution import RawLink
+from router.plans.auditing import check_plan
 from router.topology.graphs import Graph, Node, check_graph, check_link, check_link_at_one_setting
 from router.topology.hardware import check_names, warn_of_other_names
 from router.topology.link_values import link_length, slot_facts, slot_time_of
@@ -181,7 +181,9 @@ def calibrate(
     """
     if plan is None and isinstance(network, Plan | Schedule):
         network, plan = None, network
-    regime = None if plan is None else regime_of(plan)
+    is_on_demand = isinstance(plan, Schedule)
+    if plan is not None and not is_on_demand:
+        check_plan(plan)
     hardware = load_model(model or (plan.model if plan else model_for(network, None)))
     if isinstance(measurements, str | os.PathLike):
         measurements = read_measurements(
@@ -197,8 +199,8 @@ def calibrate(
         check_names(hardware, _with_nodes_of(network, plan))
     elif not plan:
         warn_of_other_names(hardware, network)
-    moved = moved_onto(regime, network, has_all_links) if regime else None
-    links = [] if regime and not regime.has_ladders else _raw_links(network, hardware)
+    moved = moved_onto(plan, network, has_all_links) if plan else None
+    links = [] if is_on_demand else _raw_links(network, hardware)
 
     runner = StepRunner(hardware)
     if not plan:
@@ -215,15 +217,19 @@ def calibrate(
     nodes = comparisons.compare_nodes(runner, hardware)
     verification = None
     if moved:
-        verification = moved.regime.with_losses(
-            verify_moved(
-                moved, hardware, shots=shots, seed=seed, confidence=confidence, progress=progress
-            )
+        verification = verify_moved(
+            moved,
+            hardware,
+            shots=shots,
+            seed=seed,
+            confidence=confidence,
+            progress=progress,
+            with_losses=True,
         )
     findings = [
         *(judge_plan(verification) if verification else []),
         *judge_formulas(hardware, rounds, ladders + link_ladders, chains, nodes),
-        *([] if regime and not regime.has_ladders else judge_paper(rounds, chains)),
+        *([] if is_on_demand else judge_paper(rounds, chains)),
         *judge_links(advised, estimates),
         *judge_errors(runner, estimates, cautious),
         *judge_unsuited(len(link_ladders) - len(advised)),

@@ -5,13 +5,13 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from physics.regimes import Regime, regime_of
-from router import Link, PlanError
+from router import Link, Plan, PlanError, Schedule
 from router.errors import listed
 from router.io.text import plain_text
+from router.on_demand.links import check_rate
 from router.plans.route import TIMING_KEYS
-from router.topology.graphs import Graph, Node, Values, check_link
-from router.topology.link_values import link_length
+from router.topology.graphs import Graph, Node, Values, check_link, total_rate
+from router.topology.link_values import link_length, slot_time_of
 
 # A network that states the first of such a group of values speaks for all of them.
 _GROUPS = ("fidelity", "state", "doubt", "pauli", "rotation"), ("rate", "modes", "round_trip")
@@ -23,13 +23,13 @@ class Moved(NamedTuple):
     """A plan or a schedule on a network's links, with its promises as they were.
 
     Attributes:
-        regime: The plan or the schedule.
+        plan: The plan or the schedule.
         changed: The ends of each link whose pairs or times differ from those planned for.
-        lost: Why each link that is missing or dead is so. It keeps its values in `regime`.
+        lost: Why each link that is missing or dead is so. It keeps its values in `plan`.
         notes: What differs, in words. None if no network was given.
     """
 
-    regime: Regime
+    plan: Plan | Schedule
     changed: set[frozenset[Node]]
     lost: dict[Link, str]
     notes: tuple[str, ...] | None
@@ -55,20 +55,23 @@ class _LostError(Exception):
     """A link makes no pairs in the network. The text says why, and follows the link's name."""
 
 
-def moved_onto(regime: Regime, network: Graph | None, is_whole: bool) -> Moved:
+def moved_onto(plan: Plan | Schedule, network: Graph | None, is_whole: bool) -> Moved:
     """Return a plan on a network's links. What the network does not state stays as it was.
 
     Args:
-        regime: The plan or the schedule.
+        plan: The plan or the schedule.
         network: The network, or None to leave it on its own links.
         is_whole: Whether it has all the links that there are, and not just some measured ones.
             Then a link that it lacks is lost.
     """
     if network is None or not (is_whole or network):
-        return Moved(regime, set(), {}, None)
+        return Moved(plan, set(), {}, None)
     nodes = {plain_text(node): node for node in network}
-    in_slot = regime.in_slot_of(network)
-    plan, noun, notes = in_slot.made, regime.noun, []
+    new_slot = None
+    if isinstance(plan, Plan) and slot_time_of(network) not in (None, plan.slot_time):
+        new_slot = slot_time_of(network)
+        plan = dataclasses.replace(plan, slot_time=new_slot)
+    noun = "plan" if isinstance(plan, Plan) else "schedule"
     links, lost, unstated = [], {}, set[str]()
     for link in plan.links:
         node, other = (nodes.get(plain_text(end)) for end in (link.source, link.destination))
@@ -78,7 +81,7 @@ def moved_onto(regime: Regime, network: Graph | None, is_whole: bool) -> Moved:
         choices = []
         for own in link.choices:
             try:
-                stated = _stated(in_slot, network, node, other, own)
+                stated = _stated(plan, network, node, other, own)
             except _LostError as why:
                 lost[own] = f"link {own.name} {why}"
                 choices.append(own)
@@ -93,8 +96,24 @@ def moved_onto(regime: Regime, network: Graph | None, is_whole: bool) -> Moved:
         for old, new in zip(plan.links, links, strict=True)
         for pair in zip(old.choices, new.choices, strict=True)
     ]
-    differences = {old: _difference(old, new) for old, new in both}
-    differing = {link: text for link, text in differences.items() if text}
+    differing = {old: text for old, new in both if (text := _difference(old, new))}
+    notes = _notes_of_changes(noun, differing, both)
+    if unstated and is_whole:
+        notes.append(
+            f"Where the network states no {' or '.join(sorted(unstated))}, the {noun}'s is used."
+        )
+    changed = {link.ends for link in (*differing, *lost)}
+    if new_slot:
+        notes.append(f"The plan is verified in the network's slot of {new_slot:g} s.")
+        changed = set(plan.links_by_ends)
+    return Moved(dataclasses.replace(plan, links=tuple(links)), changed, lost, tuple(notes))
+
+
+def _notes_of_changes(
+    noun: str, differing: dict[Link, str], both: list[tuple[Link, Link]]
+) -> list[str]:
+    """Say which links differ in their figures or their gates. `both` has each, old and new."""
+    notes = []
     if differing:
         notes.append(
             f"The {noun} is verified on the links given, of which {len(differing):,} "
@@ -107,19 +126,10 @@ def moved_onto(regime: Regime, network: Graph | None, is_whole: bool) -> Moved:
             f"The verdict holds only if {listed(other_gates, 4)}. The {noun} says otherwise, so "
             "plan again on these links before nodes run it."
         )
-    if unstated and is_whole:
-        notes.append(
-            f"Where the network states no {' or '.join(sorted(unstated))}, the {noun}'s is used."
-        )
-    moved = regime_of(dataclasses.replace(plan, links=tuple(links)))
-    changed = {link.ends for link in (*differing, *lost)}
-    if in_slot is not regime:
-        notes.append(f"The plan is verified in the network's slot of {plan.slot_time:g} s.")
-        changed = set(plan.links_by_ends)
-    return Moved(moved, changed, lost, tuple(notes))
+    return notes
 
 
-def _stated(regime: Regime, network: Graph, node: Node, other: Node, link: Link) -> Values:
+def _stated(plan: Plan | Schedule, network: Graph, node: Node, other: Node, link: Link) -> Values:
     """Return what a network states for a link, at the setting that was planned for."""
     if not network.has_edge(node, other):
         raise _LostError("is missing from the network")
@@ -132,12 +142,34 @@ def _stated(regime: Regime, network: Graph, node: Node, other: Node, link: Link)
             raise _LostError("is missing from the network")
         given = given | {"setting": link.setting}
     values = check_link(node, other, given)
-    if why := regime.why_dead(values):
-        raise _LostError(f"is dead ({why})")
     length = link_length(network, node, other)
     if length is not None:
         values["length"] = length
-    return regime.link_values(values, node, other)
+    if isinstance(plan, Plan):
+        return _in_a_slot(values, plan.slot_time)
+    return _on_demand(values, node, other)
+
+
+def _in_a_slot(stated: Values, slot_time: float | None) -> Values:
+    """Return the values of a link that a plan uses. In a timed slot, the rate sets the capacity."""
+    if stated.get("rate") == 0 and (slot_time or "capacity" not in stated):
+        raise _LostError("is dead (its rate is 0)")
+    if stated.get("capacity") == 0:
+        raise _LostError("is dead (its capacity is 0)")
+    stated = {key: value for key, value in stated.items() if key != "attempt_time"}
+    if slot_time and "rate" in stated:
+        stated.setdefault("capacity", int(total_rate(stated) * slot_time + 1e-9))
+    return stated
+
+
+def _on_demand(stated: Values, node: Node, other: Node) -> Values:
+    """Return the values of a link that a schedule uses."""
+    supply = "rate" if "rate" in stated else "capacity"
+    if stated.get(supply) == 0:
+        raise _LostError(f"is dead (its {supply} is 0)")
+    if "rate" in stated:
+        check_rate(stated["rate"], node, other)
+    return {key: value for key, value in stated.items() if key != "capacity"}
 
 
 def _lacks(stated: Values, link: Link, key: str) -> bool:

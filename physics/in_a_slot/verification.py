@@ -26,7 +26,7 @@ from router.plans.slots import warn_of_slot
 ROUTES_AT_ONCE = 200
 
 
-def verify_plan(plan: Plan, hardware: Model, options: Options) -> Verification:
+def verify(plan: Plan, hardware: Model, options: Options) -> Verification:
     """Return a plan's verification."""
     noise, shots, seed, confidence, progress, diagnose, _ = options
     planned = [

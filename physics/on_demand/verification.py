@@ -37,7 +37,7 @@ from router.plans.plan import names_of
 from router.plans.route import Links, doubts_on
 
 
-def verify_schedule(stated: Schedule, hardware: Model, options: Options) -> ScheduleVerification:
+def verify(stated: Schedule, hardware: Model, options: Options) -> ScheduleVerification:
     """Verify a schedule on the given hardware, and find which demands are met."""
     check_layout(stated)
     _refuse_noise_in_time(options.noise)

@@ -9,7 +9,6 @@ import pytest
 import physics
 import router
 from physics.calibration.given_links import moved_onto
-from physics.regimes import regime_of
 from router.on_demand.links import rated_link
 from router.plans.route import Link
 from router.topology.graphs import check_link
@@ -202,16 +201,15 @@ def test_calibration_takes_the_networks_latency():
     plan, slow = planned(chain(length=1)), chain(length=1, latency=0.02, attempt_time=0.001)
     found = physics.calibrate(slow, plan)
     assert not found.verification.ok
-    assert "A - B has latency 0.02 for none," in str(found.findings)
+    assert "A - B has latency 0.02 instead of none," in str(found.findings)
 
 
 def test_calibration_of_a_schedule_takes_both_times_or_keeps_its_own():
     made = router.read_schedule(FIXTURES / "schedule-v2.json")
     ends = [(link.source, link.destination) for link in made.links]
-    moved = regime_of(made)
     for values in ({"attempt_time": 0.001, "latency": 0.002}, {}):
-        moved = moved_onto(moved, nx.Graph((*each, values) for each in ends), True).regime
-        assert {(k.attempt_time, k.latency) for k in moved.made.links} == {(0.001, 0.002)}
+        made = moved_onto(made, nx.Graph((*each, values) for each in ends), True).plan
+        assert {(k.attempt_time, k.latency) for k in made.links} == {(0.001, 0.002)}
 
 
 def test_stored_files_with_times(tmp_path):
