@@ -216,7 +216,7 @@ def test_no_interval_leaves_what_is_possible_and_empty_trials_are_named(tmp_path
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"links": 3}, "links goes with"),
+        ({"links": 3}, "links applies only to"),
         ({"algorithms": ["halved", "q-path"]}, "a study of their own"),
         ({"link_rate": "uniform:5"}, "LOW,HIGH"),
         ({"fibre": {"los": 1}}, "unknown fibre setting"),

@@ -70,7 +70,8 @@ def test_a_cautious_state_is_explained_and_the_paper_gives_no_advice_on_it(cli, 
     for command in ("schedule", "route"):
         out = cli(command, "measured.csv", "--request", "A", "B", "--min-fidelity", 0.6)[1]
         assert (
-            "was measured as 0.955, but is planned at its cautious" in out and "more counts" in out
+            "has a measured fidelity of 0.955, but planning uses the cautious value" in out
+            and "more counts" in out
         )
 
 

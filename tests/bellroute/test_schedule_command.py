@@ -204,7 +204,7 @@ def test_a_tolerance_without_a_rate_wants_a_pair_a_minute(cli, write):
     ask = write("links.csv", LINKS), *ASK[:6], "--request", "A", "B", "--min-fidelity", 0.9
     out = cli("tolerance", *ask, "--on-demand", "--vary", "link_rate", "--work-limit", 60)[1]
     assert 1 / 60 <= float(re.search(r"down to (0\.\d+)", out)[1]) <= 1.03 / 60
-    assert "from one pair a minute" in out
+    assert "if it gets one pair a minute" in out
 
 
 @pytest.mark.parametrize(

@@ -181,7 +181,7 @@ def test_parallel_links_of_unlike_states_are_mixed_or_refused():
         [link] = router.route(graph, [Request(0, 1, 0.6)]).links
     assert link.state == pytest.approx([0.875, 0.075, 0.05, 0]) and link.capacity == 40
     graph.add_edge(0, 1, fidelity=0.7, capacity=5)
-    with pytest.raises(router.NetworkError, match="unlike states"):
+    with pytest.raises(router.NetworkError, match="different states"):
         router.route(graph, [Request(0, 1, 0.6)])
 
 
@@ -230,7 +230,7 @@ def test_a_frontier_reaches_as_high_as_a_route():
 def test_a_plan_that_is_cut_short_says_so():
     graph = support.backbone(1)
     requests = support.random_requests(graph, 1, 40, most=500)
-    with pytest.warns(router.BellrouteWarning, match="too short for Algorithm 3"):
+    with pytest.warns(router.BellrouteWarning, match="too low to also run the paper's Algorithm 3"):
         plan = router.route(graph, requests, "q-tree", "dejmps", work_limit=1e-6)
     assert all(plan.requests[number].shortfall.startswith("out of work") for number in plan.unmet)
     assert plan.unmet

@@ -146,7 +146,7 @@ def test_a_doubt_travels_to_the_verdict_until_it_is_lifted(cli, write, suffix, c
     )
     ask = "--request", "a", "c", "--min-fidelity", 0.6, *["--capacity", 1] * (command == "route")
     cli("calibrate", links, *measure, "-o", f"doubted.{suffix}")
-    assert "with a doubt" in cli(command, f"doubted.{suffix}", *ask, "-o", "plan.json")[2]
+    assert "unreliable link" in cli(command, f"doubted.{suffix}", *ask, "-o", "plan.json")[2]
     code, out, _ = cli("verify", "plan.json")
     assert code == 1 and "inconclusive" in out and "--lab-shots" in out
     assert cli("calibrate", "plan.json", *measure, "--lab-shots", 9999)[0] == 0

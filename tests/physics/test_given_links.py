@@ -52,7 +52,7 @@ def test_the_networks_links_decide(make, change, verdict, words):
 @pytest.mark.filterwarnings("ignore:(ignored )?the rate of")
 def test_a_network_that_makes_fewer_pairs():
     found = physics.calibrate(network(capacity=4), plan_on(network()))
-    assert not found.ok and "5 raw pairs of 4" in found.findings[0].text
+    assert not found.ok and "need 5 raw pairs, but it makes 4" in found.findings[0].text
     slower = physics.calibrate(network(rate=50), schedule_on(network())).verification
     assert slower.routes[0].simulated_rate == pytest.approx(1 / (1 / 100 + 1 / 50 - 1 / 150), 2e-3)
 

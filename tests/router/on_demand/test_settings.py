@@ -104,7 +104,7 @@ def test_bad_tables(cli, write, rows, cause):
         ({"settings": []}, "empty"),
         ({"settings": [3]}, "a dict with a 'name'"),
         ({"settings": [{"name": "a", "rate": 1, "fidelty": 1}]}, "unknown key 'fidelty'"),
-        ({"settings": [{"name": "a", "rate": 1}], "fidelity": 1}, "must stand in each of them"),
+        ({"settings": [{"name": "a", "rate": 1}], "fidelity": 1}, "must be given in each setting"),
     ],
 )
 def test_bad_settings(values, cause):
@@ -143,7 +143,7 @@ def test_the_setting_stands_wherever_the_route_goes(cli, write, tmp_path):
     assert cli("export", "s.json", "--to", "graphml", "--network", links)[0] == 0
     worse = write("worse.csv", TABLE.replace("0.8,", "0.6,"))
     code, out, _ = cli("calibrate", worse, "s.json", "--json")
-    assert code == 1 and "A - B at setting high has fidelity 0.6 for 0.8" in out
+    assert code == 1 and "A - B at setting high has fidelity 0.6 instead of 0.8" in out
 
 
 def test_a_slot_takes_one_setting_and_says_which(cli, write):
