@@ -6,7 +6,7 @@ from typing import Any, overload
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from physics.aer.runner import Progress
-from physics.calibration.given_links import Moved, moved_onto
+from physics.given_links import Moved, moved_onto
 from physics.idle import warn_of_idle_changes
 from physics.in_a_slot import verification as in_a_slot
 from physics.in_a_slot.verdicts import Verification

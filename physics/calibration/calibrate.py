@@ -23,7 +23,7 @@ from physics.calibration.findings import (
     judge_plan,
     judge_unsuited,
 )
-from physics.calibration.given_links import moved_onto
+from physics.given_links import moved_onto
 from physics.in_a_slot.verdicts import Verification
 from physics.lab.links import LinkEstimate, measured_network
 from physics.lab.measurements import read_measurements

@@ -8,7 +8,7 @@ import pytest
 
 import physics
 import router
-from physics.calibration.given_links import moved_onto
+from physics.given_links import moved_onto
 from router.on_demand.links import rated_link
 from router.plans.route import Link
 from router.topology.graphs import check_link
