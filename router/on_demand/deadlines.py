@@ -113,11 +113,13 @@ def chance_met(routes: Sequence[Running], cycle: float | None, demand: Demand) -
         for start, seconds in route.turns
         for place in range(STARTS + 1)
     ]
+    # A route that never stops runs for the whole of every window.
+    steady = Counter((n, within, "steady") for n, route in enumerate(routes) if not route.turns)
     if not (cycle and moments):
-        return sums.chance(Counter((number, within, "steady") for number in range(len(routes))))
+        return sums.chance(steady)
     starts = sorted({(moment - lead) % cycle for moment in moments for lead in (0.0, within)})
     return min(
-        sums.chance(_pieces(routes, cycle, later, earlier + within))
+        sums.chance(steady + _pieces(routes, cycle, later, earlier + within))
         for earlier, later in itertools.pairwise([*starts, starts[0] + cycle])
     )
 
@@ -129,8 +131,6 @@ _Pieces = Counter[tuple[int, float, str]]
 def _pieces(routes: Iterable[Running], cycle: float, start: float, end: float) -> _Pieces:
     pieces, rounding = _Pieces(), 1e-9 * cycle
     for number, route in enumerate(routes):
-        if not route.turns:
-            pieces[number, end - start, "steady"] += 1
         for begin, seconds in route.turns:
             # The first and the last cycle in which this turn begins within the window.
             first = math.ceil((start - begin - rounding) / cycle)
