@@ -1,5 +1,6 @@
 """Small networks and trees on demand."""
 
+import dataclasses
 import itertools
 import random
 
@@ -117,6 +118,20 @@ def schedule_of(graph, tree, model, threshold=0.5):
     demand = router.Demand(*tree.ends, threshold)
     given = router.ScheduledDemand(demand, (router.ScheduledRoute.of(tree, found, 1.0),), None)
     return router.Schedule("total", model, links, (given,), (router.Phase(1.0, (0,)),))
+
+
+def with_demand(made, **changes):
+    """Return a plan or a schedule whose first request asks for something else."""
+    given, *others = made.requests
+    given = dataclasses.replace(given, request=dataclasses.replace(given.request, **changes))
+    return dataclasses.replace(made, requests=(given, *others))
+
+
+def with_route(made, **changes):
+    """Return a plan or a schedule whose first route states other figures."""
+    given, *others = made.requests
+    routes = dataclasses.replace(given.routes[0], **changes), *given.routes[1:]
+    return dataclasses.replace(made, requests=(dataclasses.replace(given, routes=routes), *others))
 
 
 def best_route(graph, threshold, model, **options):

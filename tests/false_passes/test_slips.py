@@ -10,15 +10,9 @@ from qiskit_aer.noise import NoiseModel
 import physics
 import router
 from bellroute.report.tables import tables_of
-from tests.on_demand import chain, link, schedule_of, stage, tunable, werner
+from tests.on_demand import chain, link, schedule_of, stage, tunable, werner, with_demand
 
 DECAYING = werner(t2=0.1)
-
-
-def with_demand(schedule, **changes):
-    [given] = schedule.requests
-    given = dataclasses.replace(given, request=dataclasses.replace(given.request, **changes))
-    return dataclasses.replace(schedule, requests=(given,))
 
 
 @pytest.mark.parametrize(
