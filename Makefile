@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs wheel floors witness browser
+.PHONY: demo test lint docs wheel floors witness browser mutants
 
 demo: .venv/installed
 	@echo "Planning and verifying, which takes some 20 seconds"
@@ -37,6 +37,11 @@ floors:
 browser: .venv/installed-dev
 	$(BIN)/pip install -q -e ".[browser]"
 	$(BIN)/pytest -q tests/browser/test_report.py
+
+# Faults planted in the files that decide a verdict or a promise. It lists those that no test notices.
+mutants: .venv/installed-dev
+	$(BIN)/pip install -q -e ".[mutants]"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/mutants.py
 
 # Plans replayed through SeQUeNCe, which needs Python 3.12+.
 witness: .venv/installed
