@@ -336,8 +336,11 @@ class Network(dict[Node, dict[Node, Channel]]):
 
     def reset(self) -> None:
         """Give every channel its whole capacity back."""
-        for channel in [each for each in self.booked if each.spare != each.capacity]:
-            channel.take(channel.spare - channel.capacity)
+        for channel in list(self.booked):
+            if channel.memories:
+                channel.take(channel.spare - channel.capacity)
+            else:
+                channel.residual = channel.spare = channel.capacity
         self.booked.clear()
 
 

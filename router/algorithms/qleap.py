@@ -45,9 +45,9 @@ class _Side:
 
     def path_from(self, node: Node) -> list[Node]:
         """Return the way back from a settled node to the start."""
-        path, settled = [node], self.settled
-        while (before := settled[node][1]) != node:
-            node = before
+        path, settled, start = [node], self.settled, self._start
+        while node != start:
+            node = settled[node][1]
             path.append(node)
         return path
 
@@ -68,13 +68,16 @@ class QLeap:
     def __call__(self, wanted: float) -> Choice | None:
         """Return the next route, whatever is still `wanted`."""
         network, request, dropped = self._network, self._request, 0
-        for channel, rung in self._booked.hops() if self._booked else ():
-            if rung.rounds >= channel.residual:
-                self._keep(channel)
+        if self._booked:
+            for channel, rung in self._booked.hops():
+                if rung.rounds >= channel.residual:
+                    self._keep(channel)
         while self._losses_at(request.source) and (path := self._best_path()):
             channels = network.channels(path)
             decision = self._purify(path, channels)
-            if not isinstance(decision, Channel):
+            if isinstance(decision, Channel):  # the hops before it have reached a higher target
+                channels = channels[channels.index(decision) :]
+            else:
                 choice = Choice(tuple(path), channels, decision)
                 if not network.model.limits_memory or choice.width():
                     self._booked = choice
@@ -165,8 +168,10 @@ class QLeap:
     ) -> tuple[Rung, ...] | Channel:
         """Return a rung for each hop, or the first channel that cannot hold its rounds."""
         model, floor, hops = self._network.model, self._floor, len(channels)
-        # A route is no better than its worst link, which spares many paths this look at raw pairs.
-        if min([channel.values["fidelity"] for channel in channels]) >= floor:
+        # A route is no better than its worst link, or under the product rule than that product.
+        # This spares most paths the look at raw pairs.
+        raw = [channel.values["fidelity"] for channel in channels]
+        if (math.prod(raw) if model.product_rule else min(raw)) >= floor - 1e-12:
             rungs = list(filter(None, [channel.rung(0) for channel in channels]))
             if len(rungs) == hops and model.predict([r.factors for r in rungs], path) >= floor:
                 return tuple(rungs)
