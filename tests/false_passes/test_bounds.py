@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,6 +48,24 @@ def test_the_worst_pair_of_a_pipeline_has_the_errors_of_the_node_that_swaps():
     model = werner(t2=1e9, nodes={1: {"readout_error": 0.1}})
     found = router.forecast(chain([100] * 2, 1.0), root, model)
     assert found.worst_fidelity == pytest.approx(0.9**2)
+
+
+def test_the_worst_pair_of_a_pipeline_waits_for_the_news_of_its_swap():
+    """Only node 0 decays. It waits until the outcome has gone the 100 km to the other end."""
+    graph = chain([100] * 2, 1.0)
+    graph.edges[1, 2]["length"] = 100
+    model = werner(nodes={0: {"t2": 0.01}})
+    root = {"pipeline": {"swap": [stage(0), stage(1)], "cutoff": 0.01}}
+    with_signal = router.forecast(graph, root, model).worst_fidelity
+    graph.edges[1, 2]["length"] = 0
+    without = router.forecast(graph, root, model).worst_fidelity
+    assert 2 * with_signal - 1 == pytest.approx((2 * without - 1) * math.exp(-0.05))
+
+
+@pytest.mark.parametrize("entry", range(4, 16))
+def test_a_state_with_any_other_entry_has_no_bound(entry):
+    with pytest.raises(worst_pairs._NotBellDiagonal):
+        worst_pairs._bell_diagonal(np.eye(16)[0] + 1e-6 * np.eye(16)[entry])
 
 
 def test_the_worst_pair_of_a_pipelines_round():
@@ -129,6 +148,33 @@ def test_a_deadline_of_a_poisson_link_that_never_stops(pairs, mean):
     assert deadlines.chance_met([], 1.0, demand) == 0
 
 
+@pytest.mark.parametrize("start", [0.0, 0.3, 0.77])
+def test_every_window_of_a_cycle_contains_one_that_is_tried(start, monkeypatch):
+    tried, pieces = [], deadlines._pieces
+    monkeypatch.setattr(
+        deadlines, "_pieces", lambda *given: tried.append(given[2:]) or pieces(*given)
+    )
+    routes = [deadlines.Running(tree_counts(*poisson_link(), 100.0), [(start, 0.2)])]
+    deadlines.chance_met(routes, 1.0, router.Demand(0, 1, 0.5, pairs=9, within=1.4))
+
+    def seconds_running(begin, end):
+        overlaps = (min(end, k + start + 0.2) - max(begin, k + start) for k in range(-2, 5))
+        return sum(max(each, 0) for each in overlaps)
+
+    for begin in np.arange(0.00037, 1, 0.002):
+        [inner] = [(a - k, b - k) for a, b in tried for k in (0, 1) if b - k - 1.4 < begin <= a - k]
+        # It loses at most a sixteenth of the turn.
+        assert seconds_running(*inner) > seconds_running(begin, begin + 1.4) - 0.2 / 16 - 1e-9
+
+
+def test_the_turns_of_a_deadline_are_those_of_the_phases():
+    made = schedule_of(chain([100]), link(0), werner(t2=1e6))
+    phases = [router.Phase(0.1, ()), router.Phase(0.2, (0,)), router.Phase(0.3, ())]
+    made = replace(made, phases=(*phases, router.Phase(0.25, (0,))), cycle_seconds=2.0)
+    [route] = deadlines.running_routes(made, 0, lambda place: "tables")
+    assert np.array(sorted(route.turns)) == pytest.approx(np.array([(0.2, 0.4), (1.2, 0.5)]))
+
+
 def test_a_window_is_cut_into_pieces_of_turns():
     routes = [deadlines.Running(None, [(1.0, 4.0)]), deadlines.Running(None, [])]
     assert +deadlines._pieces(routes, 10.0, 2.0, 33.0) == Counter(
@@ -153,7 +199,8 @@ def test_the_pairs_of_turns_are_read_from_the_start_up():
 def test_a_turn_must_be_long_enough_to_make_up_for_poor_first_pairs():
     seconds, goal = np.array([0, 1, 2, 3.0]), Goal(rate=10, fidelity=0.9, floor=0.85)
     # After 2 s the pairs lack 0.2 in all, and later ones gain 0.05 each.
-    assert _shortest_turn(seconds, np.array([0, -0.3, -0.2, 0.1]), goal) == pytest.approx(2.4)
+    for spare in ([0, -0.3, -0.2, 0.1], [-0.1, -0.3, -0.2, 0.1]):
+        assert _shortest_turn(seconds, np.array(spare), goal) == pytest.approx(2.4)
     assert _shortest_turn(seconds, np.array([0, 0.3, 0.2, 0.1]), goal) == 0
 
 
@@ -174,3 +221,35 @@ def test_the_start_up_of_a_pipeline_allows_for_its_sampling_error():
     error = right[-1] / math.sqrt(4000)  # the runs have 4,000 pairs in all
     assert start_up.most[-1] - start_up.least[-1] == pytest.approx(7 * error, rel=0.15)
     assert start_up.shortest == 0
+
+
+def test_the_first_pairs_of_a_pipeline_wait_for_its_restart_and_its_copies_add_up():
+    model = werner(t2=1e6, restart_time=0.02)
+    graph = chain([1e4])
+    graph.edges[0, 1]["modes"] = 3
+    made = schedule_of(graph, {"pipeline": stage(0)}, model)
+    one, operations = made.routes[0].tree, FormulaOperations(made.links_by_ends, model)
+    single = kind_of(one).start_up(one, operations, Goal(50, 0.95, 0.9))
+    assert single.least[single.seconds < 0.02].max() == 0
+    assert single.most[single.seconds < 0.02].max() < 0.1
+    triple = kind_of(one).start_up(one._replace(copies=3), operations, Goal(150, 0.95, 0.9))
+    assert triple.seconds == pytest.approx(single.seconds)
+    assert triple.least == pytest.approx(3 * single.least)
+
+
+def test_a_pipeline_whose_first_pairs_are_too_poor_needs_a_long_turn():
+    """The first pairs have 0.95, and the later ones are said to have 0.97."""
+    tree, operations = poisson_link({"pipeline": stage(0)})
+    start_up = kind_of(tree).start_up(tree, operations, Goal(100, 0.97, 0.96))
+    assert start_up.shortest == pytest.approx(2 * start_up.seconds[-1], rel=0.06)
+
+
+def test_the_start_up_of_a_link_that_never_fails_an_attempt():
+    graph = chain([100])
+    graph.edges[0, 1]["attempt_time"] = 0.01
+    made = schedule_of(graph, link(0), werner(t2=1e6))
+    tree, operations = made.routes[0].tree, FormulaOperations(made.links_by_ends, made.model)
+    start_up = kind_of(tree).start_up(tree, operations, Goal(100, 0.95, 0.9))
+    for attempts in np.arange(0.05, 30, 0.1):
+        turns = [attempts / 100]
+        assert start_up.pairs(turns, 100) <= int(attempts) <= start_up.most_pairs(turns, 100)

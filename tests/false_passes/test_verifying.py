@@ -73,6 +73,11 @@ def test_a_request_is_met_only_by_enough_good_pairs(plan, changes, verdict):
     assert (found.requests[0].delivered == 0) == (verdict == "fail")
 
 
+def test_a_request_for_as_many_pairs_as_possible_wants_no_number(plan):
+    [request] = physics.verify(with_demand(plan, pairs="max")).requests
+    assert (request.wanted, request.verdict) == (None, "met")
+
+
 def test_late_pairs_meet_no_request():
     graph = router.fill_links(nx.path_graph(3), 0.99, 2)
     graph.graph["slot_time"] = 0.01
@@ -190,6 +195,7 @@ def test_a_deadline_is_verified(shared):
     boastful = replace(shared, requests=(replace(given, chance_met=given.chance_met + 1e-5), other))
     assert [r.overstated for r in physics.verify(boastful).routes] == ["chance_met", None]
     assert physics.verify(boastful, DECAYING.replace(gate_error=1e-6)).ok
+    assert physics.verify(with_demand(shared, pairs=5000)).routes[0].overstated == "chance_met"
 
 
 def test_a_route_may_not_state_more_than_its_turns_give(shared):
