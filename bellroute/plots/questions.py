@@ -29,6 +29,7 @@ def plot_frontier(points: list[Record], title: str, path: FilePath | None) -> Fi
     on_demand = any("pairs_per_second" in point for point in points)
     keys = "pairs_per_second", "delivered_per_second", "delivered"
     key = next(key for key in keys if all(point.get(key) for point in points))
+    is_mean = key != "delivered"  # pairs that come at random times differ in age
     best = next((point for point in points if point.get("best_key")), None)
     with drawing(7, 4.4) as figure:
         axes = figure.subplots()
@@ -59,7 +60,7 @@ def plot_frontier(points: list[Record], title: str, path: FilePath | None) -> Fi
             axes.set_ylim(bottom=0)
         what = "pairs, or secret bits," if best else "delivered pairs"
         axes.set(
-            xlabel=f"{'mean fidelity' if on_demand else 'fidelity of every pair'}, at least",
+            xlabel=f"{'mean fidelity' if is_mean else 'fidelity of every pair'}, at least",
             ylabel=f"{what} {'in a slot' if key == 'delivered' else 'a second'}",
             title=title,
         )
