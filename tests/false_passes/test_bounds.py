@@ -1,5 +1,6 @@
 """Each promised bound is on the safe side of a value that is known otherwise, and near it."""
 
+import itertools
 import math
 import random
 from collections import Counter
@@ -14,6 +15,7 @@ import router
 from router.on_demand import deadlines, worst_pairs
 from router.on_demand.counts import tree_counts
 from router.on_demand.operations import FormulaOperations
+from router.on_demand.pipelines.events import RunningPipeline
 from router.on_demand.route_kinds import kind_of
 from router.on_demand.turns import Goal, StartUp, _shortest_turn
 from tests.on_demand import chain, link, schedule_of, stage, werner
@@ -253,3 +255,25 @@ def test_the_start_up_of_a_link_that_never_fails_an_attempt():
     for attempts in np.arange(0.05, 30, 0.1):
         turns = [attempts / 100]
         assert start_up.pairs(turns, 100) <= int(attempts) <= start_up.most_pairs(turns, 100)
+
+
+def test_the_start_up_of_a_pipeline_is_followed_until_its_buffers_can_have_filled():
+    tree, operations = poisson_link({"pipeline": stage(0, 40)})
+    start_up = kind_of(tree).start_up(tree, operations, Goal(100, 0.95, 0.9))
+    assert 100 * start_up.seconds[-1] > 2 * 40
+
+
+def test_runs_that_differ_more_than_poissons_counts_widen_the_start_up(monkeypatch):
+    """Runs of 50 and of 150 pairs a second take turns, so a count deviates by half its mean."""
+    rates = itertools.cycle([50, 150])
+    tree, operations = poisson_link({"pipeline": stage(0)})
+
+    def run_at_the_next_rate(pipeline, _, seed):
+        links = {k.ends: replace(k, rate=next(rates)) for k in operations.links.values()}
+        return RunningPipeline(pipeline, FormulaOperations(links, operations.model).pipelined, seed)
+
+    monkeypatch.setattr("router.on_demand.turns.RunningPipeline", run_at_the_next_rate)
+    start_up = kind_of(tree).start_up(tree, operations, Goal(100, 0.95, 0.9))
+    mean = 100 * start_up.seconds[-1]
+    error = math.sqrt((mean + mean**2 / 4) / (4000 / mean))
+    assert start_up.most[-1] - start_up.least[-1] == pytest.approx(7 * error, rel=0.15)
