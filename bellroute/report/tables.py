@@ -43,7 +43,7 @@ def _request_row(check: RequestCheck, plan: Any, verification: Any, regime: Regi
         row["before"] = rate_text(check.stated_delivered)
     bits = sum(route.simulated_key or 0.0 for route in routes if route.meets_threshold)
     can_run = check.delivered is not None
-    row[f"gets {regime.per}"] = rate_text(check.delivered or 0.0) if can_run else "-"
+    row[f"pairs {regime.per}"] = rate_text(check.delivered or 0.0) if can_run else "-"
     row["fidelity"] = figure(check.fidelity, ".4f")
     row["key bits"] = rate_text(bits) if can_run else "-"
     row |= regime.tables.request_cells(plan, verification, place)

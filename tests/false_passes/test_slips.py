@@ -23,7 +23,7 @@ def test_the_report_gives_each_request_its_own_verdict(changes, verdict, gets_pa
     made = router.schedule(chain([90, 90]), [router.Demand(0, 2, 0.85, 30)], DECAYING)
     calibration = physics.calibrate(made, model=DECAYING.replace(**changes))
     [row] = tables_of(calibration, made)["requests"]
-    assert row["verdict"] == verdict and (float(row["gets a second"]) > 0) == gets_pairs
+    assert row["verdict"] == verdict and (float(row["pairs a second"]) > 0) == gets_pairs
 
 
 @pytest.fixture(scope="module")

@@ -67,14 +67,17 @@ def bottleneck_rows(plan: Plan) -> list[Record]:
 
 def _request_row(number: int, given: Allocation) -> Record:
     request = given.request
-    wanted = f" of {chance_text(request.chance)}" if request.chance else ""
     return request_heading(number, request) | {
         "pairs": "max" if request.wants_all else request.pairs,
         "throughput": rate_text(given.throughput),
         "delivered": rate_text(given.delivered),
-        "chance met": chance_text(given.chance_met) + wanted,
+        "chance met": _chance_cell(given.chance_met, request.chance),
         "shortfall": given.shortfall or "none",
     }
+
+
+def _chance_cell(chance: float, wanted: float | None) -> str:
+    return chance_text(chance) + (f" (wants {chance_text(wanted)})" if wanted else "")
 
 
 def bound_text(bound: float) -> str:
@@ -194,7 +197,6 @@ def request_cells(made: Plan, found: "Verification", place: int) -> Record:
     """Return the figures on which a request's verdict rests, for the report."""
     if not found.chances_met:
         return {}
-    chance = made.requests[place].request.chance
-    wanted = f" of {chance_text(chance)}" if chance else ""
+    wanted = made.requests[place].request.chance
     cells = {"throughput": rate_text(found.throughputs[place])} if found.throughputs else {}
-    return cells | {"full slots": chance_text(found.chances_met[place]) + wanted}
+    return cells | {"full slots": _chance_cell(found.chances_met[place], wanted)}
