@@ -296,7 +296,9 @@ def _try_thresholds(
         if not threshold:
             break
         tried[threshold] = most_pairs(threshold)
-    for _ in range(TOP_TRIES if points > 1 else 0):
+    if points == 1:
+        return
+    for _ in range(TOP_TRIES):
         threshold = _next_top(tried, least)
         if threshold:
             tried[threshold] = most_pairs(threshold)

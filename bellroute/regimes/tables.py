@@ -81,8 +81,9 @@ def show_verdict(verification: "Verification | ScheduleVerification", findings: 
                 f"Route {number} breaks its promise. What costs it most is {culprit}: "
                 f"if that were perfect, the fidelity would be {culprit.fidelity:.4f}."
             )
-    for finding in judge_plan(verification) if findings else ():
-        say(finding.text)
+    if findings:
+        for finding in judge_plan(verification):
+            say(finding.text)
 
 
 def _show_before_and_after(verification: "Verification | ScheduleVerification") -> None:

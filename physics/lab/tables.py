@@ -172,7 +172,9 @@ def _projection(axes: Axes, counts: Any, row: Row) -> tuple[Projection, bool]:
 def _correlator(axes: Axes, row: Row) -> tuple[Correlator, bool]:
     keys = [f"n{bits}" for bits in BITS]
     has_counts = any(key in row for key in keys)
-    for key in keys if has_counts else ("expectation", "stderr" if "stderr" in row else "shots"):
+    correlator = "expectation", "stderr" if "stderr" in row else "shots"
+    needed = keys if has_counts else correlator
+    for key in needed:
         if key not in row:
             raise FileError(
                 f"{key} is missing: give {', '.join(keys)}, or expectation with shots or stderr"
