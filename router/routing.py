@@ -189,8 +189,13 @@ def _assemble(
         warn(note)
     paths = [route.path for route in routes]
     links = network.links_along(paths)
-    warn_of_doubts(links)
-    _warn_of_settings_taken(links, network.graph)
+    cautions = []
+    if not network.is_plain:
+        warn_of_doubts(links)
+        _warn_of_settings_taken(links, network.graph)
+        cautions = caution_notes(
+            network.graph, ((k.source, k.destination, k.setting) for k in links)
+        )
     warn_of_missing_lengths(links, network.model, network.slot_time)
     warn_of_slot(links, network.model, network.slot_time, sum(route.is_late for route in routes))
     budget = decisions.effort.budget
@@ -210,7 +215,7 @@ def _assemble(
         notes=(
             *decisions.notes,
             *(budget.notes(may_gain) if budget else ()),
-            *caution_notes(network.graph, ((k.source, k.destination, k.setting) for k in links)),
+            *cautions,
         ),
     )
 

@@ -32,7 +32,7 @@ def allocate(
         requests: What is wanted.
         budget: What all plans together may spend. None for a planner that takes no limit.
     """
-    if network.is_sound:
+    if network.is_plain:
         return planner(network, budget)
     first = planner(
         network, budget.share(SHARES[0]) if budget and network.doubted_links() else budget

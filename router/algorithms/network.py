@@ -35,6 +35,8 @@ MOST_ARC_ENTRIES = 2 * 10**7
 FIRST_RUNGS = 14
 # The values of a link that a plan keeps, and that the searches neither read nor check.
 _FURTHER_KEYS = frozenset(("rate", "doubt", "latency", *LATER_KEYS))
+# The values of a link on which a plan may have to remark.
+_NOTED_KEYS = frozenset(("doubt", "estimate", "settings", "setting"))
 
 
 class Network(dict[Node, dict[Node, Channel]]):
@@ -47,7 +49,8 @@ class Network(dict[Node, dict[Node, Channel]]):
         capacity: The raw pairs that all usable links make.
         size: The number of usable links.
         is_kept: Whether it serves many calls, so that it pays to work out all of its ladders.
-        is_sound: Whether it is known to have no link with a doubt. No change of a link adds one.
+        is_plain: Whether it is known to have no link with a doubt, an estimate or settings. No
+            change of a link adds one.
         booked: The channels that have been taken from since the last `reset`.
         losses: For Q-LEAP, by node and neighbour, the loss of the links that it has seen, least
             first.
@@ -68,7 +71,11 @@ class Network(dict[Node, dict[Node, Channel]]):
         self.booked: set[Channel] = set()
         self.losses: dict[Node, dict[Node, float]] = {}
         self.capacity, self.size = self._check()
-        self.is_sound = is_kept and not self.doubted_links()
+        self.is_plain = is_kept and all(
+            _NOTED_KEYS.isdisjoint(values)
+            for neighbours in self._adjacency.values()
+            for values in neighbours.values()
+        )
 
     def _check(self) -> tuple[int, int]:
         capacity = arcs = 0

@@ -201,7 +201,8 @@ class Booking:
 
     def take(self) -> None:
         """Take the raw pairs from the channels."""
-        for (channel, rung), attempts in zip(self.choice.hops(), self.attempts, strict=True):
+        hops = zip(self.choice.channels, self.choice.rungs, self.attempts, strict=True)
+        for channel, rung, attempts in hops:
             channel.take(attempts * (rung.rounds + 1))
 
     def release(self) -> None:

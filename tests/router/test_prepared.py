@@ -1,5 +1,6 @@
 import copy
 import random
+import warnings
 
 import networkx as nx
 import pytest
@@ -74,3 +75,20 @@ def test_bad_updates_change_nothing():
     with pytest.raises(router.ModelError, match="prepared for the model werner"):
         router.route(network, [], model="paper")
     assert router.route(network, [Request(0, 1, 0.9, 50)]).delivered == 10
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"fidelity": 0.9, "doubt": "too few counts"},
+        {"fidelity": 0.9, "estimate": 0.95},
+        {"settings": [{"name": "slow", "rate": 10, "fidelity": 0.9}]},
+    ],
+)
+def test_a_prepared_network_draws_the_same_remarks_on_a_link_as_its_graph(values):
+    graph, remarks = nx.Graph([(0, 1, values | {"capacity": 2})]), []
+    for network in (graph, router.prepare(graph)):
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            plan = router.route(network, [router.Request(0, 1, 0.8)])
+        remarks.append([*plan.notes, *(str(each.message) for each in warned)])
+    assert remarks[0] and remarks[0] == remarks[1]
