@@ -61,7 +61,7 @@ def schedule(
     Args:
         graph: The network, which is never changed. Links need a `rate` in Hz, and a `fidelity` or a
             `state`; or `settings` that each have those.
-        demands: The `Demand`s to serve.
+        demands: The demands to serve, each a `Demand`.
         model: As for `route`. Swaps are always exact.
         work_limit: The counted work that planning may take, in units of about a second. Planning
             ends sooner if nothing is left to try. Without either limit it is 3, or more for a large

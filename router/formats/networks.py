@@ -82,7 +82,7 @@ def read_network(
     Returns:
         A graph whose links have the values that the file gives, such as `fidelity`, `capacity`,
         `state`, `rate` (Hz), `modes` and `length` (km), and whose nodes have their `pos`. Whatever
-            else the file states is listed in `graph.graph["unused"]`, one item a line.
+        else the file states is listed in `graph.graph["unused"]`, one item a line.
 
     Raises:
         BellrouteError: If the file cannot be read or understood.
