@@ -1,7 +1,12 @@
-"""A user's function in a comparison, where a route that cannot be promised counts as nothing."""
+"""A user's function: its name, and how a comparison leaves out the routes that it cannot use."""
 
 from collections.abc import Callable
 from typing import Any
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    """Return the name of a user's function."""
+    return str(getattr(function, "__name__", type(function).__name__))
 
 
 class Lenient:
@@ -16,7 +21,7 @@ class Lenient:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self.__name__ = getattr(function, "__name__", type(function).__name__)
+        self.__name__ = function_name(function)
         self.misses: list[tuple[int, str]] = []
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:

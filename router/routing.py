@@ -18,7 +18,7 @@ from router.algorithms.sifting import sifted
 from router.budgets import Budget
 from router.errors import AuditError, OptionError, counted, listed, warn
 from router.hardware.loading import ModelLike, warn_of_idle_keys
-from router.misses import Lenient
+from router.misses import Lenient, function_name
 from router.operations.parsing import check_tree
 from router.plans.auditing import audit_plan, decided_tree, decision_of, rebuild_route
 from router.plans.plan import Allocation, Plan
@@ -268,7 +268,7 @@ def _run_own(
     options: dict[str, Any],
 ) -> Plan:
     """Run a user's function on a copy of the usable links, and audit what comes back."""
-    name = getattr(algorithm, "__name__", type(algorithm).__name__)
+    name = function_name(algorithm)
     result = algorithm(network.usable_copy(), list(requests), network.model, **options)
     if isinstance(result, Plan):
         if tuple(given.request for given in result.requests) != requests:

@@ -12,7 +12,7 @@ from router import checks
 from router.errors import AuditError, OptionError, listed
 from router.io.files import naming
 from router.io.text import path_text
-from router.misses import Lenient
+from router.misses import Lenient, function_name
 from router.on_demand.planning.candidates import Candidate
 from router.on_demand.planning.planner import Planner
 from router.on_demand.planning.routes import Routes
@@ -35,11 +35,6 @@ class GivenRoute:
         return [[self._tree]]
 
 
-def name_of(function: Callable[..., Any]) -> str:
-    """Return the name of a user's function."""
-    return str(getattr(function, "__name__", type(function).__name__))
-
-
 def add_given_routes(
     planner: Planner, graph: Graph, function: Callable[..., Any], options: Mapping[str, Any]
 ) -> None:
@@ -50,7 +45,7 @@ def add_given_routes(
             `Lenient` function are left out instead, if they miss their threshold or need more than
             the hardware has.
     """
-    name, hardware = f"the algorithm {name_of(function)}", planner.hardware
+    name, hardware = f"the algorithm {function_name(function)}", planner.hardware
     demands = [routes.demand for routes in planner.searches]
     every = _described(demands, demands)
     try:

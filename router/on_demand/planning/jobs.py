@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from router.budgets import Budget
 from router.errors import warn
 from router.io.text import seconds_text
+from router.misses import function_name
 from router.on_demand.cycles import without_idle_routes
 from router.on_demand.links import warn_of_free_waits, why_unconnected
 from router.on_demand.notes import qubits_taken, repeaterless_bounds, slow_routes
 from router.on_demand.planning.bottlenecks import bottlenecks
-from router.on_demand.planning.given import add_given_routes, name_of
+from router.on_demand.planning.given import add_given_routes
 from router.on_demand.planning.master import Timetable
 from router.on_demand.planning.pipelines.hints import pipeline_gain
 from router.on_demand.planning.pipelines.search import PipelineSearch
@@ -94,7 +95,7 @@ class Job:
     ) -> Schedule:
         """Return the schedule of the routes that a user's function gives."""
         add_given_routes(self.planner, self.graph, function, options)
-        name = name_of(function)
+        name = function_name(function)
         reasons = {
             routes.number: "its routes give no secret key"
             if routes.candidates
