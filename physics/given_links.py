@@ -68,9 +68,8 @@ def moved_onto(plan: Plan | Schedule, network: Graph | None, is_whole: bool) -> 
         return Moved(plan, set(), {}, None)
     nodes = {plain_text(node): node for node in network}
     new_slot = None
-    if isinstance(plan, Plan) and slot_time_of(network) not in (None, plan.slot_time):
-        new_slot = slot_time_of(network)
-        plan = dataclasses.replace(plan, slot_time=new_slot)
+    if isinstance(plan, Plan) and (seconds := slot_time_of(network)) not in (None, plan.slot_time):
+        plan, new_slot = dataclasses.replace(plan, slot_time=seconds), seconds
     noun = "plan" if isinstance(plan, Plan) else "schedule"
     links, lost, unstated = [], {}, set[str]()
     for link in plan.links:

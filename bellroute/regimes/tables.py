@@ -42,10 +42,10 @@ def route_headings(requests: Sequence[Any]) -> Iterator[tuple[Any, Record]]:
         yield route, {"route": number, "request": request, "path": path_text(route.path)}
 
 
-def show_rows(rows: Sequence[Record], left: Sequence[str] = WORDS) -> None:
+def show_rows(rows: Sequence[Record]) -> None:
     """Print a table and a blank line, or nothing if there are no rows."""
     if rows:
-        print_records(rows, left)
+        print_records(rows, WORDS)
         say()
 
 
