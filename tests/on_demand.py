@@ -120,6 +120,11 @@ def schedule_of(graph, tree, model, threshold=0.5):
     return router.Schedule("total", model, links, (given,), (router.Phase(1.0, (0,)),))
 
 
+def with_cutoffs(tree, cutoffs):
+    parts = tuple(with_cutoffs(part, cutoffs) for part in tree.parts)
+    return tree._replace(parts=parts, cutoff=next(cutoffs)) if parts else tree
+
+
 def with_demand(made, **changes):
     """Return a plan or a schedule whose first request asks for something else."""
     given, *others = made.requests

@@ -14,11 +14,8 @@ from router.on_demand.auditing import (
     overstated,
 )
 from router.on_demand.route_kinds import kind_of
+from tests.false_passes.cases import DECAYING, LINE, TREE
 from tests.on_demand import chain, link, stage, swap, werner, with_demand, with_route
-
-DECAYING = werner(t2=0.1)
-LINE = chain([100, 120], km=10)
-TREE = swap(link(0), link(1), 0.01)
 
 
 @pytest.fixture(scope="module")
@@ -31,13 +28,6 @@ def plan():
 @pytest.fixture(scope="module")
 def alone():
     return router.as_schedule(LINE, TREE, DECAYING)
-
-
-@pytest.fixture(scope="module")
-def shared():
-    """Return two demands that take turns on a link. The first has a deadline."""
-    demands = [Demand(0, 2, 0.8, pairs=5, within=1.0), Demand(0, 1, 0.8)]
-    return router.schedule(LINE, demands, DECAYING, algorithm=lambda *_: [[TREE], [link(0)]])
 
 
 def test_a_plan_just_at_its_limits_is_accepted_and_one_just_past_them_is_not(plan):

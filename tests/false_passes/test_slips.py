@@ -10,9 +10,17 @@ from qiskit_aer.noise import NoiseModel
 import physics
 import router
 from bellroute.report.tables import tables_of
-from tests.on_demand import chain, link, schedule_of, stage, tunable, werner, with_demand
-
-DECAYING = werner(t2=0.1)
+from tests.false_passes.cases import DECAYING
+from tests.on_demand import (
+    chain,
+    link,
+    schedule_of,
+    stage,
+    tunable,
+    werner,
+    with_demand,
+    with_route,
+)
 
 
 @pytest.mark.parametrize(
@@ -31,9 +39,7 @@ def pipeline():
     """Return a pipeline's schedule, whose promise is far too low to matter, and its check."""
     root = {"swap": [stage(0), stage(1)], "cutoff": 0.01}
     made = schedule_of(chain([100, 120]), {"pipeline": root}, DECAYING)
-    [given], [route] = made.requests, made.routes
-    modest = dataclasses.replace(route, rate=route.rate / 2, fidelity=0.6, key_rate=0)
-    made = dataclasses.replace(made, requests=(dataclasses.replace(given, routes=(modest,)),))
+    made = with_route(made, rate=made.routes[0].rate / 2, fidelity=0.6, key_rate=0)
     return made, physics.verify(made).routes[0]
 
 

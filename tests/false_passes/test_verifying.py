@@ -13,12 +13,10 @@ import router
 from router import Demand, Request
 from router.on_demand import route_kinds
 from router.on_demand.pipelines.batches import MOST_BATCHES
+from tests.false_passes.cases import DECAYING, LINE, TREE
 from tests.on_demand import chain, link, schedule_of, stage, swap, werner, with_demand, with_route
 
 PARITY = router.Model("bit-flip", "parity")
-DECAYING = werner(t2=0.1)
-LINE = chain([100, 120], km=10)
-TREE = swap(link(0), link(1), 0.01)
 
 
 @pytest.fixture(scope="module")
@@ -31,13 +29,6 @@ def plan():
     return router.route(
         graph, [Request(0, 2, 0.9)], lambda *_: [[([0, 1, 2], [1, 0], [2, 2])]], PARITY
     )
-
-
-@pytest.fixture(scope="module")
-def shared():
-    """Return two demands that take turns on a link. The first has a deadline."""
-    demands = [Demand(0, 2, 0.8, pairs=5, within=1.0), Demand(0, 1, 0.8)]
-    return router.schedule(LINE, demands, DECAYING, algorithm=lambda *_: [[TREE], [link(0)]])
 
 
 def test_the_figures_of_a_verified_plan(plan):

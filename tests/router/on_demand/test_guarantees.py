@@ -36,6 +36,7 @@ from tests.on_demand import (
     random_pipeline,
     swap,
     werner,
+    with_cutoffs,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(wait for free|ends just when)")
@@ -97,11 +98,6 @@ def test_no_pair_of_a_pipeline_is_below_its_bound(seed):
     simulation = Simulation(pipeline, operations, "test")
     simulation.run(2000, 50_000)
     assert worst_fidelity(pipeline, operations) <= simulation.batches.latest[1:, 1].min() + 1e-9
-
-
-def with_cutoffs(tree, cutoffs):
-    parts = tuple(with_cutoffs(part, cutoffs) for part in tree.parts)
-    return tree._replace(parts=parts, cutoff=next(cutoffs)) if parts else tree
 
 
 @pytest.mark.parametrize("rates", [(60, 200), (60, 200, 120)])

@@ -14,12 +14,7 @@ from router.on_demand.links import usable_links
 from router.on_demand.operations import FormulaOperations
 from router.on_demand.route_kinds import overbooked_nodes
 from router.on_demand.waiting import NoPairError, Waiting
-from tests.on_demand import AMPLE, GATES, best_route, chain, every_shape, werner
-
-
-def with_cutoffs(tree, cutoffs):
-    parts = tuple(with_cutoffs(part, cutoffs) for part in tree.parts)
-    return tree._replace(parts=parts, cutoff=next(cutoffs)) if parts else tree
+from tests.on_demand import AMPLE, GATES, best_route, chain, every_shape, werner, with_cutoffs
 
 
 def best_by_exhaustion(graph, threshold, model, rounds):
